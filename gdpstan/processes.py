@@ -1,0 +1,62 @@
+"""Child processes that never outlive the work they were started for."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def kill_tree(process: psutil.Process) -> None:
+    with suppress(psutil.NoSuchProcess):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+@contextmanager
+def stopping_children(marker: str) -> Iterator[None]:
+    """If the block fails or is interrupted, kill our children whose command line holds `marker`."""
+    try:
+        yield
+    except BaseException:
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                if marker in " ".join(child.cmdline()):
+                    kill_tree(child)
+        raise
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threadpool_limits(1)
+
+
+def _start_method() -> str:
+    # Forking spares the caller's script a __main__ guard, but is safe only on Linux, from the main thread.
+    return "fork" if psutil.LINUX and threading.current_thread() is threading.main_thread() else "spawn"
+
+
+@contextmanager
+def worker_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """A process pool whose workers, and their children, are killed if the block fails."""
+    context = multiprocessing.get_context(_start_method())
+    with ProcessPoolExecutor(workers, context, initializer=_prepare_worker) as pool:
+        try:
+            yield pool
+        except BaseException:
+            # The standard library has no public way to stop running work before Python 3.14.
+            for pid in list(pool._processes):
+                with suppress(psutil.NoSuchProcess):
+                    kill_tree(psutil.Process(pid))
+            raise
