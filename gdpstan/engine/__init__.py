@@ -1,0 +1,1 @@
+"""Finds CmdStan, compiles and samples. Knows no model."""

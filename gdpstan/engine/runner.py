@@ -1,0 +1,181 @@
+"""Running a compiled program: NUTS, or the optimiser."""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cmdstanpy
+import numpy as np
+
+from gdpstan.engine.build import Executable
+from gdpstan.engine.metric import metric_from_gradients, read_positions_and_gradients
+from gdpstan.errors import MachineError
+from gdpstan.processes import stopping_children
+
+log = logging.getLogger(__name__)
+
+_DIGITS = 12  # CmdStan's six would spoil differences of log levels.
+MAX_DEPTH = 10
+_PILOT = {"iter_warmup": 100, "max_treedepth": 6}
+
+
+@dataclass(frozen=True)
+class Settings:
+    chains: int
+    warmup: int
+    draws: int
+    seed: int
+    adapt_delta: float = 0.8
+    metric: str = "diag_e"  # Or dense_e, or pilot.
+    show_progress: bool = True
+
+
+@dataclass(frozen=True)
+class Samples:
+    draws: dict[str, np.ndarray]  # By chain and draw.
+    statistics: dict[str, Any] = field(default_factory=dict)
+
+
+@contextmanager
+def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, dict[str, Any]]]:
+    """The model, and arguments that give this run a folder of its own. No chain outlives the block."""
+    # cmdstanpy logs every rejected proposal and asks CMDSTAN for the version. Failures are reported below.
+    logger, previous = cmdstanpy.utils.get_logger(), os.environ.get("CMDSTAN")
+    was_disabled, logger.disabled = logger.disabled, True
+    os.environ["CMDSTAN"] = str(executable.cmdstan.folder)
+    try:
+        with tempfile.TemporaryDirectory(prefix="gdpstan-") as folder, stopping_children(folder):
+            try:
+                yield (
+                    cmdstanpy.CmdStanModel(exe_file=executable.path),
+                    {"output_dir": folder, "sig_figs": _DIGITS},
+                )
+            except RuntimeError as error:
+                raise MachineError(
+                    f"Stan stopped while running {executable.path.name}: {_cause(folder, error)}"
+                ) from error
+    finally:
+        logger.disabled = was_disabled
+        os.environ.pop("CMDSTAN")
+        if previous is not None:
+            os.environ["CMDSTAN"] = previous
+
+
+def _cause(folder: str, error: RuntimeError) -> str:
+    lines = [
+        line.strip() for file in sorted(Path(folder).rglob("*.txt")) for line in file.read_text().splitlines()
+    ]
+    complaints = [line for line in lines if re.search(r"Exception|fail|error", line, re.IGNORECASE)]
+    cause = " ".join(dict.fromkeys(complaints[-2:])) or str(error).splitlines()[0]
+    return f"{cause} Check the data with `gdpstan data show`, and the toolchain with `gdpstan doctor`."
+
+
+def sample(
+    executable: Executable,
+    data: dict,
+    variables: Sequence[str],
+    settings: Settings,
+    starts: list[dict] | None,
+) -> Samples:
+    with session(executable) as (model, output):
+        common = output | {
+            "data": data,
+            "chains": settings.chains,
+            "parallel_chains": settings.chains,  # A queued chain would start after Ctrl-C.
+            "seed": settings.seed,
+            "show_progress": settings.show_progress and sys.stderr.isatty(),
+        }
+        if settings.metric == "pilot":
+            adaptation = _pilot(model, common, settings, starts)
+        else:
+            adaptation = {"metric": settings.metric, "inits": starts}
+        fit = model.sample(
+            iter_warmup=settings.warmup,
+            iter_sampling=settings.draws,
+            adapt_delta=settings.adapt_delta,
+            max_treedepth=MAX_DEPTH,
+            **common | adaptation,
+        )
+        method = fit.method_variables()
+        statistics = {
+            "divergences": int(method["divergent__"].sum()),
+            "max_depth_hits": int((method["treedepth__"] >= MAX_DEPTH).sum()),
+            "steps_per_draw": float(method["n_leapfrog__"].mean()),
+        }
+        return Samples(_by_chain(fit, variables), statistics)
+
+
+def _by_chain(fit: cmdstanpy.CmdStanMCMC, variables: Sequence[str]) -> dict[str, np.ndarray]:
+    """Stan writes nothing for a variable of size zero."""
+    shape, known = (fit.chains, fit.num_draws_sampling), fit.metadata.stan_vars
+    return {
+        name: np.array(fit.stan_variable(name)).reshape(*shape, *known[name].dimensions)
+        if name in known
+        else np.zeros((*shape, 0))
+        for name in variables
+    }
+
+
+def _pilot(
+    model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None
+) -> dict:
+    """Short, shallow chains that give a dense metric. Each main chain goes on from its own pilot's end, so the
+    chains share nothing but the metric and R-hat still compares dispersed starts."""
+    if settings.show_progress:
+        log.info("Running a pilot to find the posterior's shape.")
+    size = sum(np.size(value) for value in starts[0].values()) if starts else 200
+    draws = max(50, -(-2 * size // settings.chains))
+    folder = Path(common["output_dir"]) / "pilot"
+    arguments = common | _PILOT | {"output_dir": folder, "seed": settings.seed ^ 1}
+    pilot = model.sample(inits=starts, iter_sampling=draws, save_latent_dynamics=True, **arguments)
+    positions, gradients = read_positions_and_gradients(pilot.runset.diagnostic_files, draws)
+    ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
+    return {
+        "metric": "dense_e",
+        "inv_metric": metric_from_gradients(positions, gradients),
+        "inits": [
+            {name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)
+        ],
+        "step_size": 0.2,
+        # Empty windows: the warm-up tunes the step size and keeps the metric.
+        "adapt_init_phase": 0,
+        "adapt_metric_window": 0,
+        "adapt_step_size": 0,
+    }
+
+
+def optimize(
+    executable: Executable,
+    data: dict,
+    variables: Sequence[str],
+    settings: Settings,
+    starts: list[dict] | None,
+) -> Samples:
+    """The best of one search for each chain, as a single draw."""
+    with session(executable) as (model, output):
+        fits = [
+            model.optimize(
+                data, seed=settings.seed + i, inits=starts[i] if starts else None, iter=10_000,
+                tol_rel_grad=100.0, tol_rel_obj=10.0, require_converged=False, **output,
+            )
+            for i in range(settings.chains)
+        ]  # fmt: skip
+        heights = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
+        best = fits[int(np.nanargmax(heights))]
+        known = best.metadata.stan_vars
+        draws = {
+            name: np.array(best.stan_variable(name) if name in known else [])[None, None]
+            for name in variables
+        }
+        at_best = heights > np.nanmax(heights) - 0.01
+        converged = any(fit.converged for fit, is_best in zip(fits, at_best, strict=True) if is_best)
+        return Samples(
+            draws, {"converged": converged, "starts": len(fits), "starts_at_maximum": int(at_best.sum())}
+        )
