@@ -1,0 +1,1 @@
+"""Files in, series by period and vintage out."""

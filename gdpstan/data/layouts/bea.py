@@ -1,0 +1,57 @@
+"""BEA's vintage history: a block for each quarter, with a row for each estimate of real growth."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from gdpstan.data.layouts import headers
+from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages
+from gdpstan.data.layouts.axis import Axis
+from gdpstan.data.numbers import read_numbers
+from gdpstan.data.periods import read_stamp, to_periods
+from gdpstan.data.series import Series
+from gdpstan.data.sheet import Dialect, Sheet
+from gdpstan.data.vintages import to_vintages
+from gdpstan.errors import InputError
+
+_DATE_BEFORE_REMARK = re.compile(r"[A-Za-z]{3,9}\.? \d\d?, \d{4}|\d{4}-\d\d-\d\d")
+
+
+def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
+    for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
+        gdp, gdi, date = (headers.find(header, [word]) for word in ("realgdp", "realgdi", "releasedate"))
+        has_quarter_above = any(map(read_stamp, sheet.cells[:top, 0]))
+        if gdp is not None and gdi is not None and date is not None and has_quarter_above:
+            break
+    else:
+        return []
+
+    rows, quarters, dates, quarter = [], [], [], None
+    for row, cells in enumerate(sheet.cells):
+        quarter = read_stamp(cells[0]) or quarter
+        if quarter and cells[date] not in ("", header[date]):
+            found = _DATE_BEFORE_REMARK.match(str(cells[date]))
+            stamp = read_stamp(found[0]) if found else None
+            if stamp is None:
+                raise InputError(
+                    f"{sheet.place(row, date)}: there is no release date. Write it like Oct 30, 2024."
+                )
+            rows.append(row)
+            quarters.append(quarter)
+            dates.append(stamp)
+    if not rows:
+        return []
+
+    axis = Axis(sheet, 0, rows, quarters)
+    frequency, periods = to_periods(axis.settled(dialect), axis.place)
+    vintages, index = distinct_vintages(to_vintages(dates, None, axis.place))
+    result = []
+    for name, values in zip(("gdp", "gdi"), read_numbers(sheet, rows, [gdp, gdi], dialect).T, strict=True):
+        seen = np.flatnonzero(~np.isnan(values))
+        if len(seen):
+            entries = Entries(axis, seen, frequency, periods[seen], values[seen], vintages, index[seen])
+            result.append(
+                replace(assemble(name, entries, "BEA vintage history", carry_forward), units="growth")
+            )
+    return result

@@ -1,0 +1,127 @@
+"""Data as they were read: for each series, a value by period and vintage."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data.periods import FREQUENCY_NAMES, label
+from gdpstan.data.sheet import key
+from gdpstan.data.vintages import Vintages, parse_cutoff
+from gdpstan.errors import InputError
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    frequency: int
+    first: int
+    values: np.ndarray  # Consecutive periods by vintages; one column if there are no vintages.
+    vintages: Vintages | None
+    source: str
+    layout: str
+    lines: Mapping[int, str]  # Where each period stands in the file.
+    units: str | None = None  # Where the layout fixes them.
+    is_default: bool = True
+
+    @property
+    def periods(self) -> np.ndarray:
+        return self.first + np.arange(len(self.values))
+
+    @property
+    def latest(self) -> np.ndarray:
+        return self.values[:, -1]
+
+    def place(self, period: int | None = None) -> str:
+        if period is None:
+            return f"{self.source}, series '{self.name}'"
+        return f"{self.source}, {self.lines.get(period, 'period')} ({self.name}, {label(period, self.frequency)})"
+
+    def trimmed(self) -> "Series":
+        """Without the empty periods at either end and the vintages that hold nothing."""
+        seen = ~np.isnan(self.values)
+        rows, used = np.flatnonzero(seen.any(axis=1)), seen.any(axis=0)
+        return replace(
+            self,
+            first=self.first + int(rows[0]),
+            values=self.values[rows[0] : rows[-1] + 1, used],
+            vintages=self.vintages and self.vintages[used],
+        )
+
+    def as_of(self, text: str) -> "Series":
+        cutoff = parse_cutoff(text, "--as-of")
+        if self.vintages is None:
+            raise InputError(
+                f"{self.place()} has no vintages, so --as-of cannot tell what was known then. "
+                "Give its vintages, or shorten the sample with --end."
+            )
+        known = self.vintages.dates <= cutoff
+        if not known.any():
+            raise InputError(
+                f"--as-of {text} is before the first vintage of {self.place()}, "
+                f"which is {self.vintages.labels[0]}. Choose that or a later one."
+            )
+        return replace(self, values=self.values[:, known], vintages=self.vintages[known]).trimmed()
+
+
+@dataclass(frozen=True)
+class Data:
+    """Series read by `gdpstan.read`. `table` has the numbers and `summary` says how they were understood."""
+
+    series: tuple[Series, ...]
+    hashes: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    is_simulated: bool = False
+
+    def __repr__(self) -> str:
+        return self.summary.to_string(index=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each value: series, period, vintage (empty if there are none), value."""
+        parts = []
+        for one in self.series:
+            rows, columns = np.nonzero(~np.isnan(one.values))
+            part = {
+                "series": one.name,
+                "period": np.array([label(period, one.frequency) for period in one.periods])[rows],
+                "vintage": np.array(one.vintages.labels if one.vintages else [""])[columns],
+                "value": one.values[rows, columns],
+            }
+            parts.append(pd.DataFrame(part))
+        return pd.concat(parts, ignore_index=True)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "series": one.name,
+                "frequency": FREQUENCY_NAMES[one.frequency],
+                "periods": " to ".join(label(period, one.frequency) for period in one.periods[[0, -1]]),
+                "vintages": f"{len(one.vintages)}: {one.vintages.labels[0]} to {one.vintages.labels[-1]}"
+                if one.vintages
+                else "none",
+                "layout": one.layout,
+            }
+            for one in self.series
+        )
+
+    def as_of(self, vintage: str | None) -> "Data":
+        """The data as they stood at that vintage."""
+        return self if vintage is None else replace(self, series=tuple(s.as_of(vintage) for s in self.series))
+
+
+def named(data: Data, names: Iterable[str], option: str) -> list[Series]:
+    """The series with these names, in any letter case."""
+    by_key = {key(one.name): one for one in data.series}
+    chosen: dict[str, Series] = {}
+    for name in names:
+        if key(name) not in by_key:
+            sources = ", ".join(dict.fromkeys(one.source for one in data.series))
+            choices = ", ".join(one.name for one in data.series)
+            raise InputError(f"{option}: there is no series '{name}' in {sources}. Choose from: {choices}.")
+        if key(name) in chosen:
+            raise InputError(f"{option}: '{name}' is named twice. Name each series once.")
+        chosen[key(name)] = by_key[key(name)]
+    return list(chosen.values())
