@@ -1,0 +1,301 @@
+"""GDP solera: log levels, with one true series for each benchmark version and an error for each release."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from gdpstan.data import benchmarks
+from gdpstan.data.calendar import Calendar, read_calendar
+from gdpstan.data.panel import Panel, join
+from gdpstan.data.periods import MONTHLY, label, last_month
+from gdpstan.data.releases import require_revisions
+from gdpstan.data.series import Data
+from gdpstan.data.units import require_levels
+from gdpstan.models import sample
+from gdpstan.models.base import Model, Tuning
+from gdpstan.models.options import Options
+from gdpstan.models.priors import InverseWishart, Normal, Priors, pairs
+from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
+from gdpstan.statespace.summaries import summarise
+
+FIRST_LEVEL_VARIANCE = 100.0
+
+
+def _settle_calendar(options: Options, snapshots: list[benchmarks.Snapshots], notes: list[str]) -> Calendar:
+    calendar = read_calendar(options.calendar or "us")
+    if options.calendar:
+        benchmarks.check_calendar(calendar, snapshots)
+    elif benchmarks.is_confirmed(calendar, snapshots):
+        notes.append("The vintages match the US release calendar, which is used.")
+    else:
+        calendar = benchmarks.propose_calendar(snapshots)
+        notes.append(
+            "No calendar was given. This one is proposed from shifts of the whole history; check it, and to "
+            f"change it save it as a file for --calendar:\n{calendar.as_toml().rstrip()}"
+        )
+    return calendar
+
+
+def calendar_panel(calendar: Calendar, all_snapshots: list[benchmarks.Snapshots], options: Options) -> Panel:
+    """Rows and versions that hold no number in the sample are left out; the data say nothing of them."""
+    numbers, months = [], []
+    for snapshots in all_snapshots:
+        series = snapshots.series
+        for release, column in benchmarks.release_columns(calendar, snapshots).items():
+            values = np.where(column >= 0, snapshots.values[np.arange(len(column)), column], np.nan)
+            version = np.searchsorted(calendar.versions, snapshots.months[column], side="right") - 1
+            numbers.append(replace(series, name=f"{series.name}@{release}", values=values[:, None]))
+            starts = np.array(calendar.versions)[version]
+            months.append(replace(numbers[-1], values=np.where(np.isnan(values), np.nan, starts)[:, None]))
+    bounds = options.bounds(numbers[0].frequency)
+    panel, starts = join(numbers, *bounds), join(months, *bounds).values
+    used = ~np.isnan(starts).all(axis=0)
+    oldest_first = np.unique(starts[~np.isnan(starts)])
+    version = np.maximum(len(oldest_first) - 1 - np.searchsorted(oldest_first, starts[:, used]), 0)
+    return replace(
+        panel,
+        rows=tuple(np.array(panel.rows)[used].tolist()),
+        values=panel.values[:, used],
+        version=version,
+        versions=tuple(label(month, MONTHLY) for month in oldest_first[::-1]),
+    )
+
+
+class Solera(Model):
+    """The state is (last period's levels, growth, errors), with the newest version first."""
+
+    name, title, program = "solera", "GDP solera", "solera"
+    has_kernel = True
+    own_options = ("calendar",)
+    variables = ("mu", "rho", "sigma", "volatile_sd")
+    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.85, metric="pilot")
+    first_growth = 1
+
+    @classmethod
+    def prepare(cls, data: Data, options: Options, notes: list[str]) -> tuple[Panel, Options]:
+        chosen = sample.choose_series(data, options, notes)
+        for one in chosen:
+            require_levels(one, options.units, cls.name)
+        snapshots = [benchmarks.Snapshots.of(one, require_revisions(one)) for one in chosen]
+        calendar = _settle_calendar(options, snapshots, notes)
+        panel = calendar_panel(calendar, snapshots, options)
+        notes.append(
+            f"{len(panel.observed):,} numbers in {len(panel.rows)} rows; "
+            f"versions from {', '.join(panel.versions[::-1])}."
+        )
+        settled = replace(options, measures=[one.name for one in chosen], calendar=calendar.as_tables())
+        return sample.with_origin(panel, chosen, {one.name: "levels" for one in chosen}), settled
+
+    def __init__(self, panel: Panel, options: Options) -> None:
+        super().__init__(panel, options)
+        self.calendar = read_calendar(options.calendar)
+        self.n_versions = len(panel.versions)
+        self.shocks = [*panel.versions, *panel.rows]
+        self.block_sizes = [self.n_versions, *(panel.row_measures.count(name) for name in panel.measures)]
+        ends = np.cumsum(self.block_sizes)
+        self.blocks = [slice(end - size, end) for end, size in zip(ends, self.block_sizes, strict=True)]
+        self.version = np.zeros(panel.values.shape, int) if panel.version is None else panel.version
+
+    def warnings(self) -> list[str]:
+        found = sample.mismatch_warnings(self.measured_growth()) + super().warnings()
+        if len(self.panel.measures) == 1:
+            found.append(
+                "With one measure, only the model's parametric form and its priors tell truth from error. "
+                "Add a second measure if there is one."
+            )
+        return found
+
+    def measured_levels(self, measure: str) -> np.ndarray:
+        """By version and period: the mean of the measure's releases."""
+        is_own = ~np.isnan(self.panel.values) & (np.array(self.panel.row_measures) == measure)
+        chosen = is_own & (self.version == np.arange(self.n_versions)[:, None, None])
+        with np.errstate(invalid="ignore"):
+            return np.where(chosen, self.panel.values, 0).sum(axis=2) / chosen.sum(axis=2)
+
+    def measured_growth(self) -> dict[str, np.ndarray]:
+        changes = {name: np.diff(self.measured_levels(name), prepend=np.nan) for name in self.panel.measures}
+        return {
+            name: self.panel.frequency * sample.last_seen(change[::-1].T) for name, change in changes.items()
+        }
+
+    @property
+    def typical_shock(self) -> float:
+        return 2.4 / self.panel.frequency
+
+    @cached_property
+    def first_level(self) -> np.ndarray:
+        """Each version's first observations, carried back at 2% a year if they come after the first period."""
+        positions, rows = self.panel.cells
+        centres = []
+        for version in range(self.n_versions):
+            own = self.version[positions, rows] == version
+            start = positions[own].min()
+            centres.append(
+                self.panel.observed[own & (positions == start)].mean() - 2 * start / self.panel.frequency
+            )
+        return np.array(centres)
+
+    def default_priors(self) -> Priors:
+        quarters = 4 / self.panel.frequency
+        priors: Priors = {
+            f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in self.panel.versions
+        }
+        priors |= {f"rho[{name}]": Normal(0, 0.5) for name in self.shocks}
+        priors["signal_cov"] = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)
+        return priors | {f"error_cov[{name}]": InverseWishart(0.25, 0, 2) for name in self.panel.measures}
+
+    @cached_property
+    def wisharts(self) -> list[tuple[float, np.ndarray]]:
+        """Each block's degrees of freedom and scale."""
+        priors = [
+            self.priors["signal_cov"],
+            *(self.priors[f"error_cov[{name}]"] for name in self.panel.measures),
+        ]
+        return [
+            (size + prior.extra_df, prior.matrix(size))
+            for prior, size in zip(priors, self.block_sizes, strict=True)
+        ]
+
+    def stan_data(self) -> dict:
+        return super().stan_data() | {
+            "C": self.n_versions,
+            "M": len(self.panel.rows),
+            "version": self.version[self.panel.cells] + 1,
+            "B": len(self.blocks),
+            "block_size": self.block_sizes,
+            "has_volatile": int(self.has_volatile),
+            "first_level": self.first_level,
+            "first_level_variance": FIRST_LEVEL_VARIANCE,
+            "mu_prior": pairs([self.priors[f"mu[{version}]"] for version in self.panel.versions]),
+            "rho_prior": pairs([self.priors[f"rho[{name}]"] for name in self.shocks]),
+            "wishart_df": [df for df, _ in self.wisharts],
+            "wishart_scale": block_diag(*(scale for _, scale in self.wisharts)),
+        }
+
+    def _draw_bartlett(self, rng: np.random.Generator, n: int) -> list[np.ndarray]:
+        factors = []
+        for (df, _), size in zip(self.wisharts, self.block_sizes, strict=True):
+            pivots = np.sqrt(rng.chisquare(df - size + 1 + np.arange(size), (n, size)))
+            factors.append(np.tril(rng.standard_normal((n, size, size)), -1) + diagonal(pivots))
+        return factors
+
+    def stan_start(self, rng: np.random.Generator) -> dict:
+        """A draw from the prior: far wider than the posterior, but never numerically singular."""
+        factors, draw = [factor[0] for factor in self._draw_bartlett(rng, 1)], self.draw_prior(rng, 1)
+        return {name: draw[name][0] for name in ("mu", "rho", "volatile_sd")} | {
+            "bartlett_diagonal": np.concatenate([np.diag(factor) for factor in factors]),
+            "bartlett_lower": np.concatenate(
+                [factor[np.tril_indices(len(factor), -1)] for factor in factors]
+            ),
+        }
+
+    def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
+        sigma = np.zeros((n, len(self.shocks), len(self.shocks)))
+        for block, (_, scale), factor in zip(
+            self.blocks, self.wisharts, self._draw_bartlett(rng, n), strict=True
+        ):
+            root = np.linalg.cholesky(scale) @ np.linalg.inv(factor)
+            sigma[:, block, block] = root @ transposed(root)
+        return super().draw_prior(rng, n) | {
+            "mu": np.column_stack(
+                [self.priors[f"mu[{version}]"].draw(rng, n) for version in self.panel.versions]
+            ),
+            "rho": np.column_stack([self.priors[f"rho[{name}]"].draw(rng, n, -1, 1) for name in self.shocks]),
+            "sigma": sigma,
+        }
+
+    def named(self, draws: Draws) -> Draws:
+        sigma, sds = draws["sigma"], np.sqrt(np.einsum("dii->di", draws["sigma"]))
+        result = {f"mu[{version}]": draws["mu"][:, c] for c, version in enumerate(self.panel.versions)}
+        result |= {f"rho[{name}]": draws["rho"][:, i] for i, name in enumerate(self.shocks)}
+        result |= {f"sd[{name}]": sds[:, i] for i, name in enumerate(self.shocks)}
+        for block in self.blocks:
+            for j in range(block.start, block.stop):
+                for i in range(j + 1, block.stop):
+                    result[f"corr[{self.shocks[j]},{self.shocks[i]}]"] = sigma[:, i, j] / (
+                        sds[:, i] * sds[:, j]
+                    )
+        return result | super().named(draws)
+
+    def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
+        n, picks = self.n_versions, np.eye(self.n_versions + len(self.shocks))
+        return picks[versions] + picks[n + versions] + picks[2 * n + rows]
+
+    def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
+        n, mu, rho, sigma = self.n_versions, draws["mu"], draws["rho"], draws["sigma"]
+        picks, growth = np.eye(n + len(self.shocks)), slice(n, 2 * n)
+        transition = diagonal(np.pad(rho, ((0, 0), (n, 0)), constant_values=1))
+        transition[:, :n, growth] = np.eye(n)
+        intercept, start_mean = np.zeros((2, len(mu), len(picks)))
+        intercept[:, growth] = mu * (1 - rho[:, :n])
+        start_mean[:, :n], start_mean[:, growth] = self.first_level, mu
+        shock_cov = np.zeros((len(mu), 1 + self.has_volatile, *picks.shape))
+        shock_cov[:, :, n:, n:] = sigma[:, None]
+        if self.has_volatile:
+            shock_cov[:, 1, growth, growth] += draws["volatile_sd"][:, :, None] ** 2
+        start_cov = np.zeros_like(transition)
+        start_cov[:, :n, :n] = FIRST_LEVEL_VARIANCE * np.eye(n)
+        start_cov[:, n:, n:] = sigma / (1 - rho[:, :, None] * rho[:, None, :])
+        levels, annualised = (
+            picks[:n] + picks[growth],
+            np.tile(self.panel.frequency * picks[n], (len(periods), 1)),
+        )
+        regimes = self.regimes(periods)
+        return StateSpace(
+            transition, intercept, shock_cov, start_mean, start_cov, regimes, levels, annualised, levels[0]
+        )
+
+    def months_to_release(self, periods: np.ndarray) -> np.ndarray:
+        frequency, releases = self.panel.frequency, [row.rpartition("@")[2] for row in self.panel.rows]
+        due = [
+            [
+                self.calendar.due(name, int(period), frequency) if name in self.calendar.releases else np.inf
+                for name in releases
+            ]
+            for period in periods
+        ]
+        return np.array(due) - 1 - last_month(periods, frequency)[:, None]
+
+    def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
+        return {"growth": self.panel.frequency * np.diff(truth[:, 0]), "level": np.exp(truth[:, 0] / 100)}
+
+    def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        n, frequency, labels = self.n_versions, self.panel.frequency, self.panel.labels
+        paths = []
+        for version, level in zip(self.panel.versions, draws["truth"].swapaxes(0, 1), strict=True):
+            paths.append(summarise(np.exp(level / 100), version=version, quantity="level", period=labels))
+            paths.append(
+                summarise(frequency * np.diff(level), version=version, quantity="growth", period=labels[1:])
+            )
+        rho, shock_variances = draws["rho"], np.einsum("dii->di", draws["sigma"])
+        sds = np.sqrt(shock_variances / (1 - rho**2))
+        by_version = {
+            "mean": frequency * draws["mu"],
+            "persistence": rho[:, :n],
+            "variance": (frequency * sds[:, :n]) ** 2,
+        }
+        by_release = {"sd": sds[:, n:], "persistence": rho[:, n:]}
+        few = self.representative(draws)
+        covariance = few["sigma"] / (1 - few["rho"][:, :, None] * few["rho"][:, None, :])
+        spread = np.sqrt(np.einsum("dii->di", covariance))
+        correlation = (covariance / spread[:, :, None] / spread[:, None, :]).mean(axis=0)
+        pairs_of_rows = [
+            (self.shocks[i], self.shocks[j], correlation[i, j])
+            for block in self.blocks[1:]
+            for i in range(block.start, block.stop)
+            for j in range(block.start, block.stop)
+        ]
+        return {
+            "versions": pd.concat(paths, ignore_index=True),
+            "version_dynamics": _stack(by_version, version=self.panel.versions),
+            "release_errors": _stack(by_release, series=self.panel.rows),
+            "error_correlations": pd.DataFrame(pairs_of_rows, columns=["series", "other", "correlation"]),
+        }
+
+
+def _stack(quantities: Draws, **labels: tuple[str, ...]) -> pd.DataFrame:
+    tables = [summarise(values, **labels, quantity=name) for name, values in quantities.items()]
+    return pd.concat(tables, ignore_index=True)

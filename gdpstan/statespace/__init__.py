@@ -1,0 +1,1 @@
+"""The linear Gaussian form that every model reduces to, for many parameter draws at once."""

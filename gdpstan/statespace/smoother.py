@@ -1,0 +1,89 @@
+"""The Kalman filter and smoother, across parameter draws.
+
+statsmodels smooths one parameter set and one data set at a time. Weights and contributions need several
+right-hand sides under each of hundreds of draws, so here both are array axes. Tests compare the two.
+"""
+
+import numpy as np
+
+from gdpstan.statespace.form import Cells, StateSpace, transposed
+
+
+class Smoother:
+    """Holds the gains, which depend on what is observed but not on its values."""
+
+    def __init__(self, form: StateSpace, cells: Cells) -> None:
+        self.form, self.cells = form, cells
+        self._slices = cells.slices(len(form.regime))
+        self._gains, self._precisions, variances = [], [], []
+        forward = np.ascontiguousarray(transposed(form.transition))
+        cov = form.start_cov
+        for t, now in enumerate(self._slices):
+            if t:
+                cov = form.transition @ cov @ forward + form.shock_cov[:, form.regime[t]]
+            with_data = cov @ cells.design[now].T
+            self._precisions.append(np.linalg.inv(cells.design[now] @ with_data))
+            self._gains.append(with_data @ self._precisions[-1])
+            cov = cov - self._gains[-1] @ transposed(with_data)
+            cov = (cov + transposed(cov)) / 2
+            variances.append(cov @ form.growth[t] @ form.growth[t])
+        self.filtered_growth_variance = np.maximum(np.stack(variances, axis=1), 0)
+        self._means = form.mean_states()
+
+    def _filter(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Surprises and filtered states, for data of shape (draws, cells, copies) with mean zero."""
+        surprises = np.empty_like(gaps)
+        states = np.zeros((*self._means.shape[:3], gaps.shape[2]))
+        for t, now in enumerate(self._slices):
+            if t:
+                states[t] = self.form.transition @ states[t - 1]
+            surprises[:, now] = gaps[:, now] - self.cells.design[now] @ states[t]
+            states[t] += self._gains[t] @ surprises[:, now]
+        return surprises, states
+
+    def _solve(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The data's inverse covariance times `gaps`, and Durbin and Koopman's r for each period."""
+        solved, pulls = self._filter(gaps)
+        pull = np.zeros_like(pulls[0])
+        for t, now in reversed(list(enumerate(self._slices))):
+            solved[:, now] = self._precisions[t] @ solved[:, now] - transposed(self._gains[t]) @ pull
+            pulls[t] = pull + self.cells.design[now].T @ solved[:, now]
+            pull = transposed(self.form.transition) @ pulls[t]
+        return solved, pulls
+
+    def _spread(self, pulls: np.ndarray) -> np.ndarray:
+        return self.form.propagate(self.form.scaled(pulls, self.form.start_cov, self.form.shock_cov))
+
+    def _gaps(self, values: np.ndarray) -> np.ndarray:
+        return values[..., None] - self.cells.read(self._means)
+
+    def growth(self, states: np.ndarray) -> np.ndarray:
+        """From (periods, draws, states, copies) to (draws, copies, periods)."""
+        return np.einsum("tn,tdnc->dct", self.form.growth, states)
+
+    def filtered(self, values: np.ndarray) -> np.ndarray:
+        return self._means + self._filter(self._gaps(values))[1]
+
+    def smoothed(self, values: np.ndarray) -> np.ndarray:
+        """Expected states, of shape (periods, draws, states, 1)."""
+        return self._means + self._spread(self._solve(self._gaps(values))[1])
+
+    def draw(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
+        """Joint draws of the states, in pairs that mirror each other around the mean."""
+        simulated = self.form.simulate_deviations(rng, pairs)
+        errors = simulated - self._spread(self._solve(self.cells.read(simulated))[1])
+        return self.smoothed(values) + np.concatenate([errors, -errors], axis=3)
+
+    def weights(self, periods: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each target, a row times a period's state: the weight of every cell in its smoothed value,
+        of shape (draws, cells, targets), and its remaining variance, of shape (draws, targets)."""
+        targets = np.arange(len(periods))
+        pulls = np.zeros((*self._means.shape[:3], len(periods)))
+        pulls[periods, :, :, targets] = rows[:, None, :]
+        for t in range(len(pulls) - 2, -1, -1):
+            pulls[t] += transposed(self.form.transition) @ pulls[t + 1]
+        with_states = self._spread(pulls)
+        with_data = self.cells.read(with_states)
+        weights = self._solve(with_data)[0]
+        unconditional = np.einsum("hdn,hn->dh", with_states[periods, :, :, targets], rows)
+        return weights, np.maximum(unconditional - (weights * with_data).sum(axis=1), 0)
