@@ -1,0 +1,97 @@
+"""Parameter updates that the samplers share."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gdpstan.samplers.field import normal_log_density
+
+
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    return bool(log_ratio > -rng.standard_exponential())
+
+
+def normal_prior(values: np.ndarray | float, prior: np.ndarray) -> float:
+    """The log density, up to a constant, for a prior given as (means, sds)."""
+    scores = (values - prior[0]) / prior[1]
+    return -0.5 * float(np.dot(scores, scores))
+
+
+def regression(
+    targets: np.ndarray,
+    regressors: np.ndarray,
+    equations: np.ndarray,
+    groups: Sequence[tuple[np.ndarray, np.ndarray]],
+    prior: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The precision and linear term of coefficients with a normal prior, in a system of equations.
+
+    Coefficient p multiplies regressors[:, p] in the equation targets[:, equations[p]]. Each group is some
+    periods, and the precision of their errors.
+    """
+    precision, linear = np.diag(prior[1] ** -2.0), prior[0] / prior[1] ** 2
+    for periods, weights in groups:
+        own, columns = regressors[periods], weights[:, equations]
+        precision = precision + (own.T @ own) * columns[equations]
+        linear = linear + (own * (targets[periods] @ columns)).sum(axis=0)
+    return precision, linear
+
+
+def draw_normal(precision: np.ndarray, linear: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    factor = lapack.dpotrf(precision, lower=True)[0]
+    return lapack.dpotrs(factor, linear + factor @ rng.standard_normal(len(linear)), lower=True)[0]
+
+
+def draw_inverse_wishart(df: float, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    size = len(scale)
+    bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(
+        np.sqrt(rng.chisquare(df - np.arange(size)))
+    )
+    root = lapack.dtrtrs(bartlett, np.linalg.cholesky(scale).T, lower=True)[0]
+    return root.T @ root
+
+
+def scatters(residuals: np.ndarray, members: Sequence[np.ndarray]) -> list[tuple[np.ndarray, int]]:
+    return [(residuals[periods].T @ residuals[periods], len(periods)) for periods in members]
+
+
+def residual_density(covariances: Sequence[np.ndarray], moments: Sequence[tuple[np.ndarray, int]]) -> float:
+    return sum(normal_log_density(cov, *moment) for cov, moment in zip(covariances, moments, strict=True))
+
+
+class RandomWalk:
+    """Metropolis steps whose proposal learns its shape while `is_adapting` (Vihola's robust adaptation, 2012).
+
+    It learns from acceptances alone, so inside a Gibbs sweep it fits the conditional and not the marginal.
+    """
+
+    def __init__(self, size: int, steps: int) -> None:
+        self._factor, self._steps, self._adapted = 0.05 * np.eye(size), steps, 0
+        self._target = 0.44 if size == 1 else 0.25
+
+    def move(
+        self,
+        point: np.ndarray,
+        log_density: Callable[[np.ndarray], float],
+        rng: np.random.Generator,
+        is_adapting: bool,
+    ) -> np.ndarray:
+        height = log_density(point)
+        noise, thresholds = (
+            rng.standard_normal((self._steps, len(point))),
+            -rng.standard_exponential(self._steps),
+        )
+        for direction, threshold in zip(noise, thresholds, strict=True):
+            step = self._factor @ direction
+            gain = log_density(point + step) - height
+            if gain > threshold:
+                point, height = point + step, height + gain
+            if is_adapting:
+                self._adapted += 1
+                rate = min(0.9, len(point) * self._adapted ** (-2 / 3))
+                stretch = (
+                    np.sqrt(1 + rate * ((np.exp(min(gain, 0)) if gain == gain else 0) - self._target)) - 1
+                )
+                self._factor += np.outer(step, direction * (stretch / (direction @ direction)))
+        return point
