@@ -1,0 +1,1 @@
+"""What is computed from draws, written once on the state-space form."""

@@ -1,0 +1,212 @@
+"""The commands and their options. Nothing slow is imported here."""
+
+from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
+from typing import Any
+
+from gdpstan import __version__
+
+MODELS = ("gdpplus", "news-noise", "solera", "components")
+PAPERS = ("historical-accounts", "gdpplus", "news-noise", "solera")
+
+_STATUSES = (
+    "exit status: 0 done; 1 the toolchain or the machine failed; 2 bad usage or input;\n"
+    "3 the results are written, but the sampler's diagnostics failed"
+)
+
+
+def _command(commands: Any, name: str, function: str, summary: str, *examples: str) -> ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog="examples:\n" + "\n".join(f"  gdpstan {example}" for example in examples),
+        formatter_class=RawDescriptionHelpFormatter,
+        argument_default=SUPPRESS,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command=function)
+    return parser
+
+
+def _sources(parser: ArgumentParser, *, optional: bool = False) -> None:
+    remark = "; with none, a bundled example" if optional else ""
+    parser.add_argument(
+        "sources", nargs="*" if optional else "+", metavar="SOURCE", help=f"FILE or NAME=FILE{remark}"
+    )
+    add = parser.add_argument_group("where a file is ambiguous").add_argument
+    add("--sheet", help="a workbook's sheet; FILE#SHEET chooses for one file")
+    add("--encoding", help="such as cp1251")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/04/2008")
+
+
+def _output(parser: ArgumentParser, *, seed: bool = True, default: str = "a new folder under runs/") -> None:
+    parser.add_argument("--out", metavar="DIR", help=f"where to write (default: {default})")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in --out")
+    if seed:
+        parser.add_argument(
+            "--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 1)"
+        )
+
+
+def _sample(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("sample").add_argument
+    add("--start", metavar="PERIOD", help="the first period, such as 1984Q1")
+    add("--end", metavar="PERIOD", help="the last period")
+    add("--as-of", metavar="VINTAGE", help="the last vintage that may be seen, such as 2023-07")
+    add("--measures", metavar="A,B", help="the series to use (default: all)")
+    add("--units", choices=("levels", "growth", "fractions"), help="growth is in percent at an annual rate")
+    add("--releases", nargs="+", metavar="NAME=MONTHS", help="such as gdp=1,3,12,24 gdi=first,12,24")
+
+
+def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
+    parser.add_argument("model", choices=models, metavar="MODEL", help=", ".join(models))
+    _sources(parser, optional=True)
+    _sample(parser)
+    add = parser.add_argument_group("model").add_argument
+    add("--priors", metavar="default|paper|FILE", help="the default scales with the data")
+    add(
+        "--variant",
+        help="gdpplus: block, diagonal, zeta, three-equation; news-noise: correlated, uncorrelated",
+    )
+    add("--zeta", type=float, help="gdpplus: var(truth) / var(first measure) (default: 0.8)")
+    add("--indicator", metavar="NAME", help="gdpplus: a series such as unemployment, for three-equation")
+    add("--calendar", metavar="us|FILE", help="solera: when releases came out")
+    if "components" in models:
+        add("--weights", metavar="FILE", help="components: benchmark,through and each sector's share")
+        add("--base", metavar="PERIOD", help="components: where GDP is 100 (default: the last benchmark)")
+        add("--scale", choices=("log", "raw"), help="components: model log indices (default) or raw ones")
+    add("--volatile", metavar="FIRST:LAST", help="periods with far larger true shocks; commas between spans")
+    add("--forecast", type=int, metavar="N", help="periods to forecast")
+    add = parser.add_argument_group("sampler").add_argument
+    add("--sampler", choices=("hmc", "gibbs", "metropolis", "mle"), help="default: hmc")
+    add("--chains", type=int, metavar="N", help="default: 4")
+    add("--warmup", type=int, metavar="N", help="iterations to discard in each chain")
+    add("--draws", type=int, metavar="N", help="draws to keep from each chain")
+    add("--thin", type=int, metavar="N", help="gibbs and metropolis: sweeps for each draw kept")
+    add("--adapt-delta", type=float, metavar="P", help="hmc: nearer 1 takes smaller steps")
+    add("--engine", choices=("cmdstan", "stanli"), help="stanli needs no compiler")
+    _output(parser)
+
+
+def _fitting_commands(commands: Any) -> None:
+    vintages = "gdp=gdp_vintages.csv gdi=gdi_vintages.csv"
+    parser = _command(
+        commands, "fit", "fit", "estimate true GDP",
+        "fit gdpplus", f"fit news-noise {vintages} --start 2002Q4 --end 2017Q1",
+        "fit components england.csv --weights shares.csv",
+    )  # fmt: skip
+    _model(parser, MODELS)
+
+    parser = _command(
+        commands, "update", "update", "take in a new release at a run's parameters: what moved, and why",
+        f"update runs/news-noise-1 {vintages}",
+    )  # fmt: skip
+    parser.add_argument("run", metavar="RUN", help="a run folder; it is not changed")
+    _sources(parser)
+    parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage that may be seen")
+    parser.add_argument("--end", metavar="PERIOD", help="the last period (default: the data's)")
+    parser.add_argument("--forecast", type=int, metavar="N", help="periods to forecast")
+    _output(parser)
+
+    parser = _command(
+        commands, "backtest", "backtest", "the estimates as they would have been in real time",
+        f"backtest gdpplus {vintages} --first-vintage 2014-01 --as-of 2019-12 --out runs/real-time",
+    )  # fmt: skip
+    _model(parser, MODELS[:3])
+    add = parser.add_argument_group("backtest (the same --out resumes)").add_argument
+    add("--first-vintage", metavar="VINTAGE", help="default: the last 24 up to --as-of")
+    add("--step", type=int, metavar="N", help="use every Nth vintage (default: 1)")
+    add(
+        "--refit-every",
+        type=int,
+        metavar="N",
+        help="fit at every Nth of those, and update between (default: 12)",
+    )
+    add("--period", help="the period to follow through time")
+    add("--published", metavar="FILE", help="another estimate's vintages, such as the published GDPplus")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _question_commands(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "compare",
+        "compare",
+        "two samplers, priors or models, side by side",
+        "compare runs/hmc runs/gibbs",
+    )
+    parser.add_argument("runs", nargs=2, metavar="RUN")
+    _output(parser, seed=False)
+
+    parser = _command(
+        commands, "growth", "growth", "growth between two periods or spans, with its interval",
+        "growth runs/components-1 1300 1700", "growth runs/components-1 1340:1347 1350:1359",
+    )  # fmt: skip
+    parser.add_argument("run", metavar="RUN")
+    parser.add_argument("earlier", metavar="FROM", help="a period, or FIRST:LAST for the mean of a span")
+    parser.add_argument("later", metavar="TO")
+
+    parser = _command(
+        commands, "revisions", "revisions", "size, bias and predictability of revisions",
+        "revisions gdp=gdp_vintages.csv --start 2002Q4 --end 2019Q4",
+    )  # fmt: skip
+    _sources(parser)
+    _sample(parser)
+    _output(parser)
+
+    parser = _command(
+        commands, "replicate", "replicate", "rebuild a paper's tables and figures", "replicate all --data DIR"
+    )
+    parser.add_argument("paper", choices=(*PAPERS, "all"), metavar="NAME", help=", ".join((*PAPERS, "all")))
+    parser.add_argument("--data", metavar="DIR", help="default: GDPSTAN_DATA, then what `data fetch` filled")
+    parser.add_argument(
+        "--out", metavar="DIR", help="finished fits there are reused (default: runs/replications)"
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="default: 1")
+    parser.add_argument("--quick", action="store_true", help="short chains and few vintages, to try the code")
+
+
+def _data_commands(commands: Any) -> None:
+    parser = _command(
+        commands, "simulate", "simulate", "data with a known truth", "simulate news-noise --measures 3"
+    )
+    parser.add_argument("model", choices=MODELS, metavar="MODEL", help=", ".join(MODELS))
+    parser.add_argument("--periods", type=int, metavar="N")
+    parser.add_argument("--measures", type=int, metavar="N", help="measures or sectors, from 1 to 3")
+    _output(parser)
+
+    examples = "data show gdp_vintages.csv", "data fetch"
+    data = _command(commands, "data", "", "see how files are read, or fetch US data", *examples)
+    actions = data.add_subparsers(required=True, metavar="ACTION")
+    parser = _command(
+        actions, "show", "data_show", "say how files were understood, and draw the revisions", examples[0]
+    )
+    _sources(parser)
+    parser.add_argument(
+        "--csv", action="store_true", help="print series,period,vintage,value and nothing else"
+    )
+    parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage to show")
+    _output(parser, seed=False)
+    parser = _command(
+        actions, "fetch", "data_fetch", "download current US data from the publishers", examples[1]
+    )
+    parser.add_argument("--out", metavar="DIR", help="default: gdpstan's folder for your data")
+
+    _command(commands, "doctor", "doctor", "the state of the toolchain, and how to mend it", "doctor")
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="gdpstan",
+        description="True GDP, with honest uncertainty, from measures that disagree and get revised.",
+        epilog=f"example:\n  gdpstan fit gdpplus\n\n{_STATUSES}",
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"gdpstan {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _fitting_commands(commands)
+    _question_commands(commands)
+    _data_commands(commands)
+    return parser

@@ -1,0 +1,225 @@
+"""The kinds of chart that reports and replications are made of."""
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import gaussian_filter1d
+
+from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
+
+
+def _timed(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    ordered = {name: in_order(table[name]) for name in ("series", "panel") if name in table}
+    return table.assign(time=years(table[x]), **ordered)
+
+
+def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | None, int]:
+    if "panel" not in table:
+        return None, 1
+    return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
+
+
+def _colours(table: pd.DataFrame, *, without_blue: bool = False) -> list:
+    values = palette(table["series"].nunique(), without_blue=without_blue)
+    legend = p9.guide_legend(nrow=-(-len(values) // 5))
+    return [
+        p9.scale_color_manual(values=values),
+        p9.scale_fill_manual(values=values),
+        p9.guides(color=legend, fill=legend),
+    ]
+
+
+def bands(
+    table: pd.DataFrame,
+    others: pd.DataFrame | None = None,
+    *,
+    y: str = GROWTH,
+    x: str = "period",
+    as_points: bool = False,
+    columns: int = 1,
+) -> p9.ggplot:
+    """The median with its 50% and 90% bands, against `others` (series, value). A column `panel` splits both."""
+    facets, rows = _panels(table, columns)
+    plot = (
+        p9.ggplot(_timed(table, x), p9.aes("time"))
+        + p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18)
+        + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
+    )
+    if others is not None and len(others):
+        shown, mapping = _timed(others, x), p9.aes(y="value", color="series")
+        plot += (
+            p9.geom_point(mapping, shown, size=1.3, stroke=0)
+            if as_points
+            else p9.geom_line(mapping, shown, size=0.4)
+        )
+        plot += _colours(others, without_blue=True)
+    caption = "Blue: posterior median with 50% and 90% bands"
+    plot += [p9.geom_line(p9.aes(y="q50"), color=BLUE, size=0.7), facets, year_axis()]
+    return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
+
+
+def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", columns: int = 1) -> p9.ggplot:
+    """`value` by `series` through time."""
+    facets, rows = _panels(table, columns)
+    plot = p9.ggplot(_timed(table, x), p9.aes("time", "value", color="series")) + p9.geom_line(size=0.55)
+    return plot + [
+        facets,
+        year_axis(),
+        *_colours(table),
+        p9.labs(x=x.capitalize(), y=y),
+        look(1.8 + 1.8 * rows),
+    ]
+
+
+def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
+    """`value` through time, one line for each `vintage`."""
+    facets, rows = _panels(table, 1)
+    shown = _timed(table, "period").assign(known=years(table["vintage"]))
+    plot = p9.ggplot(shown, p9.aes("time", "value", color="known", group="vintage")) + p9.geom_line(size=0.4)
+    scale = p9.scale_color_cmap(
+        "viridis", name="Vintage", labels=lambda values: [f"{value:g}" for value in values]
+    )
+    style = look(1.8 + 1.8 * rows, legend_position="right", legend_title=p9.element_text())
+    return plot + [facets, scale, year_axis(), p9.labs(x="Period", y=y), style]
+
+
+def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns: int = 2) -> p9.ggplot:
+    """`y` against `x`, by `series` if there is one."""
+    facets, rows = _panels(table, columns, "fixed")
+    shown = table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+    colour = {} if "series" in table else {"color": BLUE}
+    plot = p9.ggplot(shown, p9.aes("x", "y") if colour else p9.aes("x", "y", color="series"))
+    plot += (p9.geom_step if steps else p9.geom_line)(size=0.7, **colour)
+    return plot + [facets, *([] if colour else _colours(table)), p9.labs(x=x, y=y), look(1.7 + 1.6 * rows)]
+
+
+def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "free_x") -> p9.ggplot:
+    """For each `name`, the median `q50` within `q05` to `q95`, by `series` and `panel` if there are any."""
+    facets, rows = _panels(table, columns, scales)
+    shown = table.assign(name=in_order(table["name"], reverse=True))
+    shown = shown.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+    count = table["series"].nunique() if "series" in table else 1
+    rank = shown["series"].cat.codes if "series" in table else 0
+    shown["at"] = shown["name"].cat.codes - 0.7 * (rank - (count - 1) / 2) / count
+    colour = {} if "series" in table else {"color": BLUE}
+    names = list(shown["name"].cat.categories)
+    plot = (
+        p9.ggplot(shown, p9.aes(y="at") if colour else p9.aes(y="at", color="series"))
+        + p9.geom_segment(p9.aes(x="q05", xend="q95", yend="at"), size=0.7, **colour)
+        + p9.geom_point(p9.aes(x="q50"), size=1.8, **colour)
+        + p9.scale_y_continuous(breaks=range(len(names)), labels=names, limits=(-0.5, len(names) - 0.5))
+    )
+    height = 1.3 + rows * (0.4 + len(names) * (0.14 + 0.07 * count))
+    return plot + [
+        facets,
+        *([] if colour else _colours(table)),
+        p9.labs(x=x, y=""),
+        look(height, panel_spacing_x=0.025),
+    ]
+
+
+def bars(
+    table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFrame | None = None
+) -> p9.ggplot:
+    """`value` by `series` for each period, with the `value` of `total` as points."""
+    facets, rows = _panels(table, 1)
+    shown = _timed(table, "period")
+    width = 0.85 * np.diff(np.unique(shown["time"])).min(initial=1)
+    plot = p9.ggplot(shown, p9.aes("time", "value"))
+    plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
+    if total is not None:
+        plot += p9.geom_point(data=_timed(total, "period"), color="#222222", size=1.1)
+    return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.7 + 1.7 * rows)]
+
+
+def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
+    """`value` by `series`, stacked, for more periods than bars can show."""
+    facets, rows = _panels(table, 1, "fixed")
+    shown = _timed(table, "period")
+    shown["top"] = shown.groupby([name for name in ("panel", "time") if name in shown], observed=True)[
+        "value"
+    ].cumsum()
+    plot = p9.ggplot(shown, p9.aes("time", ymin="top - value", ymax="top", fill="series")) + p9.geom_ribbon()
+    return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.6 + 1.6 * rows)]
+
+
+def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot:
+    """One panel for each column of draws. The first group sets the range, so a wide prior looks flat."""
+    parts = []
+    first = next(iter(groups.values()))
+    for name in [name for name in first if np.ptp(first[name]) > 0]:
+        low, high = np.quantile(first[name], [0.002, 0.998])
+        edges = np.linspace(low - 0.3 * (high - low), high + 0.3 * (high - low), 81)
+        for group, draws in groups.items():
+            counts = np.histogram(draws[name], edges)[0] / len(draws) / (edges[1] - edges[0])
+            is_broad = np.subtract(*np.quantile(draws[name], [0.9, 0.1])) > 1.5 * (high - low)
+            smooth = gaussian_filter1d(counts, 6 if is_broad else 1.5)
+            parts.append(
+                pd.DataFrame({"panel": name, "series": group, "x": (edges[1:] + edges[:-1]) / 2, "y": smooth})
+            )
+    table = pd.concat(parts, ignore_index=True)
+    facets, rows = _panels(table, columns, "free")
+    shown = table.assign(panel=in_order(table["panel"]), series=in_order(table["series"]))
+    plot = p9.ggplot(shown, p9.aes("x", "y", color="series")) + p9.geom_line(size=0.6) + facets
+    plot += [p9.scale_y_continuous(breaks=[]), p9.scale_x_continuous(breaks=_few_breaks), *_colours(table)]
+    return (
+        plot
+        + p9.labs(x="Value", y="Density")
+        + look(1 + 1.35 * rows, panel_spacing_x=0.02, strip_text=p9.element_text(size=8))
+    )
+
+
+def _few_breaks(limits: tuple[float, float]) -> list[float]:
+    return [value for value in MaxNLocator(4).tick_values(*limits) if limits[0] <= value <= limits[1]]
+
+
+def traces(draws: pd.DataFrame) -> p9.ggplot:
+    """From draws indexed by chain and draw."""
+    every = max(1, len(draws) // 1600)
+    shown = draws.iloc[::every].rename_axis(columns="panel").stack().reset_index(name="value")
+    shown = shown.assign(
+        panel=in_order(shown["panel"]), series=in_order("chain " + (shown["chain"] + 1).astype(str))
+    )
+    facets, rows = _panels(shown, 3)
+    plot = (
+        p9.ggplot(shown, p9.aes("draw", "value", color="series")) + p9.geom_line(size=0.2, alpha=0.7) + facets
+    )
+    return plot + [
+        *_colours(shown),
+        p9.labs(x="Draw", y="Value"),
+        look(1.2 + 1.3 * rows, panel_spacing_x=0.02),
+    ]
+
+
+def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
+    """`value`, from -1 to 1, by `series` and `other`."""
+    shown = table.assign(series=in_order(table["series"]), other=in_order(table["other"], reverse=True))
+    plot = p9.ggplot(shown, p9.aes("series", "other", fill="value")) + p9.geom_tile(color="white")
+    plot += p9.scale_fill_cmap("RdBu", limits=(-1, 1), name=legend)
+    slanted = p9.element_text(rotation=60, ha="right", rotation_mode="anchor")
+    style = look(
+        6.4,
+        legend_position="right",
+        legend_title=p9.element_text(),
+        axis_text_x=slanted,
+        panel_grid=p9.element_blank(),
+    )
+    return plot + p9.labs(x="", y="") + style
+
+
+def clouds(draws: pd.DataFrame, marks: pd.DataFrame, *, x: str, y: str, columns: int = 2) -> p9.ggplot:
+    """Draws of (x, y) in grey with their 90% ellipse, and `marks` by `series` on top."""
+    facets, rows = _panels(draws, columns, "fixed")
+    shown, marked = (
+        table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+        for table in (draws, marks)
+    )
+    plot = p9.ggplot(shown, p9.aes("x", "y")) + p9.geom_point(color=GREY, alpha=0.25, size=0.7, stroke=0)
+    plot += p9.stat_ellipse(type="norm", level=0.9, color=GREY)
+    plot += [p9.geom_point(p9.aes(color="series", shape="series"), marked, size=3), facets]
+    return plot + [
+        p9.scale_color_manual(values=palette(marks["series"].nunique())),
+        p9.labs(x=x, y=y),
+        look(2.2 + 2 * rows),
+    ]

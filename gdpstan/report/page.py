@@ -1,0 +1,52 @@
+"""A self-contained page of sections, with its figures also written as files."""
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+import plotnine as p9
+
+from gdpstan.report.style import SIMULATED, save_figure
+from gdpstan.report.tables import rounded
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: str = ""
+    figures: dict[str, p9.ggplot] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    lead: str
+    sections: list[Section]
+    alerts: list[str] = field(default_factory=list)
+    is_simulated: bool = False
+
+    def plots(self) -> dict[str, p9.ggplot]:
+        mark = p9.labs(subtitle=SIMULATED) if self.is_simulated else None
+        return {name: plot + mark for section in self.sections for name, plot in section.figures.items()}
+
+    def write(self, folder: Path) -> None:
+        (folder / "figures").mkdir(exist_ok=True)
+        images = {}
+        for name, plot in self.plots().items():
+            save_figure(plot, path := folder / "figures" / f"{name}.png")
+            images[name] = base64.b64encode(path.read_bytes()).decode()
+        html = _TEMPLATES.get_template("page.html").render(page=self, images=images, cells=_cells)
+        (folder / "report.html").write_text(html, encoding="utf-8")
+
+
+def _cells(table: pd.DataFrame) -> dict:
+    table = table.dropna(axis="columns", how="all")
+    kinds = ["number" if table[name].dtype.kind in "fiu" else "text" for name in table]
+    return {"names": list(table), "kinds": kinds, "rows": rounded(table).to_numpy().tolist()}

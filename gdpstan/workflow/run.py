@@ -1,0 +1,89 @@
+"""A fitted model."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.analysis import spans
+from gdpstan.analysis.results import Results
+from gdpstan.analysis.weights import weight_tables
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import parse_period
+from gdpstan.models import Model, model_class
+from gdpstan.models.options import Options
+from gdpstan.report.run_text import run_summary
+from gdpstan.statespace.form import Draws
+from gdpstan.workflow.output import output_folder
+from gdpstan.workflow.run_folder import read_results, write_results
+
+
+class Run(Results):
+    """`tables` has every result by name, `draws` the arrays by chain and draw, and `info` what run.json holds."""
+
+    def __repr__(self) -> str:
+        return run_summary(self)
+
+    @property
+    def estimate(self) -> pd.DataFrame:
+        """True growth given all the data, in percent at an annual rate."""
+        return self.tables["estimate"]
+
+    @property
+    def filtered(self) -> pd.DataFrame:
+        """True growth given the data up to each period."""
+        return self.tables["filtered"]
+
+    @property
+    def level(self) -> pd.DataFrame | None:
+        return self.tables.get("level")
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self.tables["parameters"]
+
+    @property
+    def problems(self) -> list[str]:
+        """The diagnostics that failed."""
+        return self.info["diagnostics"]["problems"]
+
+    def growth_between(self, earlier: str | int, later: str | int) -> pd.DataFrame:
+        """Growth from one period to another, or between the means of two spans such as "1340:1347"."""
+        return spans.growth_between(self, earlier, later)
+
+    def weights(self, period: str | int) -> dict[str, pd.DataFrame]:
+        """The tables `weights` and `rmse` on the release schedule of this period."""
+        model, draws = restore(self)
+        return weight_tables(model, draws, parse_period(period, model.panel.frequency, "period"))
+
+    def plots(self) -> dict[str, Any]:
+        """The report's figures by name, as plotnine objects."""
+        from gdpstan.report.run_page import run_page
+
+        return run_page(self).plots()
+
+    def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write the run folder with its report."""
+        from gdpstan.report.run_page import run_page
+
+        with output_folder(folder, overwrite) as stage:
+            write_results(self, stage)
+            run_page(self).write(stage)
+
+
+def load(folder: str | os.PathLike) -> Run:
+    """Open a run folder."""
+    return Run(**vars(read_results(Path(folder))))
+
+
+def as_run(run: Run | str | os.PathLike) -> Run:
+    return run if isinstance(run, Run) else load(run)
+
+
+def restore(run: Results) -> tuple[Model, Draws]:
+    """The model on the run's own data, and its representative draws."""
+    panel = Panel.from_table(run.tables["data"], run.info["panel"])
+    model = model_class(run.info["model"])(panel, Options(**run.info["options"]))
+    return model, model.representative({name: np.concatenate(run.draws[name]) for name in model.variables})

@@ -1,0 +1,146 @@
+"""Drawing from a model's posterior with the chosen sampler."""
+
+import logging
+import os
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gdpstan.analysis.paths import draw_paths
+from gdpstan.engine import interpreter, runner
+from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.errors import InputError
+from gdpstan.models import Model
+from gdpstan.models.options import choose
+from gdpstan.samplers.chains import run_chains
+from gdpstan.samplers.choice import chain_class
+from gdpstan.statespace.form import Draws
+
+log = logging.getLogger(__name__)
+
+SAMPLERS = ("hmc", "gibbs", "metropolis", "mle")
+_RANGES = {
+    "chains": (1, 64),
+    "warmup": (0, 10**7),
+    "draws": (4, 10**6),
+    "thin": (1, 10**5),
+    "seed": (0, 2**31 - 100),
+}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """None means the default for the model and sampler."""
+
+    sampler: str = "hmc"
+    chains: int = 4
+    warmup: int | None = None
+    draws: int | None = None
+    thin: int | None = None
+    adapt_delta: float | None = None
+    seed: int = 1
+    engine: str | None = None
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        choose(self.sampler, SAMPLERS, "--sampler")
+        for name, (lowest, highest) in _RANGES.items():
+            if getattr(self, name) is not None:
+                require_between(getattr(self, name), lowest, highest, f"--{name}")
+        if self.adapt_delta is not None and (self.sampler != "hmc" or not 0 < self.adapt_delta < 1):
+            raise InputError("--adapt-delta is for --sampler hmc, and must lie between 0 and 1.")
+        if self.thin is not None and self.sampler in ("hmc", "mle"):
+            raise InputError("--thin is for --sampler gibbs and metropolis. Leave it out.")
+        if self.sampler == "hmc" and self.warmup is not None:
+            require_between(self.warmup, 1, _RANGES["warmup"][1], "--warmup")
+        if self.sampler == "mle" and self.chosen_engine == "stanli":
+            raise InputError("stanli cannot maximise a likelihood. Use --engine cmdstan, or --sampler hmc.")
+
+    @property
+    def chosen_engine(self) -> str:
+        return choose(
+            self.engine or os.environ.get("GDPSTAN_ENGINE") or None, ("cmdstan", "stanli"), "--engine"
+        )
+
+
+def require_between(value: object, lowest: int, highest: int, option: str) -> None:
+    if not isinstance(value, int | np.integer) or not lowest <= value <= highest:
+        raise InputError(f"{option} must be a whole number from {lowest} to {highest:,}, not {value}.")
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Draws  # The parameters, `truth` and the paths, one chain after another.
+    chains: int
+    settings: dict[str, Any]
+    statistics: dict[str, Any]
+    seconds: float
+
+
+def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
+    start_seeds, path_seed = np.random.SeedSequence(sampling.seed).spawn(2)
+    rngs = [np.random.default_rng(seed) for seed in start_seeds.spawn(sampling.chains)]
+    with_stan = sampling.sampler in ("hmc", "mle")
+    samples, settings, seconds = (_run_stan if with_stan else _run_python)(model, sampling, rngs)
+    chains, each = samples.draws["mu"].shape[:2]
+    draws = {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
+    rng = np.random.default_rng(path_seed)
+    if sampling.sampler == "mle":
+        draws = draw_paths(model, draws, rng)
+    else:
+        draws["truth"] = draws["truth"].reshape(chains * each, -1, len(model.panel.values))
+        draws |= model.paths(draws, draws["truth"], rng)
+    return Posterior(draws, chains, {"name": sampling.sampler} | settings, samples.statistics, seconds)
+
+
+def _run_stan(
+    model: Model, sampling: Sampling, rngs: list[np.random.Generator]
+) -> tuple[runner.Samples, dict, float]:
+    tuning, is_mle = model.tuning, sampling.sampler == "mle"
+    settings = runner.Settings(
+        sampling.chains,
+        sampling.warmup or tuning.warmup,
+        sampling.draws or tuning.draws,
+        sampling.seed,
+        sampling.adapt_delta or tuning.adapt_delta,
+        tuning.metric,
+        show_progress=not sampling.quiet,
+    )
+    data = model.stan_data() | {"use_priors": int(not is_mle)}
+    starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
+    variables = [*model.variables, "truth", "log_likelihood"]
+    recorded: dict[str, Any] = {
+        name: getattr(settings, name) for name in ("chains", "warmup", "draws", "adapt_delta") if not is_mle
+    }
+    if sampling.chosen_engine == "stanli":
+        clock = time.perf_counter()
+        samples = interpreter.sample(Program(model.program), data, variables, settings, starts)
+        recorded["engine"] = f"stanli {interpreter.stanli_version()}"
+    else:
+        executable = ensure_executable(Program(model.program, model.has_kernel))
+        clock = time.perf_counter()
+        samples = (runner.optimize if is_mle else runner.sample)(
+            executable, data, variables, settings, starts
+        )
+        recorded |= {"engine": f"CmdStan {executable.cmdstan.label}", "kernel": executable.program.kernel}
+    if is_mle:
+        samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
+    return samples, recorded, time.perf_counter() - clock
+
+
+def _run_python(
+    model: Model, sampling: Sampling, rngs: list[np.random.Generator]
+) -> tuple[runner.Samples, dict, float]:
+    clock, kind = time.perf_counter(), chain_class(model, sampling.sampler)
+    chains = [kind(model, rng) for rng in rngs]
+    warmup = chains[0].default_warmup if sampling.warmup is None else sampling.warmup
+    settings = {
+        "warmup": warmup,
+        "draws": sampling.draws or 1000,
+        "thin": sampling.thin or chains[0].default_thin,
+    }
+    draws, statistics = run_chains(chains, **settings, show_progress=not sampling.quiet)
+    samples = runner.Samples({name: draws[name] for name in (*model.variables, "truth")}, statistics)
+    return samples, {"chains": sampling.chains} | settings, time.perf_counter() - clock
