@@ -63,7 +63,10 @@ transformed data {
   array[N, 2] int terms;
   int n_free = 0;
   array[S] int free_sd;
-  for (i in 1:N) terms[i] = {series[i], K + series[i]};
+  for (i in 1:N) {
+    terms[i, 1] = series[i];
+    terms[i, 2] = K + series[i];
+  }
   for (s in 1:S) {
     if (error_prior[2, s] > 0) {
       n_free += 1;

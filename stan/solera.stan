@@ -61,6 +61,7 @@ data {
 
   int<lower=2> B;                           // blocks of shocks: the versions, then each measure's rows
   array[B] int<lower=1> block_size;
+  array[C + M] int<lower=1> factor_order;   // within each block; it affects the sampler's speed only
   int<lower=0, upper=1> has_volatile;
   array[T] int<lower=1, upper=2> regime;    // 2 in volatile periods
   vector[C] first_level;                    // the centre of the level before the first period
@@ -77,13 +78,17 @@ transformed data {
   int n = 2 * C + M;
   array[T] int counts = period_counts(T, period);
   array[N, 3] int terms;
-  matrix[C + M, C + M] scale_factor = cholesky_decompose(wishart_scale);
+  matrix[C + M, C + M] scale_factor = cholesky_decompose(wishart_scale[factor_order, factor_order]);
   array[B] int first;                       // where each block starts, in the shocks and in bartlett_lower
   array[B] int first_lower;
   int n_lower = 0;
   vector[C + M] diagonal_df;
 
-  for (i in 1:N) terms[i] = {version[i], C + version[i], 2 * C + series[i]};
+  for (i in 1:N) {
+    terms[i, 1] = version[i];
+    terms[i, 2] = C + version[i];
+    terms[i, 3] = 2 * C + series[i];
+  }
   for (b in 1:B) {
     first[b] = 1 + sum(head(block_size, b - 1));
     first_lower[b] = n_lower + 1;
@@ -104,7 +109,8 @@ transformed parameters {
     int k = block_size[b];
     int last = first[b] + k - 1;
     int last_lower = first_lower[b] + (k * (k - 1)) %/% 2 - 1;
-    sigma[first[b]:last, first[b]:last] = bartlett_covariance(
+    array[k] int members = factor_order[first[b]:last];
+    sigma[members, members] = bartlett_covariance(
       bartlett_diagonal[first[b]:last], bartlett_lower[first_lower[b]:last_lower],
       scale_factor[first[b]:last, first[b]:last]);
   }

@@ -131,7 +131,9 @@ def revisions(**options: Any) -> int:
 def replicate(paper: str, **options: Any) -> int:
     from gdpstan.replicate import replicate as run_replications
 
-    return DONE if run_replications(paper, **options) else DIAGNOSTICS_FAILED
+    studies = run_replications(paper, **options)
+    print("\n\n".join(map(str, studies)))
+    return DIAGNOSTICS_FAILED if any(study.unmixed for study in studies) else DONE
 
 
 def simulate(model: str, **options: Any) -> int:

@@ -15,7 +15,7 @@ from gdpstan.data.series import Data, Series
 from gdpstan.data.sheet import Dialect, Sheet, key
 from gdpstan.errors import InputError
 
-Source = str | os.PathLike | pd.DataFrame
+Source = str | os.PathLike | pd.DataFrame | pd.Series
 Sources = Source | Data | Sequence[Source] | Mapping[str, Source]
 
 SIMULATED_MARK = "# Simulated"

@@ -1,5 +1,6 @@
 """The same Stan programs on stanli, which needs no C++ compiler."""
 
+import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
@@ -23,7 +24,9 @@ def load(program: Program, data: dict) -> Any:
         raise MachineError("--engine stanli needs the stanli extra: run `pip install 'stanli==0.24.*'`.")
     import stanli
 
-    return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # It asks for a report whenever it interprets a block.
+        return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
 
 
 def sample(

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+_RIDGE = 0.05
+
 
 def read_positions_and_gradients(files: Sequence[str], draws: int) -> tuple[np.ndarray, np.ndarray]:
     """From CmdStan's diagnostic files, whose columns end with positions, momenta and gradients."""
@@ -18,16 +20,19 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
-def metric_from_gradients(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+def metric_from_gradients(positions: np.ndarray, gradients: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
     """The geometric mean of the positions' covariance and the inverse of the gradients'.
 
     For a normal posterior the two err in opposite directions, and their mean is exact as soon as there are
-    more draws than dimensions, however badly the draws have mixed.
+    more draws than dimensions, however badly the draws have mixed. Directions that the draws do not span
+    keep the previous metric.
     """
-    scale = np.sqrt((positions.std(axis=0) + 1e-9) / (gradients.std(axis=0) + 1e-9))
-    ridge = 0.05 * np.eye(len(scale))
-    of_positions = np.cov((positions / scale).T) + ridge
-    root = _power(np.cov((gradients * scale).T) + ridge, 0.5)
-    inverse_root = np.linalg.inv(root)
-    mean = inverse_root @ _power(root @ of_positions @ root, 0.5) @ inverse_root
-    return (mean + mean.T) / 2 * np.outer(scale, scale)
+    if previous is None:
+        previous = np.diag((positions.std(axis=0) + 1e-9) / (gradients.std(axis=0) + 1e-9))
+    basis = np.linalg.cholesky(previous)
+    ridge = _RIDGE * np.eye(len(basis))
+    of_positions = np.cov(np.linalg.solve(basis, positions.T)) + ridge
+    root = _power(np.cov(basis.T @ gradients.T) + ridge, 0.5)
+    back = basis @ np.linalg.inv(root)
+    metric = back @ _power(root @ of_positions @ root, 0.5) @ back.T
+    return (metric + metric.T) / 2

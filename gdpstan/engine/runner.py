@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _DIGITS = 12  # CmdStan's six would spoil differences of log levels.
 MAX_DEPTH = 10
-_PILOT = {"iter_warmup": 100, "max_treedepth": 6}
+_PILOT_ROUNDS = [(60, 120, 4), (20, 200, 4), (20, 240, 5), (20, 320, 5)]  # Warm-up, draws in all, tree depth.
 
 
 @dataclass(frozen=True)
@@ -123,32 +123,36 @@ def _by_chain(fit: cmdstanpy.CmdStanMCMC, variables: Sequence[str]) -> dict[str,
     }
 
 
-def _pilot(
-    model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None
-) -> dict:
-    """Short, shallow chains that give a dense metric. Each main chain goes on from its own pilot's end, so the
-    chains share nothing but the metric and R-hat still compares dispersed starts."""
-    if settings.show_progress:
-        log.info("Running a pilot to find the posterior's shape.")
-    size = sum(np.size(value) for value in starts[0].values()) if starts else 200
-    draws = max(50, -(-2 * size // settings.chains))
-    folder = Path(common["output_dir"]) / "pilot"
-    arguments = common | _PILOT | {"output_dir": folder, "seed": settings.seed ^ 1}
-    pilot = model.sample(inits=starts, iter_sampling=draws, save_latent_dynamics=True, **arguments)
-    positions, gradients = read_positions_and_gradients(pilot.runset.diagnostic_files, draws)
-    ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
-    return {
-        "metric": "dense_e",
-        "inv_metric": metric_from_gradients(positions, gradients),
-        "inits": [
-            {name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)
-        ],
-        "step_size": 0.2,
-        # Empty windows: the warm-up tunes the step size and keeps the metric.
-        "adapt_init_phase": 0,
-        "adapt_metric_window": 0,
-        "adapt_step_size": 0,
-    }
+def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None) -> dict:
+    """Rounds of short, shallow chains, each with a better dense metric than the last.
+
+    Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
+    compares dispersed starts.
+    """
+    adaptation: dict[str, Any] = {"inits": starts}
+    metric = None
+    for number, (warmup, total_draws, depth) in enumerate(_PILOT_ROUNDS, 1):
+        if settings.show_progress:
+            log.info("Finding the posterior's shape, round %d of %d.", number, len(_PILOT_ROUNDS))
+        draws = -(-total_draws // settings.chains)
+        own = {"output_dir": Path(common["output_dir"]) / str(number), "seed": settings.seed + number}
+        pilot = model.sample(
+            iter_warmup=warmup, iter_sampling=draws, max_treedepth=depth, adapt_delta=0.65,
+            save_latent_dynamics=True, **common | own | adaptation,
+        )  # fmt: skip
+        metric = metric_from_gradients(*read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric)
+        ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
+        adaptation = {
+            "metric": "dense_e",
+            "inv_metric": metric,
+            "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)],
+            "step_size": 0.1,
+            # Empty windows: the warm-up tunes the step size and keeps the metric.
+            "adapt_init_phase": 0,
+            "adapt_metric_window": 0,
+            "adapt_step_size": 0,
+        }
+    return adaptation
 
 
 def optimize(

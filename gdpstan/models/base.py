@@ -20,7 +20,6 @@ from gdpstan.statespace.form import Cells, Draws, StateSpace, count, take
 from gdpstan.statespace.smoother import Smoother
 
 _COMMON_OPTIONS = ("start", "end", "as_of", "measures", "units", "volatile", "priors")
-_REPRESENTATIVE_DRAWS = 500
 _BATCH_NUMBERS = 400_000  # Periods x states x draws in one smoother; this bounds its memory.
 
 
@@ -42,6 +41,7 @@ class Model(ABC):
     own_options: ClassVar[tuple[str, ...]]
     variables: ClassVar[tuple[str, ...]]  # The Stan variables that make one draw of the parameters.
     tuning: ClassVar[Tuning]
+    representative_draws: ClassVar[int] = 500
     takes_margins: ClassVar[bool] = False
     has_paper_priors: ClassVar[bool] = False
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
@@ -171,7 +171,7 @@ class Model(ABC):
         """Evenly spaced parameter draws: enough for whatever is exact given the parameters."""
         n = count(draws)
         is_point = all((draws[name] == draws[name][:1]).all() for name in self.variables)
-        size = 1 if is_point else min(n, _REPRESENTATIVE_DRAWS)
+        size = 1 if is_point else min(n, self.representative_draws)
         return take({name: draws[name] for name in self.variables}, np.arange(size) * n // size)
 
     def smoothers(self, draws: Draws, panel: Panel) -> Iterator[Smoother]:

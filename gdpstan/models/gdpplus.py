@@ -59,7 +59,7 @@ class GdpPlus(ScalarModel):
     name, title, program = "gdpplus", "GDPplus", "gdpplus"
     own_options = ("variant", "zeta", "indicator")
     variables = ("mu", "rho", "omega", "intercept", "loading", "volatile_sd")
-    tuning = Tuning(warmup=1000, draws=1000, adapt_delta=0.9, metric="dense_e")
+    tuning = Tuning(warmup=1000, draws=1000, adapt_delta=0.95, metric="dense_e")
     takes_margins = has_paper_priors = True
 
     @classmethod
@@ -212,7 +212,10 @@ class GdpPlus(ScalarModel):
             return None
         rho, (intercept, loading) = self.indicator_start(rng)
         return {
+            "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
             "rho": rho,
+            "zeta_position": [],
+            "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
             "pivots": np.exp(rng.uniform(-2, 0.5, len(self.names))),
             "slopes": rng.uniform(-0.3, 0.3, len(self.covariances)),
             "indicator_mean": [intercept + loading * self.typical_mean],

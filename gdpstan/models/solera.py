@@ -71,7 +71,8 @@ class Solera(Model):
     has_kernel = True
     own_options = ("calendar",)
     variables = ("mu", "rho", "sigma", "volatile_sd")
-    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.85, metric="pilot")
+    tuning = Tuning(warmup=60, draws=1000, adapt_delta=0.8, metric="pilot")
+    representative_draws = 250
     first_growth = 1
 
     @classmethod
@@ -159,6 +160,23 @@ class Solera(Model):
             for prior, size in zip(priors, self.block_sizes, strict=True)
         ]
 
+    def _factor_order(self) -> np.ndarray:
+        """The Bartlett factor regresses each row on those before it, and HMC does best when those are observed.
+
+        So the long comprehensive rows lead and the short ones trail. On US data that is several times faster
+        than the calendar's order.
+        """
+        counts, order = (~np.isnan(self.panel.values)).sum(axis=0), list(range(self.n_versions))
+        for block in self.blocks[1:]:
+            rows = range(block.start - self.n_versions, block.stop - self.n_versions)
+            regular = [m for m in rows if self.panel.rows[m].rpartition("@")[2] in self.calendar.releases]
+            longest = max(counts[regular], default=0)
+            leading = [m for m in rows if m not in regular and counts[m] > longest]
+            annual = [m for m in regular if "@annual" in self.panel.rows[m]]
+            ranked = dict.fromkeys([*leading, *annual, *regular[::-1], *rows])
+            order += [self.n_versions + m for m in ranked]
+        return np.array(order)
+
     def stan_data(self) -> dict:
         return super().stan_data() | {
             "C": self.n_versions,
@@ -166,6 +184,7 @@ class Solera(Model):
             "version": self.version[self.panel.cells] + 1,
             "B": len(self.blocks),
             "block_size": self.block_sizes,
+            "factor_order": self._factor_order() + 1,
             "has_volatile": int(self.has_volatile),
             "first_level": self.first_level,
             "first_level_variance": FIRST_LEVEL_VARIANCE,

@@ -14,9 +14,9 @@ def _timed(table: pd.DataFrame, x: str) -> pd.DataFrame:
     return table.assign(time=years(table[x]), **ordered)
 
 
-def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | None, int]:
+def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | p9.facet_null, int]:
     if "panel" not in table:
-        return None, 1
+        return p9.facet_null(), 1
     return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
 
 
@@ -49,7 +49,7 @@ def bands(
     if others is not None and len(others):
         shown, mapping = _timed(others, x), p9.aes(y="value", color="series")
         plot += (
-            p9.geom_point(mapping, shown, size=1.3, stroke=0)
+            p9.geom_point(mapping, shown, size=2.4, stroke=0)
             if as_points
             else p9.geom_line(mapping, shown, size=0.4)
         )
@@ -150,7 +150,9 @@ def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot
     first = next(iter(groups.values()))
     for name in [name for name in first if np.ptp(first[name]) > 0]:
         low, high = np.quantile(first[name], [0.002, 0.998])
-        edges = np.linspace(low - 0.3 * (high - low), high + 0.3 * (high - low), 81)
+        support = pd.concat(draws[name] for draws in groups.values())
+        ends = np.clip([1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low], support.min(), support.max())
+        edges = np.linspace(ends[0], ends[1], 81)
         for group, draws in groups.items():
             counts = np.histogram(draws[name], edges)[0] / len(draws) / (edges[1] - edges[0])
             is_broad = np.subtract(*np.quantile(draws[name], [0.9, 0.1])) > 1.5 * (high - low)

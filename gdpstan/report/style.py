@@ -77,5 +77,5 @@ def save_figure(plot: p9.ggplot, path: Path) -> None:
         warnings.simplefilter("ignore")  # About dropped missing values and glyphs that the font lacks.
         plot.save(path, dpi=110, verbose=False, limitsize=False, pil_kwargs={"compress_level": 1})
     with Image.open(path) as image:
-        small = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     small.save(path)

@@ -14,7 +14,7 @@ _OUR_FILES = (
     "backtest.json",
     "revision_statistics.csv",
     "truth.csv",
-    "data.png",
+    "data.png", "claims.csv",
 )
 
 

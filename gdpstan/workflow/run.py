@@ -64,13 +64,14 @@ class Run(Results):
 
         return run_page(self).plots()
 
-    def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
-        """Write the run folder with its report."""
+    def save(self, folder: str | os.PathLike, *, overwrite: bool = False, report: bool = True) -> None:
+        """Write the run folder. Drawing the report takes a few seconds."""
         from gdpstan.report.run_page import run_page
 
         with output_folder(folder, overwrite) as stage:
             write_results(self, stage)
-            run_page(self).write(stage)
+            if report:
+                run_page(self).write(stage)
 
 
 def load(folder: str | os.PathLike) -> Run:

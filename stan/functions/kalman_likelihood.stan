@@ -17,11 +17,11 @@ real kalman_log_likelihood(data vector value, array[] int counts, array[,] int t
       P = advance_covariance(P, n_sums, persistence) + shock_cov[regime[t]];
     }
     if (k > 0) {
-      array[k, size(terms[1])] int now = terms[(done + 1):(done + k)];
-      matrix[k, n] ZP = selection(now, n) * P;
-      matrix[k, k] L = symmetric_factor(ZP * selection(now, n)');
+      matrix[k, n] ZP = selection(terms, done, k, n) * P;
+      matrix[k, k] L = symmetric_factor(ZP * selection(terms, done, k, n)');
       matrix[k, n] gain = mdivide_left_tri_low(L, ZP);
-      vector[k] surprise = mdivide_left_tri_low(L, segment(value, done + 1, k) - selection(now, n) * a);
+      vector[k] surprise = mdivide_left_tri_low(
+        L, segment(value, done + 1, k) - selection(terms, done, k, n) * a);
       total -= sum(log(diagonal(L))) + 0.5 * dot_self(surprise);
       a += gain' * surprise;
       P -= crossprod(gain);

@@ -41,6 +41,10 @@ matrix scatter(matrix y) {
 /**
  * Filter a stretch of complete rows y, given the factor from surprise_factor.
  * `before` and the result are (log-likelihood so far, mean of x, variance of x).
+ *
+ * The filter runs at its steady-state variance throughout, so a period costs one multiply-add. The rest of
+ * the starting variance is an uncertain shift of the starting mean. The likelihood is quadratic in that
+ * shift, so it integrates out exactly.
  */
 vector filter_stretch(data matrix y, vector before, vector centre, vector loading, real rho, matrix factor) {
   int n = rows(y);
@@ -48,49 +52,44 @@ vector filter_stretch(data matrix y, vector before, vector centre, vector loadin
   matrix[k, k] whiten = mdivide_left_tri_low(factor[1:k, 1:k], identity_matrix(k));
   vector[k] h = rho * (whiten * loading);
   vector[k] b = factor[k + 1, 1:k]';
-  vector[k] signal_weights = whiten' * h;
-  vector[k] drift_weights = whiten' * b;
-  vector[n] signal = y * signal_weights - dot_product(centre, signal_weights);  // h'z_t
-  real drift_centre = dot_product(centre, drift_weights);
   real information = dot_self(h);
   real phi = rho - dot_product(b, h);
   real q = square(factor[k + 1, k + 1]);
 
-  // The density of y if x_{t-1} were always 0. It needs only the sample moments.
-  real total = before[1] + n * sum(log(diagonal(whiten))) - 0.5 * n * k * log(2 * pi())
-               - 0.5 * (sum((whiten * scatter(y)) .* whiten) + n * dot_self(whiten * (column_means(y) - centre)));
+  real slack = 1 - square(phi) - q * information;
+  real steady = 2 * q / (slack + sqrt(square(slack) + 4 * q * information));  // solves the Riccati equation
+  real shrink = 1 / (1 + information * steady);
+  real decay = phi * shrink;
+  vector[k] signal_weights = whiten' * h;
+  vector[k] gain = decay * steady * signal_weights + whiten' * b;
+  vector[n] signal = y * signal_weights - dot_product(centre, signal_weights);  // h'z_t
+  vector[n] push = y * gain - dot_product(centre, gain);
+
+  vector[n] means;  // of x_{t-1}, given data through t - 1
+  vector[n] echo;   // how much of a shift of the first is left in each
   real m = before[2];
-  real P = before[3];
-  real last_P = -1;
-  int t = 1;
-
-  while (t <= n && square(P - last_P) > square(1e-12 * P)) {
-    real shrink = 1 / (1 + information * P);
-    total += 0.5 * log(shrink)
-             + shrink * (m * signal[t] + 0.5 * (P * square(signal[t]) - information * square(m)));
-    m = phi * shrink * (m + P * signal[t]) + y[t] * drift_weights - drift_centre;
-    last_P = P;
-    P = square(phi) * shrink * P + q;
-    t += 1;
+  real left = 1;
+  for (t in 1:n) {
+    means[t] = m;
+    echo[t] = left;
+    m = fma(decay, m, push[t]);
+    left *= decay;
   }
-
-  // The variance has settled: the same step, with one multiply-add for each period.
-  if (t <= n) {
-    int rest = n - t + 1;
-    real shrink = 1 / (1 + information * P);
-    real decay = phi * shrink;
-    vector[k] gain = decay * P * signal_weights + drift_weights;
-    vector[rest] push = y[t:n] * gain - dot_product(centre, gain);
-    vector[rest] means;
-    for (i in 1:rest) {
-      means[i] = m;
-      m = fma(decay, m, push[i]);
-    }
-    total += 0.5 * rest * log(shrink)
-             + shrink * (dot_product(means, signal[t:n])
-                         + 0.5 * (P * dot_self(signal[t:n]) - information * dot_self(means)));
+  {
+    real excess = before[3] - steady;
+    real slope = shrink * (dot_product(echo, signal) - information * dot_product(echo, means));
+    real spread = 1 + excess * shrink * information * dot_self(echo);
+    // The density of y if x_{t-1} were always 0 needs only the sample moments.
+    real at_zero = n * sum(log(diagonal(whiten))) - 0.5 * n * k * log(2 * pi())
+                   - 0.5 * sum((whiten * scatter(y)) .* whiten)
+                   - 0.5 * n * dot_self(whiten * (column_means(y) - centre));
+    real from_state = 0.5 * n * log(shrink) + shrink * dot_product(means, signal)
+                      + 0.5 * shrink * (steady * dot_self(signal) - information * dot_self(means));
+    real from_start = 0.5 * (excess * square(slope) / spread - log(spread));
+    return [before[1] + at_zero + from_state + from_start,
+            m + left * excess * slope / spread,
+            steady + square(left) * excess / spread]';
   }
-  return [total, m, P]';
 }
 
 /** The log-likelihood, with x_0 ~ N(0, start_variance). `starts` are the positions of stretch_flags. */

@@ -48,7 +48,7 @@ matrix states_rng(vector value, array[] int counts, array[,] int terms, array[] 
       P = advance_covariance(P, n_sums, persistence) + shock_cov[regime[t]];
     }
     if (k > 0) {
-      matrix[k, n] Z = selection(terms[(done + 1):(done + k)], n);
+      matrix[k, n] Z = selection(terms, done, k, n);
       matrix[n, k] PZ = P * Z';
       matrix[k, k] whiten = mdivide_left_tri_low(symmetric_factor(Z * PZ), identity_matrix(k));
       matrix[n, k] gain = PZ * whiten';

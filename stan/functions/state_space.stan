@@ -17,11 +17,11 @@ array[] int period_counts(int T, array[] int period) {
   return counts;
 }
 
-/** The rows that pick out each observation's terms. */
-matrix selection(array[,] int terms, int n) {
-  matrix[size(terms), n] Z = rep_matrix(0, size(terms), n);
-  for (i in 1:size(terms)) {
-    for (j in terms[i]) Z[i, j] = 1;
+/** The rows that pick out the terms of the k observations after the first `done`, from n states. */
+matrix selection(array[,] int terms, int done, int k, int n) {
+  matrix[k, n] Z = rep_matrix(0, k, n);
+  for (i in 1:k) {
+    for (j in 1:size(terms[1])) Z[i, terms[done + i, j]] = 1;
   }
   return Z;
 }

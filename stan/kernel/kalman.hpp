@@ -1,46 +1,14 @@
 // The Kalman likelihood of functions/state_space.stan and its exact gradient, in plain doubles.
-// Observations are filtered one at a time. The gradient comes from the smoother's r and N
-// (Durbin and Koopman, Time Series Analysis by State Space Methods, sections 6.4 and 7.3.3).
+// Observations are filtered one at a time, but each period's updates of a matrix are applied together.
+// The gradient comes from the smoother's r and N (Durbin and Koopman, sections 6.4 and 7.3.3).
 #ifndef GDPSTAN_KALMAN_HPP
 #define GDPSTAN_KALMAN_HPP
 
-#include <algorithm>
 #include <cmath>
-#include <vector>
 
-// AVX2 where the processor has it. No fused multiply-add, so both versions round alike.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define GDPSTAN_FAST __attribute__((target_clones("avx2", "default")))
-#else
-#define GDPSTAN_FAST
-#endif
-#define GDPSTAN_INLINE inline __attribute__((always_inline))
+#include "columns.hpp"
 
 namespace gdpstan {
-
-typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
-constexpr int kTile = 8;  // Columns are padded with zeros to a multiple of this, two Lanes.
-
-// Columns of one padded height. The memory is kept between evaluations.
-class Columns {
- public:
-  void reset(int height, int count) {
-    reserve(height, count);
-    std::fill_n(start_, static_cast<size_t>(height) * count, 0.0);
-  }
-  void reserve(int height, int count) {
-    height_ = height;
-    storage_.resize(static_cast<size_t>(height) * count + kTile);
-    size_t misalignment = reinterpret_cast<size_t>(storage_.data()) / sizeof(double) % kTile;
-    start_ = storage_.data() + (kTile - misalignment);
-  }
-  double* operator[](int column) const { return start_ + static_cast<size_t>(height_) * column; }
-
- private:
-  std::vector<double> storage_;
-  double* start_ = nullptr;
-  int height_ = 0;
-};
 
 // A system's numbers, or the gradient with respect to them. Regime r's matrix starts at column r * n.
 struct System {
@@ -63,116 +31,57 @@ struct Observations {
   const std::vector<int>& regime;
 };
 
-class Kalman {
- public:
+struct Workspace {
+  int n = 0, n_sums = 0, height = 0;
   System system, gradient;
+  Columns means, covariances;  // Filtered, for each period.
+  Columns gains, products, adjoint, scratch;
+  std::vector<double> scaled_surprise, precision, weights;
 
-  void reset(int n, int n_sums, int regimes) {
-    n_ = n;
-    n_sums_ = n_sums;
-    regimes_ = regimes;
-    height_ = (n + kTile - 1) / kTile * kTile;
-    system.reset(n, height_, regimes);
+  void reset(int states, int sums, int regimes, const Observations& data) {
+    n = states;
+    n_sums = sums;
+    height = (n + kPadding - 1) / kPadding * kPadding;
+    const int T = data.counts.size(), N = data.terms.size();
+    const int most = *std::max_element(data.counts.begin(), data.counts.end());
+    system.reset(n, height, regimes);
+    gradient.reset(n, height, regimes);
+    means.reserve(height, T);
+    covariances.reserve(height, T * n);
+    gains.reserve(height, N);
+    products.reserve(height, most);
+    adjoint.reset(height, n + 1);
+    scratch.reset(height, n + 1);
+    scaled_surprise.resize(N);
+    precision.resize(N);
+    weights.resize(most);
   }
+};
 
-  // The log-likelihood, or NaN if a variance is not positive. GCC cannot throw through target_clones.
-  GDPSTAN_FAST double filter(const Observations& data) {
-    const int T = data.counts.size(), N = data.terms.size(), n = n_, h = height_;
-    means_.reserve(h, T);
-    covariances_.reserve(h, T * n);
-    gains_.reserve(h, N);
-    work_.reserve(h, *std::max_element(data.counts.begin(), data.counts.end()) + 1);
-    scaled_surprise_.resize(N);
-    precision_.resize(N);
-    weights_.resize(N + n);
+template <int Width, int Fixed>
+class Kalman : Vectors<Width, Fixed> {
+ public:
+  GDPSTAN_INLINE Kalman(Workspace* work, const Observations& data)
+      : Vectors<Width, Fixed>(work->height), w(*work), data(data), n(work->n), n_sums(work->n_sums) {}
 
-    double squares = 0, log_variances = 0, variances = 1;
-    for (int t = 0, first = 0; t < T; first += data.counts[t++]) {
-      double* a = means_[t];
-      double* P = covariances_[t * n];
-      if (t == 0) {
-        std::copy_n(system.start_mean[0], h, a);
-        std::copy_n(system.start_cov[0], h * n, P);
-      } else {
-        predict(t, system.shock_cov[(data.regime[t] - 1) * n]);
-      }
-      // P stays as predicted while the period is read; each P z is corrected for the earlier observations.
-      const int count = data.counts[t];
-      for (int j = 0; j < count; ++j) {
-        const std::vector<int>& terms = data.terms[first + j];
-        double* Pz = work_[j];
-        std::copy_n(P + (terms[0] - 1) * h, h, Pz);
-        for (size_t k = 1; k < terms.size(); ++k) add(Pz, 1, P + (terms[k] - 1) * h);
-        for (int i = 0; i < j; ++i) weights_[i] = -pick(work_[i], terms);
-        add_combination(Pz, gains_[first], weights_.data(), j);
-
-        const double variance = pick(Pz, terms);
-        if (!(variance > 0)) return NAN;
-        const double surprise = data.value[first + j] - pick(a, terms), precision = 1 / variance;
-        precision_[first + j] = precision;
-        scaled_surprise_[first + j] = surprise * precision;
-        scale(gains_[first + j], precision, Pz);
-        add(a, surprise, gains_[first + j]);
-        squares += surprise * surprise * precision;
-        variances *= variance;
-        if (variances > 1e100 || variances < 1e-100) {
-          log_variances += std::log(variances);
-          variances = 1;
-        }
-      }
-      for (int c = 0; c < n; ++c) {
-        for (int i = 0; i < count; ++i) weights_[i] = -work_[i][c];
-        add_combination(P + c * h, gains_[first], weights_.data(), count);
-      }
-    }
-    return -0.5 * (N * std::log(2 * M_PI) + log_variances + std::log(variances) + squares);
-  }
-
-  // Fills `gradient`. Call it after filter, with the same data.
-  GDPSTAN_FAST void differentiate(const Observations& data) {
-    const int T = data.counts.size(), n = n_, h = height_;
-    gradient.reset(n, h, regimes_);
-    adjoint_.reset(h, n + 1);
-    double* N = adjoint_[0];
-    double* r = adjoint_[n];
-    double* Nk = work_[0];
-
-    for (int t = T - 1, i = data.terms.size() - 1; t >= 0; --t) {
-      for (int j = 0; j < data.counts[t]; ++j, --i) {
-        const double* gain = gains_[i];
-        std::fill_n(Nk, h, 0.0);
-        add_combination(Nk, N, gain, n);
-        const double pull = scaled_surprise_[i] - dot(gain, r);
-        const double half_curvature = 0.5 * (precision_[i] + dot(gain, Nk));
-        for (int term : data.terms[i]) {
-          r[term - 1] += pull;
-          Nk[term - 1] -= half_curvature;
-        }
-        for (int term : data.terms[i]) add(N + (term - 1) * h, -1, Nk);
-        for (int term : data.terms[i]) {
-          for (int c = 0; c < n; ++c) N[c * h + term - 1] -= Nk[c];
-        }
-      }
-      double* mean_score = t ? gradient.intercept[0] : gradient.start_mean[0];
-      double* cov_score = t ? gradient.shock_cov[(data.regime[t] - 1) * n] : gradient.start_cov[0];
-      add(mean_score, 1, r);
-      for (int c = 0; c < n; ++c) {
-        for (int k = 0; k < h; k += 4) {
-          at(cov_score + c * h + k) += 0.5 * (r[c] * at(r + k) - at(N + c * h + k));
-        }
-      }
-      if (t) step_back(t - 1, r, N);
-    }
+  // The log-likelihood, or NaN if a variance is not positive.
+  GDPSTAN_INLINE double evaluate(bool with_gradient) {
+    const double log_likelihood = filter();
+    if (with_gradient && !std::isnan(log_likelihood)) differentiate();
+    return log_likelihood;
   }
 
  private:
-  int n_ = 0, n_sums_ = 0, regimes_ = 0, height_ = 0;
-  Columns means_, covariances_;  // Filtered, for each period.
-  Columns gains_, work_, adjoint_;
-  std::vector<double> scaled_surprise_, precision_, weights_;
-
-  static GDPSTAN_INLINE Lanes& at(double* x) { return *reinterpret_cast<Lanes*>(x); }
-  static GDPSTAN_INLINE const Lanes& at(const double* x) { return *reinterpret_cast<const Lanes*>(x); }
+  using Base = Vectors<Width, Fixed>;
+  using Base::add;
+  using Base::at;
+  using Base::dot;
+  using Base::h;
+  using Base::scale;
+  using Base::subtract_product;
+  Workspace& w;
+  const Observations& data;
+  const int n, n_sums;
 
   static GDPSTAN_INLINE double pick(const double* x, const std::vector<int>& terms) {
     double sum = 0;
@@ -180,86 +89,170 @@ class Kalman {
     return sum;
   }
 
-  GDPSTAN_INLINE void scale(double* y, double factor, const double* x) const {
-    for (int k = 0, h = height_; k < h; k += 4) at(y + k) = factor * at(x + k);
-  }
+  GDPSTAN_INLINE double filter() {
+    const int T = data.counts.size();
+    double squares = 0, log_variances = 0, variances = 1;
+    for (int t = 0, first = 0; t < T; first += data.counts[t++]) {
+      double* a = w.means[t];
+      double* P = w.covariances[t * n];
+      predict(t, a, P);
+      // P stays as predicted while the period is read; each P z is corrected for the earlier observations.
+      for (int j = 0; j < data.counts[t]; ++j) {
+        const std::vector<int>& terms = data.terms[first + j];
+        double* Pz = w.products[j];
+        scale(Pz, 1, P + (terms[0] - 1) * h);
+        for (size_t k = 1; k < terms.size(); ++k) add(Pz, 1, P + (terms[k] - 1) * h);
+        for (int i = 0; i < j; ++i) w.weights[i] = pick(w.products[i], terms);
+        subtract_product(Pz, 1, w.gains[first], j, w.weights.data(), 1, 0);
 
-  GDPSTAN_INLINE void add(double* y, double factor, const double* x) const {
-    for (int k = 0, h = height_; k < h; k += 4) at(y + k) += factor * at(x + k);
-  }
-
-  GDPSTAN_INLINE double dot(const double* x, const double* y) const {
-    Lanes sum = {0, 0, 0, 0};
-    for (int k = 0; k < height_; k += 4) sum += at(x + k) * at(y + k);
-    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
-  }
-
-  // The sums stay in registers while the columns stream past.
-  template <int Width>
-  GDPSTAN_INLINE void add_tile(double* y, const double* columns, const double* weights, int count) const {
-    Lanes sums[Width];
-    for (int w = 0; w < Width; ++w) sums[w] = at(y + 4 * w);
-    for (int i = 0, h = height_; i < count; ++i, columns += h) {
-      for (int w = 0; w < Width; ++w) sums[w] += weights[i] * at(columns + 4 * w);
+        const double variance = pick(Pz, terms), precision = 1 / variance;
+        if (!(variance > 0)) return NAN;
+        const double surprise = data.value[first + j] - pick(a, terms);
+        w.precision[first + j] = precision;
+        w.scaled_surprise[first + j] = surprise * precision;
+        scale(w.gains[first + j], precision, Pz);
+        add(a, surprise * precision, Pz);
+        squares += surprise * surprise * precision;
+        variances *= variance;
+        if (variances > 1e100 || variances < 1e-100) {
+          log_variances += std::log(variances);
+          variances = 1;
+        }
+      }
+      subtract_product(P, n, w.gains[first], data.counts[t], w.products[0], h, 1);
     }
-    for (int w = 0; w < Width; ++w) at(y + 4 * w) = sums[w];
-  }
-
-  // y += columns * weights. Nearly all of the time is spent here.
-  GDPSTAN_INLINE void add_combination(double* y, const double* columns, const double* weights, int count) const {
-    int k = 0;
-    for (; k + 32 <= height_; k += 32) add_tile<8>(y + k, columns + k, weights, count);
-    for (; k < height_; k += kTile) add_tile<2>(y + k, columns + k, weights, count);
+    return -0.5 * (data.terms.size() * std::log(2 * std::acos(-1.0)) + log_variances + std::log(variances) + squares);
   }
 
   // Column c of P A', where A is the transition.
-  GDPSTAN_INLINE void column_times_transition(double* out, const double* P, int c) const {
-    scale(out, system.persistence[0][c], P + c * height_);
-    if (c < n_sums_) add(out, 1, P + (c + n_sums_) * height_);
+  GDPSTAN_INLINE void times_transition(double* out, const double* P, int c) const {
+    scale(out, w.system.persistence[0][c], P + c * h);
+    if (c < n_sums) add(out, 1, P + (c + n_sums) * h);
   }
 
   // out = A x + shift.
   GDPSTAN_INLINE void advance(double* out, const double* x, const double* shift) const {
-    const double* persistence = system.persistence[0];
-    for (int k = 0, h = height_; k < h; k += 4) at(out + k) = at(persistence + k) * at(x + k) + at(shift + k);
-    for (int i = 0; i < n_sums_; ++i) out[i] += x[i + n_sums_];
+    const double* persistence = w.system.persistence[0];
+    for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k) + at(shift + k);
+    for (int i = 0; i < n_sums; ++i) out[i] += x[i + n_sums];
   }
 
-  // x = A' x.
-  GDPSTAN_INLINE void retreat(double* x) const {
-    const double* persistence = system.persistence[0];
-    double* sums = work_[0];
-    std::copy_n(x, n_sums_, sums);
-    for (int k = 0, h = height_; k < h; k += 4) at(x + k) *= at(persistence + k);
-    for (int i = 0; i < n_sums_; ++i) x[i + n_sums_] += sums[i];
+  GDPSTAN_INLINE void predict(int t, double* a, double* P) {
+    if (t == 0) {
+      std::copy_n(w.system.start_mean[0], h, a);
+      std::copy_n(w.system.start_cov[0], h * n, P);
+      return;
+    }
+    const double* shock_cov = w.system.shock_cov[(data.regime[t] - 1) * n];
+    advance(a, a - h, w.system.intercept[0]);
+    for (int c = 0; c < n; ++c) times_transition(w.scratch[c], P - n * h, c);
+    for (int c = 0; c < n; ++c) advance(P + c * h, w.scratch[c], shock_cov + c * h);
   }
 
-  GDPSTAN_INLINE void predict(int t, const double* shock_cov) {
-    advance(means_[t], means_[t - 1], system.intercept[0]);
-    for (int c = 0; c < n_; ++c) {
-      column_times_transition(work_[0], covariances_[(t - 1) * n_], c);
-      advance(covariances_[t * n_ + c], work_[0], shock_cov + c * height_);
+  GDPSTAN_INLINE void differentiate() {
+    double* N = w.adjoint[0];
+    double* r = w.adjoint[n];
+    for (int t = data.counts.size() - 1, end = data.terms.size(); t >= 0; end -= data.counts[t--]) {
+      absorb(end - data.counts[t], data.counts[t], r, N);
+      double* cov_score = t ? w.gradient.shock_cov[(data.regime[t] - 1) * n] : w.gradient.start_cov[0];
+      add(t ? w.gradient.intercept[0] : w.gradient.start_mean[0], 1, r);
+      if (t) {
+        for (int k = 0; k < h; k += Width) at(w.gradient.persistence[0] + k) += at(r + k) * at(w.means[t - 1] + k);
+      }
+      double* persistence_score = w.gradient.persistence[0];
+      double* column = w.scratch[n];
+      for (int c = 0; c < n; ++c) {
+        const double pull = r[c];
+        if (t) times_transition(column, w.covariances[(t - 1) * n], c);
+        for (int k = 0; k < h; k += Width) {
+          const auto excess = pull * at(r + k) - at(N + c * h + k);
+          at(cov_score + c * h + k) += 0.5 * excess;
+          if (t) at(persistence_score + k) += excess * at(column + k);
+        }
+      }
+      step_back(r, N);
     }
   }
 
-  // Adds the transition's score for the step out of period t, then carries r and N back across it.
-  GDPSTAN_INLINE void step_back(int t, double* r, double* N) {
-    const int n = n_, h = height_;
-    double* score = gradient.persistence[0];
-    double* column = work_[0];
-    for (int k = 0; k < h; k += 4) at(score + k) += at(r + k) * at(means_[t] + k);
+  // Takes one period's observations into r and N, last first. Each changes N by z u' + u z'.
+  GDPSTAN_INLINE void absorb(int first, int count, double* r, double* N) {
+    std::fill_n(w.products[0], h * count, 0.0);
+    subtract_product(w.products[0], count, N, n, w.gains[first], 1, h);
+    for (int j = count - 1; j >= 0; --j) {
+      const std::vector<int>& terms = data.terms[first + j];
+      const double* gain = w.gains[first + j];
+      double* u = w.products[j];
+      const double pull = w.scaled_surprise[first + j] - dot(gain, r);
+      const double half_curvature = 0.5 * (w.precision[first + j] - dot(gain, u));
+      // The earlier observations' products -N k, as if N had been changed already.
+      for (int i = 0; i < j; ++i) {
+        const double* earlier = w.gains[first + i];
+        const double overlap = pick(earlier, terms);
+        w.weights[i] = dot(u, earlier) + 2 * half_curvature * overlap;
+        add(w.products[i], -overlap, u);
+      }
+      for (int term : terms) {
+        for (int i = 0; i < j; ++i) w.products[i][term - 1] -= w.weights[i];
+        r[term - 1] += pull;
+        u[term - 1] += half_curvature;
+      }
+    }
+    for (int j = 0; j < count; ++j) {
+      for (int term : data.terms[first + j]) add(N + (term - 1) * h, 1, w.products[j]);
+    }
+    for (int j = 0; j < count; ++j) {
+      const double* u = w.products[j];
+      for (int term : data.terms[first + j]) {
+        for (int c = 0; c < n; ++c) N[c * h + term - 1] += u[c];
+      }
+    }
+  }
+
+  // r = A' r and N = A' N A. r is stored as column n of N.
+  GDPSTAN_INLINE void step_back(double* r, double* N) {
+    const double* persistence = w.system.persistence[0];
     for (int c = 0; c < n; ++c) {
-      column_times_transition(column, covariances_[t * n], c);
-      for (int k = 0; k < h; k += 4) at(score + k) += (r[c] * at(r + k) - at(N + c * h + k)) * at(column + k);
+      scale(w.scratch[c], persistence[c], N + c * h);
+      if (c >= n_sums && c < 2 * n_sums) add(w.scratch[c], 1, N + (c - n_sums) * h);
     }
-    retreat(r);
-    for (int c = n - 1; c >= 0; --c) {
-      scale(N + c * h, system.persistence[0][c], N + c * h);
-      if (c >= n_sums_ && c < 2 * n_sums_) add(N + c * h, 1, N + (c - n_sums_) * h);
-      retreat(N + c * h);
+    scale(w.scratch[n], 1, r);
+    for (int c = 0; c <= n; ++c) {
+      const double* x = w.scratch[c];
+      double* out = N + c * h;
+      for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k);
+      for (int i = 0; i < n_sums; ++i) out[i + n_sums] += x[i];
     }
   }
 };
+
+// US solera has 31 states with five versions and 35 with six.
+template <int Width>
+GDPSTAN_INLINE double evaluate_with(Workspace* work, const Observations& data, bool with_gradient) {
+  if (work->height == 32) return Kalman<Width, 32>(work, data).evaluate(with_gradient);
+  if (work->height == 40) return Kalman<Width, 40>(work, data).evaluate(with_gradient);
+  return Kalman<Width, 0>(work, data).evaluate(with_gradient);
+}
+
+#if defined(__x86_64__) && !defined(_WIN32)
+__attribute__((target("avx512f"))) inline double evaluate_avx512(Workspace* work, const Observations& data,
+                                                                 bool with_gradient) {
+  return evaluate_with<8>(work, data, with_gradient);
+}
+
+__attribute__((target("avx2,fma"))) inline double evaluate_avx2(Workspace* work, const Observations& data,
+                                                                bool with_gradient) {
+  return evaluate_with<4>(work, data, with_gradient);
+}
+#endif
+
+// With the widest vectors that this processor has, so that a cached build runs on any.
+inline double evaluate(Workspace* work, const Observations& data, bool with_gradient) {
+#if defined(__x86_64__) && !defined(_WIN32)
+  if (__builtin_cpu_supports("avx512f")) return evaluate_avx512(work, data, with_gradient);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return evaluate_avx2(work, data, with_gradient);
+#endif
+  return Kalman<2, 0>(work, data).evaluate(with_gradient);
+}
 
 }  // namespace gdpstan
 #endif

@@ -55,20 +55,19 @@ kalman_log_likelihood(const T0__& value_arg, const std::vector<int>& counts,
   const auto& start_cov = stan::math::to_ref(start_cov_arg);
   const int n = start_mean.size(), regimes = shock_cov.size();
 
-  static thread_local gdpstan::Kalman kalman;
-  kalman.reset(n, n_sums, regimes);
+  const gdpstan::Observations data{value.data(), counts, terms, regime};
+  static thread_local gdpstan::Workspace kalman;
+  kalman.reset(n, n_sums, regimes, data);
   gdpstan::load(persistence, &kalman.system.persistence, 0);
   gdpstan::load(intercept, &kalman.system.intercept, 0);
   gdpstan::load(start_mean, &kalman.system.start_mean, 0);
   gdpstan::load(start_cov, &kalman.system.start_cov, 0);
   for (int r = 0; r < regimes; ++r) gdpstan::load(shock_cov[r], &kalman.system.shock_cov, r * n);
 
-  const gdpstan::Observations data{value.data(), counts, terms, regime};
-  const double log_likelihood = kalman.filter(data);
+  const double log_likelihood = gdpstan::evaluate(&kalman, data, stan::is_var<Result>::value);
   if (std::isnan(log_likelihood)) throw std::domain_error("kalman_log_likelihood: a variance is not positive");
   gdpstan::Partials partials;
   if (stan::is_var<Result>::value) {
-    kalman.differentiate(data);
     partials.add(persistence, kalman.gradient.persistence, 0);
     partials.add(intercept, kalman.gradient.intercept, 0);
     partials.add(start_mean, kalman.gradient.start_mean, 0);

@@ -1,0 +1,123 @@
+// Short padded columns of doubles, and the few vector operations that the filter needs.
+#ifndef GDPSTAN_COLUMNS_HPP
+#define GDPSTAN_COLUMNS_HPP
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <vector>
+
+// Inlined into callers that are compiled for each instruction set.
+#define GDPSTAN_INLINE inline __attribute__((always_inline))
+
+namespace gdpstan {
+
+constexpr int kPadding = 8;  // Heights are a multiple of the widest vector, and the padding holds zeros.
+
+// Columns of one height, aligned for vectors. The memory is kept between evaluations.
+class Columns {
+ public:
+  void reserve(int height, int count) {
+    height_ = height;
+    storage_.resize(static_cast<size_t>(height) * count + kPadding);
+    size_t misalignment = reinterpret_cast<size_t>(storage_.data()) / sizeof(double) % kPadding;
+    start_ = storage_.data() + (kPadding - misalignment);
+  }
+  void reset(int height, int count) {
+    reserve(height, count);
+    std::fill_n(start_, static_cast<size_t>(height) * count, 0.0);
+  }
+  double* operator[](int column) const { return start_ + static_cast<size_t>(height_) * column; }
+
+ private:
+  std::vector<double> storage_;
+  double* start_ = nullptr;
+  int height_ = 0;
+};
+
+template <int Width>
+struct Register {
+  typedef double type __attribute__((vector_size(8 * Width)));
+};
+
+// A height known to the compiler, which then unrolls every loop over a column; 0 for any height.
+template <int Fixed>
+struct Height {
+  static constexpr int h = Fixed;
+  explicit Height(int) {}
+};
+template <>
+struct Height<0> {
+  const int h;
+  explicit Height(int height) : h(height) {}
+};
+
+// Operations on columns of height h, Width doubles at a time.
+template <int Width, int Fixed>
+struct Vectors : Height<Fixed> {
+  using Lanes = typename Register<Width>::type;
+  using Height<Fixed>::Height;
+  using Height<Fixed>::h;
+
+  static GDPSTAN_INLINE Lanes& at(double* x) { return *reinterpret_cast<Lanes*>(x); }
+  static GDPSTAN_INLINE const Lanes& at(const double* x) { return *reinterpret_cast<const Lanes*>(x); }
+
+  GDPSTAN_INLINE void scale(double* y, double factor, const double* x) const {
+    for (int k = 0; k < h; k += Width) at(y + k) = factor * at(x + k);
+  }
+
+  GDPSTAN_INLINE void add(double* y, double factor, const double* x) const {
+    for (int k = 0; k < h; k += Width) at(y + k) += factor * at(x + k);
+  }
+
+  GDPSTAN_INLINE double dot(const double* x, const double* y) const {
+    Lanes sums = at(x) * at(y);
+    for (int k = Width; k < h; k += Width) sums += at(x + k) * at(y + k);
+    typedef typename Register<2>::type Pair;
+    Pair pairs[Width / 2];
+    std::memcpy(pairs, &sums, sizeof sums);
+    for (int half = Width / 4; half > 0; half /= 2) {
+      for (int p = 0; p < half; ++p) pairs[p] += pairs[p + half];
+    }
+    return pairs[0][0] + pairs[0][1];
+  }
+
+  // Y -= X B for `count` columns of Y and `depth` columns of X, with B(i, c) = b[i * down + c * across].
+  // Most of the arithmetic is here.
+  GDPSTAN_INLINE void subtract_product(double* Y, int count, const double* X, int depth, const double* b,
+                                       int down, int across) const {
+    int c = 0;
+    for (; c + 2 <= count; c += 2) subtract_columns<2>(Y + c * h, X, depth, b + c * across, down, across);
+    if (c < count) subtract_columns<1>(Y + c * h, X, depth, b + c * across, down, across);
+  }
+
+ private:
+  template <int Count>
+  GDPSTAN_INLINE void subtract_columns(double* Y, const double* X, int depth, const double* b, int down,
+                                       int across) const {
+    int k = 0;
+    for (; k + 4 * Width <= h; k += 4 * Width) subtract_tile<Count, 4>(Y + k, X + k, depth, b, down, across);
+    for (; k < h; k += Width) subtract_tile<Count, 1>(Y + k, X + k, depth, b, down, across);
+  }
+
+  // The tile stays in registers while X streams past.
+  template <int Count, int Tall>
+  GDPSTAN_INLINE void subtract_tile(double* Y, const double* X, int depth, const double* b, int down,
+                                    int across) const {
+    Lanes tile[Count][Tall];
+    for (int c = 0; c < Count; ++c) {
+      for (int v = 0; v < Tall; ++v) tile[c][v] = at(Y + c * h + v * Width);
+    }
+    for (int i = 0; i < depth; ++i, X += h, b += down) {
+      for (int c = 0; c < Count; ++c) {
+        for (int v = 0; v < Tall; ++v) tile[c][v] -= b[c * across] * at(X + v * Width);
+      }
+    }
+    for (int c = 0; c < Count; ++c) {
+      for (int v = 0; v < Tall; ++v) at(Y + c * h + v * Width) = tile[c][v];
+    }
+  }
+};
+
+}  // namespace gdpstan
+#endif
