@@ -44,7 +44,7 @@ def forecast_tables(
 ) -> dict[str, pd.DataFrame]:
     panel = model.panel.spanning(model.panel.first, model.panel.periods[-1] + ahead)
     coming = _next_releases(model, panel)
-    if coming.empty and not ahead:
+    if not ahead and (coming.empty or not model.is_linear):
         return {}
     positions, rows = coming["position"].to_numpy(), coming["row"].to_numpy()
     drawn = draw_paths(model, draws, rng, ahead=ahead, predict=Cells(positions, model.design(rows, 0 * rows)))
@@ -54,7 +54,8 @@ def forecast_tables(
         period=np.array(panel.labels)[positions].tolist(),
         published=coming["published"].tolist(),
     )
-    tables = {"next_releases": releases.assign(revision=releases["mean"] - releases["published"])}
+    releases["revision"] = releases["mean"] - releases["published"]
+    tables = {"next_releases": releases} if model.is_linear else {}
     if ahead:
         chances = negative_growth(drawn["growth"][:, -ahead - 1 :], panel.labels[-ahead - 1 :])
         tables["forecast"] = summarise(drawn["growth"][:, -ahead:], period=panel.labels[-ahead:]).merge(

@@ -13,11 +13,11 @@ from gdpstan.statespace.summaries import summarise, summarise_mixture
 _PATHS = 2000
 
 
-def path_tables(model: Model, draws: Draws) -> dict[str, pd.DataFrame]:
-    """`draws` holds the parameters and the paths."""
+def path_tables(model: Model, representative: Draws, draws: Draws) -> dict[str, pd.DataFrame]:
+    """`draws` holds the paths."""
     labels, grown = model.panel.labels, slice(model.first_growth, None)
     smoothed, filtered, variances = [], [], []
-    for smoother in model.smoothers(model.representative(draws), model.panel):
+    for smoother in model.smoothers(representative, model.panel):
         smoothed.append(smoother.growth(smoother.smoothed(model.panel.observed))[:, 0, grown])
         filtered.append(smoother.growth(smoother.filtered(model.panel.observed))[:, 0, grown])
         variances.append(smoother.filtered_growth_variance[:, grown])
@@ -72,12 +72,12 @@ def _batches(
 def draw_paths(
     model: Model, draws: Draws, rng: np.random.Generator, *, ahead: int = 0, predict: Cells | None = None
 ) -> Draws:
-    """Several paths for each representative draw, with the parameters repeated to match.
+    """Several paths for each draw, with the parameters repeated to match.
 
     They run `ahead` periods past the data, and `predicted` holds draws of the cells in `predict`.
     """
     panel = model.panel.spanning(model.panel.first, model.panel.periods[-1] + ahead)
     extra = predict or Cells(np.zeros(0, int), model.design(np.zeros(0, int), np.zeros(0, int)))
-    batches = list(_batches(model, model.representative(draws), panel, extra, rng))
+    batches = list(_batches(model, draws, panel, extra, rng))
     drawn = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     return drawn if predict else {name: values for name, values in drawn.items() if name != "predicted"}

@@ -25,6 +25,7 @@ def _talking() -> Iterator[None]:
     logger, handler = logging.getLogger("gdpstan"), _Messages()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+    logging.getLogger("cmdstanpy").disabled = True  # Its threads would report the chains that Ctrl-C killed.
     # A request to terminate cleans up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -25,7 +25,9 @@ def load(program: Program, data: dict) -> Any:
     import stanli
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # It asks for a report whenever it interprets a block.
+        warnings.simplefilter(
+            "ignore", RuntimeWarning
+        )  # It asks for a report whenever it interprets a block.
         return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
 
 

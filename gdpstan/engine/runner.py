@@ -1,7 +1,6 @@
 """Running a compiled program: NUTS, or the optimiser."""
 
 import logging
-import os
 import re
 import sys
 import tempfile
@@ -46,26 +45,19 @@ class Samples:
 @contextmanager
 def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, dict[str, Any]]]:
     """The model, and arguments that give this run a folder of its own. No chain outlives the block."""
-    # cmdstanpy logs every rejected proposal and asks CMDSTAN for the version. Failures are reported below.
-    logger, previous = cmdstanpy.utils.get_logger(), os.environ.get("CMDSTAN")
-    was_disabled, logger.disabled = logger.disabled, True
-    os.environ["CMDSTAN"] = str(executable.cmdstan.folder)
+    # cmdstanpy logs every rejected proposal. Real failures are reported below.
+    logger, silence = cmdstanpy.utils.get_logger(), logging.Filter("nothing")
+    logger.addFilter(silence)
     try:
         with tempfile.TemporaryDirectory(prefix="gdpstan-") as folder, stopping_children(folder):
             try:
-                yield (
-                    cmdstanpy.CmdStanModel(exe_file=executable.path),
-                    {"output_dir": folder, "sig_figs": _DIGITS},
-                )
+                output = {"output_dir": folder, "sig_figs": _DIGITS}
+                yield cmdstanpy.CmdStanModel(exe_file=executable.path), output
             except RuntimeError as error:
-                raise MachineError(
-                    f"Stan stopped while running {executable.path.name}: {_cause(folder, error)}"
-                ) from error
+                cause = _cause(folder, error)
+                raise MachineError(f"Stan stopped while running {executable.path.name}: {cause}") from error
     finally:
-        logger.disabled = was_disabled
-        os.environ.pop("CMDSTAN")
-        if previous is not None:
-            os.environ["CMDSTAN"] = previous
+        logger.removeFilter(silence)
 
 
 def _cause(folder: str, error: RuntimeError) -> str:
@@ -85,7 +77,7 @@ def sample(
     starts: list[dict] | None,
 ) -> Samples:
     with session(executable) as (model, output):
-        common = output | {
+        common: dict[str, Any] = output | {
             "data": data,
             "chains": settings.chains,
             "parallel_chains": settings.chains,  # A queued chain would start after Ctrl-C.
@@ -123,7 +115,9 @@ def _by_chain(fit: cmdstanpy.CmdStanMCMC, variables: Sequence[str]) -> dict[str,
     }
 
 
-def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None) -> dict:
+def _pilot(
+    model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None
+) -> dict:
     """Rounds of short, shallow chains, each with a better dense metric than the last.
 
     Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
@@ -135,17 +129,21 @@ def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, star
         if settings.show_progress:
             log.info("Finding the posterior's shape, round %d of %d.", number, len(_PILOT_ROUNDS))
         draws = -(-total_draws // settings.chains)
-        own = {"output_dir": Path(common["output_dir"]) / str(number), "seed": settings.seed + number}
+        own: dict[str, Any] = {"output_dir": Path(common["output_dir"]) / str(number), "seed": settings.seed + number}
         pilot = model.sample(
             iter_warmup=warmup, iter_sampling=draws, max_treedepth=depth, adapt_delta=0.65,
             save_latent_dynamics=True, **common | own | adaptation,
         )  # fmt: skip
-        metric = metric_from_gradients(*read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric)
+        metric = metric_from_gradients(
+            *read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric
+        )
         ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
         adaptation = {
             "metric": "dense_e",
             "inv_metric": metric,
-            "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)],
+            "inits": [
+                {name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)
+            ],
             "step_size": 0.1,
             # Empty windows: the warm-up tunes the step size and keeps the metric.
             "adapt_init_phase": 0,
@@ -166,7 +164,7 @@ def optimize(
     with session(executable) as (model, output):
         fits = [
             model.optimize(
-                data, seed=settings.seed + i, inits=starts[i] if starts else None, iter=10_000,
+                data, seed=settings.seed + i, inits=starts[i] if starts else None, iter=10_000, algorithm="lbfgs",
                 tol_rel_grad=100.0, tol_rel_obj=10.0, require_converged=False, **output,
             )
             for i in range(settings.chains)

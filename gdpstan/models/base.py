@@ -40,7 +40,7 @@ class Model(ABC):
     has_kernel: ClassVar[bool] = False
     own_options: ClassVar[tuple[str, ...]]
     variables: ClassVar[tuple[str, ...]]  # The Stan variables that make one draw of the parameters.
-    tuning: ClassVar[Tuning]
+    tuning: Tuning
     representative_draws: ClassVar[int] = 500
     takes_margins: ClassVar[bool] = False
     has_paper_priors: ClassVar[bool] = False

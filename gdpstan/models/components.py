@@ -283,7 +283,7 @@ class Components(Model):
         ]
         return {
             "sectors": pd.concat(paths, ignore_index=True),
-            "uncertainty_sources": pd.concat(attribution, ignore_index=True).dropna(),
+            "uncertainty_sources": pd.concat(attribution, ignore_index=True).dropna(ignore_index=True),
             "prior_influence": self._prior_influence(draws["error_sd"]),
         }
 

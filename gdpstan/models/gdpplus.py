@@ -59,7 +59,7 @@ class GdpPlus(ScalarModel):
     name, title, program = "gdpplus", "GDPplus", "gdpplus"
     own_options = ("variant", "zeta", "indicator")
     variables = ("mu", "rho", "omega", "intercept", "loading", "volatile_sd")
-    tuning = Tuning(warmup=1000, draws=1000, adapt_delta=0.95, metric="dense_e")
+    tuning = Tuning(warmup=1000, draws=1500, adapt_delta=0.95, metric="dense_e")
     takes_margins = has_paper_priors = True
 
     @classmethod
@@ -99,6 +99,7 @@ class GdpPlus(ScalarModel):
             self.is_free[0] = self.is_free[:, 0] = False
         if self.indicator:
             self.is_free[-1, 1:] = self.is_free[1:, -1] = False
+            self.tuning = replace(self.tuning, adapt_delta=0.99)  # Its posterior reaches a singular omega.
         self.covariances = [(i, j) for i in range(size) for j in range(i) if self.is_free[i, j]]
         # Under zeta, the truth's covariance with the first measure follows from the other parameters.
         self.free_covariances = self.covariances[1:] if self.zeta else self.covariances
@@ -148,7 +149,7 @@ class GdpPlus(ScalarModel):
 
     def default_priors(self) -> Priors:
         sds, is_paper = self.typical_sds, self.choice.base == "paper"
-        priors = {"mu": Normal(3, 10), "rho": Normal(0.3, 1)} if is_paper else super().default_priors()
+        priors: Priors = {"mu": Normal(3, 10), "rho": Normal(0.3, 1)} if is_paper else super().default_priors()
         for i, name in enumerate(self.names):
             paper = _inverse_gamma(0.3, 10) if name == self.indicator else _inverse_gamma(10, 15)
             priors[f"var[{name}]"] = paper if is_paper else LogNormal((0.5 if i else 0.7) * sds[i], 1)
@@ -193,11 +194,14 @@ class GdpPlus(ScalarModel):
             ],
         }
 
-    def indicator_start(self, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-        """rho, and the indicator's intercept and loading, scattered widely around their regression values.
+    def starting_dynamics(self, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+        """rho, and the indicator's intercept and loading, scattered widely around plausible values.
 
-        With the loading's sign reversed and rho near zero there is a minor mode that would trap a chain.
+        Minor modes would trap a chain at a negative rho under zeta, and at a loading of the wrong sign.
         """
+        rho = rng.uniform(0.2, 0.9) * self.rho_limit
+        if not self.indicator:
+            return rho, np.zeros(0)
         frame = (
             pd.DataFrame(self.measured_growth())
             .mean(axis=1)
@@ -205,21 +209,19 @@ class GdpPlus(ScalarModel):
             .assign(rate=self.panel.values[:, -1])
         )
         slope = np.nan_to_num(frame.cov().iloc[0, 1] / frame["growth"].var()) * rng.uniform(0.7, 2)
-        return rng.uniform(0.2, 0.9), np.array([frame["rate"].mean() - slope * self.typical_mean, slope])
+        return rho, np.array([frame["rate"].mean() - slope * self.typical_mean, slope])
 
-    def stan_start(self, rng: np.random.Generator) -> dict | None:
-        if not self.indicator:
-            return None
-        rho, (intercept, loading) = self.indicator_start(rng)
+    def stan_start(self, rng: np.random.Generator) -> dict:
+        has_zeta, (rho, indicator) = int(bool(self.zeta)), self.starting_dynamics(rng)
         return {
             "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
             "rho": rho,
-            "zeta_position": [],
+            "pivots": np.exp(rng.uniform(-2, 0.5, len(self.names) - has_zeta)),
+            "slopes": rng.uniform(-0.3, 0.3, len(self.free_covariances)),
+            "zeta_position": rng.uniform(0.1, 0.6, has_zeta),
+            "indicator_mean": indicator[:1] + indicator[1:] * self.typical_mean,
+            "loading": indicator[1:],
             "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
-            "pivots": np.exp(rng.uniform(-2, 0.5, len(self.names))),
-            "slopes": rng.uniform(-0.3, 0.3, len(self.covariances)),
-            "indicator_mean": [intercept + loading * self.typical_mean],
-            "loading": [loading],
         }
 
     def zeta_covariance(self, rho: np.ndarray, shock: np.ndarray, error: np.ndarray) -> np.ndarray:

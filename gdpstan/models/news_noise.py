@@ -36,7 +36,7 @@ class Entry:
 def stage_months(releases: dict[str, list[str]]) -> dict[str, int]:
     """Releases pair up by month. `first` joins the last month before its measure's next release, or else -1."""
     months = {release_rules.months_of(name) for names in releases.values() for name in names}
-    result = {}
+    result: dict[str, int] = {}
     for measure, names in releases.items():
         own = [release_rules.months_of(name) for name in names]
         following = min((month for month in own if month is not None), default=np.inf)

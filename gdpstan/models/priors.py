@@ -23,7 +23,7 @@ class Normal:
         self, rng: np.random.Generator, n: int, low: float = -np.inf, high: float = np.inf
     ) -> np.ndarray:
         bounds = ndtr((np.array([low, high]) - self.mean) / self.sd)
-        return self.mean + self.sd * ndtri(rng.uniform(*bounds, n))
+        return self.mean + self.sd * ndtri(rng.uniform(bounds[0], bounds[1], n))
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ def _read_margin(table: object, place: str) -> Margin:
 
 
 def _changed(name: str, prior: Any, table: object, place: str) -> Any:
-    families = [LogNormal, InverseGamma] if name.startswith("var[") else [type(prior)]
+    families: list[Any] = [LogNormal, InverseGamma] if name.startswith("var[") else [type(prior)]
     names = {family: [field.name for field in fields(family)] for family in families}
     values = reject_unknown(table, [field for known in names.values() for field in known], place)
     _check_numbers(values, place)

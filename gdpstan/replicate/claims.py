@@ -36,7 +36,9 @@ def _number(value: float) -> str:
     return f"{value:z.{1 if abs(value) >= 20 else 3 if 0.98 <= abs(value) < 1 or 0 < abs(value) < 0.015 else 2}f}"
 
 
-def judged(source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series) -> Claim:
+def judged(
+    source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series
+) -> Claim:
     """`ours` is a number, draws, or a table's row with q05, q50 and q95."""
     if isinstance(ours, pd.Series) and "q50" in ours:
         low, value, high = ours[["q05", "q50", "q95"]]
@@ -57,12 +59,20 @@ def as_markdown(claims: list[Claim], notes: dict[str, str]) -> str:
     parts = []
     for source in dict.fromkeys(claim.source for claim in claims):
         own = [claim for claim in claims if claim.source == source]
-        items, quantities = (list(dict.fromkeys(getattr(claim, name) for claim in own)) for name in ("item", "quantity"))
+        items, quantities = (
+            list(dict.fromkeys(getattr(claim, name) for claim in own)) for name in ("item", "quantity")
+        )
         cells = {(claim.item, claim.quantity): claim.text() for claim in own}
         if len(own) > 0.4 * len(items) * len(quantities) and len(items) > 1 and len(own) > len(quantities):
-            rows = [["", *quantities], *([item, *(cells.get((item, name), "") for name in quantities)] for item in items)]
+            rows = [
+                ["", *quantities],
+                *([item, *(cells.get((item, name), "") for name in quantities)] for item in items),
+            ]
         else:
-            rows = [["", "paper / ours"], *([", ".join(filter(None, key)), text] for key, text in cells.items())]
+            rows = [
+                ["", "paper / ours"],
+                *([", ".join(filter(None, key)), text] for key, text in cells.items()),
+            ]
         rows.insert(1, ["---"] * len(rows[0]))
         grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
         parts.append("\n\n".join(filter(None, [f"### {source}", grid, notes.get(source)])))

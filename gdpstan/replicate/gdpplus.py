@@ -17,12 +17,20 @@ _BENCHMARK = "zeta 0.80"
 
 
 def _variants(study: Study) -> list[str]:
-    return ["diagonal", "block", *(f"zeta {zeta:.2f}" for zeta in ((0.65, 0.8) if study.quick else _ZETAS)), "three-equation"]
+    return [
+        "diagonal",
+        "block",
+        *(f"zeta {zeta:.2f}" for zeta in ((0.65, 0.8) if study.quick else _ZETAS)),
+        "three-equation",
+    ]
 
 
 def _fit(study: Study, name: str, label: str = "", priors: object = "paper") -> gdpstan.Run:
     """On the paper's vintage, October 2012. Unemployment has no vintages here, and is today's."""
-    levels = {series: study.triangle(file)["2012-10"].dropna() for series, file in (("gdp", sources.GDP), ("gdi", sources.GDI))}
+    levels = {
+        series: study.triangle(file)["2012-10"].dropna()
+        for series, file in (("gdp", sources.GDP), ("gdi", sources.GDI))
+    }
     data = gdpstan.read(levels | {"unemployment": study.path(sources.UNEMPLOYMENT)})
     variant, _, zeta = name.partition(" ")
     options = {"variant": variant, "zeta": float(zeta) if zeta else None, "start": "1960Q1", "end": "2011Q4"}
@@ -30,7 +38,9 @@ def _fit(study: Study, name: str, label: str = "", priors: object = "paper") -> 
 
 
 def _measures(study: Study) -> pd.DataFrame:
-    return _fit(study, "three-equation").tables["data"].pivot(index="period", columns="series", values="value")
+    return (
+        _fit(study, "three-equation").tables["data"].pivot(index="period", columns="series", values="value")
+    )
 
 
 def _series(study: Study, name: str) -> pd.Series:
@@ -60,7 +70,14 @@ def _descriptives(study: Study) -> None:
         series = _series(study, name)
         correlations, ljung_box = acf(series, nlags=12, qstat=True)[:2]
         rho, variance = ar1(series)
-        ours = [series.mean(), series.median(), series.std(), series.skew(), *correlations[1:5], ljung_box[-1]]
+        ours = [
+            series.mean(),
+            series.median(),
+            series.std(),
+            series.skew(),
+            *correlations[1:5],
+            ljung_box[-1],
+        ]
         ours += [np.sqrt(variance), 1 - variance / series.var(), variance / (1 - rho**2)]
         for statistic, value, own in zip(paper.STATISTICS, paper.TABLE_1[name], ours, strict=True):
             study.compare(source, name, statistic, value, own)
@@ -69,10 +86,18 @@ def _descriptives(study: Study) -> None:
         "formula, one minus a ratio of variances; its printed values equal one minus the ratio of the sds."
     )
     measures = _measures(study)
-    for (a, b), value in {("gdp", "gdi"): 0.85, ("gdp", "unemployment"): -0.67, ("gdi", "unemployment"): -0.73}.items():
-        study.compare("Text and figures", f"correlation of {a} and {b}", "", value, measures[a].corr(measures[b]))
+    for (a, b), value in {
+        ("gdp", "gdi"): 0.85,
+        ("gdp", "unemployment"): -0.67,
+        ("gdi", "unemployment"): -0.73,
+    }.items():
+        study.compare(
+            "Text and figures", f"correlation of {a} and {b}", "", value, measures[a].corr(measures[b])
+        )
     study.not_reproduced("Text and figures", "GDP_F in Tables 1 and 4", "needs another paper's calibration")
-    chart = charts.lines(long(measures).assign(panel=lambda table: table["series"]), y="Growth or change, % at an annual rate")
+    chart = charts.lines(
+        long(measures).assign(panel=lambda table: table["series"]), y="Growth or change, % at an annual rate"
+    )
     study.figure("figure_2_data", "Figure 2: the data", chart)
 
 
@@ -89,7 +114,9 @@ def _implied_zeta(study: Study) -> None:
     }
     distance = pd.Series({zeta: np.sqrt(multiplicity @ gap**2) for zeta, gap in gaps.items()})
     study.compare("Text and figures", "zeta in the three-equation posterior", "", 0.82, implied.to_numpy())
-    study.compare("Text and figures", "zeta on the grid nearest to it (Figure 1)", "", 0.82, distance.idxmin())
+    study.compare(
+        "Text and figures", "zeta on the grid nearest to it (Figure 1)", "", 0.82, distance.idxmin()
+    )
     chart = charts.curves(distance.rename_axis("x").reset_index(name="y"), x="zeta", y="Frobenius distance")
     study.figure("figure_1_zeta", "Figure 1: distance between the zeta and three-equation covariances", chart)
 
@@ -98,7 +125,11 @@ def _paths(study: Study) -> None:
     estimate, measures = _fit(study, _BENCHMARK).estimate, long(_measures(study)[["gdp", "gdi"]])
     both = pd.concat(estimate.assign(panel=name) for name in ("gdp", "gdi"))
     measures = measures.assign(panel=measures["series"])
-    study.figure("figure_3_paths", "Figure 3: true growth at zeta 0.8, against each measure", charts.bands(both, measures))
+    study.figure(
+        "figure_3_paths",
+        "Figure 3: true growth at zeta 0.8, against each measure",
+        charts.bands(both, measures),
+    )
     crisis = (table[table["period"].between("2007Q1", "2009Q4")] for table in (both, measures))
     study.figure("figure_4_crisis", "Figure 4: the same, 2007 to 2009", charts.bands(*crisis))
 
@@ -106,9 +137,13 @@ def _paths(study: Study) -> None:
 def _clouds(study: Study) -> None:
     runs, measures = {name: _fit(study, name) for name in _MAIN}, _measures(study)
     dynamics = pd.concat(
-        run.parameter_draws[["rho", "var[truth]"]].iloc[::4].set_axis(["x", "y"], axis=1).assign(panel=name) for name, run in runs.items()
+        run.parameter_draws[["rho", "var[truth]"]].iloc[::4].set_axis(["x", "y"], axis=1).assign(panel=name)
+        for name, run in runs.items()
     )
-    gains = pd.concat(run.tables["gain_draws"][["gdp", "gdi"]].set_axis(["x", "y"], axis=1).assign(panel=name) for name, run in runs.items())
+    gains = pd.concat(
+        run.tables["gain_draws"][["gdp", "gdi"]].set_axis(["x", "y"], axis=1).assign(panel=name)
+        for name, run in runs.items()
+    )
 
     def medians(draws: pd.DataFrame) -> pd.DataFrame:
         return draws.groupby("panel", sort=False).median().reset_index().assign(series="posterior median")
@@ -120,12 +155,20 @@ def _clouds(study: Study) -> None:
     chart = charts.clouds(gains, medians(gains), x="Kalman gain of gdp", y="Kalman gain of gdi")
     study.figure("figure_6_gains", "Figure 6: Kalman gains, with 90% ellipses", chart)
     for name, value in {"gdp": 0.23, "gdi": 0.59}.items():
-        study.compare("Text and figures", f"gain of {name} at zeta 0.8 (Figure 6)", "", value, runs[_BENCHMARK].tables["gain_draws"][name].to_numpy())
+        study.compare(
+            "Text and figures",
+            f"gain of {name} at zeta 0.8 (Figure 6)",
+            "",
+            value,
+            runs[_BENCHMARK].tables["gain_draws"][name].to_numpy(),
+        )
 
     path, shares = values(runs["three-equation"].estimate), np.linspace(0, 1, 51)
     loss = [((share * measures["gdp"] + (1 - share) * measures["gdi"] - path) ** 2).sum() for share in shares]
     chart = charts.curves(pd.DataFrame({"x": shares, "y": loss}), x="Weight on gdp", y="Sum of squared gaps")
-    study.figure("figure_7_convex", "Figure 7: the closest convex combination to the three-equation path", chart)
+    study.figure(
+        "figure_7_convex", "Figure 7: the closest convex combination to the three-equation path", chart
+    )
     weight = runs["three-equation"].tables["convex_combination"]["weight"].iloc[0]
     study.compare("Text and figures", "weight of gdp in the closest combination (Figure 7)", "", 0.29, weight)
 
@@ -151,8 +194,12 @@ def _other_priors(study: Study) -> None:
             draws = _fit(study, name, f"-{label}", priors).parameter_draws
             for parameter, value in zip(paper.PARAMETERS, paper.TABLES_2_AND_3[name], strict=True):
                 if parameter in paper.BLOCK_QUARTILES:
-                    study.compare(source, f"{name}, {label}", parameter, value or 0, draws[parameter].to_numpy())
-    study.notes[source] = "default is gdpstan's own prior; shape-scale reads the paper's IG(10, 15) as a shape and a scale."
+                    study.compare(
+                        source, f"{name}, {label}", parameter, value or 0, draws[parameter].to_numpy()
+                    )
+    study.notes[source] = (
+        "default is gdpstan's own prior; shape-scale reads the paper's IG(10, 15) as a shape and a scale."
+    )
 
 
 def _official(study: Study) -> None:
@@ -160,7 +207,13 @@ def _official(study: Study) -> None:
     run = study.fit("official", "gdpplus", data, variant="zeta", sampler="mle")
     published = values(data.table.query("series == 'GDPPLUS_DATA'"), "value")
     error = rmse(values(run.estimate, "mean") - published)
-    study.condition("Text and figures", "RMSE of the zeta 0.8 maximum likelihood path to the official series", "at most 0.03", error, error <= 0.03)
+    study.condition(
+        "Text and figures",
+        "RMSE of the zeta 0.8 maximum likelihood path to the official series",
+        "at most 0.03",
+        error,
+        error <= 0.03,
+    )
     chart = charts.bands(run.estimate, long({"published GDPplus": published}), as_points=True)
     study.figure("official_series", "The official series of February 2020, by maximum likelihood", chart)
 

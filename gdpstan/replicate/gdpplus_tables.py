@@ -1,6 +1,19 @@
 """Figures from the tables of Aruoba, Diebold, Nalewaik, Schorfheide and Song, NBER Working Paper 18954."""
 
-STATISTICS = ("mean", "median", "sd", "skewness", "ac1", "ac2", "ac3", "ac4", "Q12", "AR(1) sd", "R2", "AR(1) variance")
+STATISTICS = (
+    "mean",
+    "median",
+    "sd",
+    "skewness",
+    "ac1",
+    "ac2",
+    "ac3",
+    "ac4",
+    "Q12",
+    "AR(1) sd",
+    "R2",
+    "AR(1) variance",
+)
 TABLE_1 = {
     "gdp": (3.03, 3.04, 3.49, -0.31, 0.33, 0.27, 0.08, 0.09, 47.07, 3.28, 0.06, 12.12),
     "gdi": (3.02, 3.39, 3.40, -0.55, 0.47, 0.27, 0.22, 0.08, 81.60, 2.99, 0.12, 11.43),
@@ -46,7 +59,16 @@ BLOCK_QUARTILES = {
     "var[gdi]": (2.25, 2.70, 3.22),
 }
 
-SWITCHING = ("mu low", "mu high", "rho low", "rho high", "variance to 1983", "variance from 1984", "stay low", "stay high")
+SWITCHING = (
+    "mu low",
+    "mu high",
+    "rho low",
+    "rho high",
+    "variance to 1983",
+    "variance from 1984",
+    "stay low",
+    "stay high",
+)
 TABLE_4 = {
     "gdp": (1.31, 4.71, 0.55, 0.14, 16.55, 4.81, 0.81, 0.88),
     "gdi": (1.28, 4.87, 0.55, 0.31, 12.07, 5.51, 0.82, 0.87),

@@ -20,7 +20,9 @@ _OTHER_PRIORS = {"default": "default", "shape-scale": {"base": "paper", "var": {
 
 
 def _fit(study: Study, name: str, priors: object) -> tuple[gdpstan.Run, pd.Series]:
-    table = gdpstan.read(study.path(sources.GDPPLUS_2020)).table.pivot(index="period", columns="series", values="value")
+    table = gdpstan.read(study.path(sources.GDPPLUS_2020)).table.pivot(
+        index="period", columns="series", values="value"
+    )
     data = gdpstan.read({"gdp": table["GRGDP_DATA"], "gdi": table["GRGDI_DATA"]})
     return study.fit(name, "gdpplus", data, priors=priors, end="2011Q4"), table["GDPPLUS_DATA"][:"2011Q4"]
 
@@ -29,9 +31,17 @@ def _claims(study: Study, source: str, run: gdpstan.Run, published: pd.Series) -
     means, path = run.parameter_draws.mean(), values(run.estimate, "mean")
     for name in ("mu", "rho"):
         stated = BLOCK_QUARTILES[name][1]
-        study.condition(source, name, f"within 10% of {stated}", means[name], abs(means[name] / stated - 1) < 0.1)
+        study.condition(
+            source, name, f"within 10% of {stated}", means[name], abs(means[name] / stated - 1) < 0.1
+        )
     correlation = path.corr(published)
-    study.condition(source, "correlation with the published GDPplus", "nearly identical: 0.98 or more", correlation, correlation >= 0.98)
+    study.condition(
+        source,
+        "correlation with the published GDPplus",
+        "nearly identical: 0.98 or more",
+        correlation,
+        correlation >= 0.98,
+    )
 
 
 def _benchmark(study: Study) -> None:
@@ -39,7 +49,13 @@ def _benchmark(study: Study) -> None:
     _claims(study, "Claims", run, published)
     gap = values(run.estimate, "mean") - published
     later = gap.iloc[1:].abs().max()
-    study.condition("Claims", "largest gap to it after the first quarter", "the first quarter is the sole deviation: under 0.5", later, later < 0.5)
+    study.condition(
+        "Claims",
+        "largest gap to it after the first quarter",
+        "the first quarter is the sole deviation: under 0.5",
+        later,
+        later < 0.5,
+    )
     study.notes["Claims"] = (
         f"The gap to the published series has RMSE {rmse(gap):.2f}. That series is the zeta 0.8 variant at its "
         "maximum likelihood and not the block model; the gdpplus replication matches it closely."
@@ -55,8 +71,16 @@ def _benchmark(study: Study) -> None:
         "historical accounts paper": pd.DataFrame(_READ_OFF_ITS_FIGURE, columns).T,
     }
     table = pd.concat(estimates, names=["series", "name"]).reset_index()
-    study.figure("param_compare", "Parameters of the block model", charts.intervals(table, x="Posterior median and quartiles"))
-    study.figure("gdpplus_compare", "The path, against the published GDPplus", charts.bands(run.estimate, long({"published GDPplus": published})))
+    study.figure(
+        "param_compare",
+        "Parameters of the block model",
+        charts.intervals(table, x="Posterior median and quartiles"),
+    )
+    study.figure(
+        "gdpplus_compare",
+        "The path, against the published GDPplus",
+        charts.bands(run.estimate, long({"published GDPplus": published})),
+    )
 
 
 def _other_priors(study: Study) -> None:
@@ -68,11 +92,19 @@ def _england(study: Study) -> None:
     data = gdpstan.read(study.path(sources.ENGLAND))
     run, source = study.fit("england", "components", data, weights=ENGLISH_SHARES), "England, 1270 to 1700"
     published = values(data.table.query("series == 'GDP'"), "value")
-    for earlier, later in (("1270:1279", "1340:1347"), ("1340:1347", "1350:1359"), ("1500:1509", "1691:1700")):
+    for earlier, later in (
+        ("1270:1279", "1340:1347"),
+        ("1340:1347", "1350:1359"),
+        ("1500:1509", "1691:1700"),
+    ):
         before, after = (published[slice(*span.split(":"))].mean() for span in (earlier, later))
         growth = run.growth_between(earlier, later).iloc[0]
-        study.compare(source, f"growth from {earlier} to {later}, %", "", round(100 * (after / before - 1), 1), growth)
-    study.notes[source] = "The paper states this model and does not estimate it, so the first figures come from the GDP of Broadberry et al."
+        study.compare(
+            source, f"growth from {earlier} to {later}, %", "", round(100 * (after / before - 1), 1), growth
+        )
+    study.notes[source] = (
+        "The paper states this model and does not estimate it, so the first figures come from the GDP of Broadberry et al."
+    )
     chart = charts.bands(run.tables["level"], long({"Broadberry et al.": published}), y="GDP, 1700 = 100")
     study.figure("england", "English GDP from its sectors", chart)
 

@@ -30,11 +30,15 @@ def _data(study: Study) -> Any:
 def _fit(study: Study, variant: str = "correlated", as_of: str = _VINTAGE, prior: str = "") -> gdpstan.Run:
     priors = {kind: {"sd": _OTHER_PRIORS[prior]} for kind in ("news", "noise")} if prior else "default"
     name = "-".join(filter(None, [variant, as_of, prior]))
-    return study.fit(name, "news-noise", _data(study), variant=variant, as_of=as_of, priors=priors, **_SAMPLE, **_RELEASES)
+    return study.fit(
+        name, "news-noise", _data(study), variant=variant, as_of=as_of, priors=priors, **_SAMPLE, **_RELEASES
+    )
 
 
 def _latest(study: Study) -> pd.DataFrame:
-    levels = pd.DataFrame({"gdp": study.triangle(sources.GDP)[_VINTAGE], "gdi": study.triangle(sources.GDI)[_VINTAGE]})
+    levels = pd.DataFrame(
+        {"gdp": study.triangle(sources.GDP)[_VINTAGE], "gdi": study.triangle(sources.GDI)[_VINTAGE]}
+    )
     return (100 * ((levels / levels.shift()) ** 4 - 1))[_SAMPLE["start"] : _SAMPLE["end"]]
 
 
@@ -47,10 +51,14 @@ def _compare_gains(study: Study, source: str, item: str, run: gdpstan.Run, varia
 
 def _gains(study: Study) -> None:
     for variant, sample in _TABLE_1:
-        _compare_gains(study, "Table 1: Kalman gains", f"{variant}, {sample}", _fit(study, variant), variant, sample)
+        _compare_gains(
+            study, "Table 1: Kalman gains", f"{variant}, {sample}", _fit(study, variant), variant, sample
+        )
 
 
-def _against_releases(study: Study, name: str, title: str, run: gdpstan.Run, table: pd.DataFrame, measure: str) -> None:
+def _against_releases(
+    study: Study, name: str, title: str, run: gdpstan.Run, table: pd.DataFrame, measure: str
+) -> None:
     releases = run.tables["data"]
     study.figure(name, title, charts.bands(table, releases[releases["series"].str.startswith(measure)]))
 
@@ -59,41 +67,75 @@ def _paths(study: Study) -> None:
     run, ragged = _fit(study), _fit(study, as_of=_RAGGED_VINTAGE)
     study.figure("figure_1_measures", "Figure 1: expenditure and income", charts.lines(long(_latest(study))))
     for number, measure in ((3, "gdp"), (4, "gdi")):
-        _against_releases(study, f"figure_{number}_{measure}", f"Figure {number}: GDP++ and the releases of {measure}", run, run.estimate, measure)
+        _against_releases(
+            study,
+            f"figure_{number}_{measure}",
+            f"Figure {number}: GDP++ and the releases of {measure}",
+            run,
+            run.estimate,
+            measure,
+        )
     for number, measure in ((10, "gdp"), (11, "gdi")):
-        title = f"Working paper's Figure {number}: filtered GDP++ on the ragged data of July 2017, and {measure}"
+        title = (
+            f"Working paper's Figure {number}: filtered GDP++ on the ragged data of July 2017, and {measure}"
+        )
         _against_releases(study, f"figure_{number}_ragged_{measure}", title, ragged, ragged.filtered, measure)
-    study.figure("figure_6_split", "Figure 6: total revisions as news and noise", run.plots()["revision_split"])
+    study.figure(
+        "figure_6_split", "Figure 6: total revisions as news and noise", run.plots()["revision_split"]
+    )
     for variant in _VARIANTS:
         shares = _fit(study, variant).tables["news_shares"].set_index(["series", "part"])["q50"]
         news, excess = shares["gdp", "news"], shares["gdi", "noise"] - shares["gdp", "noise"]
-        study.condition("Figures 5 to 7", f"news share of gdp's revisions, {variant}", "above 0.5", news, news > 0.5)
-        study.condition("Figures 5 to 7", f"gdi's noise share less gdp's, {variant}", "above 0", excess, excess > 0)
-    study.notes["Figures 5 to 7"] = "The shares are posterior medians and lean on the prior: R is only partly identified."
+        study.condition(
+            "Figures 5 to 7", f"news share of gdp's revisions, {variant}", "above 0.5", news, news > 0.5
+        )
+        study.condition(
+            "Figures 5 to 7", f"gdi's noise share less gdp's, {variant}", "above 0", excess, excess > 0
+        )
+    study.notes["Figures 5 to 7"] = (
+        "The shares are posterior medians and lean on the prior: R is only partly identified."
+    )
 
 
 def _rivals(study: Study) -> None:
     run, latest, source = _fit(study), _latest(study), "Figures 5 to 7"
     published = study.triangle(sources.GDPPLUS_VINTAGES).loc[:, :"2019-05-05"]
     recent = published.loc["2011Q1":].iloc[:, ::3].unstack().dropna().reset_index(name="value")
-    study.figure("figure_2_gdpplus", "Figure 2: the published GDPplus in real time", charts.vintage_lines(recent))
+    study.figure(
+        "figure_2_gdpplus", "Figure 2: the published GDPplus in real time", charts.vintage_lines(recent)
+    )
 
     releases = run.tables["data"].pivot(index="period", columns="series", values="value")[list(_ROWS)]
-    estimates = {"GDP++": values(run.estimate), "GDPplus": published.iloc[:, -1], "50/50": latest.mean(axis=1)}
+    estimates = {
+        "GDP++": values(run.estimate),
+        "GDPplus": published.iloc[:, -1],
+        "50/50": latest.mean(axis=1),
+    }
     correlations = pd.DataFrame({name: releases.corrwith(series) for name, series in estimates.items()})
     table = correlations.rename_axis(index="name", columns="series").unstack().reset_index(name="q50")
-    chart = charts.intervals(table.assign(q05=table["q50"], q95=table["q50"]), x="Correlation with the release")
+    chart = charts.intervals(
+        table.assign(q05=table["q50"], q95=table["q50"]), x="Correlation with the release"
+    )
     study.figure("figure_5_correlations", "Figure 5: correlations", chart)
     closer = int((correlations["GDP++"] > correlations["GDPplus"]).sum())
     study.compare(source, "releases more correlated with GDP++ than with GDPplus", "", 6, closer)
 
-    zeta = study.fit("gdpplus", "gdpplus", _data(study), variant="zeta", priors="paper", as_of=_VINTAGE, **_SAMPLE)
+    zeta = study.fit(
+        "gdpplus", "gdpplus", _data(study), variant="zeta", priors="paper", as_of=_VINTAGE, **_SAMPLE
+    )
     runs = {"GDP++": run, "GDP++, uncorrelated": _fit(study, "uncorrelated"), "GDPplus, zeta 0.8": zeta}
     points = {name: tuple(own.parameter_draws[["rho", "var[truth]"]].median()) for name, own in runs.items()}
-    points |= {f"AR(1) of {name}": ar1(series) for name, series in (dict(latest.items()) | {"50/50": estimates["50/50"]}).items()}
+    points |= {
+        f"AR(1) of {name}": ar1(series)
+        for name, series in (dict(latest.items()) | {"50/50": estimates["50/50"]}).items()
+    }
     marks = pd.DataFrame(points, ["x", "y"]).T.rename_axis("series").reset_index()
     draws = run.parameter_draws[["rho", "var[truth]"]].iloc[::3].set_axis(["x", "y"], axis=1)
-    study.figure("figure_7_dynamics", "Figure 7: persistence and variance", charts.clouds(draws, marks, x="Persistence, rho", y="Variance of shocks to growth"))
+    study.figure(
+        "figure_7_dynamics",
+        "Figure 7: persistence and variance",
+        charts.clouds(draws, marks, x="Persistence, rho", y="Variance of shocks to growth"),
+    )
     lead = points["GDPplus, zeta 0.8"][0] - points["GDP++"][0]
     study.condition(source, "GDPplus's persistence less GDP++'s", "above 0", lead, lead > 0)
     drop = points["GDP++"][1] - points["GDP++, uncorrelated"][1]
@@ -116,9 +158,17 @@ def _real_time(study: Study) -> None:
             rivals = {"GDPplus": later["published GDPPLUS"], "50/50": later["average of gdp and gdi"]}
             study.compare(source, "GDPplus", "", 1.20, rmse(rivals["GDPplus"]))
             study.compare(source, "50/50", "", 1.15, rmse(rivals["50/50"]))
-            study.figure("figure_8_real_time", "Figure 8: GDP++ in real time", charts.vintage_lines(tables["estimates"].rename(columns={"q50": "value"})))
+            study.figure(
+                "figure_8_real_time",
+                "Figure 8: GDP++ in real time",
+                charts.vintage_lines(tables["estimates"].rename(columns={"q50": "value"})),
+            )
             sizes = long(pd.DataFrame({"GDP++": ours} | rivals).abs())
-            study.figure("figure_9_revisions", "Figure 9: later revisions", charts.bars(sizes, y="Size of the revision, points", stacked=False))
+            study.figure(
+                "figure_9_revisions",
+                "Figure 9: later revisions",
+                charts.bars(sizes, y="Size of the revision, points", stacked=False),
+            )
     study.notes[source] = (
         "The model is refitted three months after each quarter from 2013Q3 to 2019Q1. A revision runs from a "
         "quarter's first estimate to the last vintage, July 2019; the paper's end point is not fully stated."
@@ -126,8 +176,13 @@ def _real_time(study: Study) -> None:
 
 
 def _authors(study: Study) -> None:
-    source, theirs = "Against the authors' series", values(study.read(authors=sources.GDP_PLUS_PLUS).table, "value")
-    runs = {variant: _fit(study, variant) for variant in _VARIANTS} | {f"{name} prior": _fit(study, prior=name) for name in _OTHER_PRIORS}
+    source, theirs = (
+        "Against the authors' series",
+        values(study.read(authors=sources.GDP_PLUS_PLUS).table, "value"),
+    )
+    runs = {variant: _fit(study, variant) for variant in _VARIANTS} | {
+        f"{name} prior": _fit(study, prior=name) for name in _OTHER_PRIORS
+    }
     paths = {f"{name}, filtered": values(run.filtered) for name, run in runs.items()}
     for name, path in (paths | {"correlated, smoothed": values(runs["correlated"].estimate)}).items():
         correlation, error = path.corr(theirs), rmse(path - theirs)
@@ -139,8 +194,12 @@ def _authors(study: Study) -> None:
 
 def _other_priors(study: Study) -> None:
     for name in _OTHER_PRIORS:
-        _compare_gains(study, "Other priors: balanced gains", name, _fit(study, prior=name), "correlated", "balanced")
-    study.notes["Other priors: balanced gains"] = "Every entry of R has sd 1 (tight) or 10 (diffuse). The paper does not state its priors."
+        _compare_gains(
+            study, "Other priors: balanced gains", name, _fit(study, prior=name), "correlated", "balanced"
+        )
+    study.notes["Other priors: balanced gains"] = (
+        "Every entry of R has sd 1 (tight) or 10 (diffuse). The paper does not state its priors."
+    )
 
 
 _US = (sources.GDP, sources.GDI)

@@ -22,7 +22,9 @@ from gdpstan.workflow.output import output_folder
 log = logging.getLogger(__name__)
 
 _QUICK = {"chains": 2, "warmup": 100, "draws": 30}
-_QUICK_WARNING = "This is a quick trial with short chains and few vintages. Its numbers are not the replication."
+_QUICK_WARNING = (
+    "This is a quick trial with short chains and few vintages. Its numbers are not the replication."
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,9 @@ class Study:
         self.unmixed: list[str] = []
 
     def possible_parts(self) -> list[Part]:
-        return [part for part in self.paper.parts if all(sources.locate(self.data, name) for name in part.needs)]
+        return [
+            part for part in self.paper.parts if all(sources.locate(self.data, name) for name in part.needs)
+        ]
 
     def data_gaps(self) -> str:
         needed = dict.fromkeys(name for part in self.paper.parts for name in part.needs)
@@ -83,8 +87,13 @@ class Study:
         if not missing:
             return ""
         possible = self.possible_parts()
-        can, cannot = ("; ".join(part.title for part in self.paper.parts if (part in possible) == wanted) for wanted in (True, False))
-        lines = [f"{self.paper.name} can rebuild: {can or 'nothing'}. It cannot rebuild: {cannot}. Missing, as .csv or .xlsx:"]
+        can, cannot = (
+            "; ".join(part.title for part in self.paper.parts if (part in possible) == wanted)
+            for wanted in (True, False)
+        )
+        lines = [
+            f"{self.paper.name} can rebuild: {can or 'nothing'}. It cannot rebuild: {cannot}. Missing, as .csv or .xlsx:"
+        ]
         return "\n".join(lines + [f"  {self.data / name}: {sources.HOW_TO_GET[name]}" for name in missing])
 
     def read(self, **files: str) -> Any:
@@ -103,7 +112,9 @@ class Study:
         if self.quick and model == "solera":
             options |= {"sampler": "gibbs", "thin": 1}  # HMC's pilot alone would take longer.
         inputs = json.dumps([gdpstan.__version__, model, dict(data.hashes), options], default=str)
-        folder = self.out / "fits" / f"{self.paper.name}-{name}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
+        folder = (
+            self.out / "fits" / f"{self.paper.name}-{name}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
+        )
         return folder, options
 
     def fit(self, name: str, model: str, data: Any, **options: Any) -> gdpstan.Run:
@@ -151,19 +162,33 @@ class Study:
             Section(str(source), self.notes.get(str(source), ""), table=rows.drop(columns="source"))
             for source, rows in table.groupby("source", sort=False)
         ]
-        page = Page(f"Replication: {self.paper.name}", f"{self.paper.citation} {self.tally()} {claims.RULE}", self.sections + grids, self.alerts())
+        page = Page(
+            f"Replication: {self.paper.name}",
+            f"{self.paper.citation} {self.tally()} {claims.RULE}",
+            self.sections + grids,
+            self.alerts(),
+        )
         with output_folder(self.folder, overwrite=True) as stage:
             write_table(table, stage / "claims.csv")
-            markdown = "\n\n".join([self.tally(), *self.alerts(), claims.as_markdown(self.claims, self.notes)])
+            markdown = "\n\n".join(
+                [self.tally(), *self.alerts(), claims.as_markdown(self.claims, self.notes)]
+            )
             (stage / "claims.md").write_text(markdown, encoding="utf-8")
             page.write(stage)
 
     def tally(self) -> str:
-        counts = [sum(claim.verdict == verdict for claim in self.claims) for verdict in (AGREES, DIFFERS, claims.NOT_REPRODUCED)]
-        return "Of {} comparisons, {} agree, {} differ and {} could not be made.".format(len(self.claims), *counts)
+        counts = [
+            sum(claim.verdict == verdict for claim in self.claims)
+            for verdict in (AGREES, DIFFERS, claims.NOT_REPRODUCED)
+        ]
+        return "Of {} comparisons, {} agree, {} differ and {} could not be made.".format(
+            len(self.claims), *counts
+        )
 
     def alerts(self) -> list[str]:
-        return [_QUICK_WARNING] * self.quick + [f"Diagnostics failed for: {'; '.join(self.unmixed)}."] * bool(self.unmixed)
+        return [_QUICK_WARNING] * self.quick + [f"Diagnostics failed for: {'; '.join(self.unmixed)}."] * bool(
+            self.unmixed
+        )
 
     def __str__(self) -> str:
         lines = [self.paper.citation, as_text(claims.as_table(self.claims)), self.tally(), *self.alerts()]

@@ -14,7 +14,9 @@ def _timed(table: pd.DataFrame, x: str) -> pd.DataFrame:
     return table.assign(time=years(table[x]), **ordered)
 
 
-def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | p9.facet_null, int]:
+def _panels(
+    table: pd.DataFrame, columns: int, scales: str = "free_y"
+) -> tuple[p9.facet_wrap | p9.facet_null, int]:
     if "panel" not in table:
         return p9.facet_null(), 1
     return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
@@ -199,12 +201,12 @@ def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
     shown = table.assign(series=in_order(table["series"]), other=in_order(table["other"], reverse=True))
     plot = p9.ggplot(shown, p9.aes("series", "other", fill="value")) + p9.geom_tile(color="white")
     plot += p9.scale_fill_cmap("RdBu", limits=(-1, 1), name=legend)
-    slanted = p9.element_text(rotation=60, ha="right", rotation_mode="anchor")
+    upright = p9.element_text(rotation=90)
     style = look(
         6.4,
         legend_position="right",
         legend_title=p9.element_text(),
-        axis_text_x=slanted,
+        axis_text_x=upright,
         panel_grid=p9.element_blank(),
     )
     return plot + p9.labs(x="", y="") + style

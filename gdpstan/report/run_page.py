@@ -60,11 +60,7 @@ def _outlook(run: Results) -> Iterator[Section]:
     if "forecast" in run.tables:
         yield Section("Forecast", "True growth after the data end.", table=run.tables["forecast"])
     if "next_releases" in run.tables:
-        unit = (
-            "100 x log levels"
-            if "version" in run.tables["data"] or "sectors" in run.tables
-            else "growth rates"
-        )
+        unit = "100 x log levels" if "version" in run.tables["data"] else "growth rates"
         text = f"What the next release of each number is expected to say, and the revision that this implies, in {unit}."
         yield Section(
             "Next releases",

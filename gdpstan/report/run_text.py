@@ -52,6 +52,9 @@ def largest_contributions(run: Results, count: int) -> pd.DataFrame:
 
 def run_summary(run: Results) -> str:
     blocks = {"True growth, % at an annual rate": recent(run, _RECENT)}
+    if "sectors" in run.tables:
+        level = run.tables["level"][["period", *BAND]]
+        blocks["True GDP, base period = 100"] = level.iloc[:: max(1, (len(level) - 1) // (_RECENT - 1))]
     if "forecast" in run.tables:
         blocks["Forecast"] = run.tables["forecast"][list(recent(run, 1))]
     if "changes" in run.tables:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+# From pandas 3.1 on, exact reading is the default and the option is deprecated.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _TEXT_COLUMNS = dict.fromkeys(
     ("period", "of", "vintage", "version", "series", "other", "source", "parameter", "name"), str
@@ -38,7 +40,7 @@ def read_table(path: Path) -> pd.DataFrame:
         None if path.stem.endswith("_draws") else _TEXT_COLUMNS
     )  # There, the headers are the user's names.
     table = pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        path, dtype=types, keep_default_na=False, na_values=[""], **_EXACT
     )
     return _map_text(table, _unguard)
 
@@ -46,15 +48,17 @@ def read_table(path: Path) -> pd.DataFrame:
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text, with as many decimals as a reader needs."""
 
-    def text(name: str, value: Any) -> str:
-        if not isinstance(value, float):
+    def text(name: str, value: Any, row: str) -> str:
+        if pd.isna(value) or not isinstance(value, float):
             return "" if pd.isna(value) else str(value)
-        if pd.isna(value):
-            return ""
-        decimals = 3 if name == "rhat" else 0 if name.startswith("ess") or abs(value) >= 1000 else 2
-        return f"{value:.3f}" if name.endswith("_p") or 0.99 < abs(value) < 1 else f"{value:z.{decimals}f}"
+        is_fine = name == "rhat" or name.endswith("_p") or row.startswith("rho[")  # Those may be 0.998.
+        decimals = 0 if name.startswith("ess") or abs(value) >= 1000 else 3 if is_fine else 2
+        return f"{value:z.{decimals}f}"
 
-    return pd.DataFrame({name: [text(str(name), value) for value in table[name]] for name in table})
+    rows = table.get("parameter", [""] * len(table))
+    return pd.DataFrame(
+        {name: [text(str(name), *cell) for cell in zip(table[name], rows, strict=True)] for name in table}
+    )
 
 
 def as_text(table: pd.DataFrame) -> str:

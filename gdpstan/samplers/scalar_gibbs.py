@@ -38,10 +38,8 @@ class ScalarChain(Chain):
         )
 
         draws = model.draw_prior(rng, 2000)
-        d, shocks = self.shocks.start(draws)
-        rho, slopes = draws["rho"][d], np.zeros(0)
-        if isinstance(model, GdpPlus) and indicator:
-            rho, slopes = model.indicator_start(rng)
+        rho, slopes = model.starting_dynamics(rng) if isinstance(model, GdpPlus) else (draws["rho"][0], np.zeros(0))
+        d, shocks = self.shocks.start(draws, rho)
         self.point = Point(draws["mu"][d], rho, slopes, np.append(shocks, np.log(draws["volatile_sd"][d])))
 
         # Period 0 holds x_0 alone.

@@ -41,9 +41,9 @@ class Elements:
         for p, (i, j) in enumerate(model.free_covariances):
             self._normal[:, self.n + p] = pair(model.priors[model.covariance_name(i, j)]) / self.units[p]
 
-    def start(self, draws: Draws) -> tuple[int, np.ndarray]:
+    def start(self, draws: Draws, rho: float) -> tuple[int, np.ndarray]:
         """The first of these prior draws that is admissible once its covariances are set to zero."""
-        for d, (omega, rho) in enumerate(zip(draws["omega"], draws["rho"], strict=True)):
+        for d, omega in enumerate(draws["omega"]):
             point = np.append(np.log(omega.diagonal()), np.zeros(len(self.rows)))
             if np.linalg.eigvalsh(self.omega(point, rho))[0] > 0:
                 return d, point
@@ -79,7 +79,7 @@ class Loadings:
         self._prior = pairs([model.priors[entry.name] for entry in model.entries]) / self.unit
         self._effect = model.effect * self.unit
 
-    def start(self, draws: Draws) -> tuple[int, np.ndarray]:
+    def start(self, draws: Draws, rho: float) -> tuple[int, np.ndarray]:
         return 0, draws["entries"][0] / self.unit
 
     def omega(self, point: np.ndarray, rho: float) -> np.ndarray:

@@ -26,7 +26,8 @@ def transposed(matrices: np.ndarray) -> np.ndarray:
 def _square_root(covariances: np.ndarray) -> np.ndarray:
     """Unlike Cholesky's, this exists for singular matrices."""
     variances, axes = np.linalg.eigh(covariances)
-    return (axes * np.sqrt(np.maximum(variances, 0))[..., None, :]) @ transposed(axes)
+    variances[variances < 1e-14 * variances[..., -1:]] = 0  # Rounding error, which a root would magnify.
+    return (axes * np.sqrt(variances)[..., None, :]) @ transposed(axes)
 
 
 @dataclass(frozen=True)

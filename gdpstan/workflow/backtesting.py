@@ -103,7 +103,7 @@ def backtest(
         model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, []
     )
     groups = [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)]
-    settings = {name: asdict(getattr(template, name)) for name in ("options", "sampling")}
+    settings: dict[str, Any] = {name: asdict(getattr(template, name)) for name in ("options", "sampling")}
     settings |= {"model": model, "inputs": dict(read_data.hashes), "forecast": forecast, "blocks": groups}
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -73,8 +73,8 @@ def fit_data(
     posterior = draw_posterior(model, sampling)
     rng = np.random.default_rng([sampling.seed, 1])
     parameters, verdict = _parameter_table(model, posterior)
-    tables = {"parameters": parameters} | data_tables(model, posterior.draws, forecast, rng)
     representative = model.representative(posterior.draws)
+    tables = {"parameters": parameters} | data_tables(model, representative, posterior.draws, forecast, rng)
     tables |= weight_tables(model, representative) | (
         gain_tables(model, representative) if model.has_gains else {}
     )
@@ -95,15 +95,10 @@ def fit_data(
     )
 
 
-def data_tables(
-    model: Model, draws: Draws, forecast: int, rng: np.random.Generator
-) -> dict[str, pd.DataFrame]:
+def data_tables(model: Model, representative: Draws, paths: Draws, forecast: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     """The tables that change with the data even at fixed parameters."""
-    return (
-        path_tables(model, draws)
-        | forecast_tables(model, draws, forecast, rng)
-        | {"data": model.panel.table()}
-    )
+    tables = path_tables(model, representative, paths) | forecast_tables(model, representative, forecast, rng)
+    return tables | {"data": model.panel.table()}
 
 
 def data_info(model: Model, data: Data, notes: list[str], warnings: list[str]) -> dict[str, Any]:

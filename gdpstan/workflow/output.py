@@ -14,7 +14,8 @@ _OUR_FILES = (
     "backtest.json",
     "revision_statistics.csv",
     "truth.csv",
-    "data.png", "claims.csv",
+    "data.png",
+    "claims.csv",
 )
 
 

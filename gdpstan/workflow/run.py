@@ -87,4 +87,5 @@ def restore(run: Results) -> tuple[Model, Draws]:
     """The model on the run's own data, and its representative draws."""
     panel = Panel.from_table(run.tables["data"], run.info["panel"])
     model = model_class(run.info["model"])(panel, Options(**run.info["options"]))
-    return model, model.representative({name: np.concatenate(run.draws[name]) for name in model.variables})
+    step = run.info.get("paths_per_draw", 1)
+    return model, model.representative({name: np.concatenate(run.draws[name])[::step] for name in model.variables})

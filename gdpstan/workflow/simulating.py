@@ -113,7 +113,7 @@ def _as_published(model: Model, panel: Panel) -> pd.DataFrame:
         ]
         series, level = rows["series"].str.rpartition("@")[0], np.exp(rows["value"] / 100).round(3)
         table = pd.DataFrame({"series": series, "period": rows["period"], "vintage": vintage, "value": level})
-        return table.sort_values(["series", "vintage", "period"], ignore_index=True)
+        return table.sort_values("vintage", kind="stable", ignore_index=True)
     values = model.indices(panel.values) if isinstance(model, Components) else panel.values
     return pd.DataFrame({"period": panel.labels} | dict(zip(panel.rows, values.round(4).T, strict=True)))
 

@@ -16,6 +16,7 @@ from gdpstan.data.units import apparent_units
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models import Model
+from gdpstan.statespace.form import count
 from gdpstan.workflow.fitting import announce, data_info, data_tables, kept_draws
 from gdpstan.workflow.run import Run, as_run, restore
 from gdpstan.workflow.run_folder import plain
@@ -64,13 +65,14 @@ def update(
     rng = np.random.default_rng(seed)
     drawn = draw_paths(model, draws, rng)
     tables = {name: old_run.tables[name] for name in _PARAMETER_TABLES if name in old_run.tables}
-    tables |= data_tables(model, drawn, forecast, rng) | change_tables(model, draws, old.panel)
+    tables |= data_tables(model, draws, drawn, forecast, rng) | change_tables(model, draws, old.panel)
     info = old_run.info | data_info(model, new_data, notes, warnings)
     info |= {
         "is_simulated": old_run.info["is_simulated"] or new_data.is_simulated,
         "fitted_through": fitted_through,
         "refit_due": reasons,
         "numbers_left_out": left_out,
+        "paths_per_draw": count(drawn) // count(draws),
         "update_seed": seed,
         "timings": old_run.info["timings"] | {"total": time.perf_counter() - clock},
     }
@@ -171,7 +173,7 @@ def _refuse_other_scale(row: str, before: np.ndarray, after: np.ndarray, *, is_l
         is_other = len(before) > 0 and np.median(np.abs(after - before)) > 1
     else:
         is_other = len(before) >= 8 and not (
-            0.5 * before.std() < after.std() < 2 * before.std() and np.corrcoef(before, after)[0, 1] > 0.5
+            0.5 * before.std() < after.std() < 2 * before.std() and np.corrcoef(before, after)[0, 1] > 0.2
         )
     if is_other:
         raise InputError(

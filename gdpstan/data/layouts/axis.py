@@ -70,7 +70,7 @@ def check_other_rows(axis: Axis, header: int, value_columns: list[int], notes: l
                 raise InputError(
                     f"{sheet.place(row)}: '{text[:40]}' is not a period with values. Check the separators."
                 )
-        elif inside or not text or sum(map(str.isdigit, text)) > len(text) / 2:
+        elif inside or not text or (len(text) <= 10 and any(map(str.isdigit, text))):
             raise InputError(
                 f"{sheet.place(row, axis.column)}: '{text[:40]}' is not a period. "
                 "Write it like 2008Q4, 2008-10-01 or 2008."

@@ -1,0 +1,77 @@
+"""Timing a command, the real data's commands, and printing results as Markdown."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.models import MODELS
+from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
+from gdpstan.report.tables import rounded
+
+
+def data(name: str) -> str:
+    if "GDPSTAN_DATA" not in os.environ:
+        sys.exit("Set GDPSTAN_DATA to the folder of real data; docs/replications.md describes it.")
+    return str(Path(os.environ["GDPSTAN_DATA"]).resolve() / name)
+
+
+def us_vintages() -> list[str]:
+    return [f"gdp={data('us/gdp_vintages.csv')}", f"gdi={data('us/gdi_vintages.csv')}"]
+
+
+def real_fits(scratch: Path) -> dict[str, list[str]]:
+    """Each model's arguments for its paper's data."""
+    pd.DataFrame(ENGLISH_SHARES).to_csv(scratch / "shares.csv", index=False)
+    return {
+        "gdpplus": [data("us/growth_1960_2011.csv"), "--measures", "gdp,gdi", "--priors", "paper"],
+        "news-noise": [*us_vintages(), "--start", "2002Q4", "--end", "2017Q1"],
+        "solera": [*us_vintages(), "--start", "1984Q1", "--end", "2023Q1", "--as-of", "2023-07"],
+        "components": [data("history/england_1270_1700.csv"), "--weights", str(scratch / "shares.csv")],
+    }
+
+
+def compile_models() -> None:
+    for model in MODELS.values():
+        ensure_executable(Program(model.program, model.has_kernel))
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """Seconds, and the peak in MB of all its processes together, with shared pages counted once."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, "-m", "gdpstan", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+            peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+        with suppress(psutil.TimeoutExpired):
+            status = process.wait(0.2)
+            if status not in (0, 3):
+                sys.exit(process.stderr.read().decode())
+    return time.perf_counter() - start, peak / 2**20
+
+
+def best_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def show(title: str, rows: list[dict]) -> None:
+    cells = rounded(pd.DataFrame(rows))
+    lines = [list(cells), ["---"] * cells.shape[1], *cells.to_numpy().tolist()]
+    print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)

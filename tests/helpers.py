@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+
+import gdpstan
+from gdpstan.engine import runner
+from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.models import MODELS
+from gdpstan.models.options import Options
+
+# Enough draws to exercise the code, with no compiler.
+BRIEF = {"sampler": "gibbs", "chains": 1, "warmup": 100, "draws": 20, "thin": 1, "quiet": True}
+BRIEF_FLAGS = ["--sampler", "gibbs", "--chains", "1", "--warmup", "100", "--draws", "20", "--thin", "1"]
+
+
+def model_on(name, data, **options):
+    return MODELS[name].from_data(gdpstan.read(data), Options(**options), [])
+
+
+def simulated_model(name, periods=None, measures=None, seed=1, **options):
+    simulation = gdpstan.simulate(name, periods=periods, measures=measures, seed=seed)
+    return model_on(name, simulation.data, **simulation.options | options)
+
+
+def with_gaps(model, seed, share=0.25):
+    """Cells missing at random, three periods with nothing, and a ragged end."""
+    values = model.panel.values.copy()
+    values[np.random.default_rng(seed).random(values.shape) < share] = np.nan
+    values[5:8] = values[-1, 1:] = np.nan
+    values[-1, 0] = np.nanmean(model.panel.values[-4:])
+    return type(model)(replace(model.panel, values=values), model.options)
+
+
+def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
+    """Output of the compiled program after a short warm-up, at every digit."""
+    program = Program(model.program, model.has_kernel if kernel is None else kernel)
+    executable = ensure_executable(program)
+    assert executable.program == program, "the kernel did not compile"
+    settings = {"iter_warmup": 20, "max_treedepth": 4, "inits": model.stan_start(np.random.default_rng(seed))}
+    with runner.session(executable) as (stan, output):
+        fit = stan.sample(
+            model.stan_data(), chains=1, seed=seed, iter_sampling=count, show_progress=False,
+            **output | {"sig_figs": 18} | settings | arguments,
+        )  # fmt: skip
+        found = fit.stan_variables()
+    return {
+        name: found.get(name, np.zeros((count, 0)))
+        for name in (*model.variables, "truth", "log_likelihood", *extra)
+    }
+
+
+def one(draws, d):
+    return {name: values[d] for name, values in draws.items()}

@@ -1,0 +1,73 @@
+"""`gdpstan data fetch` against a local server that imitates the publishers, with made-up numbers."""
+
+import io
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gdpstan
+from gdpstan.data import fetch
+
+
+def fred(code, frequency):
+    dates = pd.period_range("1980-01", periods=120, freq=frequency).to_timestamp().rename("observation_date")
+    return pd.DataFrame({code: 100.5 + np.arange(120)}, dates).to_csv().encode()
+
+
+def workbook(*columns):
+    periods = pd.period_range("1980Q1", periods=120, freq="Q").strftime("%Y:Q%q").rename("DATE")
+    pd.DataFrame(dict.fromkeys(columns, 100.5 + np.arange(120)), periods).to_excel(file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.fixture
+def publishers(server, monkeypatch):
+    for code, frequency in (("GDPC1", "Q"), ("A261RX1Q020SBEA", "Q"), ("UNRATE", "M")):
+        server.replies[f"/fred?id={code}"] = [fred(code, frequency)]
+    books = {
+        "routput": ("routputMvQd", "ROUTPUT10M2", "ROUTPUT10M3"),
+        "rgdi": ("rgdiMvQd", "RGDI10M2", "RGDI10M3"),
+        "gdpplus": ("GDPplus_Vintages", "GDPPLUS_082913", "GDPPLUS_092613"),
+    }
+    for page, (name, *columns) in books.items():
+        server.replies[f"/fed/{page}"] = [
+            f'<a href="/other.xlsx">x</a> <a href="/media/{name}.xlsx?a=1&amp;hash=2">x</a>'.encode()
+        ]
+        server.replies[f"/media/{name}.xlsx?a=1&hash=2"] = [workbook(*columns)]
+    monkeypatch.setattr(
+        fetch, "catalogue", partial(fetch.catalogue, f"{server.url}/fred", f"{server.url}/fed")
+    )
+    monkeypatch.setattr(fetch, "fetch", partial(fetch.fetch, timeout=0.5, retries=1))
+    return server
+
+
+def test_everything_arrives_despite_a_passing_fault(cli, publishers):
+    publishers.replies["/fred?id=GDPC1"].insert(0, 503)
+    status, output, _ = cli("data", "fetch", "--out", "data")
+    assert status == 0
+    assert [len(gdpstan.read(file).table) for file in output.split()] == [120] * 3 + [240] * 3
+
+
+@pytest.mark.parametrize(
+    ("path", "reply", "cause"),
+    [
+        ("/fred?id=GDPC1", 404, "status 404"),
+        ("/fred?id=GDPC1", 500, "could not be read"),
+        ("/fred?id=GDPC1", "stall", "timed out"),
+        ("/fred?id=GDPC1", "cut", "could not be read"),
+        ("/fred?id=GDPC1", fred("UNRATE", "M"), "not the whole of the expected series"),
+        ("/fed/routput", b"<p>Moved</p>", "no longer links the workbook"),
+        ("/media/routputMvQd.xlsx?a=1&hash=2", b"<html>Sign in</html>", "web page"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_failure_leaves_earlier_files_whole(cli, publishers, tmp_path, path, reply, cause):
+    cli("data", "fetch", "--out", "data")
+    before = {file: file.is_file() and file.read_bytes() for file in tmp_path.rglob("*")}
+    publishers.replies[path] = [reply]
+    status, output, messages = cli("data", "fetch", "--out", "data")
+    assert (status, len(output.split())) == (1, 5)
+    assert cause in messages
+    assert before == {file: file.is_file() and file.read_bytes() for file in tmp_path.rglob("*")}

@@ -1,0 +1,216 @@
+"""Files as people save them give the clean file's numbers, or a message that settles the doubt."""
+
+import datetime
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import model_on
+
+import gdpstan
+
+ROWS = [
+    ("2007Q4", 1234.5, 1230.25),
+    ("2008Q1", 1250.75, None),
+    ("2008Q2", 1260.5, 1255.5),
+    ("2008Q3", 1249.25, 1240.5),
+    ("2008Q4", 1200.5, 1190.25),
+]
+CLEAN = "period,gdp,gdi\n" + "".join(f"{period},{gdp},{gdi or ''}\n" for period, gdp, gdi in ROWS)
+EXPECTED = [
+    (name, row[0], row[column]) for column, name in ((1, "gdp"), (2, "gdi")) for row in ROWS if row[column]
+]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, **options):
+        path = tmp_path / "data.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return gdpstan.read(path, **options)
+
+    return from_content
+
+
+def numbers(data):
+    return [(name.lower(), period, value) for name, period, _, value in data.table.itertuples(index=False)]
+
+
+def periods_as(spelling):
+    return re.sub(
+        r"(\d{4})Q(\d)",
+        lambda found: spelling.format(y=found[1], q=found[2], m=3 * int(found[2]) - 2, e=3 * int(found[2])),
+        CLEAN,
+    )
+
+
+def transposed(text):
+    return "\n".join(map(",".join, zip(*(line.split(",") for line in text.splitlines()), strict=True)))
+
+
+SAVED = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "Windows code page": f"Données trimestrielles – 2009\n{CLEAN}".encode("cp1252"),
+    "old Mac line ends": CLEAN.replace("\n", "\r"),
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "declared separator": "sep=|\n" + CLEAN.replace(",", "|"),
+    "thousands separators": re.sub(r"1(\d{3}\.\d+)", r'"1,\1"', CLEAN),
+    "points for thousands": re.sub(r"\b1(\d{3}),", r"1.\1,", CLEAN.replace(",", ";").replace(".", ",")),
+    "thin spaces for thousands": re.sub(r"1(\d{3}\.)", "1\u202f\\1", CLEAN),
+    "title and footnotes": f"Table 1. Real GDP, 2007 to 2008\nSource:,Statistics office\n\n{CLEAN}\n1. Chained prices.\n",
+    "metadata under the header": CLEAN.replace("gdi\n", "gdi\nUnit,bn,bn\nCode,ABMI,YBEZ\n"),
+    "empty rows and columns": "".join(f",{line},\n,,,\n" for line in CLEAN.splitlines()),
+    "case and spacing": CLEAN.replace("period,gdp,gdi", " Period , GDP ,Gdi"),
+    "newest first": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
+    "periods across": transposed(CLEAN),
+    "periods across, under a title": "Real output\n" + transposed(periods_as("{y}-{m:02}-01")),
+    "row numbers": pd.DataFrame(ROWS, columns=["period", "gdp", "gdi"]).to_csv(),
+    "year and quarter columns": periods_as("{y},{q}").replace("period", "Year,Quarter"),
+    "the year only once": periods_as("{y},Q{q}").replace("period", "year,quarter").replace("2008,Q3", ",Q3"),
+    "long": "period,series,value\n" + "".join(f"{period},{name},{value}\n" for name, period, value in EXPECTED),
+    **{f"missing as {mark}": CLEAN.replace("75,\n", f"75,{mark}\n") for mark in (".", "..", "#N/A", "(D)", "NA", " ")},
+    **{
+        spelling: periods_as(spelling)
+        for spelling in (
+            "{y}:Q{q}", "{y}:0{q}", "Q{q} {y}", "{y} Q{q}", "{y}-q{q}", "{y}-{m:02}-01", "{y}-{e:02}-30 00:00:00",
+            "{m}/1/{y}", "01/{m:02}/{y}", "30.{e}.{y}", "{y}M{e}",
+        )
+    },
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_same_numbers_however_saved(read, way):
+    assert numbers(read(SAVED[way])) == EXPECTED
+
+
+def test_workbooks_with_notes_dates_and_several_tables(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    book.active.append(["Notes on the data"])
+    for title, factor in (("Real", 1), ("Nominal", 2)):
+        sheet = book.create_sheet(title)
+        sheet.append(["date", "gdp", "gdi"])
+        for period, gdp, gdi in ROWS:
+            sheet.append([datetime.date(int(period[:4]), 3 * int(period[-1]), 15), factor * gdp, gdi])
+        book.save(path)
+        if title == "Real":
+            assert numbers(gdpstan.read(path)) == EXPECTED
+    with pytest.raises(gdpstan.InputError, match="Several sheets.*--sheet"):
+        gdpstan.read(path)
+    assert numbers(gdpstan.read(path, sheet="real")) == numbers(gdpstan.read(f"{path}#Real")) == EXPECTED
+
+
+def test_dataframes_with_any_index():
+    frame = pd.DataFrame(ROWS, columns=["period", "gdp", "gdi"])
+    indexed = frame.set_index(pd.PeriodIndex(frame.pop("period"), freq="Q").rename(None))
+    assert numbers(gdpstan.read(indexed)) == numbers(gdpstan.read(indexed.to_timestamp())) == EXPECTED
+    assert numbers(gdpstan.read({"gdp": indexed["gdp"], "gdi": indexed})) == EXPECTED
+    assert gdpstan.read(pd.Series([5.0, 6, 7], [1270, 1271, 1272], name="wool")).table["period"].tolist() == [
+        "1270",
+        "1271",
+        "1272",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "option", "value"),
+    [
+        (
+            "date,x\n01/04/2008,5\n01/07/2008,6\n",
+            "row 2.*either way round.*--date-order",
+            {"date_order": "dmy"},
+            ("2008Q2", 5),
+        ),
+        (
+            "date;x\n2008Q1;1,234\n2008Q2;1,250\n",
+            "row 2.*thousands separator.*--decimal",
+            {"decimal": "point"},
+            ("2008Q1", 1234),
+        ),
+    ],
+)
+def test_doubts_name_the_option_that_settles_them(read, content, message, option, value):
+    with pytest.raises(gdpstan.InputError, match=message):
+        read(content)
+    assert numbers(read(content, **option))[0][1:] == value
+
+
+def test_units_are_asked_for_where_they_are_not_plain():
+    growth = gdpstan.simulate("gdpplus").data.set_index("period")
+    with pytest.raises(gdpstan.InputError, match="--units fractions"):
+        model_on("gdpplus", growth / 100)
+    np.testing.assert_allclose(model_on("gdpplus", growth / 100, units="fractions").panel.values, growth)
+    with pytest.raises(gdpstan.InputError, match="levels or growth rates.*--units"):
+        model_on("gdpplus", 7 + growth / 20)
+
+
+def test_levels_use_the_period_before_the_start():
+    levels = 100 * np.exp(gdpstan.simulate("gdpplus").data.set_index("period").cumsum() / 400)
+    panel = model_on("gdpplus", levels, start="2000Q1", end="2009").panel
+    assert (panel.labels[0], panel.labels[-1]) == ("2000Q1", "2009Q4")
+    np.testing.assert_allclose(panel.values[0], 400 * np.log(levels.loc["2000Q1"] / levels.loc["1999Q4"]))
+
+
+TRIANGLE = [
+    ("2008Q3", "2008-10-30", 100),
+    ("2008Q3", "2008-11-25", 101),
+    ("2008Q3", "2009-01-30", 101),
+    ("2008Q4", "2009-01-30", 99),
+]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "observation_date\tGDP_20081030\tGDP_20081125\tGDP_20090130\n2008-07-01\t100\t101\t101\n2008-10-01\t\t\t99\n",
+        "period,2008-10-30,2008-11-25,2009-01-30\n2008Q3,100,101,101\n2008Q4,,,99\n",
+        "vintage,2008Q3,2008Q4\n2008-10-30,100,\n2008-11-25,101,\n2009-01-30,101,99\n",
+        "period,vintage,value\n2008Q3,2008-10-30,100\n2008Q3,2008-11-25,101\n2008Q4,2009-01-30,99\n",
+        "observation_date,GDP,realtime_start_date,realtime_end_date\n2008-07-01,100,2008-10-30,2008-11-24\n"
+        "2008-07-01,101,2008-11-25,.\n2008-10-01,99,2009-01-30,9999-12-31\n",
+    ],
+)
+def test_vintage_layouts(read, content):
+    assert [tuple(row[1:]) for row in read(content).table.itertuples(index=False)] == TRIANGLE
+
+
+def test_alfred_values_end_when_they_are_withdrawn(read):
+    table = read(
+        "date,value,realtime_start,realtime_end\n2008-07-01,100,2008-10-30,2009-01-29\n2008-10-01,99,2009-01-30,\n"
+    ).table
+    assert table["value"].tolist() == [100, 99]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("<!DOCTYPE html><html>", "web page"),
+        (b"PK\x03\x04broken", "damaged"),
+        ("a,b\nx,1\ny,2\n", "no table with periods"),
+        (CLEAN.split("\n", 1)[1], "row 1.*without a header"),
+        (CLEAN + "2008Q4,1,2\n", r"row 7: the period 2008Q4 is repeated \(see also row 6\)"),
+        (CLEAN.replace("1260.5", "12G0.5"), "row 4, column 2: '12G0.5' is not a number"),
+        (CLEAN.replace("1260.5", "inf"), "row 4, column 2: 'inf' is not a number"),
+        (CLEAN.replace("1260.5", "1,260.5"), "row 4, column 4: a value under no header"),
+        (CLEAN.replace("1260.5", '"1260,5"'), "row 4.*one decimal mark"),
+        (CLEAN.replace("2008Q2", "2008Q5"), "row 4, column 1: '2008Q5' is not a period"),
+        (CLEAN.replace("2008Q4", "2oo8Q4"), "row 6, column 1: '2oo8Q4' is not a period"),
+        (CLEAN.replace("2008Q2", "2008"), "row 4.*a year among periods of another kind"),
+        (CLEAN.replace("gdi", "GDP"), "same name"),
+        ("period,vintage,value\n2008Q4,2008-07,1\n", "row 2.*dated 2008-07, before its period"),
+        (
+            "period,vintage,value\n2008Q4,2009-02,1\n2008Q4,2009-02,2\n",
+            "row 3.*two values for 2008Q4 in vintage 2009-02",
+        ),
+        ("period,X09M2,X09M2\n2008Q3,1,1\n2008Q4,1,2\n", "two values for 2008Q4"),
+        ("period,X09M2,X09M3,oops\n2008Q3,1,1,1\n", "'oops' is not a vintage"),
+    ],
+)
+def test_faults_are_named_with_their_place(read, content, message):
+    with pytest.raises(gdpstan.InputError, match=f"data.csv.*{message}"):
+        read(content)
