@@ -72,9 +72,7 @@ def ranks(known: Model, sampler: str, seed: int, wrong_priors: Priors | None = N
 
 def uniformity(table: pd.DataFrame) -> pd.Series:
     """Each quantity's p-value, from a chi-squared test on five bins of ranks."""
-    return table.apply(
-        lambda own: stats.chisquare(np.bincount(own * _BINS // (KEPT + 1), minlength=_BINS)).pvalue
-    )
+    return table.apply(lambda own: stats.chisquare(np.bincount(own * _BINS // (KEPT + 1), minlength=_BINS)).pvalue)
 
 
 def is_calibrated(table: pd.DataFrame) -> bool:
@@ -123,9 +121,7 @@ def main(replications: int) -> None:
         for case, table in tables.items()
     ]
     show(f"Calibration over {replications} simulated data sets", rows)
-    save_figure(
-        _rank_plot(tables, replications), Path(__file__).parent.parent / "figures" / "calibration.png"
-    )
+    save_figure(_rank_plot(tables, replications), Path(__file__).parent.parent / "figures" / "calibration.png")
 
 
 if __name__ == "__main__":

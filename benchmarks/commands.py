@@ -17,9 +17,7 @@ def _row(what: str, target: str, measured: tuple[float, float]) -> dict:
 
 def _small_things() -> list[dict]:
     def python(*arguments: str) -> float:
-        return best_seconds(
-            lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5
-        )
+        return best_seconds(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5)
 
     workbook = data("layouts/routputMvQd.xlsx")
     return [
@@ -64,9 +62,7 @@ def _updates(scratch: Path) -> list[dict]:
     ]:
         run = scratch / f"before-{model}"
         fit = command("fit", model, *us_vintages(), "--start", start, "--as-of", "2019-05", "--out", run)
-        update = command(
-            "update", run, *us_vintages(), "--as-of", "2019-06", "--out", scratch / f"after-{model}"
-        )
+        update = command("update", run, *us_vintages(), "--as-of", "2019-06", "--out", scratch / f"after-{model}")
         rows += [
             _row(f"`update` {model}, one US release", target, update),
             _row("baseline: its fit", "", fit),

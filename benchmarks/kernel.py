@@ -91,9 +91,7 @@ def main() -> None:
             for times in (1, 3, 10)
         }
         rows.append(
-            {"model": model.name, "periods": len(model.panel.values)}
-            | costs
-            | {"x10 / x1": costs["x10"] / costs["x1"]}
+            {"model": model.name, "periods": len(model.panel.values)} | costs | {"x10 / x1": costs["x10"] / costs["x1"]}
         )
     show("Microseconds for a gradient, by multiple of the real sample", rows)
 

@@ -48,12 +48,7 @@ def main(models: list[str]) -> None:
                     gaps = found.table[["difference_sd", "difference_mcse"]].abs().max()
                     row |= {"sweep ms": sweep_ms(run), "largest gap": "{:.2f} sd, {:.1f} MCSE".format(*gaps)}
                 rows.append(
-                    row
-                    | {
-                        "verdict": ("not mixed" if run.problems else "")
-                        if sampler == "hmc"
-                        else found.verdict
-                    }
+                    row | {"verdict": ("not mixed" if run.problems else "") if sampler == "hmc" else found.verdict}
                 )
                 print(rows[-1], file=sys.stderr, flush=True)
     show("Samplers at their defaults", rows)

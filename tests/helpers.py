@@ -44,8 +44,7 @@ def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
         )  # fmt: skip
         found = fit.stan_variables()
     return {
-        name: found.get(name, np.zeros((count, 0)))
-        for name in (*model.variables, "truth", "log_likelihood", *extra)
+        name: found.get(name, np.zeros((count, 0))) for name in (*model.variables, "truth", "log_likelihood", *extra)
     }
 
 

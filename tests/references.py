@@ -25,9 +25,7 @@ def _extra_variance(draw, volatile):
 def _ar1_with_white_states(y, design, draw, covariances, volatile, offset=None):
     first = np.eye(design.shape[1])[0]
     mu, rho, corner = draw["mu"], draw["rho"], np.outer(first, first)
-    shocks = [
-        cov + extra * corner for cov, extra in zip(covariances, _extra_variance(draw, volatile), strict=True)
-    ]
+    shocks = [cov + extra * corner for cov, extra in zip(covariances, _extra_variance(draw, volatile), strict=True)]
     start = shocks[0] + corner * rho**2 * covariances[0][0, 0] / (1 - rho**2)
     return smooth(y, design, rho * corner, shocks, mu * first, start, mu * (1 - rho) * first, offset)
 
@@ -38,9 +36,7 @@ def gdpplus(y, draw, volatile, error_scales=None):
     if len(draw["loading"]):
         design[-1, 0], offset[-1] = draw["loading"][0], draw["intercept"][0]
     scales = np.ones((len(y), y.shape[1] + 1)) if error_scales is None else error_scales
-    return _ar1_with_white_states(
-        y, design, draw, [draw["omega"] * np.outer(s, s) for s in scales], volatile, offset
-    )
+    return _ar1_with_white_states(y, design, draw, [draw["omega"] * np.outer(s, s) for s in scales], volatile, offset)
 
 
 def news_noise(y, draw, named, volatile):
@@ -74,9 +70,7 @@ def news_noise(y, draw, named, volatile):
         ]
     )
     design = np.column_stack([np.ones(8), np.eye(8), np.eye(8)])
-    return _ar1_with_white_states(
-        np.insert(y, 4, np.nan, axis=1), design, draw, [impact @ impact.T] * len(y), volatile
-    )
+    return _ar1_with_white_states(np.insert(y, 4, np.nan, axis=1), design, draw, [impact @ impact.T] * len(y), volatile)
 
 
 def solera(y, version, draw, first_level, volatile):
@@ -92,9 +86,7 @@ def solera(y, version, draw, first_level, volatile):
         spread @ draw["sigma"] @ spread.T + extra * np.outer(all_versions, all_versions)
         for extra in _extra_variance(draw, volatile)
     ]
-    start_cov = (
-        spread @ solve_discrete_lyapunov(np.diag(draw["rho"]), draw["sigma"], method="bilinear") @ spread.T
-    )
+    start_cov = spread @ solve_discrete_lyapunov(np.diag(draw["rho"]), draw["sigma"], method="bilinear") @ spread.T
     start_cov[:n, :n] += 100 * np.eye(n)
     start_mean = spread[:, :n] @ draw["mu"] + np.pad(first_level, (0, n + rows))
     intercept = spread[:, :n] @ (draw["mu"] * (1 - draw["rho"][:n]))
@@ -111,6 +103,4 @@ def components(y, draw, error_sds, volatile):
     ]
     start = block_diag(np.diag(draw["shock_sd"] ** 2 / (1 - rho**2)), errors[0])
     mean, intercept = (np.pad(values, (0, size)) for values in (draw["mu"], draw["mu"] * (1 - rho)))
-    return smooth(
-        y, np.hstack([np.eye(size)] * 2), np.diag(np.pad(rho, (0, size))), shocks, mean, start, intercept
-    )
+    return smooth(y, np.hstack([np.eye(size)] * 2), np.diag(np.pad(rho, (0, size))), shocks, mean, start, intercept)

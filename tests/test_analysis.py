@@ -21,9 +21,7 @@ def test_weights_equal_perturbing_the_data():
     y = np.where(schedule.months <= month, 950.0, np.nan)
 
     def smoothed(values):
-        return references.solera(
-            values, np.zeros(y.shape, int), one(draws, 0), model.first_level, np.zeros(len(y))
-        )
+        return references.solera(values, np.zeros(y.shape, int), one(draws, 0), model.first_level, np.zeros(len(y)))
 
     base = smoothed(y)
     assert tables["rmse"].set_index("month")["rmse"][month] == pytest.approx(
@@ -46,26 +44,19 @@ def test_gains_equal_the_filters():
     model = simulated_model("gdpplus", variant="zeta")
     draws = model.draw_prior(np.random.default_rng(1), 500)
     draws = take(draws, np.flatnonzero(np.linalg.eigvalsh(draws["omega"])[:, 0] > 0.1)[:1])
-    expected = (
-        references.gdpplus(model.panel.values, one(draws, 0), np.zeros(120)).kalman_gain[0, :, -1]
-        / draws["rho"]
-    )
+    expected = references.gdpplus(model.panel.values, one(draws, 0), np.zeros(120)).kalman_gain[0, :, -1] / draws["rho"]
     np.testing.assert_allclose(gain_tables(model, draws)["gains"]["q50"], expected, atol=1e-6)
 
 
 def test_ragged_edge_gains_fall_on_the_first_releases():
     model = simulated_model("news-noise")
-    gains = gain_tables(model, model.draw_prior(np.random.default_rng(1), 1))["gains"].query(
-        "sample == 'ragged edge'"
-    )
+    gains = gain_tables(model, model.draw_prior(np.random.default_rng(1), 1))["gains"].query("sample == 'ragged edge'")
     assert list(gains["series"][gains["q50"] != 0]) == ["gdp@1", "gdp@3", "gdi@3"]
 
 
 def test_mixture_quantiles():
     row = summarise_mixture(np.array([[0.0], [3.0]]), np.array([[1.0], [4.0]]), period=["x"]).iloc[0]
-    assert (stats.norm.cdf(row["q25"]) + stats.norm.cdf(row["q25"], 3, 2)) / 2 == pytest.approx(
-        0.25, abs=1e-4
-    )
+    assert (stats.norm.cdf(row["q25"]) + stats.norm.cdf(row["q25"], 3, 2)) / 2 == pytest.approx(0.25, abs=1e-4)
     assert row["sd"] == pytest.approx(np.sqrt(2.5 + 2.25))
 
 
@@ -120,12 +111,8 @@ def test_a_tight_margin_decides_an_error_and_is_reported():
 
 
 def test_a_share_margin_holds_with_its_probability():
-    weights = [
-        {"benchmark": 1500, "through": 1699, "agriculture": 1 / 3, "industry": 1 / 3, "services": 1 / 3}
-    ]
-    model = simulated_model(
-        "components", weights=weights, priors={"margin": [{"benchmark": 1500, "within": 10}]}
-    )
+    weights = [{"benchmark": 1500, "through": 1699, "agriculture": 1 / 3, "industry": 1 / 3, "services": 1 / 3}]
+    model = simulated_model("components", weights=weights, priors={"margin": [{"benchmark": 1500, "within": 10}]})
     shares = model.paths({}, np.zeros((5000, 3, 200)), np.random.default_rng(1))["shares"]
     assert (np.abs(3 * shares - 1) < 0.1).mean() == pytest.approx(0.9, abs=0.015)
 

@@ -71,7 +71,7 @@ CASES = {
     "news-noise vintages.csv --as-of 1980-01": "before the first vintage of vintages.csv.*1993-08",
     "news-noise vintages.csv --priors paper": "states no priors.*only gdpplus",
     "solera growth_vintages.csv": "holds growth rates, and solera needs levels",
-    "solera vintages.csv --calendar extra_version.toml": "does not match.*starts in 1997-02, but the history was not revised",
+    "solera vintages.csv --calendar extra_version.toml": "does not match.*1997-02, but the history was not revised",
     "solera rebased.csv --calendar one_version.toml": "does not match.*moves by .* in 2000-08, where no version starts",
     "solera vintages.csv --sampler metropolis": "for gdpplus only",
     "components sectors.csv": "needs --weights",
@@ -96,10 +96,6 @@ def test_refusal(cli, command):
 
 def test_a_calendar_is_proposed_and_one_measure_gets_a_warning(cli):
     Path("rebased.csv").write_text(FILES["rebased.csv"])
-    run = gdpstan.fit(
-        "solera", "rebased.csv", measures="gdp", sampler="gibbs", chains=1, warmup=0, draws=4, thin=1
-    )
-    assert any(
-        'versions = ["1993-08", "2000-08"]\nearly_months = [1, 3]' in note for note in run.info["notes"]
-    )
+    run = gdpstan.fit("solera", "rebased.csv", measures="gdp", sampler="gibbs", chains=1, warmup=0, draws=4, thin=1)
+    assert any('versions = ["1993-08", "2000-08"]\nearly_months = [1, 3]' in note for note in run.info["notes"])
     assert any("With one measure" in warning for warning in run.info["warnings"])

@@ -143,11 +143,7 @@ def test_builds_go_to_the_cache_and_follow_the_sources(cmdstan, machine, monkeyp
     root = shutil.copytree(Program("gdpplus").root, machine / "stan")
     program, before = Program("gdpplus", root=root), sorted(root.rglob("*"))
     paths = [ensure_executable(program).path, ensure_executable(program).path]
-    assert (
-        builds(cmdstan) == 1
-        and paths[0].is_relative_to(machine / "cache")
-        and sorted(root.rglob("*")) == before
-    )
+    assert builds(cmdstan) == 1 and paths[0].is_relative_to(machine / "cache") and sorted(root.rglob("*")) == before
     with (root / "functions/patterns.stan").open("a") as include:
         include.write("// edited\n")
     paths.append(ensure_executable(program).path)
@@ -169,11 +165,7 @@ def test_a_failed_build_is_short_and_not_taken_for_finished(cmdstan):
     with pytest.raises(CompileError) as failure:
         ensure_executable(Program("gdpplus"))
     (log,) = cache_folder().glob("programs/*")
-    assert (
-        str(log) in str(failure.value)
-        and "pages of output" in log.read_text()
-        and "pages" not in str(failure.value)
-    )
+    assert str(log) in str(failure.value) and "pages of output" in log.read_text() and "pages" not in str(failure.value)
     (cmdstan / "broken").unlink()
     ensure_executable(Program("gdpplus"))
     assert builds(cmdstan) == 2
@@ -207,10 +199,7 @@ def test_no_compiler_gets_one_sentence(cli, machine, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     status, _, messages = cli("fit", "gdpplus")
     assert status == 1
-    assert all(
-        part in messages.splitlines()[-1]
-        for part in ("needs no-such-compiler", " install", "--engine stanli")
-    )
+    assert all(part in messages.splitlines()[-1] for part in ("needs no-such-compiler", " install", "--engine stanli"))
     status, output, _ = cli("doctor")
     assert status == 1 and output.startswith("FAULT compiler")
 
@@ -240,9 +229,7 @@ def test_parallel_fits_keep_their_own_files():
 def test_levels_keep_their_digits_and_gaps_are_not_sent():
     level = gdpstan.fit("components", chains=1, warmup=20, draws=4).draws["mu"]
     assert (np.abs(level - level.round(5)) > 0).all()
-    assert all(
-        np.isfinite(value).all() for value in with_gaps(simulated_model("gdpplus"), 1).stan_data().values()
-    )
+    assert all(np.isfinite(value).all() for value in with_gaps(simulated_model("gdpplus"), 1).stan_data().values())
 
 
 def test_the_metric_of_a_normal_is_exact_from_unmixed_draws():
@@ -257,9 +244,7 @@ def test_the_metric_of_a_normal_is_exact_from_unmixed_draws():
 def test_the_wheel_runs_from_a_read_only_folder(tmp_path):
     source = Path(__file__).parent.parent
     site = tmp_path / "site packages"
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True
-    )
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
     files = sorted(site.rglob("*"))
     for path in files:
         path.chmod(0o555)
@@ -269,9 +254,9 @@ def test_the_wheel_runs_from_a_read_only_folder(tmp_path):
         "gdpstan.fit('gdpplus', chains=1, warmup=50, draws=9).save('run'); print(gdpstan.__file__)"
     )
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    assert subprocess.check_output(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
-    ).startswith(str(site))
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).startswith(
+        str(site)
+    )
     assert (tmp_path / "run/report.html").exists() and sorted(site.rglob("*")) == files
     for path in files:
         path.chmod(0o755)

@@ -36,9 +36,7 @@ def publishers(server, monkeypatch):
             f'<a href="/other.xlsx">x</a> <a href="/media/{name}.xlsx?a=1&amp;hash=2">x</a>'.encode()
         ]
         server.replies[f"/media/{name}.xlsx?a=1&hash=2"] = [workbook(*columns)]
-    monkeypatch.setattr(
-        fetch, "catalogue", partial(fetch.catalogue, f"{server.url}/fred", f"{server.url}/fed")
-    )
+    monkeypatch.setattr(fetch, "catalogue", partial(fetch.catalogue, f"{server.url}/fred", f"{server.url}/fed"))
     monkeypatch.setattr(fetch, "fetch", partial(fetch.fetch, timeout=0.5, retries=1))
     return server
 

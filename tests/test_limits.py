@@ -39,9 +39,7 @@ CASES = {
     "cells, counting to the last one in use,": far_off_cell,
     "cells": text(lambda: "period,a\n" + "," * 100_000 + "\n" + "2008Q1,1\n" * 100_000),
     "periods from first to last in 'a'": text(lambda: "period,a\n1000Q1,1\n9999Q1,2\n"),
-    "series": text(
-        lambda: "period," + ",".join(f"s{i}x" for i in range(600)) + "\n2008Q1" + ",1.5" * 600 + "\n"
-    ),
+    "series": text(lambda: "period," + ",".join(f"s{i}x" for i in range(600)) + "\n2008Q1" + ",1.5" * 600 + "\n"),
     "periods times vintages of 'data'": text(
         lambda: "period,vintage,value\n" + "".join(f"{1000 + i}Q1,{1001 + i}-01,1\n" for i in range(4000))
     ),

@@ -45,9 +45,7 @@ def test_examples_run(cli, page):
     """`console` and `python` blocks run in order, with short chains. A block `toml NAME` or `csv NAME` is a file."""
     for name, content in re.findall(r"```(?:toml|csv) (\S+)\n(.*?)```", page.read_text(), re.DOTALL):
         Path(name).write_text(content)
-    for line in re.findall(
-        r"^\$ gdpstan (.*)", "".join(blocks(page, "console")).replace("\\\n", ""), re.MULTILINE
-    ):
+    for line in re.findall(r"^\$ gdpstan (.*)", "".join(blocks(page, "console")).replace("\\\n", ""), re.MULTILINE):
         arguments = shlex.split(line, comments=True)
         status, _, messages = cli(*arguments, *(BRIEF_FLAGS if arguments[0] in ("fit", "backtest") else []))
         assert status in (0, 3), (line, messages)
@@ -69,9 +67,7 @@ def test_the_documented_calendar_is_the_built_in_one():
 
 def test_the_documented_priors_file_takes_effect(tmp_path):
     (tmp_path / "priors.toml").write_text(blocks(ROOT / "docs/priors.md", "toml priors.toml")[0])
-    priors = model_on(
-        "gdpplus", bundled.EXAMPLES / "us_1985_2016.csv", priors=tmp_path / "priors.toml"
-    ).priors
+    priors = model_on("gdpplus", bundled.EXAMPLES / "us_1985_2016.csv", priors=tmp_path / "priors.toml").priors
     assert (priors["rho"].mean, priors["var[gdi]"].median_sd, priors["var[truth]"].shape) == (0.5, 1.5, 3)
 
 
@@ -105,11 +101,8 @@ def test_imports_follow_the_layers():
         )
         for file in ROOT.glob(f"gdpstan/{layer}/**/*.py"):
             modules = [
-                node.module
-                for node in ast.walk(ast.parse(file.read_text()))
-                if isinstance(node, ast.ImportFrom)
+                node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
             ]
-            assert (
-                not {f"{module}.".split(".")[1] for module in modules if module.startswith("gdpstan")}
-                & forbidden
-            ), file
+            assert not {f"{module}.".split(".")[1] for module in modules if module.startswith("gdpstan")} & forbidden, (
+                file
+            )

@@ -43,9 +43,7 @@ def triangles(draw):
     periods = pd.period_range(f"{draw(st.integers(1950, 2030))}Q1", periods=count + 2, freq="Q")
     revised = rng.random((count + 2, count)) < draw(st.floats(0, 1))
     values = (
-        1000
-        + 10 * np.arange(count + 2)[:, None]
-        + (revised * rng.uniform(0.1, 1, revised.shape)).cumsum(axis=1)
+        1000 + 10 * np.arange(count + 2)[:, None] + (revised * rng.uniform(0.1, 1, revised.shape)).cumsum(axis=1)
     ).round(2)
     vintages = [str(period.asfreq("M") + 2) for period in periods[2:]]
     return pd.DataFrame(

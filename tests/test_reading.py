@@ -19,9 +19,7 @@ ROWS = [
     ("2008Q4", 1200.5, 1190.25),
 ]
 CLEAN = "period,gdp,gdi\n" + "".join(f"{period},{gdp},{gdi or ''}\n" for period, gdp, gdi in ROWS)
-EXPECTED = [
-    (name, row[0], row[column]) for column, name in ((1, "gdp"), (2, "gdi")) for row in ROWS if row[column]
-]
+EXPECTED = [(name, row[0], row[column]) for column, name in ((1, "gdp"), (2, "gdi")) for row in ROWS if row[column]]
 
 
 @pytest.fixture
@@ -61,7 +59,7 @@ SAVED = {
     "thousands separators": re.sub(r"1(\d{3}\.\d+)", r'"1,\1"', CLEAN),
     "points for thousands": re.sub(r"\b1(\d{3}),", r"1.\1,", CLEAN.replace(",", ";").replace(".", ",")),
     "thin spaces for thousands": re.sub(r"1(\d{3}\.)", "1\u202f\\1", CLEAN),
-    "title and footnotes": f"Table 1. Real GDP, 2007 to 2008\nSource:,Statistics office\n\n{CLEAN}\n1. Chained prices.\n",
+    "title and footnotes": f"Table 1. Real GDP, 2007 to 2008\nSource:,Our office\n\n{CLEAN}\n1. Chained prices.\n",
     "metadata under the header": CLEAN.replace("gdi\n", "gdi\nUnit,bn,bn\nCode,ABMI,YBEZ\n"),
     "empty rows and columns": "".join(f",{line},\n,,,\n" for line in CLEAN.splitlines()),
     "case and spacing": CLEAN.replace("period,gdp,gdi", " Period , GDP ,Gdi"),

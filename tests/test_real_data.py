@@ -29,9 +29,7 @@ def gaps_to_reference(real, reference, variant, **options):
         priors="paper",
         **options,
     )
-    target = (
-        pd.read_csv(reference / "gdpplus_posterior.csv").query("variant == @variant").set_index("parameter")
-    )
+    target = pd.read_csv(reference / "gdpplus_posterior.csv").query("variant == @variant").set_index("parameter")
     ours = run.parameters.set_index("parameter")
     assert set(ours.index) == set(target.index)
     return run, ((ours["q50"] - target["q50"]) / target["sd"]).abs()
@@ -66,10 +64,7 @@ def test_historical_accounts_benchmark(real):
     data = gdpstan.read(real / "published/gdpplus_2020-02-27.xlsx")
     run = gdpstan.fit("gdpplus", data, priors="paper", end="2011Q4")
     np.testing.assert_allclose(run.parameter_draws[["mu", "rho"]].mean(), [3.06, 0.62], rtol=0.1)
-    assert (
-        values(run.estimate, "mean").corr(values(data.table.query("series == 'GDPPLUS_DATA'"), "value"))
-        >= 0.98
-    )
+    assert values(run.estimate, "mean").corr(values(data.table.query("series == 'GDPPLUS_DATA'"), "value")) >= 0.98
 
 
 def test_monthly_unemployment_becomes_the_papers_indicator(real, us):
@@ -100,9 +95,7 @@ def test_the_pandemic_is_flagged_and_then_absorbed(real):
 
 def test_nominal_and_real_measures_are_named_in_a_warning(real):
     model = model_on("gdpplus", real / "history/uk_1855_2016.csv", measures="I_GDP,E_GDP,O_GDP")
-    warnings = [
-        warning.split(" do not seem")[0] for warning in model.warnings() if "same quantity" in warning
-    ]
+    warnings = [warning.split(" do not seem")[0] for warning in model.warnings() if "same quantity" in warning]
     assert warnings == ["'I_GDP' and 'O_GDP'", "'E_GDP' and 'O_GDP'"]
 
 
@@ -155,9 +148,7 @@ def test_without_errors_the_published_english_gdp_comes_back(real):
     file = real / "history/england_1270_1700.csv"
     exact = [{"series": name, "within": 0} for name in ("Agriculture", "Industry", "Services")]
     priors = {"margin": [*exact, {"benchmark": "all", "within": 0}]}
-    run = gdpstan.fit(
-        "components", file, weights=ENGLISH_SHARES, priors=priors, chains=1, warmup=30, draws=10
-    )
+    run = gdpstan.fit("components", file, weights=ENGLISH_SHARES, priors=priors, chains=1, warmup=30, draws=10)
     for column in ("q05", "q95"):
         np.testing.assert_allclose(run.level[column], pd.read_csv(file)["GDP"], rtol=1e-3)
 

@@ -46,8 +46,7 @@ def test_contributions_sum_to_the_change(model):
 @pytest.mark.parametrize(("model", "start"), [("gdpplus", "1960Q1"), ("news-noise", "2002Q4")])
 def test_an_update_is_close_to_a_refit(us, model, start):
     old, refit = (
-        gdpstan.fit(model, us, start=start, as_of=vintage, chains=2, warmup=400)
-        for vintage in ("2019-05", "2019-06")
+        gdpstan.fit(model, us, start=start, as_of=vintage, chains=2, warmup=400) for vintage in ("2019-05", "2019-06")
     )
     updated = gdpstan.update(old, us, as_of="2019-06")
     assert ((updated.estimate["mean"] - refit.estimate["mean"]) / refit.estimate["sd"]).abs().max() < 0.2
@@ -64,10 +63,7 @@ def test_a_refit_is_due_after_a_benchmark_or_a_long_time():
     old = fitted("solera", "2000-05")
     (reason,) = gdpstan.update(old, SIMULATED.data, as_of="2000-11").info["refit_due"]
     assert "benchmark version 2000-08" in reason
-    assert (
-        "through 2000Q1 only"
-        in gdpstan.update(fitted("gdpplus", "2000-05"), SIMULATED.data).info["refit_due"][0]
-    )
+    assert "through 2000Q1 only" in gdpstan.update(fitted("gdpplus", "2000-05"), SIMULATED.data).info["refit_due"][0]
 
 
 @pytest.mark.parametrize(
@@ -119,15 +115,14 @@ def test_backtest_entries_equal_separate_runs(model):
         == gdpstan.update(fitted(model), SIMULATED.data, as_of=between).estimate["mean"].tolist()
     )
     later = result.tables["later_revisions"].set_index(["estimate", "period"])["revision"]
-    assert later["gdpstan", "2003Q2"] == pytest.approx(
-        triangle.loc["2003Q2"].dropna().iloc[[0, -1]].diff().iloc[-1]
-    )
+    assert later["gdpstan", "2003Q2"] == pytest.approx(triangle.loc["2003Q2"].dropna().iloc[[0, -1]].diff().iloc[-1])
 
 
 def test_a_new_version_forces_a_refit():
-    assert backtest("solera", first_vintage="2000-05", as_of="2000-10", step=1, refit_every=12).info[
-        "refits"
-    ] == ["2000-05", "2000-08"]
+    assert backtest("solera", first_vintage="2000-05", as_of="2000-10", step=1, refit_every=12).info["refits"] == [
+        "2000-05",
+        "2000-08",
+    ]
 
 
 class Counting(ThreadPoolExecutor):
@@ -143,9 +138,7 @@ class Counting(ThreadPoolExecutor):
             self.last = super().submit(*work)
             return self.last
         failed = Future()
-        self.last.add_done_callback(
-            lambda _: super(Counting, self).submit(failed.set_exception, KeyboardInterrupt())
-        )
+        self.last.add_done_callback(lambda _: super(Counting, self).submit(failed.set_exception, KeyboardInterrupt()))
         return failed
 
 

@@ -39,17 +39,12 @@ def test_news_noise(measures):
         "rho": known[["rho"]].to_numpy(),
         "entries": known.to_numpy()[None, 3:],
     }
-    drawn, exact = (
-        model.state_space(own, model.panel.periods).start_cov[:, 1:, 1:] for own in (draws, truth)
-    )
+    drawn, exact = (model.state_space(own, model.panel.periods).start_cov[:, 1:, 1:] for own in (draws, truth))
     assert np.abs((drawn.mean(axis=0) - exact[0]) / drawn.std(axis=0)).max() < 3.5
 
     parts = model.draw_revisions(take(draws, slice(50)), np.random.default_rng(1))
     revisions = np.column_stack(
-        [
-            simulation.data[f"{name}@24"] - simulation.data.filter(like=name).iloc[:, 0]
-            for name in model.panel.measures
-        ]
+        [simulation.data[f"{name}@24"] - simulation.data.filter(like=name).iloc[:, 0] for name in model.panel.measures]
     )
     assert np.nanmax(np.abs(parts.sum(axis=3) - revisions)) < 1e-7
     assert parts[..., 0].std(axis=0).min() > 0.05
@@ -74,9 +69,9 @@ def test_components_bands_cover_gdp_over_replications():
             **simulation.options,
             priors={"margin": [{"benchmark": "all", "within": 0}]},
         )
-        level = draw_posterior(
-            model, Sampling(chains=1, warmup=120, draws=150, adapt_delta=0.8, seed=seed)
-        ).draws["level"]
+        level = draw_posterior(model, Sampling(chains=1, warmup=120, draws=150, adapt_delta=0.8, seed=seed)).draws[
+            "level"
+        ]
         low, high = np.quantile(level, [0.05, 0.95], axis=0)
         covered.append(simulation.truth["level"].between(low, high)[:-1].mean())
     assert np.mean(covered) == pytest.approx(0.9, abs=3 * np.std(covered) / np.sqrt(30))
@@ -95,9 +90,7 @@ def test_forecasts_and_next_releases_cover(name):
         longer.version[:-1][np.isnan(seen.panel.values)] = 0
         longer.first_level = seen.first_level
     rng, forecasts, releases = np.random.default_rng(7), [], []
-    draw = take(
-        draw_posterior(seen, Sampling("gibbs", chains=1, warmup=200, draws=4, thin=1)).draws, slice(1)
-    )
+    draw = take(draw_posterior(seen, Sampling("gibbs", chains=1, warmup=200, draws=4, thin=1)).draws, slice(1))
     for _ in range(100):
         full, truth = simulate_panel(longer, draw, rng)
         seen.panel.values[seen.panel.cells] = full.values[seen.panel.cells]

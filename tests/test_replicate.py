@@ -31,9 +31,7 @@ def test_missing_data_are_named_and_finished_fits_reused(cli, real, caplog):
     Path("some/history").mkdir(parents=True)
     Path("some/history/england_1270_1700.csv").symlink_to(real / "history/england_1270_1700.csv")
     with caplog.at_level(logging.INFO):
-        first, second = (
-            cli("replicate", "historical-accounts", "--data", "some", "--quick") for _ in range(2)
-        )
+        first, second = (cli("replicate", "historical-accounts", "--data", "some", "--quick") for _ in range(2))
     assert "can rebuild: England." in first[2] and "gdpplus_2020-02-27: the Philadelphia Fed's" in first[2]
     assert "fitting england" in first[2] and "fitting" not in second[2]
     assert first[:2] == second[:2]

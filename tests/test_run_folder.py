@@ -21,15 +21,9 @@ BANDS = "mean,sd,q05,q25,q50,q75,q95"
 def test_the_main_job(cli):
     status, output, messages = cli("fit", "gdpplus")
     folder = Path("runs/gdpplus-1")
-    assert (
-        status == 0
-        and "bundled example" in messages
-        and "2016Q4" in output
-        and "Diagnostics passed" in output
-    )
+    assert status == 0 and "bundled example" in messages and "2016Q4" in output and "Diagnostics passed" in output
     headers = {
-        name: (folder / f"{name}.csv").read_text().partition("\n")[0]
-        for name in ("estimate", "filtered", "parameters")
+        name: (folder / f"{name}.csv").read_text().partition("\n")[0] for name in ("estimate", "filtered", "parameters")
     }
     assert headers == {
         "estimate": f"period,{BANDS}",
@@ -78,9 +72,7 @@ def test_nothing_is_replaced_unasked_or_left_half_written(cli, tmp_path, monkeyp
     assert "already exists" in cli("fit", "gdpplus", "--out", "run")[2]
     assert "never replaced" in cli("fit", "gdpplus", "--out", "mine", "--overwrite")[2]
     assert "cannot be written" in cli("fit", "gdpplus", "--out", "mine/thesis.tex/run")[2]
-    assert (
-        "which this command reads" in cli("fit", "gdpplus", "run/data.csv", "--out", "run", "--overwrite")[2]
-    )
+    assert "which this command reads" in cli("fit", "gdpplus", "run/data.csv", "--out", "run", "--overwrite")[2]
 
     def full_disk(*arguments):
         raise OSError(28, "No space left on device")
@@ -101,10 +93,7 @@ def test_names_stay_text(tmp_path):
     page = (tmp_path / "run/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "{{7*7}}" in page
     cells = [
-        cell
-        for file in tmp_path.rglob("*.csv")
-        for row in csv.reader(file.read_text().splitlines())
-        for cell in row
+        cell for file in tmp_path.rglob("*.csv") for row in csv.reader(file.read_text().splitlines()) for cell in row
     ]
     assert f"'{names['gdp']}" in cells and not [cell for cell in cells if cell.startswith("=")]
     assert gdpstan.load(tmp_path / "run").tables["data"].equals(run.tables["data"])
@@ -149,10 +138,7 @@ def test_format_1_still_opens(model):
 def test_format_1_priors_calendar_and_weights_still_open():
     gdpplus = model_on("gdpplus", FORMAT_1 / "gdpplus.csv", priors=FORMAT_1 / "priors.toml")
     assert (gdpplus.priors["mu"].sd, gdpplus.priors["var[truth]"].shape, len(gdpplus.era_scales)) == (2, 3, 2)
-    assert (
-        model_on("solera", FORMAT_1 / "solera.csv", calendar=FORMAT_1 / "calendar.toml").calendar.annual_month
-        == 8
-    )
+    assert model_on("solera", FORMAT_1 / "solera.csv", calendar=FORMAT_1 / "calendar.toml").calendar.annual_month == 8
     assert model_on(
         "components", FORMAT_1 / "components.csv", weights=FORMAT_1 / "weights.csv"
     ).weights.shares.shape == (2, 2)

@@ -48,9 +48,7 @@ def assert_same_posterior(a, b):
 
 @pytest.mark.parametrize("case", CASES)
 def test_gibbs_agrees_with_hmc(case):
-    assert_same_posterior(
-        fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10)
-    )
+    assert_same_posterior(fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10))
 
 
 def test_metropolis_agrees_with_hmc():

@@ -25,9 +25,7 @@ def _gdpplus(variant="block", measures=2, gaps=True, **options):
     if variant == "three-equation":
         data["output"] = 1.5 - 0.5 * data["output"]
         options["indicator"] = "output"
-    model = model_on(
-        "gdpplus", data, variant=variant, measures=["gdp", "gdi", "output"][:measures], **options
-    )
+    model = model_on("gdpplus", data, variant=variant, measures=["gdp", "gdi", "output"][:measures], **options)
     model = with_gaps(model, 1) if gaps else model
     volatile = _between(model, "1990Q1", "1990Q3") & ("volatile" in options)
     scales = np.ones((80, len(model.names)))
@@ -130,16 +128,11 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
 def test_generated_paths_have_the_smoothers_moments(case):
     model, reference, latent = CASES[case]()
     count = 2000
-    draws = stan_draws(
-        model, count, fixed_param=True, iter_warmup=None, max_treedepth=None, adapt_engaged=False
-    )
+    draws = stan_draws(model, count, fixed_param=True, iter_warmup=None, max_treedepth=None, adapt_engaged=False)
     expected, paths = reference(one(draws, 0)), draws["truth"].reshape(count, latent, -1)
     own = np.arange(latent)
     variances, lagged = expected.smoothed_state_cov[own, own], expected.smoothed_state_autocov[own, own, :-1]
-    assert (
-        np.abs((paths.mean(axis=0) - expected.smoothed_state[:latent]) / np.sqrt(variances / count)).max()
-        < 4.5
-    )
+    assert np.abs((paths.mean(axis=0) - expected.smoothed_state[:latent]) / np.sqrt(variances / count)).max() < 4.5
     of_changes = variances[:, 1:] + variances[:, :-1] - 2 * lagged
     for drawn, exact in ((paths, variances), (np.diff(paths), of_changes)):
         assert np.abs(drawn.var(axis=0) / exact - 1).max() < 4.5 * np.sqrt(2 / count)
@@ -164,9 +157,7 @@ def test_zeta_holds_in_every_draw(zeta):
 )
 def test_variants_have_the_papers_zeros(variant, zeros):
     omega = stan_draws(_gdpplus(variant)[0])["omega"]
-    assert [
-        (i, j) for i in range(omega.shape[1]) for j in range(i) if np.abs(omega[:, i, j]).max() < 1e-10
-    ] == zeros
+    assert [(i, j) for i in range(omega.shape[1]) for j in range(i) if np.abs(omega[:, i, j]).max() < 1e-10] == zeros
 
 
 def unconstrained(draws):
@@ -190,9 +181,7 @@ def solera_gradient(model, kernel):
         "extra": ("bartlett_diagonal", "bartlett_lower"),
     }
     step = 1e-4
-    short, long = (
-        unconstrained(stan_draws(model, 1, kernel, step_size=size, **settings)) for size in (step, 2 * step)
-    )
+    short, long = (unconstrained(stan_draws(model, 1, kernel, step_size=size, **settings)) for size in (step, 2 * step))
     return (long - 2 * short + unconstrained(start)) / step**2
 
 
@@ -209,18 +198,14 @@ def test_kernel_equals_the_stan_function(seed):
 def test_stan_and_python_link_gdp_alike():
     model = _components()[0]
     draws = stan_draws(model, extra=("gdp", "shares"))
-    np.testing.assert_allclose(
-        model.link.gdp(np.exp(draws["truth"] / 100), draws["shares"]), draws["gdp"], rtol=1e-10
-    )
+    np.testing.assert_allclose(model.link.gdp(np.exp(draws["truth"] / 100), draws["shares"]), draws["gdp"], rtol=1e-10)
 
 
 def test_regime_switching_likelihood_sums_over_every_path():
     y, era = np.array([3.0, -2, -1, 4, 5, 2, 0.5]), np.array([1, 1, 1, 1, 2, 2, 2])
     settings = runner.Settings(1, 20, 4, seed=1, show_progress=False)
     names = ["mu", "rho", "variance", "stay", "log_likelihood"]
-    found = runner.sample(
-        ensure_executable(PROGRAM), {"T": 7, "y": y, "era": era}, names, settings, None
-    ).draws
+    found = runner.sample(ensure_executable(PROGRAM), {"T": 7, "y": y, "era": era}, names, settings, None).draws
     mu, rho, variance, stay, log_likelihood = (found[name][0, -1] for name in names)
     total = 0
     for path in map(np.array, itertools.product((0, 1), repeat=6)):
@@ -228,9 +213,7 @@ def test_regime_switching_likelihood_sums_over_every_path():
         chance *= np.where(np.diff(path) == 0, stay[path[:-1]], 1 - stay[path[:-1]]).prod()
         total += (
             chance
-            * stats.norm.pdf(
-                y[1:], mu[path] + rho[path] * (y[:-1] - mu[path]), np.sqrt(variance[era[1:] - 1])
-            ).prod()
+            * stats.norm.pdf(y[1:], mu[path] + rho[path] * (y[:-1] - mu[path]), np.sqrt(variance[era[1:] - 1])).prod()
         )
     assert log_likelihood == pytest.approx(np.log(total), rel=1e-8)
 

@@ -30,18 +30,14 @@ def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
         "parameter": (run.tables["parameters"]["parameter"], run.draws["parameters"]),
         "growth": (run.tables["estimate"]["period"], run.draws["growth"]),
     }
-    return {
-        (kind, name): draws[:, :, i] for kind, (names, draws) in parts.items() for i, name in enumerate(names)
-    }
+    return {(kind, name): draws[:, :, i] for kind, (names, draws) in parts.items() for i, name in enumerate(names)}
 
 
 def _differences(a: Results, b: Results) -> list[str]:
     found = []
     if a.info["model"] != b.info["model"]:
         found.append(f"the models differ ({a.info['model']} and {b.info['model']})")
-    elif settings := [
-        name for name in _SETTINGS if a.info["options"].get(name) != b.info["options"].get(name)
-    ]:
+    elif settings := [name for name in _SETTINGS if a.info["options"].get(name) != b.info["options"].get(name)]:
         found.append(f"the options differ ({', '.join(settings)})")
     shared = [name for name in a.info["priors"] if name in b.info["priors"]]
     if priors := [name for name in shared if a.info["priors"][name] != b.info["priors"][name]]:
@@ -61,9 +57,7 @@ def compare_results(a: Results, b: Results, names: tuple[str, str]) -> Agreement
     first, second = quantities(a), quantities(b)
     shared = [name for name in first if name in second and (np.ptp(first[name]) or np.ptp(second[name]))]
     if not any(kind == "growth" for kind, _ in shared):
-        raise InputError(
-            f"{names[0]} and {names[1]} have no period in common. Compare runs whose samples overlap."
-        )
+        raise InputError(f"{names[0]} and {names[1]} have no period in common. Compare runs whose samples overlap.")
     x, y = (np.stack([own[name] for name in shared], axis=2) for own in (first, second))
     sd_x, sd_y, centre = x.std(axis=(0, 1)), y.std(axis=(0, 1)), np.median(x, axis=(0, 1))
     table = pd.DataFrame(shared, columns=["kind", "name"]).assign(
@@ -79,15 +73,14 @@ def compare_results(a: Results, b: Results, names: tuple[str, str]) -> Agreement
     scores = table[["difference_mcse", "spread_mcse"]].abs().max(axis=1)
     table["differs"] = scores > threshold
     largest = (
-        f"The largest difference is {scores.max():.1f} Monte Carlo standard errors, for {table['name'][scores.idxmax()]}; "
+        f"The largest difference is {scores.max():.1f} Monte Carlo standard errors, "
+        f"for {table['name'][scores.idxmax()]}; "
         f"chance allows {threshold:.1f} among {2 * len(table)} comparisons."
     )
     unmixed = [name for name, run in zip(names, (a, b), strict=True) if run.info["diagnostics"]["problems"]]
     if unmixed:
         verdict = "not mixed"
-        explanation = (
-            f"Diagnostics failed for {' and '.join(unmixed)}, so differences say nothing yet. Sample longer."
-        )
+        explanation = f"Diagnostics failed for {' and '.join(unmixed)}, so differences say nothing yet. Sample longer."
     elif table["differs"].any():
         verdict, explanation = (
             "differ",

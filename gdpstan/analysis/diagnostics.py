@@ -1,6 +1,5 @@
 """Whether the draws can be trusted."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def mixing(draws: np.ndarray) -> pd.DataFrame:
     )
 
 
-def judge(names: Sequence[str], table: pd.DataFrame, statistics: dict[str, Any]) -> dict[str, Any]:
+def judge(names: list[str], table: pd.DataFrame, statistics: dict[str, Any]) -> dict[str, Any]:
     """The worst figures, and a sentence for each check that failed."""
     rhat, ess, problems = table["rhat"].fillna(0).to_numpy(), table["ess_bulk"].to_numpy(), []
     if np.isnan(ess).all():

@@ -39,9 +39,7 @@ def _next_releases(model: Model, panel: Panel) -> pd.DataFrame:
     return pd.DataFrame(found, columns=["position", "row", "published"]).astype({"position": int, "row": int})
 
 
-def forecast_tables(
-    model: Model, draws: Draws, ahead: int, rng: np.random.Generator
-) -> dict[str, pd.DataFrame]:
+def forecast_tables(model: Model, draws: Draws, ahead: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     panel = model.panel.spanning(model.panel.first, model.panel.periods[-1] + ahead)
     coming = _next_releases(model, panel)
     if not ahead and (coming.empty or not model.is_linear):
@@ -58,7 +56,5 @@ def forecast_tables(
     tables = {"next_releases": releases} if model.is_linear else {}
     if ahead:
         chances = negative_growth(drawn["growth"][:, -ahead - 1 :], panel.labels[-ahead - 1 :])
-        tables["forecast"] = summarise(drawn["growth"][:, -ahead:], period=panel.labels[-ahead:]).merge(
-            chances
-        )
+        tables["forecast"] = summarise(drawn["growth"][:, -ahead:], period=panel.labels[-ahead:]).merge(chances)
     return tables

@@ -22,21 +22,14 @@ def path_tables(model: Model, representative: Draws, draws: Draws) -> dict[str, 
         filtered.append(smoother.growth(smoother.filtered(model.panel.observed))[:, 0, grown])
         variances.append(smoother.filtered_growth_variance[:, grown])
     estimate = summarise(draws["growth"], period=labels[grown])
-    if (
-        model.is_linear
-    ):  # The exact mean given each draw, so that an update's changes add up to the last digit.
+    if model.is_linear:  # The exact mean given each draw, so that an update's changes add up to the last digit.
         estimate["mean"] = np.concatenate(smoothed).mean(axis=0)
     measured = pd.DataFrame(model.measured_growth(), pd.Index(labels, name="period"))
     tables = {
         "estimate": estimate,
-        "filtered": summarise_mixture(
-            np.concatenate(filtered), np.concatenate(variances), period=labels[grown]
-        ),
+        "filtered": summarise_mixture(np.concatenate(filtered), np.concatenate(variances), period=labels[grown]),
         "negative_growth": negative_growth(draws["growth"], labels[grown]),
-        "measured_growth": measured.rename_axis(columns="series")
-        .unstack()
-        .dropna()
-        .reset_index(name="value"),
+        "measured_growth": measured.rename_axis(columns="series").unstack().dropna().reset_index(name="value"),
     }
     return tables | ({"level": summarise(draws["level"], period=labels)} if "level" in draws else {})
 
@@ -52,20 +45,14 @@ def _by_draw(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -1, 1).reshape(len(values) * values.shape[-1], *values.shape[1:-1])
 
 
-def _batches(
-    model: Model, draws: Draws, panel: Panel, extra: Cells, rng: np.random.Generator
-) -> Iterator[Draws]:
+def _batches(model: Model, draws: Draws, panel: Panel, extra: Cells, rng: np.random.Generator) -> Iterator[Draws]:
     pairs, done = -(-_PATHS // (2 * count(draws))), 0
     for smoother in model.smoothers(draws, panel):
         states = smoother.draw(panel.observed, rng, pairs)
         size = states.shape[1]
         batch = take(draws, np.repeat(np.arange(done, done + size), 2 * pairs))
         truth = _by_draw((smoother.form.truth @ states).transpose(1, 2, 0, 3))
-        yield (
-            batch
-            | {"truth": truth, "predicted": _by_draw(extra.read(states))}
-            | model.paths(batch, truth, rng)
-        )
+        yield (batch | {"truth": truth, "predicted": _by_draw(extra.read(states))} | model.paths(batch, truth, rng))
         done += size
 
 

@@ -8,19 +8,18 @@ import pandas as pd
 from gdpstan.data.periods import label
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import parse_cutoff
+from gdpstan.models import Model
 
 
-def triangle_at(series: Series, vintages: Sequence[str]) -> pd.DataFrame:
+def _triangle_at(series: Series, vintages: Sequence[str]) -> pd.DataFrame:
     """A series' values as they stood at each of these vintages: periods by vintages."""
     dates = series.vintages.dates if series.vintages else np.array([], "datetime64[D]")
-    column = (
-        np.searchsorted(dates, [parse_cutoff(vintage, "vintage") for vintage in vintages], side="right") - 1
-    )
+    column = np.searchsorted(dates, [parse_cutoff(vintage, "vintage") for vintage in vintages], side="right") - 1
     periods = [label(period, series.frequency) for period in series.periods]
     return pd.DataFrame(np.where(column >= 0, series.values[:, column], np.nan), periods, list(vintages))
 
 
-def later_revisions(triangles: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _later_revisions(triangles: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Last minus first estimate, for the periods that every triangle first shows after its first vintage
     and before its last."""
     revisions = {}
@@ -31,7 +30,7 @@ def later_revisions(triangles: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return common.unstack().reset_index(name="revision") if len(common) else pd.DataFrame()
 
 
-def revision_sizes(revisions: pd.DataFrame) -> pd.DataFrame:
+def _revision_sizes(revisions: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "estimate": name,
@@ -44,7 +43,7 @@ def revision_sizes(revisions: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Each table has the quantiles of a prediction, and its `outcome`."""
     return pd.DataFrame(
         {
@@ -56,3 +55,49 @@ def coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
         for name, table in predictions.items()
         if len(table)
     )
+
+
+def backtest_tables(
+    entries: pd.DataFrame, final: Model, measures: list[Series], rival: Series | None, vintages: list[str]
+) -> dict[str, pd.DataFrame]:
+    quantiles = ["mean", "sd", "q05", "q25", "q50", "q75", "q95"]
+    by_kind = {kind: entries[entries["kind"] == kind] for kind in ("estimate", "filtered", "forecast", "next_releases")}
+    estimates, filtered, forecasts = (
+        by_kind[kind][["vintage", "refit", "period", *quantiles]].reset_index(drop=True)
+        for kind in ("estimate", "filtered", "forecast")
+    )
+    triangle = estimates.pivot(index="period", columns="vintage", values="mean").rename_axis(columns=None)
+
+    published = {one.name: _triangle_at(one, vintages) for one in measures}
+    rivals = {f"{measures[0].name}, first estimate": published[measures[0].name]}
+    if len(measures) > 1:
+        rivals[f"average of {' and '.join(published)}"] = sum(published.values()) / len(published)
+    if rival:
+        rivals[f"published {rival.name}"] = _triangle_at(rival, vintages)
+    revisions = _later_revisions({"gdpstan": triangle} | rivals)
+
+    # A prediction is repeated until its release comes; the last one counts.
+    releases = (
+        by_kind["next_releases"].reindex(columns=["series", "period", "published", *quantiles]).astype({"series": str})
+    )
+    outcomes = final.panel.table().rename(columns={"value": "outcome"})
+    releases = releases.drop_duplicates(["series", "period"], keep="last").merge(outcomes, on=["series", "period"])
+    latest = triangle.iloc[:, -1].rename("outcome").reset_index()
+    predictions = {
+        "true growth, against its last estimate": forecasts.drop_duplicates("period", keep="last").merge(latest),
+        "a number not yet published": releases[releases["published"].isna()],
+        "the next revision of a number": releases[releases["published"].notna()],
+    }
+    measured = pd.concat(published, names=["series", "period"]).rename_axis(columns="vintage").stack().dropna()
+    is_recent = measured.index.get_level_values("period").isin(triangle.index[-len(vintages) - 40 :])
+    tables = {
+        "triangle": triangle.reset_index(),
+        "estimates": estimates,
+        "filtered": filtered,
+        "forecasts": forecasts,
+        "measured": measured[is_recent].reset_index(name="value"),
+        "later_revisions": revisions,
+        "revision_sizes": _revision_sizes(revisions) if len(revisions) else revisions,
+        "coverage": _coverage(predictions),
+    }
+    return {name: table for name, table in tables.items() if len(table)}

@@ -19,6 +19,4 @@ class Results:
         """One column for each parameter, indexed by chain and draw."""
         values = self.draws["parameters"]
         index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["chain", "draw"])
-        return pd.DataFrame(
-            values.reshape(len(index), -1), index, list(self.tables["parameters"]["parameter"])
-        )
+        return pd.DataFrame(values.reshape(len(index), -1), index, list(self.tables["parameters"]["parameter"]))

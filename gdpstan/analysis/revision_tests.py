@@ -24,9 +24,7 @@ def _fit(revision: np.ndarray, *regressors: np.ndarray) -> tuple[float, float, f
 def _usable(panel: Panel, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
     revisions = {pair: panel.values[:, pair[1]] - panel.values[:, pair[0]] for pair in pairs}
     return [
-        pair
-        for pair, values in revisions.items()
-        if np.isfinite(values).sum() >= _FEWEST and np.nanstd(values) > 1e-9
+        pair for pair, values in revisions.items() if np.isfinite(values).sum() >= _FEWEST and np.nanstd(values) > 1e-9
     ]
 
 
@@ -39,9 +37,7 @@ def revision_statistics(panel: Panel) -> pd.DataFrame:
 
     News cannot be predicted from the earlier release, and noise is unrelated to the later one.
     """
-    pairs = [
-        pair for own in _rows_by_measure(panel) for pair in dict.fromkeys([*pairwise(own), (own[0], own[-1])])
-    ]
+    pairs = [pair for own in _rows_by_measure(panel) for pair in dict.fromkeys([*pairwise(own), (own[0], own[-1])])]
     rows = []
     for i, j in _usable(panel, pairs):
         series = pd.Series(panel.values[:, j] - panel.values[:, i])

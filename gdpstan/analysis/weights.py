@@ -29,9 +29,7 @@ class Schedule:
         ordinary = model.regimes(np.array([last + 10**6]))
         self.form = replace(model.state_space(draws, periods), regime=np.repeat(ordinary, len(periods)))
 
-    def weigh(
-        self, form: StateSpace, is_known: np.ndarray, targets: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def weigh(self, form: StateSpace, is_known: np.ndarray, targets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Weights by draw, period, row and target, and the targets' remaining variances."""
         positions, rows = np.nonzero(is_known)
         smoother = Smoother(form, Cells(positions, self.model.design(rows, 0 * rows)))
@@ -47,21 +45,15 @@ def weight_tables(model: Model, draws: Draws, target: int | None = None) -> dict
     form, rows = schedule.form.averaged(), np.array(model.panel.rows)
     targets = [form.growth[_HISTORY], form.growth[_HISTORY] if form.level is None else form.level]
     scheduled = np.isfinite(schedule.own_months)
-    horizon = min(
-        _HORIZON_MONTHS, schedule.own_months[scheduled].max(initial=0) + 24 // model.panel.frequency
-    )
+    horizon = min(_HORIZON_MONTHS, schedule.own_months[scheduled].max(initial=0) + 24 // model.panel.frequency)
     weights, errors = [], []
     for month in range(int(horizon) + 1):
         if month and not (schedule.months == month).any():
             continue
         grid, variances = schedule.weigh(form, schedule.months <= month, targets)
         errors.append((month, np.sqrt(variances[0, 0])))
-        earlier, same, later = (
-            part.sum(axis=0) for part in np.split(grid[0, :, :, 1], [_HISTORY, _HISTORY + 1])
-        )
-        table = pd.DataFrame(
-            {"month": month, "series": rows, "earlier": earlier, "same": same, "later": later}
-        )
+        earlier, same, later = (part.sum(axis=0) for part in np.split(grid[0, :, :, 1], [_HISTORY, _HISTORY + 1]))
+        table = pd.DataFrame({"month": month, "series": rows, "earlier": earlier, "same": same, "later": later})
         weights.append(table[scheduled])
     return {
         "weights": pd.concat(weights, ignore_index=True),

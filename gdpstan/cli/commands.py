@@ -39,9 +39,7 @@ class _Target:
     def checked(self, *inputs: str) -> "_Target":
         for path in inputs:
             if Path(path).resolve().is_relative_to(self.folder.resolve()):
-                raise InputError(
-                    f"{self.folder} holds {path}, which this command reads. Choose another --out."
-                )
+                raise InputError(f"{self.folder} holds {path}, which this command reads. Choose another --out.")
         check_output(self.folder, self.overwrite)
         return self
 
@@ -57,9 +55,7 @@ def _files(options: dict[str, Any]) -> list[str]:
 
 
 def _read(options: dict[str, Any]) -> Data:
-    return gdpstan.read(
-        options.pop("sources"), **{name: options.pop(name) for name in _DIALECT if name in options}
-    )
+    return gdpstan.read(options.pop("sources"), **{name: options.pop(name) for name in _DIALECT if name in options})
 
 
 def _read_if_given(options: dict[str, Any]) -> Data | None:
@@ -79,9 +75,7 @@ def fit(model: str, **options: Any) -> int:
 def update(run: str, **options: Any) -> int:
     target = _Target("update", options).checked(run, *_files(options))
     if target.folder.resolve().is_relative_to(Path(run).resolve()):
-        raise InputError(
-            f"{target.folder} is inside the run, which an update never changes. Choose another --out."
-        )
+        raise InputError(f"{target.folder} is inside the run, which an update never changes. Choose another --out.")
     updated = gdpstan.update(run, _read(options), **options)
     target.save(updated)
     return DIAGNOSTICS_FAILED if updated.problems else DONE
@@ -94,9 +88,7 @@ def backtest(model: str, scheduler: str | None = None, **options: Any) -> int:
     folder = target.folder
     with dask_executor(scheduler) if scheduler else nullcontext() as executor:
         try:
-            result = gdpstan.backtest(
-                model, data, out=folder, overwrite=target.overwrite, executor=executor, **options
-            )
+            result = gdpstan.backtest(model, data, out=folder, overwrite=target.overwrite, executor=executor, **options)
         except KeyboardInterrupt:
             log.info("To resume, run the same command with --out %s and without --overwrite.", folder)
             raise
@@ -114,9 +106,7 @@ def compare(runs: list[str], **options: Any) -> int:
 def growth(run: str, earlier: str, later: str) -> int:
     loaded = gdpstan.load(run)
     table = loaded.growth_between(earlier, later)
-    print(
-        f"True growth from {earlier} to {later}{' (simulated data)' * loaded.info['is_simulated']}\n{as_text(table)}"
-    )
+    print(f"True growth from {earlier} to {later}{' (simulated data)' * loaded.info['is_simulated']}\n{as_text(table)}")
     for problem in loaded.problems:
         log.warning("%s", problem)
     return DIAGNOSTICS_FAILED if loaded.problems else DONE
@@ -162,10 +152,7 @@ def data_show(csv: bool = False, as_of: str | None = None, **options: Any) -> in
     folder = target.checked(*files).folder
     with output_folder(folder, target.overwrite) as stage:
         save_figure(data_plot(data), stage / "data.png")
-    print(
-        "The data are simulated.\n" * data.is_simulated
-        + f"{as_text(summary)}\n\nPicture: {folder / 'data.png'}"
-    )
+    print("The data are simulated.\n" * data.is_simulated + f"{as_text(summary)}\n\nPicture: {folder / 'data.png'}")
     return DONE
 
 
@@ -175,9 +162,7 @@ def data_fetch(out: str | None = None) -> int:
     for file in (file for file, failure in outcomes.items() if failure is None):
         print(folder / file)
     if failures := [f"{file}: {failure}" for file, failure in outcomes.items() if failure]:
-        raise MachineError(
-            "\n  ".join(["These were not fetched, and any earlier copies are unchanged.", *failures])
-        )
+        raise MachineError("\n  ".join(["These were not fetched, and any earlier copies are unchanged.", *failures]))
     return DONE
 
 

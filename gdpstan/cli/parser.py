@@ -30,9 +30,7 @@ def _command(commands: Any, name: str, function: str, summary: str, *examples: s
 
 def _sources(parser: ArgumentParser, *, optional: bool = False) -> None:
     remark = "; with none, a bundled example" if optional else ""
-    parser.add_argument(
-        "sources", nargs="*" if optional else "+", metavar="SOURCE", help=f"FILE or NAME=FILE{remark}"
-    )
+    parser.add_argument("sources", nargs="*" if optional else "+", metavar="SOURCE", help=f"FILE or NAME=FILE{remark}")
     add = parser.add_argument_group("where a file is ambiguous").add_argument
     add("--sheet", help="a workbook's sheet; FILE#SHEET chooses for one file")
     add("--encoding", help="such as cp1251")
@@ -44,9 +42,7 @@ def _output(parser: ArgumentParser, *, seed: bool = True, default: str = "a new 
     parser.add_argument("--out", metavar="DIR", help=f"where to write (default: {default})")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in --out")
     if seed:
-        parser.add_argument(
-            "--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 1)"
-        )
+        parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 1)")
 
 
 def _sample(parser: ArgumentParser) -> None:
@@ -160,17 +156,13 @@ def _question_commands(commands: Any) -> None:
     )
     parser.add_argument("paper", choices=(*PAPERS, "all"), metavar="NAME", help=", ".join((*PAPERS, "all")))
     parser.add_argument("--data", metavar="DIR", help="default: GDPSTAN_DATA, then what `data fetch` filled")
-    parser.add_argument(
-        "--out", metavar="DIR", help="finished fits there are reused (default: runs/replications)"
-    )
+    parser.add_argument("--out", metavar="DIR", help="finished fits there are reused (default: runs/replications)")
     parser.add_argument("--seed", type=int, metavar="N", help="default: 1")
     parser.add_argument("--quick", action="store_true", help="short chains and few vintages, to try the code")
 
 
 def _data_commands(commands: Any) -> None:
-    parser = _command(
-        commands, "simulate", "simulate", "data with a known truth", "simulate news-noise --measures 3"
-    )
+    parser = _command(commands, "simulate", "simulate", "data with a known truth", "simulate news-noise --measures 3")
     parser.add_argument("model", choices=MODELS, metavar="MODEL", help=", ".join(MODELS))
     parser.add_argument("--periods", type=int, metavar="N")
     parser.add_argument("--measures", type=int, metavar="N", help="measures or sectors, from 1 to 3")
@@ -183,14 +175,10 @@ def _data_commands(commands: Any) -> None:
         actions, "show", "data_show", "say how files were understood, and draw the revisions", examples[0]
     )
     _sources(parser)
-    parser.add_argument(
-        "--csv", action="store_true", help="print series,period,vintage,value and nothing else"
-    )
+    parser.add_argument("--csv", action="store_true", help="print series,period,vintage,value and nothing else")
     parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage to show")
     _output(parser, seed=False)
-    parser = _command(
-        actions, "fetch", "data_fetch", "download current US data from the publishers", examples[1]
-    )
+    parser = _command(actions, "fetch", "data_fetch", "download current US data from the publishers", examples[1])
     parser.add_argument("--out", metavar="DIR", help="default: gdpstan's folder for your data")
 
     _command(commands, "doctor", "doctor", "the state of the toolchain, and how to mend it", "doctor")

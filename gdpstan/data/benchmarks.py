@@ -63,9 +63,7 @@ def mismatch(calendar: Calendar, snapshots: Snapshots) -> str | None:
             return f"a version starts in {label(stated, MONTHLY)}, but the history was not revised then"
     for month, shift in shifts.items():
         if month > min(months) and month not in months and abs(shift) > _INTOLERABLE_SHIFT:
-            return (
-                f"the whole history moves by {shift:.1f}% in {label(month, MONTHLY)}, where no version starts"
-            )
+            return f"the whole history moves by {shift:.1f}% in {label(month, MONTHLY)}, where no version starts"
     return None
 
 

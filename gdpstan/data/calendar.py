@@ -56,9 +56,7 @@ class Calendar:
 
 
 def _whole_numbers(values: object, lowest: int, highest: int, place: str) -> Sequence[int]:
-    if isinstance(values, list) and all(
-        type(value) is int and lowest <= value <= highest for value in values
-    ):
+    if isinstance(values, list) and all(type(value) is int and lowest <= value <= highest for value in values):
         return values
     raise InputError(f"{place} must hold whole numbers from {lowest} to {highest}.")
 
@@ -76,9 +74,7 @@ def read_calendar(source: str | os.PathLike | Mapping) -> Calendar:
     changes = tables.get("annual_month_from", {})
     if not isinstance(changes, Mapping) or not all(str(year).isdecimal() for year in changes):
         raise InputError(f"{place}: write annual_month_from like {{ 2022 = 10 }}.")
-    month, *_ = _whole_numbers(
-        [tables.get("annual_month", 1), *changes.values()], 1, 12, f"{place}: annual_month"
-    )
+    month, *_ = _whole_numbers([tables.get("annual_month", 1), *changes.values()], 1, 12, f"{place}: annual_month")
     return Calendar(
         tuple(sorted(set(versions))),
         tuple(sorted(set(early))),

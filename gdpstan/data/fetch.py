@@ -37,15 +37,10 @@ class Item:
 
 def catalogue(fred: str = FRED, philadelphia: str = PHILADELPHIA) -> list[Item]:
     frequencies = {"GDPC1": QUARTERLY, "A261RX1Q020SBEA": QUARTERLY, "UNRATE": MONTHLY}
-    return [
-        Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequency)
-        for code, frequency in frequencies.items()
-    ] + [
+    return [Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequency) for code, frequency in frequencies.items()] + [
         Item("us/gdp_vintages.xlsx", f"{philadelphia}/routput", "ROUTPUT", link="routputMvQd"),
         Item("us/gdi_vintages.xlsx", f"{philadelphia}/rgdi", "R?GDI", link="r?gdiMvQd"),
-        Item(
-            "published/gdpplus_vintages.xlsx", f"{philadelphia}/gdpplus", "GDPPLUS", link="gdpplus_?vintages"
-        ),
+        Item("published/gdpplus_vintages.xlsx", f"{philadelphia}/gdpplus", "GDPPLUS", link="gdpplus_?vintages"),
     ]
 
 
@@ -53,9 +48,7 @@ def default_folder() -> Path:
     return platformdirs.user_data_path("gdpstan", appauthor=False)
 
 
-def fetch(
-    folder: Path, items: Sequence[Item], *, timeout: float = 30, retries: int = 3
-) -> dict[str, str | None]:
+def fetch(folder: Path, items: Sequence[Item], *, timeout: float = 30, retries: int = 3) -> dict[str, str | None]:
     """Each file's failure, or None. A file is replaced only by a download that reads as the right series."""
     folder.mkdir(parents=True, exist_ok=True)
     outcomes: dict[str, str | None] = {}
@@ -88,11 +81,7 @@ def _linked_workbook(page: str, item: Item) -> str:
 def _check(reply: Path, item: Item) -> None:
     series = read(reply).series[0]
     is_right = re.fullmatch(item.series, series.name, re.IGNORECASE) and series.frequency == item.frequency
-    if (
-        not is_right
-        or bool(series.vintages) != bool(item.link)
-        or np.isfinite(series.latest).sum() < _FEWEST_VALUES
-    ):
+    if not is_right or bool(series.vintages) != bool(item.link) or np.isfinite(series.latest).sum() < _FEWEST_VALUES:
         raise MachineError(
-            f"{reply} is not the whole of the expected series: it holds {len(series.values)} periods of '{series.name}'."
+            f"{reply} is not the whole of the expected series: it has {len(series.values)} periods of '{series.name}'."
         )

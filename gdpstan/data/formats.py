@@ -65,9 +65,7 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
             if encoding:
                 raise
             text = content.decode("cp1252")
-            notes.append(
-                f"{name} is not UTF-8 and was read as Windows-1252; if names look wrong, use --encoding."
-            )
+            notes.append(f"{name} is not UTF-8 and was read as Windows-1252; if names look wrong, use --encoding.")
     except LookupError:
         raise InputError(f"--encoding: '{encoding}' is unknown. Try utf-8, cp1252 or cp1251.") from None
     except UnicodeError:
@@ -110,9 +108,7 @@ def _text_sheet(text: str, name: str) -> Sheet:
             rows.append(row)
             numbers.append(reader.line_num)
     except csv.Error as error:
-        raise InputError(
-            f"{name}, row {numbers[-1] + 1}: {error}. Mend the row and save the file again."
-        ) from None
+        raise InputError(f"{name}, row {numbers[-1] + 1}: {error}. Mend the row and save the file again.") from None
     return Sheet.of(name, rows, numbers[1:], delimiter)
 
 
@@ -121,12 +117,8 @@ def _check_unpacked_size(content: bytes, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{name} is an archive, but not an .xlsx workbook. Save its table as CSV or .xlsx."
-            )
-        limits.enforce(
-            sum(member.file_size for member in members), limits.UNPACKED_BYTES, name, "unpacked bytes"
-        )
+            raise InputError(f"{name} is an archive, but not an .xlsx workbook. Save its table as CSV or .xlsx.")
+        limits.enforce(sum(member.file_size for member in members), limits.UNPACKED_BYTES, name, "unpacked bytes")
         for member in members:
             if not member.filename.lower().endswith(".xml"):
                 continue

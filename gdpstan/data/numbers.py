@@ -10,9 +10,7 @@ import numpy as np
 from gdpstan.data.sheet import Dialect, Sheet
 from gdpstan.errors import InputError
 
-_MISSING = re.compile(
-    r"[.…]*|[-–—:x]|--+|#n/a|#nv|n/?a|n\.a\.?|nan|null|none|\((?:d|na|x|s|l|nm)\)", re.IGNORECASE
-)
+_MISSING = re.compile(r"[.…]*|[-–—:x]|--+|#n/a|#nv|n/?a|n\.a\.?|nan|null|none|\((?:d|na|x|s|l|nm)\)", re.IGNORECASE)
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
@@ -57,9 +55,7 @@ def read_numbers(sheet: Sheet, rows: Sequence[int], columns: Sequence[int], dial
         for cell, values in readings.items() if not votes else ():
             unclear = len(values) == 2 and abs(values["point"] - values["comma"]) > 0
             if unclear and not (sheet.delimiter == "," and "." in str(cell)):
-                raise complain(
-                    cell, "may have a decimal mark or a thousands separator. Use --decimal point or comma."
-                )
+                raise complain(cell, "may have a decimal mark or a thousands separator. Use --decimal point or comma.")
     for cell, values in readings.items():
         if not values:
             raise complain(cell, "is not a number. Correct it, or leave the cell empty if it is missing.")

@@ -51,9 +51,7 @@ class Panel:
 
     def table(self) -> pd.DataFrame:
         positions, rows = self.cells
-        table = pd.DataFrame(
-            {"series": np.array(self.rows)[rows], "period": np.array(self.labels)[positions]}
-        )
+        table = pd.DataFrame({"series": np.array(self.rows)[rows], "period": np.array(self.labels)[positions]})
         if self.version is not None:
             table["version"] = np.array(self.versions)[self.version[positions, rows]]
         return table.assign(value=self.observed)
@@ -98,12 +96,8 @@ def join(columns: Sequence[Series], first: int | None, last: int | None) -> Pane
         values[one.periods - start, j] = one.latest
     whole = Panel(columns[0].frequency, start, tuple(one.name for one in columns), values)
     used = whole.periods[~np.isnan(values).all(axis=1)]
-    inside = used[
-        (used >= (start if first is None else first)) & (used <= (np.inf if last is None else last))
-    ]
+    inside = used[(used >= (start if first is None else first)) & (used <= (np.inf if last is None else last))]
     if not len(inside):
         sources = ", ".join(dict.fromkeys(one.source for one in columns))
-        raise InputError(
-            f"{sources}: the sample holds no usable number. Check --start, --end and --releases."
-        )
+        raise InputError(f"{sources}: the sample holds no usable number. Check --start, --end and --releases.")
     return whole.spanning(int(inside[0]), int(inside[-1]))

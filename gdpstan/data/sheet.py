@@ -61,9 +61,7 @@ class Sheet:
         filled = cells != ""
         used_rows, used_columns = filled.any(axis=1), np.flatnonzero(filled.any(axis=0))
         if not filled.any():
-            raise InputError(
-                f"{name} is empty. Give a table with a column of periods and a column of values."
-            )
+            raise InputError(f"{name} is empty. Give a table with a column of periods and a column of values.")
         row_numbers = np.fromiter(numbers, int)[used_rows]
         return cls(name, cells[used_rows][:, used_columns], row_numbers, used_columns + 1, delimiter)
 

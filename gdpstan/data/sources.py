@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,8 +16,8 @@ from gdpstan.data.series import Data, Series
 from gdpstan.data.sheet import Dialect, Sheet, key
 from gdpstan.errors import InputError
 
-Source = str | os.PathLike | pd.DataFrame | pd.Series
-Sources = Source | Data | Sequence[Source] | Mapping[str, Source]
+Source: TypeAlias = str | os.PathLike | pd.DataFrame | pd.Series
+Sources: TypeAlias = Source | Data | Sequence[Source] | Mapping[str, Source]
 
 SIMULATED_MARK = "# Simulated"
 

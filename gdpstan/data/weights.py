@@ -29,8 +29,7 @@ class Weights:
 
     def as_records(self) -> list[dict]:
         return [
-            {"benchmark": benchmark, "through": through}
-            | dict(zip(self.sectors, shares.tolist(), strict=True))
+            {"benchmark": benchmark, "through": through} | dict(zip(self.sectors, shares.tolist(), strict=True))
             for benchmark, through, shares in zip(self.benchmarks, self.through, self.shares, strict=True)
         ]
 
@@ -97,10 +96,6 @@ def _read_table(sheet: Sheet, top: int, benchmark: int, through: int) -> Weights
             raise InputError(
                 f"{sheet.place(row)}: the shares sum to {values.sum():.4g}. They must sum to 100, or to 1."
             )
-    benchmarks, ends = (
-        [str(sheet.cells[row, j]).removesuffix(".0") for row in rows] for j in (benchmark, through)
-    )
+    benchmarks, ends = ([str(sheet.cells[row, j]).removesuffix(".0") for row in rows] for j in (benchmark, through))
     sectors = [str(header[j]) for j in columns]
-    return Weights(
-        sectors, benchmarks, ends, shares / shares.sum(1, keepdims=True), list(map(sheet.place, rows))
-    )
+    return Weights(sectors, benchmarks, ends, shares / shares.sum(1, keepdims=True), list(map(sheet.place, rows)))

@@ -24,22 +24,16 @@ class Finding:
 
 def _compiler() -> str:
     require_compiler()
-    reply = subprocess.run(
-        [*compiler_command().split(), "--version"], capture_output=True, text=True, check=False
-    )
+    reply = subprocess.run([*compiler_command().split(), "--version"], capture_output=True, text=True, check=False)
     if reply.returncode:
-        raise MachineError(
-            f"`{compiler_command()} --version` fails. Reinstall the compiler, or set CXX to another."
-        )
+        raise MachineError(f"`{compiler_command()} --version` fails. Reinstall the compiler, or set CXX to another.")
     return reply.stdout.partition("\n")[0]
 
 
 def _cache() -> str:
     free = shutil.disk_usage(cache_folder()).free
     if free < _NEEDED_BYTES and not any(cache_folder().glob("programs/*")):
-        raise MachineError(
-            f"{cache_folder()} needs 2 GB free. Make room, or set GDPSTAN_CACHE to another folder."
-        )
+        raise MachineError(f"{cache_folder()} needs 2 GB free. Make room, or set GDPSTAN_CACHE to another folder.")
     return f"{cache_folder()}, {free >> 30} GB free"
 
 

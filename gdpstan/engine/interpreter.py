@@ -25,9 +25,7 @@ def load(program: Program, data: dict) -> Any:
     import stanli
 
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", RuntimeWarning
-        )  # It asks for a report whenever it interprets a block.
+        warnings.simplefilter("ignore", RuntimeWarning)  # It asks for a report whenever it interprets a block.
         return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
 
 
@@ -49,9 +47,7 @@ def sample(
             refresh=0,
         )
     except RuntimeError as error:
-        raise MachineError(
-            f"stanli could not run {program.name}.stan: {error}. Use --engine cmdstan."
-        ) from error
+        raise MachineError(f"stanli could not run {program.name}.stan: {error}. Use --engine cmdstan.") from error
     draws = {name: _variable(fit, name, settings) for name in variables}
     return Samples(
         draws,

@@ -20,9 +20,7 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
-def metric_from_gradients(
-    positions: np.ndarray, gradients: np.ndarray, previous: np.ndarray | None
-) -> np.ndarray:
+def metric_from_gradients(positions: np.ndarray, gradients: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
     """The geometric mean of the positions' covariance and the inverse of the gradients'.
 
     For a normal posterior the two err in opposite directions, and their mean is exact as soon as there are

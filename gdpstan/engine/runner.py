@@ -61,9 +61,7 @@ def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, di
 
 
 def _cause(folder: str, error: RuntimeError) -> str:
-    lines = [
-        line.strip() for file in sorted(Path(folder).rglob("*.txt")) for line in file.read_text().splitlines()
-    ]
+    lines = [line.strip() for file in sorted(Path(folder).rglob("*.txt")) for line in file.read_text().splitlines()]
     complaints = [line for line in lines if re.search(r"Exception|fail|error", line, re.IGNORECASE)]
     cause = " ".join(dict.fromkeys(complaints[-2:])) or str(error).splitlines()[0]
     return f"{cause} Check the data with `gdpstan data show`, and the toolchain with `gdpstan doctor`."
@@ -115,9 +113,7 @@ def _by_chain(fit: cmdstanpy.CmdStanMCMC, variables: Sequence[str]) -> dict[str,
     }
 
 
-def _pilot(
-    model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None
-) -> dict:
+def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None) -> dict:
     """Rounds of short, shallow chains, each with a better dense metric than the last.
 
     Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
@@ -129,21 +125,20 @@ def _pilot(
         if settings.show_progress:
             log.info("Finding the posterior's shape, round %d of %d.", number, len(_PILOT_ROUNDS))
         draws = -(-total_draws // settings.chains)
-        own: dict[str, Any] = {"output_dir": Path(common["output_dir"]) / str(number), "seed": settings.seed + number}
+        own: dict[str, Any] = {
+            "output_dir": Path(common["output_dir"]) / str(number),
+            "seed": settings.seed + number,
+        }
         pilot = model.sample(
             iter_warmup=warmup, iter_sampling=draws, max_treedepth=depth, adapt_delta=0.65,
             save_latent_dynamics=True, **common | own | adaptation,
         )  # fmt: skip
-        metric = metric_from_gradients(
-            *read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric
-        )
+        metric = metric_from_gradients(*read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric)
         ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
         adaptation = {
             "metric": "dense_e",
             "inv_metric": metric,
-            "inits": [
-                {name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)
-            ],
+            "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)],
             "step_size": 0.1,
             # Empty windows: the warm-up tunes the step size and keeps the metric.
             "adapt_init_phase": 0,
@@ -172,12 +167,7 @@ def optimize(
         heights = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
         best = fits[int(np.nanargmax(heights))]
         known = best.metadata.stan_vars
-        draws = {
-            name: np.array(best.stan_variable(name) if name in known else [])[None, None]
-            for name in variables
-        }
+        draws = {name: np.array(best.stan_variable(name) if name in known else [])[None, None] for name in variables}
         at_best = heights > np.nanmax(heights) - 0.01
         converged = any(fit.converged for fit, is_best in zip(fits, at_best, strict=True) if is_best)
-        return Samples(
-            draws, {"converged": converged, "starts": len(fits), "starts_at_maximum": int(at_best.sum())}
-        )
+        return Samples(draws, {"converged": converged, "starts": len(fits), "starts_at_maximum": int(at_best.sum())})

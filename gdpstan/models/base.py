@@ -13,9 +13,10 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_span
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.models import sample
+from gdpstan.models import checks
 from gdpstan.models.options import Options, listed
-from gdpstan.models.priors import LogNormal, PriorChoice, Priors, pair
+from gdpstan.models.prior_file import PriorChoice
+from gdpstan.models.priors import LogNormal, Priors, pair
 from gdpstan.statespace.form import Cells, Draws, StateSpace, count, take
 from gdpstan.statespace.smoother import Smoother
 
@@ -57,14 +58,10 @@ class Model(ABC):
                 "--priors paper. Use --priors default or a TOML file."
             )
         if self.choice.margins and not self.takes_margins:
-            raise InputError(
-                f"{self.choice.margins[0].place}: margins are for gdpplus and components. Remove it."
-            )
+            raise InputError(f"{self.choice.margins[0].place}: margins are for gdpplus and components. Remove it.")
         self.panel = panel
         self.options = replace(options, priors=self.choice.content, volatile=listed(options.volatile) or None)
-        self._volatile = [
-            parse_span(span, panel.frequency, "--volatile") for span in listed(options.volatile)
-        ]
+        self._volatile = [parse_span(span, panel.frequency, "--volatile") for span in listed(options.volatile)]
         self.has_volatile = bool(self._volatile)
 
     @classmethod
@@ -73,7 +70,7 @@ class Model(ABC):
             if name not in _COMMON_OPTIONS + cls.own_options:
                 raise InputError(f"--{name} is not an option of {cls.name}. Leave it out.")
         panel, settled = cls.prepare(data, options, notes)
-        sample.require_enough(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
+        checks.require_enough(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
         model = cls(panel, settled)
         model.check_identified()
         return model
@@ -88,15 +85,13 @@ class Model(ABC):
 
     def warnings(self) -> list[str]:
         growth, volatile = self.measured_growth(), self.is_volatile(self.panel.periods)
-        found = sample.extreme_warnings(growth, self.panel, volatile)
+        found = checks.extreme_warnings(growth, self.panel, volatile)
         if self.has_volatile and not volatile.any():
             found.append("No volatile period lies in the sample, so the size of their shocks is the prior's.")
         return found
 
     def is_volatile(self, periods: np.ndarray) -> np.ndarray:
-        return np.array(
-            [any(int(period) in span for span in self._volatile) for period in periods], dtype=bool
-        )
+        return np.array([any(int(period) in span for span in self._volatile) for period in periods], dtype=bool)
 
     @abstractmethod
     def measured_growth(self) -> dict[str, np.ndarray]:

@@ -17,7 +17,8 @@ from gdpstan.models.base import Model, Tuning
 from gdpstan.models.chain_linking import ChainLink
 from gdpstan.models.eras import Eras
 from gdpstan.models.options import Options, choose
-from gdpstan.models.priors import Lkj, LogNormal, Margin, Normal, Priors, pairs
+from gdpstan.models.prior_file import Margin
+from gdpstan.models.priors import Lkj, LogNormal, Normal, Priors, pairs
 from gdpstan.statespace.form import Draws, StateSpace, count, diagonal, take, transposed
 from gdpstan.statespace.summaries import summarise
 
@@ -47,9 +48,7 @@ class Components(Model):
         sectors = [one.name for one in named(data, weights.sectors, f"The sectors of {weights.places[0]}")]
         chosen = sample.choose_series(data, replace(options, measures=options.measures or sectors), notes)
         if {one.name for one in chosen} != set(sectors):
-            raise InputError(
-                f"--measures must be the sectors of the weights, {', '.join(sectors)}. Leave it out."
-            )
+            raise InputError(f"--measures must be the sectors of the weights, {', '.join(sectors)}. Leave it out.")
         scale, bounds = choose(options.scale, ("log", "raw"), "--scale"), options.bounds(chosen[0].frequency)
         columns = []
         for one in sorted(chosen, key=lambda one: sectors.index(one.name)):
@@ -151,9 +150,7 @@ class Components(Model):
     def default_priors(self) -> Priors:
         priors: Priors = {}
         for name, values, change in zip(self.sectors, self.panel.values.T, self.typical_changes, strict=True):
-            priors[f"mu[{name}]"] = Normal(
-                float(np.nanmean(values)), float(np.nanmax(values) - np.nanmin(values))
-            )
+            priors[f"mu[{name}]"] = Normal(float(np.nanmean(values)), float(np.nanmax(values) - np.nanmin(values)))
             priors[f"rho[{name}]"] = Normal(0.9, 0.5)
             priors[f"shock_sd[{name}]"] = LogNormal(0.7 * change, 1)
         return priors | self.error_priors | {"correlation": Lkj(4)}
@@ -190,9 +187,7 @@ class Components(Model):
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
         # A Wishart matrix with 2 shape + K - 1 degrees of freedom has LKJ correlations.
         size = len(self.sectors)
-        pivots = np.sqrt(
-            rng.chisquare(2 * self.priors["correlation"].shape + size - 1 - np.arange(size), (n, size))
-        )
+        pivots = np.sqrt(rng.chisquare(2 * self.priors["correlation"].shape + size - 1 - np.arange(size), (n, size)))
         factor = np.tril(rng.standard_normal((n, size, size)), -1) + diagonal(pivots)
         factor /= np.linalg.norm(factor, axis=2, keepdims=True)
         return super().draw_prior(rng, n) | {
@@ -205,13 +200,9 @@ class Components(Model):
 
     def named(self, draws: Draws) -> Draws:
         sectors = list(enumerate(self.sectors))
-        result = {
-            f"{kind}[{name}]": draws[kind][:, k] for kind in ("mu", "rho", "shock_sd") for k, name in sectors
-        }
+        result = {f"{kind}[{name}]": draws[kind][:, k] for kind in ("mu", "rho", "shock_sd") for k, name in sectors}
         result |= dict(zip(self.error_priors, draws["error_sd"].T, strict=True))
-        result |= {
-            f"corr[{a},{b}]": draws["correlation"][:, i, j] for i, a in sectors for j, b in sectors[i + 1 :]
-        }
+        result |= {f"corr[{a},{b}]": draws["correlation"][:, i, j] for i, a in sectors for j, b in sectors[i + 1 :]}
         return result | super().named(draws)
 
     def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
@@ -251,9 +242,7 @@ class Components(Model):
     def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
         shares = np.stack(
             [
-                rng.dirichlet(concentration * stated, len(truth))
-                if concentration
-                else np.tile(stated, (len(truth), 1))
+                rng.dirichlet(concentration * stated, len(truth)) if concentration else np.tile(stated, (len(truth), 1))
                 for stated, concentration in zip(self.weights.shares, self.concentration, strict=True)
             ],
             axis=1,
@@ -275,9 +264,7 @@ class Components(Model):
         few = take(draws, slice(None, None, max(1, count(draws) // _ATTRIBUTION_DRAWS)))
         sources = self.link.variance_shares(self.indices(few["truth"]), few["shares"])
         attribution = [
-            pd.DataFrame(
-                {"quantity": quantity, "source": source, "period": labels[-len(values) :], "share": values}
-            )
+            pd.DataFrame({"quantity": quantity, "source": source, "period": labels[-len(values) :], "share": values})
             for quantity, by_source in sources.items()
             for source, values in zip([*self.sectors, "weights"], by_source, strict=True)
         ]
@@ -295,9 +282,7 @@ class Components(Model):
             weight = min(1.0, float(np.log(values).var() / prior.spread**2)) if prior.spread else 1.0
             distance = abs(np.log(np.median(values) / prior.median_sd)) / prior.spread if prior.spread else 0
             verdict = "prior" if weight > 0.5 else "both" if weight > 0.1 else "data"
-            verdict = (
-                "fixed" if not prior.spread else f"{verdict}, far from the prior" if distance > 2 else verdict
-            )
+            verdict = "fixed" if not prior.spread else f"{verdict}, far from the prior" if distance > 2 else verdict
             rows.append((name, prior.median_sd, np.median(values), weight, verdict))
         return pd.DataFrame(
             rows, columns=["parameter", "prior_median", "posterior_median", "prior_weight", "decided_by"]

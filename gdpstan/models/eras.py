@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdpstan.models.priors import Margin
+from gdpstan.models.prior_file import Margin
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from gdpstan.data.periods import MONTHLY, QUARTERLY
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.units import indicator_changes
 from gdpstan.errors import InputError
-from gdpstan.models import sample
+from gdpstan.models import checks, sample
 from gdpstan.models.base import Tuning
 from gdpstan.models.eras import Eras
 from gdpstan.models.options import Options, choose
@@ -186,10 +186,7 @@ class GdpPlus(ScalarModel):
             "is_inverse_gamma": [int(isinstance(prior, InverseGamma)) for prior in variances],
             "variance_prior": [pair(prior) for prior in variances],
             "covariance_prior": [
-                [
-                    pair(self.priors.get(self.covariance_name(i, j), _UNUSED) if j < i else _UNUSED)
-                    for j in range(size)
-                ]
+                [pair(self.priors.get(self.covariance_name(i, j), _UNUSED) if j < i else _UNUSED) for j in range(size)]
                 for i in range(size)
             ],
         }
@@ -203,10 +200,7 @@ class GdpPlus(ScalarModel):
         if not self.indicator:
             return rho, np.zeros(0)
         frame = (
-            pd.DataFrame(self.measured_growth())
-            .mean(axis=1)
-            .to_frame("growth")
-            .assign(rate=self.panel.values[:, -1])
+            pd.DataFrame(self.measured_growth()).mean(axis=1).to_frame("growth").assign(rate=self.panel.values[:, -1])
         )
         slope = np.nan_to_num(frame.cov().iloc[0, 1] / frame["growth"].var()) * rng.uniform(0.7, 2)
         return rho, np.array([frame["rate"].mean() - slope * self.typical_mean, slope])
@@ -237,9 +231,7 @@ class GdpPlus(ScalarModel):
         for i, j in self.free_covariances:
             omega[:, i, j] = omega[:, j, i] = self.priors[self.covariance_name(i, j)].draw(rng, n)
         if self.zeta:
-            omega[:, 0, 1] = omega[:, 1, 0] = self.zeta_covariance(
-                draws["rho"], omega[:, 0, 0], omega[:, 1, 1]
-            )
+            omega[:, 0, 1] = omega[:, 1, 0] = self.zeta_covariance(draws["rho"], omega[:, 0, 0], omega[:, 1, 1])
         for name in ("intercept", "loading"):
             prior = self.priors.get(f"{name}[{self.indicator}]")
             draws[name] = prior.draw(rng, n)[:, None] if prior else np.zeros((n, 0))
@@ -264,13 +256,9 @@ class GdpPlus(ScalarModel):
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         measures = pd.DataFrame(self.measured_growth()).dropna()
-        if len(measures) < sample.FEWEST_PERIODS:
+        if len(measures) < checks.FEWEST_PERIODS:
             return {}
         gaps = measures.to_numpy() - np.median(draws["growth"], axis=0)[measures.index, None]
         # Least squares on the simplex: the non-negative solution of this system, rescaled, is exact.
         weights = nnls(np.vstack([gaps, np.ones(gaps.shape[1])]), np.append(np.zeros(len(gaps)), 1))[0]
-        return {
-            "convex_combination": pd.DataFrame(
-                {"series": measures.columns, "weight": weights / weights.sum()}
-            )
-        }
+        return {"convex_combination": pd.DataFrame({"series": measures.columns, "weight": weights / weights.sum()})}

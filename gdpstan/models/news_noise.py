@@ -43,8 +43,7 @@ def stage_months(releases: dict[str, list[str]]) -> dict[str, int]:
         earlier = [month for month in months if month is not None and month < following]
         paired = (max(earlier) if following < np.inf else min(earlier)) if earlier else -1
         result |= {
-            f"{measure}@{name}": paired if month is None else month
-            for name, month in zip(names, own, strict=True)
+            f"{measure}@{name}": paired if month is None else month for name, month in zip(names, own, strict=True)
         }
     return result
 
@@ -67,9 +66,7 @@ def _releases_of(measure: str, columns: list[Series], wanted: list[str] | None) 
     ready = {one.name.rpartition("@")[2].strip().lower(): one for one in columns}
     for name in wanted or []:
         if name not in ready:
-            raise InputError(
-                f"--releases: {first.source} has no {measure}@{name}. Choose from: {', '.join(ready)}."
-            )
+            raise InputError(f"--releases: {first.source} has no {measure}@{name}. Choose from: {', '.join(ready)}.")
     names = wanted or release_rules.in_order(list(ready), first.source)
     return {name: replace(ready[name], name=f"{measure}@{name}") for name in names}
 
@@ -88,24 +85,16 @@ class NewsNoise(ScalarModel):
         groups: dict[str, list[Series]] = {}
         for one in growth:
             measure = one.name.rpartition("@")[0].strip() or one.name
-            groups.setdefault(
-                next((name for name in groups if key(name) == key(measure)), measure), []
-            ).append(one)
-        wanted = {
-            key(name): names for name, names in release_rules.parse_releases(options.releases or {}).items()
-        }
+            groups.setdefault(next((name for name in groups if key(name) == key(measure)), measure), []).append(one)
+        wanted = {key(name): names for name, names in release_rules.parse_releases(options.releases or {}).items()}
         if unknown := sorted(set(wanted) - {"", *map(key, groups)}):
-            raise InputError(
-                f"--releases: there is no measure '{unknown[0]}'. Choose from: {', '.join(groups)}."
-            )
+            raise InputError(f"--releases: there is no measure '{unknown[0]}'. Choose from: {', '.join(groups)}.")
         rows = {
             measure: _releases_of(measure, columns, wanted.get(key(measure), wanted.get("")))
             for measure, columns in groups.items()
         }
         releases = {measure: list(own) for measure, own in rows.items()}
-        panel = join(
-            [one for own in rows.values() for one in own.values()], *options.bounds(chosen[0].frequency)
-        )
+        panel = join([one for own in rows.values() for one in own.values()], *options.bounds(chosen[0].frequency))
         notes.append(f"Releases: {', '.join(panel.rows)}.")
         months = {
             row: release_rules.usual_first_month(groups[row.rpartition("@")[0]][0]) if month < 0 else month
@@ -129,9 +118,7 @@ class NewsNoise(ScalarModel):
         """For each stage, a triangular factor of the measures' news and one of their noise."""
         own, shared = [Entry("news[first]", True, None, 0, 0)], []
         for stage in range(self.row_stage.max() + 1):
-            now = {
-                int(self.row_measure[m]): self.panel.rows[m] for m in np.flatnonzero(self.row_stage == stage)
-            }
+            now = {int(self.row_measure[m]): self.panel.rows[m] for m in np.flatnonzero(self.row_stage == stage)}
             release = next(iter(now.values())).rpartition("@")[2]
             revised = {
                 int(i): now.get(int(i), f"{self.panel.measures[i]}@{release}")
@@ -147,9 +134,7 @@ class NewsNoise(ScalarModel):
                     if is_news and has_unrevised:
                         others.append((None, "unpublished"))
                     if is_correlated:
-                        shared += [
-                            Entry(f"{kind}[{other},{label}]", is_news, j, stage, shock) for j, other in others
-                        ]
+                        shared += [Entry(f"{kind}[{other},{label}]", is_news, j, stage, shock) for j, other in others]
         return own + shared
 
     def _effect(self, entry: Entry) -> np.ndarray:
@@ -185,9 +170,7 @@ class NewsNoise(ScalarModel):
                 )
 
     def default_priors(self) -> Priors:
-        return super().default_priors() | {
-            entry.name: Normal(0, self.typical_shock) for entry in self.entries
-        }
+        return super().default_priors() | {entry.name: Normal(0, self.typical_shock) for entry in self.entries}
 
     def stan_data(self) -> dict:
         return super().stan_data() | {
@@ -246,9 +229,7 @@ class NewsNoise(ScalarModel):
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         parts = self.draw_revisions(self.representative(draws), rng).mean(axis=0)
         splits = [
-            pd.DataFrame(
-                {"series": name, "period": self.panel.labels, "news": parts[:, i, 0], "noise": parts[:, i, 1]}
-            )
+            pd.DataFrame({"series": name, "period": self.panel.labels, "news": parts[:, i, 0], "noise": parts[:, i, 1]})
             .assign(revision=self.panel.values[:, last] - self.panel.values[:, first])
             .dropna()
             for i, (name, (first, last)) in enumerate(self._ends().items())
@@ -258,7 +239,5 @@ class NewsNoise(ScalarModel):
         names = list(self._ends())
         return {
             "revision_split": pd.concat(splits, ignore_index=True),
-            "news_shares": summarise(
-                shares, series=np.repeat(names, 2).tolist(), part=["news", "noise"] * len(names)
-            ),
+            "news_shares": summarise(shares, series=np.repeat(names, 2).tolist(), part=["news", "noise"] * len(names)),
         }

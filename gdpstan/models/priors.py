@@ -1,17 +1,11 @@
-"""Prior families, and the priors file that changes a model's defaults."""
+"""Prior families."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-
-from gdpstan.data.periods import parse_period
-from gdpstan.data.sheet import key
-from gdpstan.data.toml_file import read_toml, reject_unknown
-from gdpstan.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -19,9 +13,7 @@ class Normal:
     mean: float
     sd: float
 
-    def draw(
-        self, rng: np.random.Generator, n: int, low: float = -np.inf, high: float = np.inf
-    ) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, n: int, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
         bounds = ndtr((np.array([low, high]) - self.mean) / self.sd)
         return self.mean + self.sd * ndtri(rng.uniform(bounds[0], bounds[1], n))
 
@@ -80,126 +72,3 @@ def pairs(priors: Sequence[Normal | LogNormal]) -> np.ndarray:
 
 def describe(priors: Priors) -> dict[str, dict]:
     return {name: {"family": type(prior).__name__} | asdict(prior) for name, prior in priors.items()}
-
-
-@dataclass(frozen=True)
-class Margin:
-    """Within so many percent, with this probability."""
-
-    place: str
-    within: float
-    probability: float = 0.9
-    spread: float = 0.25
-    series: str | None = None
-    benchmark: str | int | None = None
-    through: str | int | None = None
-
-    @property
-    def sd(self) -> float:
-        return self.within / float(ndtri((1 + self.probability) / 2))
-
-
-def _check_numbers(values: Mapping[str, object], place: str) -> None:
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-            raise InputError(f"{place}: {name} must be a number, not '{value}'.")
-        may_be_zero = name in ("within", "spread", "correlation")
-        if name != "mean" and (value < 0 or (value == 0 and not may_be_zero)):
-            raise InputError(f"{place}: {name} must be above zero.")
-        if name in ("probability", "correlation") and value >= 1:
-            raise InputError(f"{place}: {name} must be below 1; write 90% as 0.9.")
-
-
-@dataclass(frozen=True)
-class PriorChoice:
-    """`default`, `paper`, or a file, which starts from one of those."""
-
-    base: str
-    changes: dict[str, Any]
-    margins: list[Margin]
-    place: str
-    content: str | dict  # What to record so that the file is not needed again.
-
-    @classmethod
-    def read(cls, given: Any) -> "PriorChoice":
-        if given is None or (isinstance(given, str) and given in ("default", "paper")):
-            return cls(given or "default", {}, [], "--priors", given or "default")
-        tables, place = read_toml(given, "priors")
-        changes = dict(tables)
-        base, margins = changes.pop("base", "default"), changes.pop("margin", [])
-        if base not in ("default", "paper") or not isinstance(margins, list):
-            raise InputError(
-                f'{place}: base must be "default" or "paper", and each margin starts with [[margin]].'
-            )
-        read = [_read_margin(table, f"{place}, margin {i}") for i, table in enumerate(margins, 1)]
-        return cls(base, changes, read, place, tables)
-
-    def apply(self, defaults: Priors) -> Priors:
-        """`var` changes every `var[...]`, and a full name changes one."""
-        priors = dict(defaults)
-        for given in sorted(self.changes, key=lambda name: "[" in name):
-            place = f"{self.place}, {given}"
-            names = [name for name in priors if key(given) in (key(name), key(name.partition("[")[0]))]
-            if not names:
-                raise InputError(f"{place}: this model has no such prior. Choose from: {', '.join(priors)}.")
-            for name in names:
-                priors[name] = _changed(name, priors[name], self.changes[given], place)
-        return priors
-
-    def eras(self, names: Sequence[str], frequency: int, last: int) -> dict[str, list[tuple[int, Margin]]]:
-        """Each series' margins in order, with the last period of each. The final one never ends."""
-        by_key = {key(name): name for name in names}
-        found: dict[str, dict[float, Margin]] = {}
-        for margin in (margin for margin in self.margins if margin.series is not None):
-            if key(margin.series) not in by_key:
-                raise InputError(
-                    f"{margin.place}: there is no '{margin.series}'. Choose from: {', '.join(names)}."
-                )
-            end = (
-                math.inf
-                if margin.through is None
-                else parse_period(margin.through, frequency, margin.place, end=True)
-            )
-            if found.setdefault(by_key[key(margin.series)], {}).setdefault(end, margin) is not margin:
-                raise InputError(
-                    f"{margin.place}: '{margin.series}' already has a margin for this era. Keep one."
-                )
-        for margins in found.values():
-            if max(margins) < last:
-                raise InputError(
-                    f"{margins[max(margins)].place}: the periods after it have no margin. Add one without `through`."
-                )
-        return {
-            name: [
-                (int(end) if end < max(margins) else np.iinfo(int).max, margins[end])
-                for end in sorted(margins)
-            ]
-            for name, margins in found.items()
-        }
-
-
-def _read_margin(table: object, place: str) -> Margin:
-    values = reject_unknown(table, [field.name for field in fields(Margin)][1:], place)
-    if "within" not in values or ("series" in values) == ("benchmark" in values):
-        raise InputError(f"{place}: a margin needs `within`, and either `series` or `benchmark`.")
-    if "benchmark" in values and {"through", "spread"} & set(values):
-        raise InputError(f"{place}: `through` and `spread` are for a series. Remove them here.")
-    _check_numbers(
-        {name: values[name] for name in ("within", "probability", "spread") if name in values}, place
-    )
-    return Margin(place, **values)
-
-
-def _changed(name: str, prior: Any, table: object, place: str) -> Any:
-    families: list[Any] = [LogNormal, InverseGamma] if name.startswith("var[") else [type(prior)]
-    names = {family: [field.name for field in fields(family)] for family in families}
-    values = reject_unknown(table, [field for known in names.values() for field in known], place)
-    _check_numbers(values, place)
-    if values.get("spread") == 0 and not name.startswith("error_sd"):
-        raise InputError(f"{place}: spread must be above zero. Only a sector's error sd can be fixed.")
-    if set(values) <= set(asdict(prior)):
-        return replace(prior, **values)
-    for family, known in names.items():
-        if set(values) == set(known):
-            return family(**values)
-    raise InputError(f"{place}: give both median_sd and spread, or both shape and scale.")

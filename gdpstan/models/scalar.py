@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gdpstan.models import sample
+from gdpstan.models import checks, sample
 from gdpstan.models.base import Model
 from gdpstan.models.priors import Normal, Priors, pair
 from gdpstan.statespace.form import Draws, StateSpace, transposed
@@ -31,7 +31,7 @@ class ScalarModel(Model):
         return {name: sample.last_seen(self.panel.values[:, owners == name]) for name in measures}
 
     def warnings(self) -> list[str]:
-        return sample.mismatch_warnings(self.measured_growth()) + super().warnings()
+        return checks.mismatch_warnings(self.measured_growth()) + super().warnings()
 
     @cached_property
     def typical_mean(self) -> float:

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from gdpstan.data import benchmarks
-from gdpstan.data.calendar import Calendar, read_calendar
-from gdpstan.data.panel import Panel, join
-from gdpstan.data.periods import MONTHLY, label, last_month
+from gdpstan.data.calendar import read_calendar
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import last_month
 from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Data
 from gdpstan.data.units import require_levels
-from gdpstan.models import sample
+from gdpstan.data.version_panel import calendar_panel, settle_calendar
+from gdpstan.models import checks, sample
 from gdpstan.models.base import Model, Tuning
 from gdpstan.models.options import Options
 from gdpstan.models.priors import InverseWishart, Normal, Priors, pairs
@@ -22,46 +23,6 @@ from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
 from gdpstan.statespace.summaries import summarise
 
 FIRST_LEVEL_VARIANCE = 100.0
-
-
-def _settle_calendar(options: Options, snapshots: list[benchmarks.Snapshots], notes: list[str]) -> Calendar:
-    calendar = read_calendar(options.calendar or "us")
-    if options.calendar:
-        benchmarks.check_calendar(calendar, snapshots)
-    elif benchmarks.is_confirmed(calendar, snapshots):
-        notes.append("The vintages match the US release calendar, which is used.")
-    else:
-        calendar = benchmarks.propose_calendar(snapshots)
-        notes.append(
-            "No calendar was given. This one is proposed from shifts of the whole history; check it, and to "
-            f"change it save it as a file for --calendar:\n{calendar.as_toml().rstrip()}"
-        )
-    return calendar
-
-
-def calendar_panel(calendar: Calendar, all_snapshots: list[benchmarks.Snapshots], options: Options) -> Panel:
-    """Rows and versions that hold no number in the sample are left out; the data say nothing of them."""
-    numbers, months = [], []
-    for snapshots in all_snapshots:
-        series = snapshots.series
-        for release, column in benchmarks.release_columns(calendar, snapshots).items():
-            values = np.where(column >= 0, snapshots.values[np.arange(len(column)), column], np.nan)
-            version = np.searchsorted(calendar.versions, snapshots.months[column], side="right") - 1
-            numbers.append(replace(series, name=f"{series.name}@{release}", values=values[:, None]))
-            starts = np.array(calendar.versions)[version]
-            months.append(replace(numbers[-1], values=np.where(np.isnan(values), np.nan, starts)[:, None]))
-    bounds = options.bounds(numbers[0].frequency)
-    panel, starts = join(numbers, *bounds), join(months, *bounds).values
-    used = ~np.isnan(starts).all(axis=0)
-    oldest_first = np.unique(starts[~np.isnan(starts)])
-    version = np.maximum(len(oldest_first) - 1 - np.searchsorted(oldest_first, starts[:, used]), 0)
-    return replace(
-        panel,
-        rows=tuple(np.array(panel.rows)[used].tolist()),
-        values=panel.values[:, used],
-        version=version,
-        versions=tuple(label(month, MONTHLY) for month in oldest_first[::-1]),
-    )
 
 
 class Solera(Model):
@@ -81,8 +42,8 @@ class Solera(Model):
         for one in chosen:
             require_levels(one, options.units, cls.name)
         snapshots = [benchmarks.Snapshots.of(one, require_revisions(one)) for one in chosen]
-        calendar = _settle_calendar(options, snapshots, notes)
-        panel = calendar_panel(calendar, snapshots, options)
+        calendar = settle_calendar(options.calendar, snapshots, notes)
+        panel = calendar_panel(calendar, snapshots, options.bounds(chosen[0].frequency))
         notes.append(
             f"{len(panel.observed):,} numbers in {len(panel.rows)} rows; "
             f"versions from {', '.join(panel.versions[::-1])}."
@@ -101,7 +62,7 @@ class Solera(Model):
         self.version = np.zeros(panel.values.shape, int) if panel.version is None else panel.version
 
     def warnings(self) -> list[str]:
-        found = sample.mismatch_warnings(self.measured_growth()) + super().warnings()
+        found = checks.mismatch_warnings(self.measured_growth()) + super().warnings()
         if len(self.panel.measures) == 1:
             found.append(
                 "With one measure, only the model's parametric form and its priors tell truth from error. "
@@ -118,9 +79,7 @@ class Solera(Model):
 
     def measured_growth(self) -> dict[str, np.ndarray]:
         changes = {name: np.diff(self.measured_levels(name), prepend=np.nan) for name in self.panel.measures}
-        return {
-            name: self.panel.frequency * sample.last_seen(change[::-1].T) for name, change in changes.items()
-        }
+        return {name: self.panel.frequency * sample.last_seen(change[::-1].T) for name, change in changes.items()}
 
     @property
     def typical_shock(self) -> float:
@@ -134,16 +93,12 @@ class Solera(Model):
         for version in range(self.n_versions):
             own = self.version[positions, rows] == version
             start = positions[own].min()
-            centres.append(
-                self.panel.observed[own & (positions == start)].mean() - 2 * start / self.panel.frequency
-            )
+            centres.append(self.panel.observed[own & (positions == start)].mean() - 2 * start / self.panel.frequency)
         return np.array(centres)
 
     def default_priors(self) -> Priors:
         quarters = 4 / self.panel.frequency
-        priors: Priors = {
-            f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in self.panel.versions
-        }
+        priors: Priors = {f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in self.panel.versions}
         priors |= {f"rho[{name}]": Normal(0, 0.5) for name in self.shocks}
         priors["signal_cov"] = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)
         return priors | {f"error_cov[{name}]": InverseWishart(0.25, 0, 2) for name in self.panel.measures}
@@ -156,8 +111,7 @@ class Solera(Model):
             *(self.priors[f"error_cov[{name}]"] for name in self.panel.measures),
         ]
         return [
-            (size + prior.extra_df, prior.matrix(size))
-            for prior, size in zip(priors, self.block_sizes, strict=True)
+            (size + prior.extra_df, prior.matrix(size)) for prior, size in zip(priors, self.block_sizes, strict=True)
         ]
 
     def _factor_order(self) -> np.ndarray:
@@ -206,22 +160,16 @@ class Solera(Model):
         factors, draw = [factor[0] for factor in self._draw_bartlett(rng, 1)], self.draw_prior(rng, 1)
         return {name: draw[name][0] for name in ("mu", "rho", "volatile_sd")} | {
             "bartlett_diagonal": np.concatenate([np.diag(factor) for factor in factors]),
-            "bartlett_lower": np.concatenate(
-                [factor[np.tril_indices(len(factor), -1)] for factor in factors]
-            ),
+            "bartlett_lower": np.concatenate([factor[np.tril_indices(len(factor), -1)] for factor in factors]),
         }
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
         sigma = np.zeros((n, len(self.shocks), len(self.shocks)))
-        for block, (_, scale), factor in zip(
-            self.blocks, self.wisharts, self._draw_bartlett(rng, n), strict=True
-        ):
+        for block, (_, scale), factor in zip(self.blocks, self.wisharts, self._draw_bartlett(rng, n), strict=True):
             root = np.linalg.cholesky(scale) @ np.linalg.inv(factor)
             sigma[:, block, block] = root @ transposed(root)
         return super().draw_prior(rng, n) | {
-            "mu": np.column_stack(
-                [self.priors[f"mu[{version}]"].draw(rng, n) for version in self.panel.versions]
-            ),
+            "mu": np.column_stack([self.priors[f"mu[{version}]"].draw(rng, n) for version in self.panel.versions]),
             "rho": np.column_stack([self.priors[f"rho[{name}]"].draw(rng, n, -1, 1) for name in self.shocks]),
             "sigma": sigma,
         }
@@ -234,9 +182,7 @@ class Solera(Model):
         for block in self.blocks:
             for j in range(block.start, block.stop):
                 for i in range(j + 1, block.stop):
-                    result[f"corr[{self.shocks[j]},{self.shocks[i]}]"] = sigma[:, i, j] / (
-                        sds[:, i] * sds[:, j]
-                    )
+                    result[f"corr[{self.shocks[j]},{self.shocks[i]}]"] = sigma[:, i, j] / (sds[:, i] * sds[:, j])
         return result | super().named(draws)
 
     def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
@@ -286,9 +232,7 @@ class Solera(Model):
         paths = []
         for version, level in zip(self.panel.versions, draws["truth"].swapaxes(0, 1), strict=True):
             paths.append(summarise(np.exp(level / 100), version=version, quantity="level", period=labels))
-            paths.append(
-                summarise(frequency * np.diff(level), version=version, quantity="growth", period=labels[1:])
-            )
+            paths.append(summarise(frequency * np.diff(level), version=version, quantity="growth", period=labels[1:]))
         rho, shock_variances = draws["rho"], np.einsum("dii->di", draws["sigma"])
         sds = np.sqrt(shock_variances / (1 - rho**2))
         by_version = {

@@ -20,16 +20,10 @@ def replicate(
     name: str, *, data: str | None = None, out: str = "runs/replications", seed: int = 1, quick: bool = False
 ) -> list[Study]:
     folder = Path(data or os.environ.get("GDPSTAN_DATA") or default_folder())
-    studies = [
-        Study(paper, folder, Path(out), seed, quick)
-        for paper in PAPERS.values()
-        if name in (paper.name, "all")
-    ]
+    studies = [Study(paper, folder, Path(out), seed, quick) for paper in PAPERS.values() if name in (paper.name, "all")]
     gaps = [study.data_gaps() for study in studies]
     if not any(study.possible_parts() for study in studies):
-        raise InputError(
-            "\n".join([f"Nothing can be rebuilt from {folder}; name another with --data.", *gaps])
-        )
+        raise InputError("\n".join([f"Nothing can be rebuilt from {folder}; name another with --data.", *gaps]))
     for gap in filter(None, gaps):
         log.warning("%s", gap)
     studies = [study for study in studies if study.possible_parts()]

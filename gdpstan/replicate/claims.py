@@ -36,9 +36,7 @@ def _number(value: float) -> str:
     return f"{value:z.{1 if abs(value) >= 20 else 3 if 0.98 <= abs(value) < 1 or 0 < abs(value) < 0.015 else 2}f}"
 
 
-def judged(
-    source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series
-) -> Claim:
+def judged(source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series) -> Claim:
     """`ours` is a number, draws, or a table's row with q05, q50 and q95."""
     if isinstance(ours, pd.Series) and "q50" in ours:
         low, value, high = ours[["q05", "q50", "q95"]]

@@ -38,9 +38,8 @@ def _fit(study: Study, name: str, label: str = "", priors: object = "paper") -> 
 
 
 def _measures(study: Study) -> pd.DataFrame:
-    return (
-        _fit(study, "three-equation").tables["data"].pivot(index="period", columns="series", values="value")
-    )
+    data = _fit(study, "three-equation").tables["data"]
+    return data.pivot(index="period", columns="series", values="value")[data["series"].unique()]
 
 
 def _series(study: Study, name: str) -> pd.Series:
@@ -91,9 +90,7 @@ def _descriptives(study: Study) -> None:
         ("gdp", "unemployment"): -0.67,
         ("gdi", "unemployment"): -0.73,
     }.items():
-        study.compare(
-            "Text and figures", f"correlation of {a} and {b}", "", value, measures[a].corr(measures[b])
-        )
+        study.compare("Text and figures", f"correlation of {a} and {b}", "", value, measures[a].corr(measures[b]))
     study.not_reproduced("Text and figures", "GDP_F in Tables 1 and 4", "needs another paper's calibration")
     chart = charts.lines(
         long(measures).assign(panel=lambda table: table["series"]), y="Growth or change, % at an annual rate"
@@ -114,9 +111,7 @@ def _implied_zeta(study: Study) -> None:
     }
     distance = pd.Series({zeta: np.sqrt(multiplicity @ gap**2) for zeta, gap in gaps.items()})
     study.compare("Text and figures", "zeta in the three-equation posterior", "", 0.82, implied.to_numpy())
-    study.compare(
-        "Text and figures", "zeta on the grid nearest to it (Figure 1)", "", 0.82, distance.idxmin()
-    )
+    study.compare("Text and figures", "zeta on the grid nearest to it (Figure 1)", "", 0.82, distance.idxmin())
     chart = charts.curves(distance.rename_axis("x").reset_index(name="y"), x="zeta", y="Frobenius distance")
     study.figure("figure_1_zeta", "Figure 1: distance between the zeta and three-equation covariances", chart)
 
@@ -166,9 +161,7 @@ def _clouds(study: Study) -> None:
     path, shares = values(runs["three-equation"].estimate), np.linspace(0, 1, 51)
     loss = [((share * measures["gdp"] + (1 - share) * measures["gdi"] - path) ** 2).sum() for share in shares]
     chart = charts.curves(pd.DataFrame({"x": shares, "y": loss}), x="Weight on gdp", y="Sum of squared gaps")
-    study.figure(
-        "figure_7_convex", "Figure 7: the closest convex combination to the three-equation path", chart
-    )
+    study.figure("figure_7_convex", "Figure 7: the closest convex combination to the three-equation path", chart)
     weight = runs["three-equation"].tables["convex_combination"]["weight"].iloc[0]
     study.compare("Text and figures", "weight of gdp in the closest combination (Figure 7)", "", 0.29, weight)
 
@@ -194,9 +187,7 @@ def _other_priors(study: Study) -> None:
             draws = _fit(study, name, f"-{label}", priors).parameter_draws
             for parameter, value in zip(paper.PARAMETERS, paper.TABLES_2_AND_3[name], strict=True):
                 if parameter in paper.BLOCK_QUARTILES:
-                    study.compare(
-                        source, f"{name}, {label}", parameter, value or 0, draws[parameter].to_numpy()
-                    )
+                    study.compare(source, f"{name}, {label}", parameter, value or 0, draws[parameter].to_numpy())
     study.notes[source] = (
         "default is gdpstan's own prior; shape-scale reads the paper's IG(10, 15) as a shape and a scale."
     )

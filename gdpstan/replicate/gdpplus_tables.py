@@ -31,7 +31,8 @@ TABLE_1 = {
 
 # Posterior medians.
 PARAMETERS = (
-    "mu", "rho", "var[truth]", "cov[truth,gdp]", "cov[truth,gdi]", "var[gdp]", "cov[gdp,gdi]", "var[gdi]", "log-likelihood",
+    "mu", "rho", "var[truth]", "cov[truth,gdp]", "cov[truth,gdi]", "var[gdp]", "cov[gdp,gdi]", "var[gdi]",
+    "log-likelihood",
 )  # fmt: skip
 TABLES_2_AND_3 = {
     "diagonal": (3.07, 0.53, 6.90, None, None, 2.32, None, 1.68, -950.41),

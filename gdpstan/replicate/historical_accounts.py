@@ -20,9 +20,7 @@ _OTHER_PRIORS = {"default": "default", "shape-scale": {"base": "paper", "var": {
 
 
 def _fit(study: Study, name: str, priors: object) -> tuple[gdpstan.Run, pd.Series]:
-    table = gdpstan.read(study.path(sources.GDPPLUS_2020)).table.pivot(
-        index="period", columns="series", values="value"
-    )
+    table = gdpstan.read(study.path(sources.GDPPLUS_2020)).table.pivot(index="period", columns="series", values="value")
     data = gdpstan.read({"gdp": table["GRGDP_DATA"], "gdi": table["GRGDI_DATA"]})
     return study.fit(name, "gdpplus", data, priors=priors, end="2011Q4"), table["GDPPLUS_DATA"][:"2011Q4"]
 
@@ -31,9 +29,7 @@ def _claims(study: Study, source: str, run: gdpstan.Run, published: pd.Series) -
     means, path = run.parameter_draws.mean(), values(run.estimate, "mean")
     for name in ("mu", "rho"):
         stated = BLOCK_QUARTILES[name][1]
-        study.condition(
-            source, name, f"within 10% of {stated}", means[name], abs(means[name] / stated - 1) < 0.1
-        )
+        study.condition(source, name, f"within 10% of {stated}", means[name], abs(means[name] / stated - 1) < 0.1)
     correlation = path.corr(published)
     study.condition(
         source,
@@ -99,11 +95,9 @@ def _england(study: Study) -> None:
     ):
         before, after = (published[slice(*span.split(":"))].mean() for span in (earlier, later))
         growth = run.growth_between(earlier, later).iloc[0]
-        study.compare(
-            source, f"growth from {earlier} to {later}, %", "", round(100 * (after / before - 1), 1), growth
-        )
+        study.compare(source, f"growth from {earlier} to {later}, %", "", round(100 * (after / before - 1), 1), growth)
     study.notes[source] = (
-        "The paper states this model and does not estimate it, so the first figures come from the GDP of Broadberry et al."
+        "The paper states this model but does not estimate it, so we compare with the GDP of Broadberry et al."
     )
     chart = charts.bands(run.tables["level"], long({"Broadberry et al.": published}), y="GDP, 1700 = 100")
     study.figure("england", "English GDP from its sectors", chart)

@@ -36,9 +36,7 @@ def _fit(study: Study, variant: str = "correlated", as_of: str = _VINTAGE, prior
 
 
 def _latest(study: Study) -> pd.DataFrame:
-    levels = pd.DataFrame(
-        {"gdp": study.triangle(sources.GDP)[_VINTAGE], "gdi": study.triangle(sources.GDI)[_VINTAGE]}
-    )
+    levels = pd.DataFrame({"gdp": study.triangle(sources.GDP)[_VINTAGE], "gdi": study.triangle(sources.GDI)[_VINTAGE]})
     return (100 * ((levels / levels.shift()) ** 4 - 1))[_SAMPLE["start"] : _SAMPLE["end"]]
 
 
@@ -51,14 +49,10 @@ def _compare_gains(study: Study, source: str, item: str, run: gdpstan.Run, varia
 
 def _gains(study: Study) -> None:
     for variant, sample in _TABLE_1:
-        _compare_gains(
-            study, "Table 1: Kalman gains", f"{variant}, {sample}", _fit(study, variant), variant, sample
-        )
+        _compare_gains(study, "Table 1: Kalman gains", f"{variant}, {sample}", _fit(study, variant), variant, sample)
 
 
-def _against_releases(
-    study: Study, name: str, title: str, run: gdpstan.Run, table: pd.DataFrame, measure: str
-) -> None:
+def _against_releases(study: Study, name: str, title: str, run: gdpstan.Run, table: pd.DataFrame, measure: str) -> None:
     releases = run.tables["data"]
     study.figure(name, title, charts.bands(table, releases[releases["series"].str.startswith(measure)]))
 
@@ -76,22 +70,14 @@ def _paths(study: Study) -> None:
             measure,
         )
     for number, measure in ((10, "gdp"), (11, "gdi")):
-        title = (
-            f"Working paper's Figure {number}: filtered GDP++ on the ragged data of July 2017, and {measure}"
-        )
+        title = f"Working paper's Figure {number}: filtered GDP++ on the ragged data of July 2017, and {measure}"
         _against_releases(study, f"figure_{number}_ragged_{measure}", title, ragged, ragged.filtered, measure)
-    study.figure(
-        "figure_6_split", "Figure 6: total revisions as news and noise", run.plots()["revision_split"]
-    )
+    study.figure("figure_6_split", "Figure 6: total revisions as news and noise", run.plots()["revision_split"])
     for variant in _VARIANTS:
         shares = _fit(study, variant).tables["news_shares"].set_index(["series", "part"])["q50"]
         news, excess = shares["gdp", "news"], shares["gdi", "noise"] - shares["gdp", "noise"]
-        study.condition(
-            "Figures 5 to 7", f"news share of gdp's revisions, {variant}", "above 0.5", news, news > 0.5
-        )
-        study.condition(
-            "Figures 5 to 7", f"gdi's noise share less gdp's, {variant}", "above 0", excess, excess > 0
-        )
+        study.condition("Figures 5 to 7", f"news share of gdp's revisions, {variant}", "above 0.5", news, news > 0.5)
+        study.condition("Figures 5 to 7", f"gdi's noise share less gdp's, {variant}", "above 0", excess, excess > 0)
     study.notes["Figures 5 to 7"] = (
         "The shares are posterior medians and lean on the prior: R is only partly identified."
     )
@@ -101,9 +87,7 @@ def _rivals(study: Study) -> None:
     run, latest, source = _fit(study), _latest(study), "Figures 5 to 7"
     published = study.triangle(sources.GDPPLUS_VINTAGES).loc[:, :"2019-05-05"]
     recent = published.loc["2011Q1":].iloc[:, ::3].unstack().dropna().reset_index(name="value")
-    study.figure(
-        "figure_2_gdpplus", "Figure 2: the published GDPplus in real time", charts.vintage_lines(recent)
-    )
+    study.figure("figure_2_gdpplus", "Figure 2: the published GDPplus in real time", charts.vintage_lines(recent))
 
     releases = run.tables["data"].pivot(index="period", columns="series", values="value")[list(_ROWS)]
     estimates = {
@@ -113,16 +97,12 @@ def _rivals(study: Study) -> None:
     }
     correlations = pd.DataFrame({name: releases.corrwith(series) for name, series in estimates.items()})
     table = correlations.rename_axis(index="name", columns="series").unstack().reset_index(name="q50")
-    chart = charts.intervals(
-        table.assign(q05=table["q50"], q95=table["q50"]), x="Correlation with the release"
-    )
+    chart = charts.intervals(table.assign(q05=table["q50"], q95=table["q50"]), x="Correlation with the release")
     study.figure("figure_5_correlations", "Figure 5: correlations", chart)
     closer = int((correlations["GDP++"] > correlations["GDPplus"]).sum())
     study.compare(source, "releases more correlated with GDP++ than with GDPplus", "", 6, closer)
 
-    zeta = study.fit(
-        "gdpplus", "gdpplus", _data(study), variant="zeta", priors="paper", as_of=_VINTAGE, **_SAMPLE
-    )
+    zeta = study.fit("gdpplus", "gdpplus", _data(study), variant="zeta", priors="paper", as_of=_VINTAGE, **_SAMPLE)
     runs = {"GDP++": run, "GDP++, uncorrelated": _fit(study, "uncorrelated"), "GDPplus, zeta 0.8": zeta}
     points = {name: tuple(own.parameter_draws[["rho", "var[truth]"]].median()) for name, own in runs.items()}
     points |= {
@@ -147,7 +127,8 @@ def _real_time(study: Study) -> None:
     for variant in _VARIANTS[: 1 if study.quick else None]:
         tables = study.backtest(
             f"real-time-{variant}", "news-noise", _data(study), variant=variant, start="2002Q4", first_vintage=first,
-            as_of="2019-07", step=3, refit_every=1, forecast=0, published=study.path(sources.GDPPLUS_VINTAGES), **_RELEASES,
+            as_of="2019-07", step=3, refit_every=1, forecast=0, published=study.path(sources.GDPPLUS_VINTAGES),
+            **_RELEASES,
         )  # fmt: skip
         later = tables["later_revisions"].pivot(index="period", columns="estimate", values="revision")
         filtered = tables["filtered"].groupby("period")["q50"]
@@ -194,9 +175,7 @@ def _authors(study: Study) -> None:
 
 def _other_priors(study: Study) -> None:
     for name in _OTHER_PRIORS:
-        _compare_gains(
-            study, "Other priors: balanced gains", name, _fit(study, prior=name), "correlated", "balanced"
-        )
+        _compare_gains(study, "Other priors: balanced gains", name, _fit(study, prior=name), "correlated", "balanced")
     study.notes["Other priors: balanced gains"] = (
         "Every entry of R has sd 1 (tight) or 10 (diffuse). The paper does not state its priors."
     )

@@ -16,9 +16,7 @@ def fit_switching(growth: pd.Series, seed: int, *, quick: bool) -> tuple[pd.Data
     data = {"T": len(growth), "y": growth.to_numpy(), "era": 1 + (growth.index >= "1984").astype(int)}
     length = 100 if quick else 1500
     settings = runner.Settings(4, length, length, seed, adapt_delta=0.99, show_progress=False)
-    samples = runner.sample(
-        ensure_executable(PROGRAM), data, ["mu", "rho", "variance", "stay"], settings, None
-    )
+    samples = runner.sample(ensure_executable(PROGRAM), data, ["mu", "rho", "variance", "stay"], settings, None)
     draws = np.concatenate(list(samples.draws.values()), axis=2)
-    verdict = diagnostics.judge(SWITCHING, diagnostics.mixing(draws), samples.statistics)
+    verdict = diagnostics.judge(list(SWITCHING), diagnostics.mixing(draws), samples.statistics)
     return pd.DataFrame(np.concatenate(draws), columns=SWITCHING), verdict["problems"]

@@ -8,43 +8,12 @@ import pandas as pd
 import plotnine as p9
 
 import gdpstan
+from gdpstan.replicate import solera_tables as paper
 from gdpstan.replicate import sources
 from gdpstan.replicate.study import Paper, Part, Study, long, values
 from gdpstan.report import charts
 
 _JANUARY_2022 = "2022-02"  # The snapshot that holds what was known at the end of January.
-_ROWS = [f"gdp@{name}" for name in ("early1", "early2", "early3", "annual1", "annual2", "annual3")]
-_ROWS += [f"gdi@{name}" for name in ("early2", "early3", "annual1", "annual2", "annual3")]
-_TABLE_1 = {
-    1: (0.72,),
-    2: (0.20, 0.29, None, None, None, None, 0.37),
-    3: (0.11, 0.17, 0.15, None, None, None, 0.24, 0.22),
-    4: (0.08, 0.15, 0.12, None, None, None, 0.20, 0.18),
-    5: (0.09, 0.13, 0.12, None, None, None, 0.20, 0.18),
-    **dict.fromkeys((6, 7, 8, 9), (0.09, 0.14, 0.12, None, None, None, 0.20, 0.17)),
-    10: (0.05, 0.08, 0.07, 0.27, None, None, 0.11, 0.09, 0.12),
-    22: (0.06, 0.09, 0.08, 0.12, 0.40, None, 0.05, 0.04, 0.05, 0.00),
-    34: (0.07, 0.10, 0.08, 0.07, 0.23, 0.29, 0.03, 0.03, 0.04, 0.01, -0.02),
-}
-_TABLE_2 = {  # On gdp, on gdi; on earlier quarters, the same one, later ones.
-    1: (0.84, 0.16, 0.28, 0.72),
-    2: (0.63, 0.37, 0.14, 0.86),
-    3: (0.58, 0.42, 0.11, 0.89),
-    4: (0.63, 0.37, 0.14, 0.73, 0.13),
-    **dict.fromkeys((5, 8), (0.64, 0.36, 0.14, 0.72, 0.14)),
-    **dict.fromkeys((6, 7), (0.63, 0.37, 0.14, 0.72, 0.14)),
-    9: (0.65, 0.35, 0.14, 0.72, 0.14),
-    10: (0.74, 0.26, 0.11, 0.78, 0.11),
-    22: (0.92, 0.08, 0.05, 0.90, 0.05),
-    34: (0.96, 0.04, 0.03, 0.94, 0.03),
-}
-_CORRELATIONS = {
-    ("gdp@1", "gdp@2"): 0.45,
-    ("gdp@1", "gdp@3"): 0.47,
-    ("gdp@2", "gdp@3"): 0.48,
-    ("gdi@2", "gdi@3"): 0.39,
-}
-_SLOWDOWN = {"2021Q4": 5.5, "2022Q1": 0.7, "2022Q2": -0.1}
 _ERROR_SCALES = {"error scale 0.05": 0.05, "error scale 1": 1.0}
 _FIXED = "Parameters are held fixed between refits, which come every two years and at each new version."
 
@@ -75,9 +44,7 @@ def _decade(study: Study) -> dict[str, pd.DataFrame]:
 
 
 def _growth(study: Study, vintage: str) -> pd.DataFrame:
-    levels = pd.DataFrame(
-        {"gdp": study.triangle(sources.GDP)[vintage], "gdi": study.triangle(sources.GDI)[vintage]}
-    )
+    levels = pd.DataFrame({"gdp": study.triangle(sources.GDP)[vintage], "gdi": study.triangle(sources.GDI)[vintage]})
     return 400 * np.log(levels).diff()
 
 
@@ -89,7 +56,7 @@ def _levels(study: Study) -> None:
     data = _fit(study).tables["data"]
     names = data["series"].str.partition("@")
     data = data.assign(value=np.exp(data["value"] / 100), panel=names[0], release=names[2])
-    versions = data[data["release"] == data["version"]].sort_values(["version", "panel"])
+    versions = data[data["release"] == data["version"]].sort_values(["panel", "version"], ascending=[False, True])
     unit = "Billions of chained dollars"
     study.figure(
         "figure_1a_versions",
@@ -97,15 +64,18 @@ def _levels(study: Study) -> None:
         charts.lines(versions.assign(series=versions["version"]), y=unit),
     )
     recent = _between(data[data["release"] != data["version"]], "2015Q1", "2021Q4")
-    chart = charts.lines(recent.assign(series=recent["release"]).sort_values(["series", "panel"]), y=unit)
+    chart = charts.lines(
+        recent.assign(series=recent["release"]).sort_values(["panel", "series"], ascending=[False, True]),
+        y=unit,
+    )
     study.figure("figure_1b_releases", "Figures 1b and 1c: early and annual releases, 2015 to 2021", chart)
 
 
 def _weights(study: Study) -> None:
     tables = _fit(study).weights("2018Q3")
-    for month, stated in _TABLE_1.items():
+    for month, stated in paper.TABLE_1.items():
         weights = tables["weights"].query("month == @month").set_index("series")
-        for row, value in zip(_ROWS, stated, strict=False):
+        for row, value in zip(paper.ROWS, stated, strict=False):
             if value is not None:
                 study.compare(
                     "Table 1: weights of a quarter's own releases",
@@ -116,7 +86,7 @@ def _weights(study: Study) -> None:
                 )
         parts = weights[["earlier", "same", "later"]]
         totals = pd.concat([parts.sum(axis=1).groupby(lambda row: row[:3], sort=False).sum(), parts.sum()])
-        for (name, ours), value in zip(totals.items(), _TABLE_2[month], strict=False):
+        for (name, ours), value in zip(totals.items(), paper.TABLE_2[month], strict=False):
             study.compare("Table 2: weights by measure and by quarter", f"month {month}", name, value, ours)
     study.notes["Table 1: weights of a quarter's own releases"] = (
         "Weights on the level of 2018Q3, at the posterior mean. The paper's priors are in a supplement that we do "
@@ -144,7 +114,7 @@ def _headlines(study: Study, source: str, item: str, run: gdpstan.Run) -> None:
         run.estimate.set_index("period"),
         run.tables["release_errors"].set_index(["quantity", "series"]),
     )
-    for period, value in _SLOWDOWN.items():
+    for period, value in paper.SLOWDOWN.items():
         study.compare(source, item, f"growth in {period}", value, estimate.loc[period])
     for row, value in {
         "gdp@early1": 0.5,
@@ -160,9 +130,7 @@ def _estimates(study: Study) -> None:
     run, source = _fit(study), "Main results, under three priors"
     _headlines(study, source, "default", run)
     for name, scale in _ERROR_SCALES.items():
-        _headlines(
-            study, source, name, _fit(study, name.replace(" ", "-"), priors={"error_cov": {"scale": scale}})
-        )
+        _headlines(study, source, name, _fit(study, name.replace(" ", "-"), priors={"error_cov": {"scale": scale}}))
     study.notes[source] = "The default's error scale is 0.25. The paper gives the error sds only roughly."
     levels = pd.DataFrame(
         {"gdp": study.triangle(sources.GDP)["2023-07"], "gdi": study.triangle(sources.GDI)["2023-07"]}
@@ -177,9 +145,7 @@ def _estimates(study: Study) -> None:
         chart = charts.bands(
             _between(ours, first, "2023Q1"), _between(theirs, first, "2023Q1"), y="", as_points=first > "2000"
         )
-        study.figure(
-            f"figure_{name}", f"Figure {name[:3]}: solera with the latest GDP and GDI, from {first}", chart
-        )
+        study.figure(f"figure_{name}", f"Figure {name[:3]}: solera with the latest GDP and GDI, from {first}", chart)
 
 
 def _revision_correlations(study: Study) -> None:
@@ -188,14 +154,10 @@ def _revision_correlations(study: Study) -> None:
         "Revision correlations",
     )
     table = found.correlations.set_index(["earlier", "later"]).set_axis(["q50", "q05", "q95"], axis=1)
-    for (earlier, later), value in _CORRELATIONS.items():
-        study.compare(
-            source, f"{later} with its revision from {earlier}", "", value, table.loc[earlier, later]
-        )
+    for (earlier, later), value in paper.CORRELATIONS.items():
+        study.compare(source, f"{later} with its revision from {earlier}", "", value, table.loc[earlier, later])
     study.condition(source, "p-value that all are zero", "below 0.01", found.joint_p, found.joint_p < 0.01)
-    calm = gdpstan.revisions(_data(study), start="2002Q3", end="2019Q4", seed=study.seed).correlations[
-        "correlation"
-    ]
+    calm = gdpstan.revisions(_data(study), start="2002Q3", end="2019Q4", seed=study.seed).correlations["correlation"]
     study.notes[source] = (
         "Intervals are 95% block-bootstrap ones. The pandemic's quarters dominate the variance of growth; through "
         f"2019 the four correlations are {', '.join(f'{value:.2f}' for value in calm)}."
@@ -209,9 +171,7 @@ def _one_version(study: Study) -> None:
     both = _between(
         pd.concat([five.assign(panel="five versions"), one.assign(panel="one version")]), "2017Q1", "2019Q4"
     )
-    chart = charts.bands(
-        both, _between(long(_growth(study, _JANUARY_2022)), "2017Q1", "2019Q4"), as_points=True
-    )
+    chart = charts.bands(both, _between(long(_growth(study, _JANUARY_2022)), "2017Q1", "2019Q4"), as_points=True)
     study.figure("figure_2b_versions", "Figure 2b: five versions against one", chart)
     widths = (both["q95"] - both["q05"]).groupby(both["panel"]).mean()
     ratio = widths["five versions"] / widths["one version"]
@@ -225,9 +185,7 @@ def _real_time(study: Study) -> None:
     estimates = decade["estimates"]
     refits = estimates[estimates["refit"] & estimates["vintage"].str.endswith("-02")]
     stable = _between(refits, "2004Q1", "2019Q4").rename(columns={"vintage": "series", "q50": "value"})
-    study.figure(
-        "figure_3_stability", "Figure 3: the fits of every second January, to 2019Q4", charts.lines(stable)
-    )
+    study.figure("figure_3_stability", "Figure 3: the fits of every second January, to 2019Q4", charts.lines(stable))
     last, before = (
         values(_between(refits[refits["vintage"] == vintage], "2004Q1", "2019Q4"))
         for vintage in (_JANUARY_2022, "2020-02")
@@ -247,14 +205,10 @@ def _real_time(study: Study) -> None:
             "2008Q4": _backtest(study, "2009-02", "2011-08", 3, 8),
         } | tests
     ours, theirs = (
-        pd.concat(
-            tables[name].query("period == @period").assign(panel=period) for period, tables in tests.items()
-        )
+        pd.concat(tables[name].query("period == @period").assign(panel=period) for period, tables in tests.items())
         for name in ("estimates", "measured")
     )
-    chart = charts.bands(ours, theirs, x="vintage", as_points=True) + p9.facet_wrap(
-        "panel", ncol=1, scales="free"
-    )
+    chart = charts.bands(ours, theirs, x="vintage", as_points=True) + p9.facet_wrap("panel", ncol=1, scales="free")
     study.figure("figure_4_quarters", "Figure 4: three quarters' growth in real time", chart, _FIXED)
 
 
@@ -263,11 +217,7 @@ def _against_gdpplus(study: Study) -> None:
     solera = decade["estimates"].pivot(index="period", columns="vintage", values="q50")
     published = study.triangle(sources.GDPPLUS_VINTAGES)
     gdpplus = pd.DataFrame(
-        {
-            month: published.loc[:, : f"{month}-15"].ffill(axis=1).iloc[:, -1]
-            for month in solera
-            if month > "2013-08"
-        }
+        {month: published.loc[:, : f"{month}-15"].ffill(axis=1).iloc[:, -1] for month in solera if month > "2013-08"}
     )
     measured = decade["measured"].pivot(index=["series", "period"], columns="vintage", values="value")
     triangles = {
@@ -286,7 +236,9 @@ def _against_gdpplus(study: Study) -> None:
     )
     paths = paths["1985Q1":"2021Q4"]
     study.figure(
-        "figure_5a_history", "Figure 5a: three estimates as of January 2022", charts.lines(long(paths))
+        "figure_5a_history",
+        "Figure 5a: three estimates as of January 2022",
+        charts.lines(long(paths), has_ours=True),
     )
     for item, value, ours in [
         ("mean growth of solera, 1985 to 2021", 2.54, paths["solera"].mean()),
@@ -303,14 +255,11 @@ def _against_gdpplus(study: Study) -> None:
         long({name: own.loc[period] for name, own in triangles.items()}).assign(panel=period)
         for period in ("2020Q1", "2020Q2")
     )
-    chart = charts.lines(pandemic.rename(columns={"period": "vintage"}), x="vintage")
+    chart = charts.lines(pandemic.rename(columns={"period": "vintage"}), x="vintage", has_ours=True)
     study.figure("figure_5b_pandemic", "Figure 5b: the pandemic's first quarters in real time", chart, _FIXED)
 
     def nowcasts(triangle: pd.DataFrame, months: int) -> pd.Series:
-        due = {
-            period: str(pd.Period(period).asfreq("M") + months + 1)
-            for period in triangle.loc["2013Q3":].index
-        }
+        due = {period: str(pd.Period(period).asfreq("M") + months + 1) for period in triangle.loc["2013Q3":].index}
         return pd.Series(
             {period: triangle.loc[period, vintage] for period, vintage in due.items() if vintage in triangle},
             dtype=float,
@@ -318,11 +267,11 @@ def _against_gdpplus(study: Study) -> None:
 
     table = pd.concat(
         long({name: nowcasts(own, months) for name, own in triangles.items()}).assign(
-            panel=f"{months} month(s) after the quarter"
+            panel=f"{months} month{'s' * (months > 1)} after the quarter"
         )
         for months in (1, 3)
     )
-    study.figure("figure_6_nowcasts", "Figure 6: first estimates", charts.lines(table), _FIXED)
+    study.figure("figure_6_nowcasts", "Figure 6: first estimates", charts.lines(table, has_ours=True), _FIXED)
 
 
 _US = (sources.GDP, sources.GDI)

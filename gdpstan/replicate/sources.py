@@ -22,6 +22,4 @@ HOW_TO_GET = {
 
 
 def locate(folder: Path, name: str) -> Path | None:
-    return next(
-        (path for ending in (".csv", ".xlsx") if (path := folder / f"{name}{ending}").is_file()), None
-    )
+    return next((path for ending in (".csv", ".xlsx") if (path := folder / f"{name}{ending}").is_file()), None)

@@ -22,9 +22,7 @@ from gdpstan.workflow.output import output_folder
 log = logging.getLogger(__name__)
 
 _QUICK = {"chains": 2, "warmup": 100, "draws": 30}
-_QUICK_WARNING = (
-    "This is a quick trial with short chains and few vintages. Its numbers are not the replication."
-)
+_QUICK_WARNING = "This is a quick trial with short chains and few vintages. Its numbers are not the replication."
 
 
 @dataclass(frozen=True)
@@ -77,9 +75,7 @@ class Study:
         self.unmixed: list[str] = []
 
     def possible_parts(self) -> list[Part]:
-        return [
-            part for part in self.paper.parts if all(sources.locate(self.data, name) for name in part.needs)
-        ]
+        return [part for part in self.paper.parts if all(sources.locate(self.data, name) for name in part.needs)]
 
     def data_gaps(self) -> str:
         needed = dict.fromkeys(name for part in self.paper.parts for name in part.needs)
@@ -92,7 +88,7 @@ class Study:
             for wanted in (True, False)
         )
         lines = [
-            f"{self.paper.name} can rebuild: {can or 'nothing'}. It cannot rebuild: {cannot}. Missing, as .csv or .xlsx:"
+            f"{self.paper.name} can rebuild: {can or 'nothing'}. It cannot rebuild: {cannot}. Missing (.csv or .xlsx):"
         ]
         return "\n".join(lines + [f"  {self.data / name}: {sources.HOW_TO_GET[name]}" for name in missing])
 
@@ -112,9 +108,7 @@ class Study:
         if self.quick and model == "solera":
             options |= {"sampler": "gibbs", "thin": 1}  # HMC's pilot alone would take longer.
         inputs = json.dumps([gdpstan.__version__, model, dict(data.hashes), options], default=str)
-        folder = (
-            self.out / "fits" / f"{self.paper.name}-{name}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
-        )
+        folder = self.out / "fits" / f"{self.paper.name}-{name}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
         return folder, options
 
     def fit(self, name: str, model: str, data: Any, **options: Any) -> gdpstan.Run:
@@ -129,7 +123,8 @@ class Study:
     def backtest(self, name: str, model: str, data: Any, **options: Any) -> dict[str, pd.DataFrame]:
         folder, options = self._kept(name, model, data, options)
         log.info("  backtest %s", name)
-        result = gdpstan.backtest(model, data, out=folder, **options | {"quiet": False})
+        options["quiet"] = False  # It shows a progress bar.
+        result = gdpstan.backtest(model, data, out=folder, **options)
         self.check(f"{name} at {', '.join(result.info['unmixed'])}", result.info["unmixed"])
         return result.tables
 
@@ -170,9 +165,7 @@ class Study:
         )
         with output_folder(self.folder, overwrite=True) as stage:
             write_table(table, stage / "claims.csv")
-            markdown = "\n\n".join(
-                [self.tally(), *self.alerts(), claims.as_markdown(self.claims, self.notes)]
-            )
+            markdown = "\n\n".join([self.tally(), *self.alerts(), claims.as_markdown(self.claims, self.notes)])
             (stage / "claims.md").write_text(markdown, encoding="utf-8")
             page.write(stage)
 
@@ -181,9 +174,7 @@ class Study:
             sum(claim.verdict == verdict for claim in self.claims)
             for verdict in (AGREES, DIFFERS, claims.NOT_REPRODUCED)
         ]
-        return "Of {} comparisons, {} agree, {} differ and {} could not be made.".format(
-            len(self.claims), *counts
-        )
+        return "Of {} comparisons, {} agree, {} differ and {} could not be made.".format(len(self.claims), *counts)
 
     def alerts(self) -> list[str]:
         return [_QUICK_WARNING] * self.quick + [f"Diagnostics failed for: {'; '.join(self.unmixed)}."] * bool(

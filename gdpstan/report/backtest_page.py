@@ -16,13 +16,14 @@ _BLOCKS = {
 
 def _lead(info: dict[str, Any]) -> str:
     vintages, data = info["vintages"], "simulated vintages" if info["is_simulated"] else "vintages"
-    return f"{info['title']} on {len(vintages)} {data} from {vintages[0]} to {vintages[-1]}, with {len(info['refits'])} fit(s)."
+    span = f"{len(vintages)} {data} from {vintages[0]} to {vintages[-1]}"
+    return f"{info['title']} on {span}, fitted at {len(info['refits'])} of them."
 
 
 def _alerts(info: dict[str, Any]) -> list[str]:
-    return [
-        f"Diagnostics FAILED for the fits at {', '.join(info['unmixed'])}. Raise --draws or --adapt-delta."
-    ] * bool(info["unmixed"])
+    return [f"Diagnostics FAILED for the fits at {', '.join(info['unmixed'])}. Raise --draws or --adapt-delta."] * bool(
+        info["unmixed"]
+    )
 
 
 def backtest_summary(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:
@@ -50,9 +51,7 @@ def backtest_page(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Page
         ),
     ]
     if "later_revisions" in tables:
-        sizes = tables["later_revisions"].assign(
-            series=lambda t: t["estimate"], value=lambda t: t["revision"].abs()
-        )
+        sizes = tables["later_revisions"].assign(series=lambda t: t["estimate"], value=lambda t: t["revision"].abs())
         chart = charts.bars(sizes, y="Size of the later revision, points", stacked=False)
         sections.append(
             Section(

@@ -9,14 +9,24 @@ from scipy.ndimage import gaussian_filter1d
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
 
 
+def _ordered(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+
+
 def _timed(table: pd.DataFrame, x: str) -> pd.DataFrame:
-    ordered = {name: in_order(table[name]) for name in ("series", "panel") if name in table}
-    return table.assign(time=years(table[x]), **ordered)
+    return _ordered(table.reset_index(drop=True)).assign(time=years(table[x]))
 
 
-def _panels(
-    table: pd.DataFrame, columns: int, scales: str = "free_y"
-) -> tuple[p9.facet_wrap | p9.facet_null, int]:
+def _unbroken(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """With `stretch`, so that no line is drawn across periods that are missing."""
+    keys = [name for name in ("panel", "series") if name in table]
+    shown = _timed(table, x).sort_values([*keys, "time"])
+    steps = shown.groupby(keys, observed=True)["time"].diff()
+    is_gap = steps > 1.5 * steps.median() if x == "period" else False
+    return shown.assign(stretch=(steps.isna() | is_gap).cumsum())
+
+
+def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | p9.facet_null, int]:
     if "panel" not in table:
         return p9.facet_null(), 1
     return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
@@ -49,11 +59,9 @@ def bands(
         + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
     )
     if others is not None and len(others):
-        shown, mapping = _timed(others, x), p9.aes(y="value", color="series")
+        shown, mapping = _unbroken(others, x), p9.aes(y="value", color="series", group="stretch")
         plot += (
-            p9.geom_point(mapping, shown, size=2.4, stroke=0)
-            if as_points
-            else p9.geom_line(mapping, shown, size=0.4)
+            p9.geom_point(mapping, shown, size=2.4, stroke=0) if as_points else p9.geom_line(mapping, shown, size=0.4)
         )
         plot += _colours(others, without_blue=True)
     caption = "Blue: posterior median with 50% and 90% bands"
@@ -61,17 +69,14 @@ def bands(
     return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
 
 
-def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", columns: int = 1) -> p9.ggplot:
-    """`value` by `series` through time."""
-    facets, rows = _panels(table, columns)
-    plot = p9.ggplot(_timed(table, x), p9.aes("time", "value", color="series")) + p9.geom_line(size=0.55)
-    return plot + [
-        facets,
-        year_axis(),
-        *_colours(table),
-        p9.labs(x=x.capitalize(), y=y),
-        look(1.8 + 1.8 * rows),
-    ]
+def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", has_ours: bool = False) -> p9.ggplot:
+    """`value` by `series` through time. With `has_ours`, the first series is our estimate, and is blue."""
+    facets, rows = _panels(table, 1)
+    shown = _unbroken(table, x)
+    plot = p9.ggplot(shown, p9.aes("time", "value", color="series", group="stretch")) + p9.geom_line(size=0.55)
+    plot += p9.geom_point(data=shown[~shown["stretch"].duplicated(keep=False)], size=0.6, show_legend=False)
+    plot += [facets, year_axis(), *_colours(table, without_blue=not has_ours)]
+    return plot + p9.labs(x=x.capitalize(), y=y) + look(1.8 + 1.8 * rows)
 
 
 def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
@@ -79,9 +84,7 @@ def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
     facets, rows = _panels(table, 1)
     shown = _timed(table, "period").assign(known=years(table["vintage"]))
     plot = p9.ggplot(shown, p9.aes("time", "value", color="known", group="vintage")) + p9.geom_line(size=0.4)
-    scale = p9.scale_color_cmap(
-        "viridis", name="Vintage", labels=lambda values: [f"{value:g}" for value in values]
-    )
+    scale = p9.scale_color_cmap("viridis", name="Vintage", labels=lambda values: [f"{value:g}" for value in values])
     style = look(1.8 + 1.8 * rows, legend_position="right", legend_title=p9.element_text())
     return plot + [facets, scale, year_axis(), p9.labs(x="Period", y=y), style]
 
@@ -89,7 +92,7 @@ def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
 def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns: int = 2) -> p9.ggplot:
     """`y` against `x`, by `series` if there is one."""
     facets, rows = _panels(table, columns, "fixed")
-    shown = table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+    shown = _ordered(table)
     colour = {} if "series" in table else {"color": BLUE}
     plot = p9.ggplot(shown, p9.aes("x", "y") if colour else p9.aes("x", "y", color="series"))
     plot += (p9.geom_step if steps else p9.geom_line)(size=0.7, **colour)
@@ -100,7 +103,7 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
     """For each `name`, the median `q50` within `q05` to `q95`, by `series` and `panel` if there are any."""
     facets, rows = _panels(table, columns, scales)
     shown = table.assign(name=in_order(table["name"], reverse=True))
-    shown = shown.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+    shown = _ordered(shown)
     count = table["series"].nunique() if "series" in table else 1
     rank = shown["series"].cat.codes if "series" in table else 0
     shown["at"] = shown["name"].cat.codes - 0.7 * (rank - (count - 1) / 2) / count
@@ -121,13 +124,11 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
     ]
 
 
-def bars(
-    table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFrame | None = None
-) -> p9.ggplot:
+def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFrame | None = None) -> p9.ggplot:
     """`value` by `series` for each period, with the `value` of `total` as points."""
     facets, rows = _panels(table, 1)
     shown = _timed(table, "period")
-    width = 0.85 * np.diff(np.unique(shown["time"])).min(initial=1)
+    width = 0.85 * np.diff(np.unique(shown["time"])).min(initial=0.25 if "Q" in table["period"].iloc[0] else 1)
     plot = p9.ggplot(shown, p9.aes("time", "value"))
     plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
     if total is not None:
@@ -139,9 +140,7 @@ def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
     """`value` by `series`, stacked, for more periods than bars can show."""
     facets, rows = _panels(table, 1, "fixed")
     shown = _timed(table, "period")
-    shown["top"] = shown.groupby([name for name in ("panel", "time") if name in shown], observed=True)[
-        "value"
-    ].cumsum()
+    shown["top"] = shown.groupby([name for name in ("panel", "time") if name in shown], observed=True)["value"].cumsum()
     plot = p9.ggplot(shown, p9.aes("time", ymin="top - value", ymax="top", fill="series")) + p9.geom_ribbon()
     return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.6 + 1.6 * rows)]
 
@@ -159,12 +158,10 @@ def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot
             counts = np.histogram(draws[name], edges)[0] / len(draws) / (edges[1] - edges[0])
             is_broad = np.subtract(*np.quantile(draws[name], [0.9, 0.1])) > 1.5 * (high - low)
             smooth = gaussian_filter1d(counts, 6 if is_broad else 1.5)
-            parts.append(
-                pd.DataFrame({"panel": name, "series": group, "x": (edges[1:] + edges[:-1]) / 2, "y": smooth})
-            )
+            parts.append(pd.DataFrame({"panel": name, "series": group, "x": (edges[1:] + edges[:-1]) / 2, "y": smooth}))
     table = pd.concat(parts, ignore_index=True)
     facets, rows = _panels(table, columns, "free")
-    shown = table.assign(panel=in_order(table["panel"]), series=in_order(table["series"]))
+    shown = _ordered(table)
     plot = p9.ggplot(shown, p9.aes("x", "y", color="series")) + p9.geom_line(size=0.6) + facets
     plot += [p9.scale_y_continuous(breaks=[]), p9.scale_x_continuous(breaks=_few_breaks), *_colours(table)]
     return (
@@ -182,13 +179,9 @@ def traces(draws: pd.DataFrame) -> p9.ggplot:
     """From draws indexed by chain and draw."""
     every = max(1, len(draws) // 1600)
     shown = draws.iloc[::every].rename_axis(columns="panel").stack().reset_index(name="value")
-    shown = shown.assign(
-        panel=in_order(shown["panel"]), series=in_order("chain " + (shown["chain"] + 1).astype(str))
-    )
+    shown = shown.assign(panel=in_order(shown["panel"]), series=in_order("chain " + (shown["chain"] + 1).astype(str)))
     facets, rows = _panels(shown, 3)
-    plot = (
-        p9.ggplot(shown, p9.aes("draw", "value", color="series")) + p9.geom_line(size=0.2, alpha=0.7) + facets
-    )
+    plot = p9.ggplot(shown, p9.aes("draw", "value", color="series")) + p9.geom_line(size=0.2, alpha=0.7) + facets
     return plot + [
         *_colours(shown),
         p9.labs(x="Draw", y="Value"),
@@ -215,15 +208,12 @@ def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
 def clouds(draws: pd.DataFrame, marks: pd.DataFrame, *, x: str, y: str, columns: int = 2) -> p9.ggplot:
     """Draws of (x, y) in grey with their 90% ellipse, and `marks` by `series` on top."""
     facets, rows = _panels(draws, columns, "fixed")
-    shown, marked = (
-        table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
-        for table in (draws, marks)
-    )
-    plot = p9.ggplot(shown, p9.aes("x", "y")) + p9.geom_point(color=GREY, alpha=0.25, size=0.7, stroke=0)
+    shown, marked = _ordered(draws), _ordered(marks)
+    plot = p9.ggplot(shown, p9.aes("x", "y")) + p9.geom_point(color=GREY, alpha=0.3, size=1.2, stroke=0)
     plot += p9.stat_ellipse(type="norm", level=0.9, color=GREY)
     plot += [p9.geom_point(p9.aes(color="series", shape="series"), marked, size=3), facets]
     return plot + [
         p9.scale_color_manual(values=palette(marks["series"].nunique())),
         p9.labs(x=x, y=y),
-        look(2.2 + 2 * rows),
+        look(2.2 + 2 * rows, panel_spacing_x=0.03),
     ]

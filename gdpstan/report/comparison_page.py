@@ -15,18 +15,14 @@ _LAGS = 20
 def comparison_page(found: Agreement) -> Page:
     runs, table = dict(zip(found.names, found.runs, strict=True)), found.table
     shared = table[table["kind"] == "parameter"]
-    shown = list(
-        shared.sort_values("difference_sd", key=abs, ascending=False).head(_SHOWN).sort_index()["name"]
-    )
+    shown = list(shared.sort_values("difference_sd", key=abs, ascending=False).head(_SHOWN).sort_index()["name"])
     periods = table["name"][table["kind"] == "growth"]
     paths = pd.concat(run.tables["estimate"].assign(series=name) for name, run in runs.items())
-    paths = paths[paths["period"].isin(periods)].rename(
-        columns={"q50": "posterior median", "sd": "posterior sd"}
-    )
+    paths = paths[paths["period"].isin(periods)].rename(columns={"q50": "posterior median", "sd": "posterior sd"})
     long = paths.melt(["period", "series"], ["posterior median", "posterior sd"], var_name="panel")
     sections = [
         Section("Cost", "Seconds of sampling, with the warm-up.", table=found.cost),
-        Section("Paths", figures={"paths": charts.lines(long)}),
+        Section("Paths", figures={"paths": charts.lines(long, has_ours=True)}),
     ]
     draws = {name: run.parameter_draws[shown] for name, run in runs.items()}
     moving = {name: own for name, own in draws.items() if shown and own.nunique().max() > 1}
@@ -34,14 +30,10 @@ def comparison_page(found: Agreement) -> Page:
         correlations = pd.concat(_autocorrelations(own).assign(series=name) for name, own in moving.items())
         figures = {
             "densities": charts.densities(moving),
-            "autocorrelations": charts.curves(
-                correlations, x="Lag, in draws kept", y="Autocorrelation", columns=4
-            ),
+            "autocorrelations": charts.curves(correlations, x="Lag, in draws kept", y="Autocorrelation", columns=4),
         }
         sections.append(Section("Parameters", "Those that differ most, in posterior sds.", figures))
-    sections.append(
-        Section("Every comparison", f"a is {found.names[0]} and b is {found.names[1]}.", table=table)
-    )
+    sections.append(Section("Every comparison", f"a is {found.names[0]} and b is {found.names[1]}.", table=table))
     alerts = [f"Note that {difference}." for difference in found.differences]
     is_simulated = any(run.info["is_simulated"] for run in found.runs)
     return Page(
@@ -58,6 +50,4 @@ def _autocorrelations(draws: pd.DataFrame) -> pd.DataFrame:
     lags = min(_LAGS, len(chains[0]) - 1)
     with np.errstate(invalid="ignore"):
         means = {name: np.mean([acf(chain[name], nlags=lags) for chain in chains], axis=0) for name in draws}
-    return pd.concat(
-        pd.DataFrame({"panel": name, "x": range(lags + 1), "y": values}) for name, values in means.items()
-    )
+    return pd.concat(pd.DataFrame({"panel": name, "x": range(lags + 1), "y": values}) for name, values in means.items())

@@ -10,18 +10,14 @@ from gdpstan.report.run_text import BAND
 
 
 def _convex_combination(table: pd.DataFrame) -> Section:
-    text = (
-        "The fixed weights on each period's own measures that come closest to the estimate, by least squares."
-    )
+    text = "The fixed weights on each period's own measures that come closest to the estimate, by least squares."
     return Section("Closest convex combination", text, table=table)
 
 
 def _revision_split(table: pd.DataFrame) -> Section:
     table = table.rename(columns={"series": "panel"})
     parts = table.melt(["panel", "period"], ["news", "noise"], var_name="series")
-    chart = charts.bars(
-        parts, y="Revision, percentage points", total=table.rename(columns={"revision": "value"})
-    )
+    chart = charts.bars(parts, y="Revision, percentage points", total=table.rename(columns={"revision": "value"}))
     text = "Each period's revision from the first release to the last (points). The split leans on the prior."
     return Section("News and noise in revisions", text, {"revision_split": chart})
 
@@ -48,7 +44,7 @@ def _levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, colu
 
 
 def _versions(table: pd.DataFrame) -> Section:
-    text = "The truth under each benchmark version's definitions. After a version was dropped, its path is inferred from the later ones."
+    text = "The truth under each benchmark's definitions. Once a version is dropped, later ones inform its path."
     return Section(
         "Versions", text, _levels_and_growth(table, "version", "version", "Level, in the version's units", 2)
     )
@@ -66,9 +62,7 @@ def _version_dynamics(table: pd.DataFrame) -> Section:
 
 
 def _release_errors(table: pd.DataFrame) -> Section:
-    chart = charts.intervals(
-        table.rename(columns={"series": "name", "quantity": "panel"}), x="Median and 90% interval"
-    )
+    chart = charts.intervals(table.rename(columns={"series": "name", "quantity": "panel"}), x="Median and 90% interval")
     text = (
         "The sd of each release's error, in percent of the level, and its persistence. A row named by a month is "
         "that version's comprehensive revision. These sizes, and with them the path, lean on the scale of the "
@@ -96,7 +90,7 @@ def _uncertainty_sources(table: pd.DataFrame) -> Section:
         y="Share of the variance",
     )
     means = table.pivot_table("share", "source", "quantity", sort=False).reset_index()
-    text = "The level is relative to the base period, so it carries that period's errors too. The table averages over periods."
+    text = "The level is relative to the base period, so it carries its errors too. The table averages over periods."
     return Section("Where GDP's uncertainty comes from", text, {"uncertainty_sources": chart}, means)
 
 

@@ -32,9 +32,7 @@ def _blocks(
     ]
 
 
-def revisions_summary(
-    statistics: pd.DataFrame, correlations: pd.DataFrame, joint_p: float, is_simulated: bool
-) -> str:
+def revisions_summary(statistics: pd.DataFrame, correlations: pd.DataFrame, joint_p: float, is_simulated: bool) -> str:
     blocks = [
         f"{heading}. {text}\n{as_text(table)}"
         for heading, text, table in _blocks(statistics, correlations, joint_p)
@@ -53,8 +51,7 @@ def revisions_page(
     names = releases["series"].str.rpartition("@")
     chart = charts.lines(releases.assign(panel=names[0], series=names[2]))
     sections = [
-        Section(heading, text, table=table)
-        for heading, text, table in _blocks(statistics, correlations, joint_p)
+        Section(heading, text, table=table) for heading, text, table in _blocks(statistics, correlations, joint_p)
     ]
     lead = "A release is named by the months after its period."
     return Page(

@@ -41,9 +41,7 @@ def _growth(run: Results, *, whole: bool) -> Section:
     if not of_sectors:
         filtered = run.tables["filtered"].assign(series="filtered median", value=lambda table: table["q50"])
         others = pd.concat([measured, filtered[["series", "period", "value"]]])
-        figures["recent_growth"] = charts.bands(
-            latest, others[others["period"].isin(latest["period"])], as_points=True
-        )
+        figures["recent_growth"] = charts.bands(latest, others[others["period"].isin(latest["period"])], as_points=True)
     text = (
         "The estimate given all the data. p_negative is the probability that growth was negative, and "
         "p_negative_twice that it also was in the period before."
@@ -53,15 +51,15 @@ def _growth(run: Results, *, whole: bool) -> Section:
 
 def _outlook(run: Results) -> Iterator[Section]:
     if "level" in run.tables and "changes" not in run.tables:
-        unit = (
-            "Index, base period = 100" if "sectors" in run.tables else "Level, in the newest version's units"
-        )
+        unit = "Index, base period = 100" if "sectors" in run.tables else "Level, in the newest version's units"
         yield Section("True level", figures={"level": charts.bands(run.tables["level"], y=unit)})
     if "forecast" in run.tables:
         yield Section("Forecast", "True growth after the data end.", table=run.tables["forecast"])
     if "next_releases" in run.tables:
         unit = "100 x log levels" if "version" in run.tables["data"] else "growth rates"
-        text = f"What the next release of each number is expected to say, and the revision that this implies, in {unit}."
+        text = (
+            f"What the next release of each number is expected to say, and the revision that this implies, in {unit}."
+        )
         yield Section(
             "Next releases",
             text,

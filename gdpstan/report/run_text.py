@@ -15,10 +15,9 @@ def lead(run: Results) -> str:
     variant = f", {info['options']['variant']} variant" if "variant" in info["options"] else ""
     data = "simulated numbers" if info["is_simulated"] else "numbers"
     names = ", ".join(dict.fromkeys(row.rpartition("@")[0] or row for row in panel["rows"]))
-    updated = (
-        f" Updated at parameters fitted through {info['fitted_through']}." if "fitted_through" in info else ""
-    )
-    return f"{info['title']}{variant}: {len(run.tables['data']):,} {data} of {names}, {panel['start']} to {panel['end']}.{updated}"
+    updated = f" Updated at parameters fitted through {info['fitted_through']}." if "fitted_through" in info else ""
+    sample = f"{len(run.tables['data']):,} {data} of {names}, {panel['start']} to {panel['end']}"
+    return f"{info['title']}{variant}: {sample}.{updated}"
 
 
 def diagnosis(run: Results) -> str:
@@ -29,11 +28,10 @@ def diagnosis(run: Results) -> str:
             f"{found['starts']} starts; bands leave out parameter uncertainty"
         )
     else:
-        figures = f"{sampler['name']}, {sampler['chains']} x {sampler['draws']} draws in {run.info['timings']['sampling']:.1f} s"
+        seconds = run.info["timings"]["sampling"]
+        figures = f"{sampler['name']}, {sampler['chains']} x {sampler['draws']} draws in {seconds:.1f} s"
         if "max_rhat" in found:
-            figures += (
-                f"; R-hat at most {found['max_rhat']:.3f}, bulk ESS at least {found['min_ess_bulk']:.0f}"
-            )
+            figures += f"; R-hat at most {found['max_rhat']:.3f}, bulk ESS at least {found['min_ess_bulk']:.0f}"
         figures += f", {found['divergences']} divergences" if "divergences" in found else ""
         figures += f", {found['acceptance']:.0%} accepted" if "acceptance" in found else ""
     return f"Diagnostics {'FAILED' if found['problems'] else 'passed'}: {figures}."

@@ -36,12 +36,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    types = (
-        None if path.stem.endswith("_draws") else _TEXT_COLUMNS
-    )  # There, the headers are the user's names.
-    table = pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], **_EXACT
-    )
+    types = None if path.stem.endswith("_draws") else _TEXT_COLUMNS  # There, the headers are the user's names.
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], **_EXACT)
     return _map_text(table, _unguard)
 
 

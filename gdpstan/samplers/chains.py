@@ -50,13 +50,9 @@ def _advance(chain: Chain, warmup: int, draws: int, thin: int) -> tuple[Chain, l
     return chain, kept
 
 
-def run_chains(
-    chains: list[Chain], warmup: int, draws: int, thin: int, show_progress: bool
-) -> tuple[Draws, dict]:
+def run_chains(chains: list[Chain], warmup: int, draws: int, thin: int, show_progress: bool) -> tuple[Draws, dict]:
     """Draws by chain and draw, and the chains' mean statistics."""
-    plan = [(warmup, 0, thin)] + [
-        (0, len(part), thin) for part in np.array_split(np.arange(draws), _STRETCHES)
-    ]
+    plan = [(warmup, 0, thin)] + [(0, len(part), thin) for part in np.array_split(np.arange(draws), _STRETCHES)]
     kept: list[list[Draws]] = [[] for _ in chains]
     if multiprocessing.parent_process() or len(chains) == 1:  # A backtest's workers fill the cores already.
         for i, chain in enumerate(chains):
@@ -65,9 +61,7 @@ def run_chains(
         with worker_pool(min(cores(), len(chains))) as pool:
             running = {pool.submit(_advance, chain, *plan[0]): (i, 0) for i, chain in enumerate(chains)}
             sweeps = len(chains) * (warmup + draws * thin)
-            with tqdm(
-                total=sweeps, desc="Sampling", unit="sweep", disable=None if show_progress else True
-            ) as bar:
+            with tqdm(total=sweeps, desc="Sampling", unit="sweep", disable=None if show_progress else True) as bar:
                 while running:
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         i, stretch = running.pop(future)

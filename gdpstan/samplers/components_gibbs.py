@@ -19,12 +19,9 @@ class ComponentsGibbs(Chain):
         self.mu_prior, self.rho_prior = (pairs(model.sector_priors(name)) for name in ("mu", "rho"))
         errors = pairs([model.priors[name] for name in model.error_priors])
         if not errors[0].all():
-            raise InputError(
-                "Gibbs cannot move when an error is exactly zero. Use --sampler hmc for such margins."
-            )
+            raise InputError("Gibbs cannot move when an error is exactly zero. Use --sampler hmc for such margins.")
         shocks = pairs(
-            model.sector_priors("shock_sd")
-            + [model.priors[name] for name in ["volatile_sd"] * model.has_volatile]
+            model.sector_priors("shock_sd") + [model.priors[name] for name in ["volatile_sd"] * model.has_volatile]
         )
         self.shock_prior = np.array([np.log(shocks[0]), shocks[1]])
         self.stated_sd, self.is_free = errors[0], errors[1] > 0
@@ -48,9 +45,7 @@ class ComponentsGibbs(Chain):
 
     def _shock_covariances(self, shocks: np.ndarray) -> list[np.ndarray]:
         variances = np.exp(2 * shocks)
-        return [
-            np.diag(variances[: self.n]) + is_volatile * variances[-1] for is_volatile in self.is_volatile
-        ]
+        return [np.diag(variances[: self.n]) + is_volatile * variances[-1] for is_volatile in self.is_volatile]
 
     def _error_parts(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sds, correlation, split = self.stated_sd.copy(), np.eye(self.n), self.error_prior.shape[1]
@@ -76,15 +71,10 @@ class ComponentsGibbs(Chain):
             matrix[:n, :n], covariance[:n, :n], covariance[n:, n:] = -np.diag(rho), sectors, errors
             return Equation(matrix, np.append(self.mu * (1 - rho), np.zeros(n)), covariance)
 
-        start = equation(
-            np.zeros(n), np.diag(self._start_variances(self.rho, self.shocks)), errors[self.regime[0]]
-        )
+        start = equation(np.zeros(n), np.diag(self._start_variances(self.rho, self.shocks)), errors[self.regime[0]])
         return [
             start,
-            *(
-                equation(self.rho, *both)
-                for both in zip(self._shock_covariances(self.shocks), errors, strict=True)
-            ),
+            *(equation(self.rho, *both) for both in zip(self._shock_covariances(self.shocks), errors, strict=True)),
         ]
 
     def sweep(self, is_adapting: bool) -> None:
@@ -111,9 +101,7 @@ class ComponentsGibbs(Chain):
     def _draw_dynamics(self, sectors: np.ndarray) -> None:
         """mu is conjugate. So is rho, but for its bounds and the stationary start."""
         equations, covariances = np.arange(self.n), self._shock_covariances(self.shocks)
-        groups = [
-            (periods, invert(cov)[0]) for periods, cov in zip(self.later_members, covariances, strict=True)
-        ]
+        groups = [(periods, invert(cov)[0]) for periods, cov in zip(self.later_members, covariances, strict=True)]
         targets, regressors = (
             sectors[1:] - self.rho * sectors[:-1],
             np.tile(1 - self.rho, (len(sectors) - 1, 1)),
@@ -125,13 +113,9 @@ class ComponentsGibbs(Chain):
         centred = sectors - self.mu
         precision, linear = steps.regression(centred[1:], centred[:-1], equations, groups, self.rho_prior)
         height = self._start_density(self.rho, self.shocks)
-        for k, noise in enumerate(
-            self.rng.standard_normal(self.n)
-        ):  # Singly, since each may be near its bound.
+        for k, noise in enumerate(self.rng.standard_normal(self.n)):  # Singly, since each may be near its bound.
             proposal = self.rho.copy()
-            proposal[k] += (linear[k] - precision[k] @ self.rho) / precision[k, k] + noise / np.sqrt(
-                precision[k, k]
-            )
+            proposal[k] += (linear[k] - precision[k] @ self.rho) / precision[k, k] + noise / np.sqrt(precision[k, k])
             if abs(proposal[k]) < 1:
                 new = self._start_density(proposal, self.shocks)
                 if steps.accepts(new - height, self.rng):

@@ -36,9 +36,7 @@ class LatentField:
     so one sparse matrix, built here, assembles it in every sweep.
     """
 
-    def __init__(
-        self, known: np.ndarray, minus: np.ndarray, kind: np.ndarray, examples: list[Equation]
-    ) -> None:
+    def __init__(self, known: np.ndarray, minus: np.ndarray, kind: np.ndarray, examples: list[Equation]) -> None:
         """`examples` have a nonzero wherever the equations may have one."""
         size, width = known.shape[1], examples[0].matrix.shape[1]
         is_unknown = np.isnan(known)
@@ -82,9 +80,7 @@ class LatentField:
             np.concatenate([band_weight, weight[used]]),
             (rows, np.concatenate([band_source, source[used]])),
         )
-        self._assembly = sparse.csr_array(
-            entries, shape=(self._size * (1 + self._bands), stride * len(examples))
-        )
+        self._assembly = sparse.csr_array(entries, shape=(self._size * (1 + self._bands), stride * len(examples)))
 
     def _factorise(self, equations: list[Equation]) -> tuple[np.ndarray, np.ndarray]:
         """The precision's Cholesky factor L, and L^-1 times the linear term."""
@@ -93,9 +89,7 @@ class LatentField:
             weighted = equation.matrix.T @ invert(equation.covariance)[0]
             form[:, :-1], form[:, -1] = weighted @ equation.matrix, weighted @ equation.mean
         assembled = self._assembly @ forms.ravel()
-        factor, failed = lapack.dpbtrf(
-            assembled[self._size :].reshape(self._size, -1).T, lower=True, overwrite_ab=True
-        )
+        factor, failed = lapack.dpbtrf(assembled[self._size :].reshape(self._size, -1).T, lower=True, overwrite_ab=True)
         if failed:
             raise np.linalg.LinAlgError("not positive definite")
         return factor, lapack.dtbtrs(factor, assembled[: self._size], uplo="L")[0]

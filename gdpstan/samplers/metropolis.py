@@ -57,9 +57,7 @@ class Metropolis(ScalarGibbs):
     def sweep(self, is_adapting: bool) -> None:
         if self._factor is None:
             self._factor = self._start_at_mode()
-        proposal = self._vector + np.exp(self._log_scale) * self._factor @ self.rng.standard_normal(
-            len(self._vector)
-        )
+        proposal = self._vector + np.exp(self._log_scale) * self._factor @ self.rng.standard_normal(len(self._vector))
         height = self.log_posterior(proposal)
         gain = height - self._height
         if is_accepted := steps.accepts(gain, self.rng):

@@ -139,9 +139,7 @@ class ScalarGibbs(ScalarChain):
             *steps.regression(targets, lagged, _FIRST_EQUATION, groups, self.rho_prior), self.rng
         )
         if abs(rho) < 1:
-            new, old = (
-                self._start_density(point, shock_variance / (1 - value**2)) for value in (rho, point.rho)
-            )
+            new, old = (self._start_density(point, shock_variance / (1 - value**2)) for value in (rho, point.rho))
             if steps.accepts(new - old, self.rng):
                 self.point = replace(point, rho=rho)
 
@@ -163,9 +161,7 @@ class ScalarGibbs(ScalarChain):
                 total += steps.normal_prior(point.rho, self.rho_prior)
                 moments = steps.scatters(self._residuals(point), self.members)
             start_variance, omegas = self.covariances(point)
-            return (
-                total + self._start_density(point, start_variance) + steps.residual_density(omegas, moments)
-            )
+            return total + self._start_density(point, start_variance) + steps.residual_density(omegas, moments)
 
         vector = np.append(current.shocks, current.rho) if with_rho else current.shocks
         self.point = moved(self.walk.move(vector, log_density, self.rng, is_adapting))

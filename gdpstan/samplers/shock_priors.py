@@ -23,9 +23,7 @@ class Elements:
         self.steps = self.size + 1
         self._layout = np.full((self.n, self.n), self.size)  # Of omega's entries in a list that ends with 0.
         self._layout[np.diag_indices(self.n)] = np.arange(self.n)
-        self._layout[self.rows, self.columns] = self._layout[self.columns, self.rows] = np.arange(
-            self.n, self.size
-        )
+        self._layout[self.rows, self.columns] = self._layout[self.columns, self.rows] = np.arange(self.n, self.size)
 
         # In a log variance u, an inverse gamma is -shape u - scale exp(-u), and a lognormal is a normal.
         self._normal, self._gamma = (
@@ -47,16 +45,12 @@ class Elements:
             point = np.append(np.log(omega.diagonal()), np.zeros(len(self.rows)))
             if np.linalg.eigvalsh(self.omega(point, rho))[0] > 0:
                 return d, point
-        raise InputError(
-            "The priors leave almost no room for this --zeta. Widen the priors on the variances."
-        )
+        raise InputError("The priors leave almost no room for this --zeta. Widen the priors on the variances.")
 
     def omega(self, point: np.ndarray, rho: float) -> np.ndarray:
         omega = np.concatenate((np.exp(point[: self.n]), point[self.n :] * self.units, (0,)))[self._layout]
         if self.depends_on_rho:
-            omega[0, 1] = omega[1, 0] = (
-                omega[0, 0] / (1 - rho**2) * (1 / self.model.zeta - 1) - omega[1, 1]
-            ) / 2
+            omega[0, 1] = omega[1, 0] = (omega[0, 0] / (1 - rho**2) * (1 / self.model.zeta - 1) - omega[1, 1]) / 2
         return omega
 
     def log_prior(self, point: np.ndarray) -> float:

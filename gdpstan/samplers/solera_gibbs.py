@@ -26,9 +26,7 @@ class SoleraGibbs(Chain):
         self.members = [np.flatnonzero(regime == r) for r in range(1 + model.has_volatile)]
 
         # Period 0 holds the levels before the sample. An error is its observation less its version's level.
-        known = np.pad(
-            np.pad(model.panel.values, ((1, 0), (0, 0))), ((0, 0), (self.n, 0)), constant_values=np.nan
-        )
+        known = np.pad(np.pad(model.panel.values, ((1, 0), (0, 0))), ((0, 0), (self.n, 0)), constant_values=np.nan)
         minus = np.pad(model.version, ((1, 0), (self.n, 0)), constant_values=-1)
         self.field = LatentField(known, minus, np.concatenate([[0, 1], regime + 2]), self._equations())
 
@@ -84,16 +82,12 @@ class SoleraGibbs(Chain):
 
     def _draw_rho(self, centred: np.ndarray, groups: list) -> None:
         """Conjugate but for the bounds and the stationary start, which a Metropolis step puts right."""
-        conditional = steps.regression(
-            centred[1:], centred[:-1], np.arange(self.size), groups, self.rho_prior
-        )
+        conditional = steps.regression(centred[1:], centred[:-1], np.arange(self.size), groups, self.rho_prior)
         proposal = steps.draw_normal(*conditional, self.rng)
         for block in self.model.blocks:
             if np.abs(proposal[block]).max() < 1:
                 sigma = self.sigma[block, block]
-                new, old = (
-                    self._start_density(centred[0, block], rho[block], sigma) for rho in (proposal, self.rho)
-                )
+                new, old = (self._start_density(centred[0, block], rho[block], sigma) for rho in (proposal, self.rho))
                 if steps.accepts(new - old, self.rng):
                     self.rho[block] = proposal[block]
 
@@ -106,9 +100,7 @@ class SoleraGibbs(Chain):
             for sigma in (proposal, self.sigma[block, block]):
                 heights.append(self._start_density(first[block], self.rho[block], sigma))
                 for sd, (wild, periods) in zip(self.volatile_sd, moments[1:], strict=True):
-                    heights[-1] += normal_log_density(
-                        sigma + sd**2 * (block.start == 0), wild[block, block], periods
-                    )
+                    heights[-1] += normal_log_density(sigma + sd**2 * (block.start == 0), wild[block, block], periods)
             if steps.accepts(heights[0] - heights[1], self.rng):
                 self.sigma[block, block] = proposal
 
@@ -120,9 +112,7 @@ class SoleraGibbs(Chain):
             density = normal_log_density(covariance, moments[0][signal, signal], moments[1])
             return density + steps.normal_prior(log_sd, np.array([np.log(prior.median_sd), prior.spread]))
 
-        self.volatile_sd = np.exp(
-            self.walk.move(np.log(self.volatile_sd), log_density, self.rng, is_adapting)
-        )
+        self.volatile_sd = np.exp(self.walk.move(np.log(self.volatile_sd), log_density, self.rng, is_adapting))
 
     def state(self) -> Draws:
         parameters = {"mu": self.mu, "rho": self.rho, "sigma": self.sigma, "volatile_sd": self.volatile_sd}

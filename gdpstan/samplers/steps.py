@@ -45,9 +45,7 @@ def draw_normal(precision: np.ndarray, linear: np.ndarray, rng: np.random.Genera
 
 def draw_inverse_wishart(df: float, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     size = len(scale)
-    bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(
-        np.sqrt(rng.chisquare(df - np.arange(size)))
-    )
+    bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(np.sqrt(rng.chisquare(df - np.arange(size))))
     root = lapack.dtrtrs(bartlett, np.linalg.cholesky(scale).T, lower=True)[0]
     return root.T @ root
 
@@ -90,8 +88,6 @@ class RandomWalk:
             if is_adapting:
                 self._adapted += 1
                 rate = min(0.9, len(point) * self._adapted ** (-2 / 3))
-                stretch = (
-                    np.sqrt(1 + rate * ((np.exp(min(gain, 0)) if gain == gain else 0) - self._target)) - 1
-                )
+                stretch = np.sqrt(1 + rate * ((np.exp(min(gain, 0)) if gain == gain else 0) - self._target)) - 1
                 self._factor += np.outer(step, direction * (stretch / (direction @ direction)))
         return point

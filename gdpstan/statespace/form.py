@@ -66,9 +66,7 @@ class StateSpace:
 
     def scaled(self, impulses: np.ndarray, start: np.ndarray, by_regime: np.ndarray) -> np.ndarray:
         """The first period's impulses times `start`, and the others' times their regime's matrix."""
-        return np.stack(
-            [(by_regime[:, regime] if t else start) @ impulses[t] for t, regime in enumerate(self.regime)]
-        )
+        return np.stack([(by_regime[:, regime] if t else start) @ impulses[t] for t, regime in enumerate(self.regime)])
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,26 @@
-"""One unit of a backtest: a fit, and the updates that follow it. It can run on any machine."""
+"""A backtest's work, in blocks that can run on any machine: each is a fit and the updates that follow it."""
 
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
 
 import pandas as pd
+from tqdm import tqdm
 
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
+from gdpstan.files import staged_file
 from gdpstan.models.options import Options
+from gdpstan.processes import cores, worker_pool
+from gdpstan.report.tables import write_table
 from gdpstan.workflow.fitting import fit_data
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import Sampling
-from gdpstan.workflow.updating import update
+from gdpstan.workflow.updating import advance
+
+_BLOCKS_IN_FLIGHT = 32
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ def run_block(block: Block) -> pd.DataFrame:
 def _updated(block: Block, fitted: Run, vintage: str) -> Run | None:
     """None if the data have rows or versions that the fit has no parameters for."""
     end = None if block.options.end is None else str(block.options.end)
-    run = update(
+    run = advance(
         fitted,
         block.data,
         as_of=vintage,
@@ -59,3 +69,24 @@ def _updated(block: Block, fitted: Run, vintage: str) -> Run | None:
         quiet=True,
     )
     return None if run.info["numbers_left_out"] else run
+
+
+def run_blocks(template: Block, waiting: dict[Path, list[str]], executor: Executor | None, quiet: bool) -> None:
+    queue = iter(waiting.items())
+    running: dict[Future, Path] = {}
+    with ExitStack() as stack:
+        pool = executor or stack.enter_context(worker_pool(cores()))
+        stack.callback(lambda: [future.cancel() for future in running])
+        bar = None
+        while True:
+            for file, vintages in islice(queue, _BLOCKS_IN_FLIGHT - len(running)):
+                running[pool.submit(run_block, replace(template, vintages=vintages))] = file
+            if not running:
+                return
+            total = sum(map(len, waiting.values()))
+            bar = bar or stack.enter_context(tqdm(total=total, desc="Backtest", unit="vintage", disable=quiet or None))
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                file = running.pop(future)
+                with staged_file(file) as stage:
+                    write_table(future.result(), stage)
+                bar.update(len(waiting[file]))

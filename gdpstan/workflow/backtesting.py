@@ -4,16 +4,13 @@ import json
 import logging
 import os
 import tempfile
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import ExitStack
+from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from gdpstan.analysis import real_time
 from gdpstan.data.periods import label, parse_period
@@ -22,12 +19,10 @@ from gdpstan.data.sources import Sources, read
 from gdpstan.data.units import growth_rates, within
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
-from gdpstan.files import staged_file
 from gdpstan.models import Model, model_class
-from gdpstan.processes import cores, worker_pool
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import read_table, write_table
-from gdpstan.workflow.backtest_blocks import Block, run_block
+from gdpstan.workflow.backtest_blocks import Block, run_blocks
 from gdpstan.workflow.examples import data_or_example
 from gdpstan.workflow.fitting import announce, split_options
 from gdpstan.workflow.output import check_output, output_folder
@@ -37,7 +32,6 @@ from gdpstan.workflow.sampling import require_between
 log = logging.getLogger(__name__)
 
 _DEFAULT_VINTAGES = 24
-_BLOCKS_IN_FLIGHT = 32
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,23 +79,15 @@ def backtest(
     measures = _measures(read_data, final)
     vintages = _vintages(measures, first_vintage, choices.as_of, step)
     rival = None if published is None else _published(published)
-    followed = period and label(
-        parse_period(period, final.panel.frequency, "--period"), final.panel.frequency
-    )
+    followed = period and label(parse_period(period, final.panel.frequency, "--period"), final.panel.frequency)
     if followed and followed not in final.panel.labels:
         raise InputError(f"--period {period} is outside the sample, which ends in {final.panel.labels[-1]}.")
-    notes.append(
-        f"{len(vintages)} vintages from {vintages[0]} to {vintages[-1]}, with a fit at every {refit_every}."
-    )
+    notes.append(f"{len(vintages)} vintages from {vintages[0]} to {vintages[-1]}, with a fit at every {refit_every}.")
     announce(notes, final.warnings(), sampling.quiet)
 
     # Files are replaced by their contents, so that a worker needs none and an edited one is noticed.
-    contents = {
-        name: getattr(final.options, name) for name in ("priors", "calendar") if getattr(choices, name)
-    }
-    template = Block(
-        model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, []
-    )
+    contents = {name: getattr(final.options, name) for name in ("priors", "calendar") if getattr(choices, name)}
+    template = Block(model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, [])
     groups = [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)]
     settings: dict[str, Any] = {name: asdict(getattr(template, name)) for name in ("options", "sampling")}
     settings |= {"model": model, "inputs": dict(read_data.hashes), "forecast": forecast, "blocks": groups}
@@ -110,14 +96,14 @@ def backtest(
         folder = Path(scratch) / "backtest" if out is None else Path(out)
         _start_or_resume(folder, plain(settings), overwrite)
         files = [folder / "blocks" / f"{group[0]}.csv" for group in groups]
-        _run_blocks(
+        run_blocks(
             template,
             {file: group for file, group in zip(files, groups, strict=True) if not file.exists()},
             executor,
             sampling.quiet,
         )
         entries = pd.concat(map(read_table, files), ignore_index=True)
-        tables = _evaluate(entries, final, measures, rival, vintages)
+        tables = real_time.backtest_tables(entries, final, measures, rival, vintages)
         info = {
             "title": final.title,
             "is_simulated": read_data.is_simulated,
@@ -138,13 +124,9 @@ def _measures(data: Data, model: Model) -> list[Series]:
     found, first = [], model.panel.first - 1
     for one in named(data, model.panel.units, "--measures"):
         if one.vintages is None:
-            raise InputError(
-                f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages."
-            )
+            raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
         found.append(
-            growth_rates(
-                within(one, first, None), model.panel.units[one.name], compounded=model.is_compounded
-            )
+            growth_rates(within(one, first, None), model.panel.units[one.name], compounded=model.is_compounded)
         )
     return found
 
@@ -152,9 +134,7 @@ def _measures(data: Data, model: Model) -> list[Series]:
 def _published(source: Sources) -> Series:
     series = read(source).series
     if len(series) > 1 or series[0].vintages is None:
-        raise InputError(
-            f"--published: {series[0].source} must hold the vintages of one series of growth rates."
-        )
+        raise InputError(f"--published: {series[0].source} must hold the vintages of one series of growth rates.")
     return series[0]
 
 
@@ -191,88 +171,6 @@ def _start_or_resume(folder: Path, settings: dict, overwrite: bool) -> None:
         (stage / record.name).write_text(json.dumps(settings, indent=2))
 
 
-def _run_blocks(
-    template: Block, waiting: dict[Path, list[str]], executor: Executor | None, quiet: bool
-) -> None:
-    queue = iter(waiting.items())
-    running: dict[Future, Path] = {}
-    with ExitStack() as stack:
-        pool = executor or stack.enter_context(worker_pool(cores()))
-        stack.callback(lambda: [future.cancel() for future in running])
-        bar = None
-        while True:
-            for file, vintages in islice(queue, _BLOCKS_IN_FLIGHT - len(running)):
-                running[pool.submit(run_block, replace(template, vintages=vintages))] = file
-            if not running:
-                return
-            total = sum(map(len, waiting.values()))
-            bar = bar or stack.enter_context(
-                tqdm(total=total, desc="Backtest", unit="vintage", disable=quiet or None)
-            )
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                file = running.pop(future)
-                with staged_file(file) as stage:
-                    write_table(future.result(), stage)
-                bar.update(len(waiting[file]))
-
-
 def _first_new_period(triangle: pd.DataFrame) -> str:
     is_new = triangle.iloc[:, 1].isna()
     return triangle["period"][is_new].iloc[0] if is_new.any() else triangle["period"].iloc[-1]
-
-
-def _evaluate(
-    entries: pd.DataFrame, final: Model, measures: list[Series], rival: Series | None, vintages: list[str]
-) -> dict[str, pd.DataFrame]:
-    quantiles = ["mean", "sd", "q05", "q25", "q50", "q75", "q95"]
-    by_kind = {
-        kind: entries[entries["kind"] == kind]
-        for kind in ("estimate", "filtered", "forecast", "next_releases")
-    }
-    estimates, filtered, forecasts = (
-        by_kind[kind][["vintage", "refit", "period", *quantiles]].reset_index(drop=True)
-        for kind in ("estimate", "filtered", "forecast")
-    )
-    triangle = estimates.pivot(index="period", columns="vintage", values="mean").rename_axis(columns=None)
-
-    published = {one.name: real_time.triangle_at(one, vintages) for one in measures}
-    rivals = {f"{measures[0].name}, first estimate": published[measures[0].name]}
-    if len(measures) > 1:
-        rivals[f"average of {' and '.join(published)}"] = sum(published.values()) / len(published)
-    if rival:
-        rivals[f"published {rival.name}"] = real_time.triangle_at(rival, vintages)
-    revisions = real_time.later_revisions({"gdpstan": triangle} | rivals)
-
-    # A prediction is repeated until its release comes; the last one counts.
-    releases = (
-        by_kind["next_releases"]
-        .reindex(columns=["series", "period", "published", *quantiles])
-        .astype({"series": str})
-    )
-    outcomes = final.panel.table().rename(columns={"value": "outcome"})
-    releases = releases.drop_duplicates(["series", "period"], keep="last").merge(
-        outcomes, on=["series", "period"]
-    )
-    latest = triangle.iloc[:, -1].rename("outcome").reset_index()
-    predictions = {
-        "true growth, against its last estimate": forecasts.drop_duplicates("period", keep="last").merge(
-            latest
-        ),
-        "a number not yet published": releases[releases["published"].isna()],
-        "the next revision of a number": releases[releases["published"].notna()],
-    }
-    measured = (
-        pd.concat(published, names=["series", "period"]).rename_axis(columns="vintage").stack().dropna()
-    )
-    is_recent = measured.index.get_level_values("period").isin(triangle.index[-len(vintages) - 40 :])
-    tables = {
-        "triangle": triangle.reset_index(),
-        "estimates": estimates,
-        "filtered": filtered,
-        "forecasts": forecasts,
-        "measured": measured[is_recent].reset_index(name="value"),
-        "later_revisions": revisions,
-        "revision_sizes": real_time.revision_sizes(revisions) if len(revisions) else revisions,
-        "coverage": real_time.coverage(predictions),
-    }
-    return {name: table for name, table in tables.items() if len(table)}

@@ -17,9 +17,7 @@ class Example:
 
 
 EXAMPLES = {
-    "gdpplus": Example(
-        "US real GDP, GDI and unemployment, 1985 to 2016, as of January 2017", "us_1985_2016.csv"
-    ),
+    "gdpplus": Example("US real GDP, GDI and unemployment, 1985 to 2016, as of January 2017", "us_1985_2016.csv"),
     "news-noise": Example(
         "65 vintages of Brazil's real GDP from IBGE, with 2020 marked volatile",
         "brazil_gdp_vintages.csv",

@@ -61,9 +61,7 @@ def announce(notes: list[str], warnings: list[str], quiet: bool) -> None:
             log.warning("%s", warning)
 
 
-def fit_data(
-    name: str, data: Data, options: Options, sampling: Sampling, *, forecast: int, notes: list[str]
-) -> Run:
+def fit_data(name: str, data: Data, options: Options, sampling: Sampling, *, forecast: int, notes: list[str]) -> Run:
     clock = time.perf_counter()
     require_between(forecast, 0, 200, "--forecast")
     model = model_class(name).from_data(data, options, notes)
@@ -75,9 +73,7 @@ def fit_data(
     parameters, verdict = _parameter_table(model, posterior)
     representative = model.representative(posterior.draws)
     tables = {"parameters": parameters} | data_tables(model, representative, posterior.draws, forecast, rng)
-    tables |= weight_tables(model, representative) | (
-        gain_tables(model, representative) if model.has_gains else {}
-    )
+    tables |= weight_tables(model, representative) | (gain_tables(model, representative) if model.has_gains else {})
     tables |= model.tables(posterior.draws, rng)
     if sampling.sampler != "mle":
         tables["prior_draws"] = _prior_draws(model, rng)
@@ -90,12 +86,12 @@ def fit_data(
         "timings": {"sampling": posterior.seconds, "total": time.perf_counter() - clock},
     }
     announce([], verdict["problems"], sampling.quiet)
-    return Run(
-        plain(info), tables, kept_draws(model, posterior.draws, posterior.chains), plain(model.stan_data())
-    )
+    return Run(plain(info), tables, kept_draws(model, posterior.draws, posterior.chains), plain(model.stan_data()))
 
 
-def data_tables(model: Model, representative: Draws, paths: Draws, forecast: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+def data_tables(
+    model: Model, representative: Draws, paths: Draws, forecast: int, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     """The tables that change with the data even at fixed parameters."""
     tables = path_tables(model, representative, paths) | forecast_tables(model, representative, forecast, rng)
     return tables | {"data": model.panel.table()}
@@ -121,10 +117,7 @@ def data_info(model: Model, data: Data, notes: list[str], warnings: list[str]) -
 def kept_draws(model: Model, draws: Draws, chains: int) -> Draws:
     kept = {name: values for name, values in draws.items() if name != "truth"}
     kept["parameters"] = np.column_stack(list(model.named(draws).values()))
-    return {
-        name: values.reshape(chains, len(values) // chains, *values.shape[1:])
-        for name, values in kept.items()
-    }
+    return {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
 
 
 def _parameter_table(model: Model, posterior: Posterior) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -23,14 +23,10 @@ def check_output(folder: Path, overwrite: bool) -> None:
     """Raise now, before any long work, if the folder could not be written at the end."""
     nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(
-            f"{folder} cannot be written: {nearest} is a file, or is read-only. Choose another --out."
-        )
+        raise InputError(f"{folder} cannot be written: {nearest} is a file, or is read-only. Choose another --out.")
     if not folder.exists() or not any(folder.iterdir()):
         return
-    if not any((folder / name).is_file() for name in _OUR_FILES) or Path.cwd().is_relative_to(
-        folder.resolve()
-    ):
+    if not any((folder / name).is_file() for name in _OUR_FILES) or Path.cwd().is_relative_to(folder.resolve()):
         raise InputError(
             f"{folder} holds other files or is the current folder, and is never replaced. Choose another --out."
         )

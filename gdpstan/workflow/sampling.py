@@ -60,9 +60,7 @@ class Sampling:
 
     @property
     def chosen_engine(self) -> str:
-        return choose(
-            self.engine or os.environ.get("GDPSTAN_ENGINE") or None, ("cmdstan", "stanli"), "--engine"
-        )
+        return choose(self.engine or os.environ.get("GDPSTAN_ENGINE") or None, ("cmdstan", "stanli"), "--engine")
 
 
 def require_between(value: object, lowest: int, highest: int, option: str) -> None:
@@ -95,9 +93,7 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     return Posterior(draws, chains, {"name": sampling.sampler} | settings, samples.statistics, seconds)
 
 
-def _run_stan(
-    model: Model, sampling: Sampling, rngs: list[np.random.Generator]
-) -> tuple[runner.Samples, dict, float]:
+def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator]) -> tuple[runner.Samples, dict, float]:
     tuning, is_mle = model.tuning, sampling.sampler == "mle"
     settings = runner.Settings(
         sampling.chains,
@@ -121,9 +117,7 @@ def _run_stan(
     else:
         executable = ensure_executable(Program(model.program, model.has_kernel))
         clock = time.perf_counter()
-        samples = (runner.optimize if is_mle else runner.sample)(
-            executable, data, variables, settings, starts
-        )
+        samples = (runner.optimize if is_mle else runner.sample)(executable, data, variables, settings, starts)
         recorded |= {"engine": f"CmdStan {executable.cmdstan.label}", "kernel": executable.program.kernel}
     if is_mle:
         samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()

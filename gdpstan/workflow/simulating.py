@@ -14,13 +14,14 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label, last_month
 from gdpstan.data.series import Series
 from gdpstan.data.sources import SIMULATED_MARK
+from gdpstan.data.version_panel import calendar_panel
 from gdpstan.errors import InputError
 from gdpstan.models import Model, model_class
 from gdpstan.models.components import Components
 from gdpstan.models.gdpplus import GdpPlus
 from gdpstan.models.news_noise import NewsNoise
 from gdpstan.models.options import Options
-from gdpstan.models.solera import Solera, calendar_panel
+from gdpstan.models.solera import Solera
 from gdpstan.report.tables import table_text
 from gdpstan.statespace.form import Draws
 from gdpstan.workflow.output import output_folder
@@ -50,14 +51,10 @@ class Simulation:
             texts["calendar.toml"] = read_calendar(self.options["calendar"]).as_toml()
         with output_folder(folder, overwrite) as stage:
             for name, text in texts.items():
-                (stage / name).write_text(
-                    f"{SIMULATED_MARK} by gdpstan for {self.model}. Not real data.\n{text}"
-                )
+                (stage / name).write_text(f"{SIMULATED_MARK} by gdpstan for {self.model}. Not real data.\n{text}")
 
 
-def simulate(
-    model: str, *, periods: int | None = None, measures: int | None = None, seed: int = 1
-) -> Simulation:
+def simulate(model: str, *, periods: int | None = None, measures: int | None = None, seed: int = 1) -> Simulation:
     """Data from the model at fixed, plausible parameters, with one to three measures or sectors."""
     design, default_periods, default_measures = _DESIGNS[model_class(model).name]
     periods, measures = (
@@ -71,9 +68,7 @@ def simulate(
         raise InputError("gdpplus needs two measures or three. Change --measures.")
     rng = np.random.default_rng(seed)
     template, parameters = design(periods, measures)
-    draw = {"volatile_sd": np.zeros((1, 0))} | {
-        name: np.array([value], float) for name, value in parameters.items()
-    }
+    draw = {"volatile_sd": np.zeros((1, 0))} | {name: np.array([value], float) for name, value in parameters.items()}
     panel, truth = simulate_panel(template, draw, rng)
     paths = template.paths(draw, truth, rng)
     known = pd.DataFrame(
@@ -84,9 +79,7 @@ def simulate(
     data = _as_published(template, panel)
     data.attrs["simulated"] = True
     options = {
-        name: getattr(template.options, name)
-        for name in ("calendar", "weights")
-        if getattr(template.options, name)
+        name: getattr(template.options, name) for name in ("calendar", "weights") if getattr(template.options, name)
     }
     values = pd.DataFrame(
         [(name, value[0]) for name, value in template.named(draw).items()], columns=["parameter", "value"]
@@ -132,10 +125,7 @@ def _gdpplus(periods: int, measures: int) -> tuple[Model, dict]:
 
 
 def _news_noise(periods: int, measures: int) -> tuple[Model, dict]:
-    releases = {
-        name: ["3", "12", "24"] if i else ["1", "3", "12", "24"]
-        for i, name in enumerate(_MEASURES[:measures])
-    }
+    releases = {name: ["3", "12", "24"] if i else ["1", "3", "12", "24"] for i, name in enumerate(_MEASURES[:measures])}
     months = {f"{name}@{release}": int(release) for name, own in releases.items() for release in own}
     is_out = 3 * np.arange(periods)[::-1, None] + 3 >= np.array(list(months.values()))
     panel = Panel(QUARTERLY, _FIRST_QUARTER, tuple(months), np.where(is_out, 1.0, np.nan), months=months)
@@ -151,13 +141,11 @@ def _solera(periods: int, measures: int) -> tuple[Model, dict]:
     months = np.arange(first, ends[-1] + 5)
     values = np.where(months > ends[:, None] + 1, 950.0, np.nan)
     snapshots = [
-        benchmarks.Snapshots(
-            Series(name, QUARTERLY, _FIRST_QUARTER, values, None, "", "", {}), months, values
-        )
+        benchmarks.Snapshots(Series(name, QUARTERLY, _FIRST_QUARTER, values, None, "", "", {}), months, values)
         for name in _MEASURES[:measures]
     ]
     options = Options(calendar=calendar.as_tables())
-    model = Solera(calendar_panel(calendar, snapshots, options), options)
+    model = Solera(calendar_panel(calendar, snapshots, (None, None)), options)
     sigma, rho = np.zeros((len(model.shocks),) * 2), np.zeros(len(model.shocks))
     for block, (sd, correlation, persistence) in zip(
         model.blocks, [(0.55, 0.95, 0.4), (0.25, 0.5, 0.2), (0.4, 0.5, 0.5), (0.3, 0.5, 0.3)], strict=False
@@ -174,9 +162,7 @@ def _components(periods: int, measures: int) -> tuple[Model, dict]:
     )
     values = np.ones((periods, measures))
     values[periods // 10 : periods // 5, 0] = np.nan  # Decades without records.
-    early, late = (
-        np.array(shares[:measures]) / sum(shares[:measures]) for shares in ([50, 25, 25], [30, 40, 30])
-    )
+    early, late = (np.array(shares[:measures]) / sum(shares[:measures]) for shares in ([50, 25, 25], [30, 40, 30]))
     weights = [
         {"benchmark": benchmark, "through": through} | dict(zip(sectors, shares.tolist(), strict=True))
         for benchmark, through, shares in [(years[0], years[1], early), (years[2], years[2], late)]

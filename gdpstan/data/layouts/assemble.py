@@ -67,9 +67,7 @@ def assemble(
             if vintages
             else f"the period {period} is repeated"
         )
-        earlier = (
-            f" (see also {sheet.line} {sheet.row_numbers[rows[one]]})" if rows[one] != rows[other] else ""
-        )
+        earlier = f" (see also {sheet.line} {sheet.row_numbers[rows[one]]})" if rows[one] != rows[other] else ""
         raise InputError(f"{sheet.place(rows[other])}: {problem}{earlier}. Keep one of the two.")
 
     seen = ~np.isnan(entries.value)
@@ -88,14 +86,10 @@ def assemble(
     frequency = _own_frequency(entries.frequency, entries.period[seen])
     step = entries.frequency // frequency
     offset = int(entries.period[seen][0] - first) % step
-    lines = dict(
-        zip((entries.period[seen] // step).tolist(), sheet.row_numbers[rows[seen]].tolist(), strict=True)
-    )
+    lines = dict(zip((entries.period[seen] // step).tolist(), sheet.row_numbers[rows[seen]].tolist(), strict=True))
     places = {period: f"{sheet.line} {number}" for period, number in lines.items()}
     start = (first + offset) // step
-    return Series(
-        name, frequency, start, values[offset::step], vintages, sheet.name, layout, places
-    ).trimmed()
+    return Series(name, frequency, start, values[offset::step], vintages, sheet.name, layout, places).trimmed()
 
 
 def distinct_vintages(vintages: Vintages) -> tuple[Vintages, np.ndarray]:

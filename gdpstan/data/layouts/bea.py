@@ -34,9 +34,7 @@ def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
             found = _DATE_BEFORE_REMARK.match(str(cells[date]))
             stamp = read_stamp(found[0]) if found else None
             if stamp is None:
-                raise InputError(
-                    f"{sheet.place(row, date)}: there is no release date. Write it like Oct 30, 2024."
-                )
+                raise InputError(f"{sheet.place(row, date)}: there is no release date. Write it like Oct 30, 2024.")
             rows.append(row)
             quarters.append(quarter)
             dates.append(stamp)
@@ -51,7 +49,5 @@ def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
         seen = np.flatnonzero(~np.isnan(values))
         if len(seen):
             entries = Entries(axis, seen, frequency, periods[seen], values[seen], vintages, index[seen])
-            result.append(
-                replace(assemble(name, entries, "BEA vintage history", carry_forward), units="growth")
-            )
+            result.append(replace(assemble(name, entries, "BEA vintage history", carry_forward), units="growth"))
     return result

@@ -29,17 +29,13 @@ def read_long(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
             break
     else:
         return []
-    others = [
-        j for j in range(len(header)) if j not in found and any(map(is_number, sheet.cells[axis.rows, j]))
-    ]
+    others = [j for j in range(len(header)) if j not in found and any(map(is_number, sheet.cells[axis.rows, j]))]
     value_columns = others if value is None else [value]
     if not axis.rows or not value_columns:
         return []
     if unnamed := [j for j in others if header[j] == ""]:
         row = next(row for row in axis.rows if sheet.cells[row, unnamed[0]] != "")
-        raise InputError(
-            f"{sheet.place(row, unnamed[0])}: a value under no header. Check the row's separators."
-        )
+        raise InputError(f"{sheet.place(row, unnamed[0])}: a value under no header. Check the row's separators.")
     check_other_rows(axis, top, value_columns, notes)
     values = read_numbers(sheet, axis.rows, value_columns, dialect)
     stamps = axis.settled(dialect)
@@ -96,9 +92,7 @@ def _with_vintages(name: str, entries: Entries, start: int, end: int | None, dia
     return assemble(name, entries, "long table of changed values", carry_forward)
 
 
-def _while_current(
-    vintages: Vintages, last_days: np.ndarray, values: np.ndarray, entry: np.ndarray
-) -> np.ndarray:
+def _while_current(vintages: Vintages, last_days: np.ndarray, values: np.ndarray, entry: np.ndarray) -> np.ndarray:
     is_current = vintages.dates <= last_days[carry_forward(entry, entry)]
     return np.where(is_current, carry_forward(values, entry), np.nan)
 

@@ -53,9 +53,7 @@ def _find_header(axis: Axis, columns: list[int]) -> int:
 
     def merit(row: int) -> tuple[int, bool, int]:
         corner = key(cells[row, axis.column])
-        names = {
-            cell for cell in cells[row, columns] if cell != "" and (read_vintage(cell) or not is_number(cell))
-        }
+        names = {cell for cell in cells[row, columns] if cell != "" and (read_vintage(cell) or not is_number(cell))}
         return len(names), corner in (*headers.PERIOD, "title", ""), row
 
     best = max(range(max(0, axis.rows[0] - headers.HEADER_ROWS), axis.rows[0]), key=merit, default=None)
@@ -131,9 +129,7 @@ def _recognise(series: list[Series], default_name: str) -> list[Series]:
     keys = {key(one.name) for one in series}
     if keys >= _GDPPLUS_MEASURES:
         return [
-            replace(
-                one, layout="GDPplus workbook", units="growth", is_default=key(one.name) in _GDPPLUS_MEASURES
-            )
+            replace(one, layout="GDPplus workbook", units="growth", is_default=key(one.name) in _GDPPLUS_MEASURES)
             for one in series
         ]
     if len(keys) > 1 and keys <= set(_RELEASE_NAMES):
