@@ -61,6 +61,8 @@ SAVED = {
     "thin spaces for thousands": re.sub(r"1(\d{3}\.)", "1\u202f\\1", CLEAN),
     "title and footnotes": f"Table 1. Real GDP, 2007 to 2008\nSource:,Our office\n\n{CLEAN}\n1. Chained prices.\n",
     "metadata under the header": CLEAN.replace("gdi\n", "gdi\nUnit,bn,bn\nCode,ABMI,YBEZ\n"),
+    "a row of units": CLEAN.replace("period,gdp,gdi\n", "Quartal,gdp,gdi\n,bn,mn\n"),
+    "full-width digits": CLEAN.replace("1234", "１２３４"),
     "empty rows and columns": "".join(f",{line},\n,,,\n" for line in CLEAN.splitlines()),
     "case and spacing": CLEAN.replace("period,gdp,gdi", " Period , GDP ,Gdi"),
     "newest first": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
@@ -100,6 +102,12 @@ def test_workbooks_with_notes_dates_and_several_tables(tmp_path):
     with pytest.raises(gdpstan.InputError, match="Several sheets.*--sheet"):
         gdpstan.read(path)
     assert numbers(gdpstan.read(path, sheet="real")) == numbers(gdpstan.read(f"{path}#Real")) == EXPECTED
+
+
+def test_a_failed_formula_is_missing_with_a_notice(tmp_path):
+    pd.DataFrame({"period": ["2008Q1", "2008Q2"], "gdp": [1.5, "#DIV/0!"]}).to_excel(tmp_path / "book.xlsx")
+    data = gdpstan.read(tmp_path / "book.xlsx")
+    assert numbers(data) == [("gdp", "2008Q1", 1.5)] and "#DIV/0!" in data.notes[0]
 
 
 def test_dataframes_with_any_index():

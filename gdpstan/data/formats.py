@@ -25,6 +25,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CELL_REFERENCE = re.compile(rb"\br=[\"']([A-Za-z]*)(\d+)")
+_FAILED_FORMULA = re.compile(rb"v>(#(?:DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!))<")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -42,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
 
 def read_sheets(content: bytes, name: str, dialect: Dialect, notes: list[str]) -> list[Sheet]:
     if content.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook_sheets(content, name, dialect.sheet)
+        return _workbook_sheets(content, name, dialect.sheet, notes)
     return [_text_sheet(decode(content, name, dialect.encoding, notes), name)]
 
 
@@ -112,8 +113,8 @@ def _text_sheet(text: str, name: str) -> Sheet:
     return Sheet.of(name, rows, numbers[1:], delimiter)
 
 
-def _check_unpacked_size(content: bytes, name: str) -> None:
-    """One far-off cell in a tiny workbook would make the reader allocate the whole grid up to it."""
+def _inspect_archive(content: bytes, name: str, notes: list[str]) -> None:
+    """The reader would allocate the whole grid up to one far-off cell, and blanks failed formulas in silence."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         if "xl/workbook.xml" not in archive.namelist():
@@ -129,6 +130,8 @@ def _check_unpacked_size(content: bytes, name: str) -> None:
                     found = _CELL_REFERENCE.findall(tail + chunk)
                     height = max([height, *(int(row[:12]) for row in {row for _, row in found})])
                     width = max([width, *map(_column_number, {letters for letters, _ in found})])
+                    if failed := _FAILED_FORMULA.search(chunk):
+                        notes.append(f"{name} has cells that show {failed[1].decode()}. They count as missing.")
                     tail = chunk[-40:]
             limits.enforce(height * width, limits.CELLS, name, "cells, counting to the last one in use,")
 
@@ -137,10 +140,10 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters[:8].upper())))
 
 
-def _workbook_sheets(content: bytes, name: str, chosen: str | None) -> list[Sheet]:
+def _workbook_sheets(content: bytes, name: str, chosen: str | None, notes: list[str]) -> list[Sheet]:
     try:
         if content.startswith(_ZIP):
-            _check_unpacked_size(content, name)
+            _inspect_archive(content, name, notes)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [title for title in book.sheet_names if chosen is None or key(title) == key(chosen)]
         if not titles:

@@ -13,7 +13,7 @@ from gdpstan.errors import InputError
 _MISSING = re.compile(r"[.…]*|[-–—:x]|--+|#n/a|#nv|n/?a|n\.a\.?|nan|null|none|\((?:d|na|x|s|l|nm)\)", re.IGNORECASE)
 _SPELLINGS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{groups} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
         r"(?:[eE][-+]?\d+)?",
         re.ASCII,
     )

@@ -92,7 +92,8 @@ def _only_table(sheets: list[Sheet], stem: str, dialect: Dialect, notes: list[st
     if not tables:
         raise InputError(
             f"{sheets[0].name} has no table with periods and numbers. It needs a header, and a column or row "
-            "of periods written like 2008Q4, 2008-10-01 or 2008, with four digits for the year."
+            "of periods written like 2008Q4, 2008-10-01 or 2008, with four digits for the year. Dates that show as "
+            "numbers such as 39722 must be formatted as dates."
         )
     if len(tables) > 1:
         raise InputError(f"Several sheets hold a table: {', '.join(tables)}. Name one so, or with --sheet.")

@@ -21,7 +21,7 @@ def read_toml(source: str | os.PathLike | Mapping, what: str) -> tuple[dict, str
             tables = tomllib.loads(decode(read_bytes(Path(source)), place, None, []))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"{place} is not valid TOML: {error}. Correct that line.") from None
-    if tables.pop("format", FORMAT) != FORMAT:
+    if str(tables.pop("format", FORMAT)) != str(FORMAT):
         raise InputError(f"{place} is in a format that this gdpstan does not know. Upgrade gdpstan.")
     return tables, place
 

@@ -34,7 +34,8 @@ def settle_units(series: Series, stated: str | None) -> str:
     if units == "fractions" and not stated:
         raise InputError(
             f"{series.place()} is so small that it may be growth in fractions (0.03 for 3%). "
-            "If it is, use --units fractions; if it is in percent, use --units growth."
+            "If it is, use --units fractions; if it is in percent, use --units growth. "
+            "If it is not a measure at all, leave it out with --measures."
         )
     return units
 

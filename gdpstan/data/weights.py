@@ -80,7 +80,8 @@ def read_weights(source: Source | Sequence[Mapping]) -> Weights:
 
 def _read_table(sheet: Sheet, top: int, benchmark: int, through: int) -> Weights:
     header = sheet.cells[top]
-    columns = [j for j, name in enumerate(header) if name != "" and j not in (benchmark, through)]
+    has_numbers = [any(map(is_number, cells)) for cells in sheet.cells[top + 1 :].T]  # Others hold remarks.
+    columns = [j for j, name in enumerate(header) if name != "" and has_numbers[j] and j not in (benchmark, through)]
     rows = [
         row
         for row in range(top + 1, len(sheet.cells))

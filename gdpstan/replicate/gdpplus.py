@@ -169,8 +169,7 @@ def _clouds(study: Study) -> None:
 def _switching(study: Study) -> None:
     source = "Table 4: regime switching"
     for name, stated in list(paper.TABLE_4.items())[: 1 if study.quick else None]:
-        draws, problems = fit_switching(_series(study, name), study.seed, quick=study.quick)
-        study.check(f"regime switching on {name}", problems)
+        draws = fit_switching(study, name, _series(study, name))
         for parameter, value in zip(paper.SWITCHING, stated, strict=True):
             study.compare(source, name, parameter, value, draws[parameter].to_numpy())
     study.notes[source] = (

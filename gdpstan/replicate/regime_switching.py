@@ -6,17 +6,26 @@ import pandas as pd
 from gdpstan.analysis import diagnostics
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.files import staged_file
 from gdpstan.replicate.gdpplus_tables import SWITCHING
+from gdpstan.replicate.study import Study
 
 PROGRAM = Program("regime_switching")
 
 
-def fit_switching(growth: pd.Series, seed: int, *, quick: bool) -> tuple[pd.DataFrame, list[str]]:
-    """Draws of the parameters, and the diagnostics that failed."""
-    data = {"T": len(growth), "y": growth.to_numpy(), "era": 1 + (growth.index >= "1984").astype(int)}
-    length = 100 if quick else 1500
-    settings = runner.Settings(4, length, length, seed, adapt_delta=0.99, show_progress=False)
-    samples = runner.sample(ensure_executable(PROGRAM), data, ["mu", "rho", "variance", "stay"], settings, None)
-    draws = np.concatenate(list(samples.draws.values()), axis=2)
-    verdict = diagnostics.judge(list(SWITCHING), diagnostics.mixing(draws), samples.statistics)
-    return pd.DataFrame(np.concatenate(draws), columns=SWITCHING), verdict["problems"]
+def fit_switching(study: Study, name: str, growth: pd.Series) -> pd.DataFrame:
+    """Draws of the parameters."""
+    length = 100 if study.quick else 1500
+    file = study.kept(f"switching-{name}", [growth.round(8).tolist(), length, study.seed])
+    if not file.exists():
+        data = {"T": len(growth), "y": growth.to_numpy(), "era": 1 + (growth.index >= "1984").astype(int)}
+        settings = runner.Settings(4, length // 3, length, study.seed, adapt_delta=0.99, show_progress=False)
+        samples = runner.sample(ensure_executable(PROGRAM), data, ["mu", "rho", "variance", "stay"], settings, None)
+        with staged_file(file) as stage, stage.open("wb") as output:
+            draws = np.concatenate(list(samples.draws.values()), axis=2)
+            np.savez(output, draws=draws, divergences=samples.statistics["divergences"])
+    with np.load(file) as kept:
+        draws, statistics = kept["draws"], {"divergences": int(kept["divergences"])}
+    verdict = diagnostics.judge(list(SWITCHING), diagnostics.mixing(draws), statistics)
+    study.check(f"regime switching on {name}", verdict["problems"])
+    return pd.DataFrame(np.concatenate(draws), columns=SWITCHING)

@@ -102,17 +102,20 @@ class Study:
         """One series' values, as periods by vintages."""
         return self.read(series=file).table.pivot(index="period", columns="vintage", values="value")
 
-    def _kept(self, name: str, model: str, data: Any, options: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
-        """Where work with these inputs is kept, and its full options."""
+    def kept(self, name: str, inputs: list) -> Path:
+        """Where finished work with these inputs is kept."""
+        digest = hashlib.sha256(json.dumps([gdpstan.__version__, *inputs], default=str).encode()).hexdigest()
+        return self.out / "fits" / f"{self.paper.name}-{name}-{digest[:8]}"
+
+    def _settled(self, name: str, model: str, data: Any, options: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
+        """A fit's folder, and its full options."""
         options = {"seed": self.seed, "quiet": True} | (_QUICK if self.quick else {}) | options
         if self.quick and model == "solera":
             options |= {"sampler": "gibbs", "thin": 1}  # HMC's pilot alone would take longer.
-        inputs = json.dumps([gdpstan.__version__, model, dict(data.hashes), options], default=str)
-        folder = self.out / "fits" / f"{self.paper.name}-{name}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
-        return folder, options
+        return self.kept(name, [model, dict(data.hashes), options]), options
 
     def fit(self, name: str, model: str, data: Any, **options: Any) -> gdpstan.Run:
-        folder, options = self._kept(name, model, data, options)
+        folder, options = self._settled(name, model, data, options)
         if not folder.exists():
             log.info("  fitting %s", name)
             gdpstan.fit(model, data, **options).save(folder, report=False)
@@ -121,7 +124,7 @@ class Study:
         return run
 
     def backtest(self, name: str, model: str, data: Any, **options: Any) -> dict[str, pd.DataFrame]:
-        folder, options = self._kept(name, model, data, options)
+        folder, options = self._settled(name, model, data, options)
         log.info("  backtest %s", name)
         options["quiet"] = False  # It shows a progress bar.
         result = gdpstan.backtest(model, data, out=folder, **options)

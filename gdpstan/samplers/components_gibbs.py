@@ -12,7 +12,7 @@ from gdpstan.statespace.form import Draws
 
 
 class ComponentsGibbs(Chain):
-    default_warmup, default_thin = 5000, 100
+    default_warmup, default_thin = 2000, 8
 
     def __init__(self, model: Components, rng: np.random.Generator) -> None:
         self.model, self.rng, self.n = model, rng, len(model.sectors)
@@ -33,15 +33,15 @@ class ComponentsGibbs(Chain):
         self.mu, self.rho = start["mu"], start["rho"]
         self.shocks = np.log(np.append(start["shock_sd"], start["volatile_sd"]))
         self.errors = np.append(np.log(start["error_sd"][self.is_free]), start["correlation"][self.below])
-        self.shock_walk = steps.RandomWalk(len(self.shocks), len(self.shocks))
-        self.error_walk = steps.RandomWalk(len(self.errors), len(self.errors) and 2 + len(self.errors))
+        self.walk = steps.RandomWalk(len(self.shocks) + len(self.errors), 4)
 
         self.regime = model.regimes(model.panel.periods)
-        self.members = [np.flatnonzero(self.regime == r) for r in range(len(self.sd_used))]
-        self.later_members = [periods[periods > 0] - 1 for periods in self.members]
+        self.later_members = [np.flatnonzero(self.regime[1:] == r) for r in range(len(self.sd_used))]
         known = np.pad(model.panel.values, ((0, 0), (self.n, 0)), constant_values=np.nan)
         minus = np.tile(np.append(np.full(self.n, -1), np.arange(self.n)), (len(known), 1))
-        self.field = LatentField(known, minus, np.append(0, self.regime[1:] + 1), self._equations())
+        self.field = LatentField(
+            known, minus, np.append(0, self.regime[1:] + 1), self._equations(self.shocks, self.errors)
+        )
 
     def _shock_covariances(self, shocks: np.ndarray) -> list[np.ndarray]:
         variances = np.exp(2 * shocks)
@@ -63,40 +63,36 @@ class ComponentsGibbs(Chain):
         variances = self._start_variances(rho, shocks)
         return -0.5 * float((np.log(variances) + (self.latent[0, : self.n] - self.mu) ** 2 / variances).sum())
 
-    def _equations(self) -> list[Equation]:
-        n, errors = self.n, self._error_covariances(*self._error_parts(self.errors))
+    def _equations(self, shocks: np.ndarray, error_coordinates: np.ndarray) -> list[Equation]:
+        n, errors = self.n, self._error_covariances(*self._error_parts(error_coordinates))
 
         def equation(rho: np.ndarray, sectors: np.ndarray, errors: np.ndarray) -> Equation:
             matrix, covariance = np.eye(2 * n, 4 * n, 2 * n), np.zeros((2 * n, 2 * n))
             matrix[:n, :n], covariance[:n, :n], covariance[n:, n:] = -np.diag(rho), sectors, errors
             return Equation(matrix, np.append(self.mu * (1 - rho), np.zeros(n)), covariance)
 
-        start = equation(np.zeros(n), np.diag(self._start_variances(self.rho, self.shocks)), errors[self.regime[0]])
+        start = equation(np.zeros(n), np.diag(self._start_variances(self.rho, shocks)), errors[self.regime[0]])
         return [
             start,
-            *(equation(self.rho, *both) for both in zip(self._shock_covariances(self.shocks), errors, strict=True)),
+            *(equation(self.rho, *both) for both in zip(self._shock_covariances(shocks), errors, strict=True)),
         ]
 
+    def _marginal_density(self, vector: np.ndarray) -> float:
+        shocks, errors = vector[: len(self.shocks)], vector[len(self.shocks) :]
+        try:
+            total = self.field.log_likelihood(self._equations(shocks, errors))
+        except np.linalg.LinAlgError:
+            return -np.inf
+        total += steps.normal_prior(shocks, self.shock_prior)
+        total += steps.normal_prior(errors[: self.error_prior.shape[1]], self.error_prior)
+        return total + (self.model.priors["correlation"].shape - 1) * invert(self._error_parts(errors)[1])[1]
+
     def sweep(self, is_adapting: bool) -> None:
-        self.latent = self.field.draw(self._equations(), self.rng)
-        sectors = self.latent[:, : self.n]
-        self._draw_dynamics(sectors)
-        centred = sectors - self.mu
-        shock_moments = steps.scatters(centred[1:] - self.rho * centred[:-1], self.later_members)
-        error_moments = steps.scatters(self.latent[:, self.n :], self.members)
-
-        def shock_density(shocks: np.ndarray) -> float:
-            prior = steps.normal_prior(shocks, self.shock_prior) + self._start_density(self.rho, shocks)
-            return prior + steps.residual_density(self._shock_covariances(shocks), shock_moments)
-
-        def error_density(errors: np.ndarray) -> float:
-            sds, correlation = self._error_parts(errors)
-            total = steps.residual_density(self._error_covariances(sds, correlation), error_moments)
-            total += steps.normal_prior(errors[: self.error_prior.shape[1]], self.error_prior)
-            return total + (self.model.priors["correlation"].shape - 1) * np.linalg.slogdet(correlation)[1]
-
-        self.shocks = self.shock_walk.move(self.shocks, shock_density, self.rng, is_adapting)
-        self.errors = self.error_walk.move(self.errors, error_density, self.rng, is_adapting)
+        """The sds move with the states integrated out: given the states, a small error's sd barely can."""
+        vector = self.walk.move(np.append(self.shocks, self.errors), self._marginal_density, self.rng, is_adapting)
+        self.shocks, self.errors = np.split(vector, [len(self.shocks)])
+        self.latent = self.field.draw(self._equations(self.shocks, self.errors), self.rng)
+        self._draw_dynamics(self.latent[:, : self.n])
 
     def _draw_dynamics(self, sectors: np.ndarray) -> None:
         """mu is conjugate. So is rho, but for its bounds and the stationary start."""

@@ -93,7 +93,7 @@ class ScalarChain(Chain):
 
 
 class ScalarGibbs(ScalarChain):
-    default_warmup, default_thin = 3000, 30
+    default_warmup, default_thin = 3000, 20
 
     def __init__(self, model: GdpPlus | NewsNoise, rng: np.random.Generator) -> None:
         super().__init__(model, rng)

@@ -19,6 +19,7 @@ VINTAGE = (
 )  # fmt: skip
 VINTAGE_END = ("realtimeend", "realtimeenddate")
 SERIES = ("series", "seriesid", "seriesname", "variable", "measure", "sector", "name", "id")
+METADATA = ("unit", "units", "source", "code", "frequency", "note", "notes", "updated")
 VALUE = ("value", "obsvalue")
 
 

@@ -12,7 +12,7 @@ from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, with_join
 from gdpstan.data.numbers import is_number, read_numbers
 from gdpstan.data.periods import to_periods
 from gdpstan.data.series import Series
-from gdpstan.data.sheet import Dialect, Sheet
+from gdpstan.data.sheet import Dialect, Sheet, key
 from gdpstan.data.vintages import Vintages, read_vintage, to_vintages
 from gdpstan.errors import InputError
 
@@ -40,13 +40,15 @@ def read_long(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
     values = read_numbers(sheet, axis.rows, value_columns, dialect)
     stamps = axis.settled(dialect)
 
+    spellings: dict[str, str] = {}
     groups: dict[tuple[str, int], list[int]] = {}
     for j, column in enumerate(value_columns):
         for i, row in enumerate(axis.rows):
             own = "" if column == value else str(header[column])
             parts = [str(sheet.cells[row, names]) if names is not None else "", own]
             name = " ".join(filter(None, parts if len(value_columns) > 1 or not parts[0] else parts[:1]))
-            groups.setdefault((name or default_name, j), []).append(i)
+            name = spellings.setdefault(key(name), name or default_name)
+            groups.setdefault((name, j), []).append(i)
     limits.enforce(len(groups), limits.SERIES, sheet.name, "series")
 
     result, cells = [], 0

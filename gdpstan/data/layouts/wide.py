@@ -51,10 +51,11 @@ def _find_header(axis: Axis, columns: list[int]) -> int:
     """Among titles and metadata: the row that names most columns, and the periods if any does."""
     cells = axis.sheet.cells
 
-    def merit(row: int) -> tuple[int, bool, int]:
+    def merit(row: int) -> tuple[int, int, int]:
         corner = key(cells[row, axis.column])
         names = {cell for cell in cells[row, columns] if cell != "" and (read_vintage(cell) or not is_number(cell))}
-        return len(names), corner in (*headers.PERIOD, "title", ""), row
+        is_remark = corner.endswith(":") or corner in headers.METADATA
+        return len(names), 3 if corner in (*headers.PERIOD, "title") else 0 if is_remark else 2 if corner else 1, row
 
     best = max(range(max(0, axis.rows[0] - headers.HEADER_ROWS), axis.rows[0]), key=merit, default=None)
     if best is None or merit(best)[0] == 0:
