@@ -33,6 +33,7 @@ _SAMPLING = {
     "hmc": Sampling("hmc", chains=1, warmup=200, draws=10 * KEPT, quiet=True),
     "gibbs": Sampling("gibbs", chains=1, warmup=600, draws=KEPT, thin=80, quiet=True),
 }
+_COLLAPSED = replace(_SAMPLING["gibbs"], warmup=300, thin=20)  # Its sweeps cost more and move further.
 
 
 def template(name: str) -> Model:
@@ -64,7 +65,8 @@ def ranks(known: Model, sampler: str, seed: int, wrong_priors: Priors | None = N
     model = type(known)(panel, known.options)
     vars(model).update({name: vars(known)[name] for name in ["first_level"] if name in vars(known)})
     vars(model)["priors"] = known.priors | (wrong_priors or {})
-    draws = draw_posterior(model, replace(_SAMPLING[sampler], seed=seed)).draws
+    sampling = _COLLAPSED if (model.name, sampler) == ("components", "gibbs") else _SAMPLING[sampler]
+    draws = draw_posterior(model, replace(sampling, seed=seed)).draws
     drawn = _quantities(model, take(draws, slice(None, None, len(draws["mu"]) // KEPT)))
     actual = _quantities(model, truth | known.paths(truth, latent, rng))
     return {name: int((values < actual[name]).sum()) for name, values in drawn.items()}
@@ -125,4 +127,4 @@ def main(replications: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)

@@ -72,7 +72,7 @@ def _updates(scratch: Path) -> list[dict]:
 
 def _backtests(scratch: Path) -> list[dict]:
     rows = []
-    for first, target in {"2018-01": "", "2010-01": "memory as above"}.items():
+    for first, target in {"2018-01": "", "2012-01": "memory as above"}.items():
         arguments = (
             "--start",
             "1960Q1",

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Dialect:
     date_order: str | None = None  # dmy or mdy
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def key(name: object) -> str:
     """A name without its letter case, spacing and underscores, for matching."""
     return re.sub(r"[\s_-]+", "", str(name)).casefold()

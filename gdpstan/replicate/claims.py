@@ -33,7 +33,8 @@ class Claim:
 
 
 def _number(value: float) -> str:
-    return f"{value:z.{1 if abs(value) >= 20 else 3 if 0.98 <= abs(value) < 1 or 0 < abs(value) < 0.015 else 2}f}"
+    is_near_a_bound = 0.96 <= abs(value) < 1 or 0 < abs(value) < 0.015
+    return f"{value:z.{1 if abs(value) >= 20 else 3 if is_near_a_bound else 2}f}"
 
 
 def judged(source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series) -> Claim:
@@ -61,7 +62,7 @@ def as_markdown(claims: list[Claim], notes: dict[str, str]) -> str:
             list(dict.fromkeys(getattr(claim, name) for claim in own)) for name in ("item", "quantity")
         )
         cells = {(claim.item, claim.quantity): claim.text() for claim in own}
-        if len(own) > 0.4 * len(items) * len(quantities) and len(items) > 1 and len(own) > len(quantities):
+        if len(own) > 0.4 * len(items) * len(quantities) and min(len(items), len(quantities)) > 1:
             rows = [
                 ["", *quantities],
                 *([item, *(cells.get((item, name), "") for name in quantities)] for item in items),

@@ -59,7 +59,8 @@ def _posteriors(study: Study) -> None:
     study.notes[source] = (
         "The two-equation log-likelihoods match, so the data and the likelihood are the paper's. The split of "
         "variance between truth and error leans on the prior (see Other priors). Our unemployment series is a "
-        "later vintage, which moves the three-equation likelihood."
+        "later vintage, which moves the three-equation likelihood. The paper's intervals for that model, and for "
+        "zeta of 0.85 and more, are far narrower than ours, as those of a chain that had not mixed would be."
     )
 
 
@@ -82,7 +83,8 @@ def _descriptives(study: Study) -> None:
             study.compare(source, name, statistic, value, own)
     study.notes[source] = (
         "Each row after the first two describes that model's posterior median path. R2 follows the paper's stated "
-        "formula, one minus a ratio of variances; its printed values equal one minus the ratio of the sds."
+        "formula, one minus a ratio of variances; its printed values equal one minus the ratio of the sds. Our paths "
+        "are smoother than the paper's, since under its stated priors we give more of the variance to error."
     )
     measures = _measures(study)
     for (a, b), value in {
@@ -174,7 +176,8 @@ def _switching(study: Study) -> None:
             study.compare(source, name, parameter, value, draws[parameter].to_numpy())
     study.notes[source] = (
         "The paper gives neither this model's equation nor its priors; ours are in stan/regime_switching.stan. "
-        "The regimes are weakly identified, so the intervals are wide and agreement is a weak test."
+        "The regimes are weakly identified, so the intervals are wide and agreement is a weak test. Our lower means "
+        "may come from that equation, and our lower variances come from our smoother paths."
     )
 
 

@@ -97,7 +97,8 @@ def _england(study: Study) -> None:
         growth = run.growth_between(earlier, later).iloc[0]
         study.compare(source, f"growth from {earlier} to {later}, %", "", round(100 * (after / before - 1), 1), growth)
     study.notes[source] = (
-        "The paper states this model but does not estimate it, so we compare with the GDP of Broadberry et al."
+        "The paper states this model but does not estimate it, so we compare with the GDP of Broadberry et al. "
+        "An AR(1) with normal shocks takes part of the Black Death's sudden fall for error."
     )
     chart = charts.bands(run.tables["level"], long({"Broadberry et al.": published}), y="GDP, 1700 = 100")
     study.figure("england", "English GDP from its sectors", chart)

@@ -50,6 +50,10 @@ def _compare_gains(study: Study, source: str, item: str, run: gdpstan.Run, varia
 def _gains(study: Study) -> None:
     for variant, sample in _TABLE_1:
         _compare_gains(study, "Table 1: Kalman gains", f"{variant}, {sample}", _fit(study, variant), variant, sample)
+    study.notes["Table 1: Kalman gains"] = (
+        "The paper does not state its priors, and neighbouring releases are so alike that weight moves easily "
+        "between them. The gains differ more than the path that they give."
+    )
 
 
 def _against_releases(study: Study, name: str, title: str, run: gdpstan.Run, table: pd.DataFrame, measure: str) -> None:

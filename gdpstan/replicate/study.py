@@ -72,7 +72,7 @@ class Study:
         self.claims: list[Claim] = []
         self.notes: dict[str, str] = {}
         self.sections: list[Section] = []
-        self.unmixed: list[str] = []
+        self.unmixed: dict[str, str] = {}
 
     def possible_parts(self) -> list[Part]:
         return [part for part in self.paper.parts if all(sources.locate(self.data, name) for name in part.needs)]
@@ -128,12 +128,13 @@ class Study:
         log.info("  backtest %s", name)
         options["quiet"] = False  # It shows a progress bar.
         result = gdpstan.backtest(model, data, out=folder, **options)
-        self.check(f"{name} at {', '.join(result.info['unmixed'])}", result.info["unmixed"])
+        if unmixed := result.info["unmixed"]:
+            self.check(name, [f"{len(unmixed)} of {len(result.info['refits'])} fits, at {', '.join(unmixed)}."])
         return result.tables
 
     def check(self, name: str, problems: list[str]) -> None:
-        if problems and not self.quick and name not in self.unmixed:
-            self.unmixed.append(name)
+        if problems and not self.quick:
+            self.unmixed[name] = problems[0].partition(" Raise")[0]
 
     def compare(self, source: str, item: str, quantity: str, paper: float, ours: Any) -> None:
         self.claims.append(claims.judged(source, item, quantity, paper, ours))
@@ -180,9 +181,8 @@ class Study:
         return "Of {} comparisons, {} agree, {} differ and {} could not be made.".format(len(self.claims), *counts)
 
     def alerts(self) -> list[str]:
-        return [_QUICK_WARNING] * self.quick + [f"Diagnostics failed for: {'; '.join(self.unmixed)}."] * bool(
-            self.unmixed
-        )
+        failures = [f"Diagnostics failed for {name}: {problem}" for name, problem in self.unmixed.items()]
+        return [_QUICK_WARNING] * self.quick + failures
 
     def __str__(self) -> str:
         lines = [self.paper.citation, as_text(claims.as_table(self.claims)), self.tally(), *self.alerts()]

@@ -24,6 +24,6 @@ VALUE = ("value", "obsvalue")
 
 
 def find(header: Iterable[object], words: Iterable[str]) -> int | None:
-    """The column of the first of the words that the header has."""
-    keys = [key(cell) for cell in header]
-    return next((keys.index(word) for word in words if word in keys), None)
+    """The column of the first of the words that the header has. Numbers, which sort before "A", are passed over."""
+    keys = {key(cell): j for j, cell in reversed(list(enumerate(header))) if isinstance(cell, str) and cell >= "A"}
+    return next((keys[word] for word in words if word in keys), None)
