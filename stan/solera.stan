@@ -12,9 +12,9 @@ functions {
    * The covariance with Bartlett factor A: scale_factor (A'A)^-1 scale_factor'. An inverse Wishart prior
    * makes A's entries independent, and the data keep them close to normal, which suits HMC.
    */
-  matrix bartlett_covariance(vector diagonal_entries, vector lower_entries, matrix scale_factor) {
+  matrix bartlett_covariance(vector diagonal_entries, vector lower_entries, int start, matrix scale_factor) {
     int n = rows(diagonal_entries);
-    int next = 1;
+    int next = start;
     matrix[n, n] A = diag_matrix(diagonal_entries);
     for (i in 2:n) {
       A[i, 1:(i - 1)] = segment(lower_entries, next, i - 1)';
@@ -108,11 +108,9 @@ transformed parameters {
   for (b in 1:B) {
     int k = block_size[b];
     int last = first[b] + k - 1;
-    int last_lower = first_lower[b] + (k * (k - 1)) %/% 2 - 1;
     array[k] int members = factor_order[first[b]:last];
     sigma[members, members] = bartlett_covariance(
-      bartlett_diagonal[first[b]:last], bartlett_lower[first_lower[b]:last_lower],
-      scale_factor[first[b]:last, first[b]:last]);
+      bartlett_diagonal[first[b]:last], bartlett_lower, first_lower[b], scale_factor[first[b]:last, first[b]:last]);
   }
 }
 model {

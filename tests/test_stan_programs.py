@@ -218,6 +218,20 @@ def test_regime_switching_likelihood_sums_over_every_path():
     assert log_likelihood == pytest.approx(np.log(total), rel=1e-8)
 
 
+def test_solera_with_one_version_and_one_measure():
+    model = simulated_model("solera", measures=1, calendar={"versions": ["2000-08"]})
+    draws = stan_draws(model)
+    expected = references.solera(model.panel.values, model.version, one(draws, 0), model.first_level, np.zeros(60))
+    assert draws["log_likelihood"][0] == pytest.approx(expected.llf, rel=1e-8)
+
+
+def test_components_with_one_sector_on_the_raw_scale():
+    model = simulated_model("components", periods=40, measures=1, scale="raw")
+    draws = stan_draws(model)
+    expected = references.components(model.panel.values, one(draws, 0), [draws["error_sd"][0]] * 40, np.zeros(40))
+    assert draws["log_likelihood"][0] == pytest.approx(expected.llf, rel=1e-8)
+
+
 def test_annual_data_work_as_quarterly_data_do():
     data = gdpstan.simulate("gdpplus", periods=40).data.assign(period=pd.RangeIndex(1270, 1310))
     model = model_on("gdpplus", data)

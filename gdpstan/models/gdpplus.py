@@ -99,7 +99,8 @@ class GdpPlus(ScalarModel):
             self.is_free[0] = self.is_free[:, 0] = False
         if self.indicator:
             self.is_free[-1, 1:] = self.is_free[1:, -1] = False
-            self.tuning = replace(self.tuning, adapt_delta=0.99)  # Its posterior reaches a singular omega.
+        if self.indicator or self.choice.base != "paper":  # These posteriors reach a singular omega.
+            self.tuning = replace(self.tuning, adapt_delta=0.99)
         self.covariances = [(i, j) for i in range(size) for j in range(i) if self.is_free[i, j]]
         # Under zeta, the truth's covariance with the first measure follows from the other parameters.
         self.free_covariances = self.covariances[1:] if self.zeta else self.covariances

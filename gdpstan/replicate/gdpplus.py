@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.stattools import acf
+from statsmodels.tsa.stattools import acf, q_stat
 
 import gdpstan
 from gdpstan.replicate import gdpplus_tables as paper
@@ -68,7 +68,8 @@ def _descriptives(study: Study) -> None:
     source = "Table 1: descriptive statistics"
     for name in (name for name in paper.TABLE_1 if name in ("gdp", "gdi", *_variants(study))):
         series = _series(study, name)
-        correlations, ljung_box = acf(series, nlags=12, qstat=True)[:2]
+        correlations = acf(series, nlags=12)
+        ljung_box = q_stat(correlations[1:], len(series))[0]
         rho, variance = ar1(series)
         ours = [
             series.mean(),

@@ -132,7 +132,7 @@ def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFra
     plot = p9.ggplot(shown, p9.aes("time", "value"))
     plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
     if total is not None:
-        plot += p9.geom_point(data=_timed(total, "period"), color="#222222", size=1.1)
+        plot += p9.geom_point(data=_timed(total, "period"), color="#222222", fill="white", size=1.6)
     return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.7 + 1.7 * rows)]
 
 

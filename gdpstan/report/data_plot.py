@@ -19,8 +19,9 @@ def _recent_vintages(series: Series) -> pd.DataFrame:
     values = (growth_rates(series, "levels", compounded=False) if is_levels else series).values[-_PERIODS:]
     periods = [label(period, series.frequency) for period in series.periods[-_PERIODS:]]
     table = pd.DataFrame(values, periods, series.vintages and series.vintages.labels).dropna(axis="columns", how="all")
+    table = table.sub(table.iloc[:, -1], axis="index")
     table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, _VINTAGES).astype(int))]
-    panel = f"{series.name}: growth, % at an annual rate" if is_levels else f"{series.name}: as given"
+    panel = f"{series.name}: points of growth at an annual rate" if is_levels else f"{series.name}: in its own units"
     return (
         table.rename_axis(index="period", columns="vintage")
         .unstack()
@@ -32,7 +33,9 @@ def _recent_vintages(series: Series) -> pd.DataFrame:
 
 def data_plot(data: Data) -> p9.ggplot:
     if revised := [one for one in data.series if one.vintages and len(one.values) > 1]:
-        plot = charts.vintage_lines(pd.concat(map(_recent_vintages, revised[:_PANELS])), y="Value in each vintage")
+        plot = charts.vintage_lines(
+            pd.concat(map(_recent_vintages, revised[:_PANELS])), y="Each vintage less the latest"
+        )
     else:
         table = data.table.assign(panel=lambda rows: rows["series"].str.partition("@")[0])
         plot = charts.lines(table[table["panel"].isin(table["panel"].unique()[:_PANELS])], y="Value as given")

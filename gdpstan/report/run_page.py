@@ -77,13 +77,13 @@ def _changes(run: Results) -> Section:
         "contribution"
     ]
     chart = charts.bars(
-        grouped.sum().reset_index(name="value"),
+        grouped.sum().reset_index(name="value").sort_values("series", key=lambda names: names == "all others"),
         y="Change, percentage points",
         total=changes.rename(columns={"change": "value"}),
     )
     text = (
         "Bars are each number's surprise times its weight, and add up exactly to the change (points). "
-        "For a new period, `before` is the old run's forecast. tables/contributions.csv has every number."
+        "For a new period, 'before' is the old run's forecast. tables/contributions.csv has every number."
     )
     return Section("What moved", text, {"changes": chart}, changes)
 
