@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -45,20 +46,19 @@ def compile_models() -> None:
 
 def command(*arguments: object) -> tuple[float, float]:
     """Seconds, and the peak in MB of all its processes together, with shared pages counted once."""
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        [sys.executable, "-m", "gdpstan", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-    )
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
-            peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
-        with suppress(psutil.TimeoutExpired):
-            status = process.wait(0.2)
-            if status not in (0, 3):
-                sys.exit(process.stderr.read().decode())
+    start, peak, status = time.perf_counter(), 0, None
+    with tempfile.TemporaryFile("w+") as messages:
+        line = [sys.executable, "-m", "gdpstan", *map(str, arguments)]
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=messages)
+        while status is None:
+            with suppress(psutil.Error):
+                sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+                peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+            with suppress(psutil.TimeoutExpired):
+                status = process.wait(0.2)
+        if status not in (0, 3):
+            messages.seek(0)
+            sys.exit(messages.read())
     return time.perf_counter() - start, peak / 2**20
 
 
