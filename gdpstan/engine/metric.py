@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 _RIDGE = 0.05
 
@@ -20,6 +21,7 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
+@threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
 def metric_from_gradients(positions: np.ndarray, gradients: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
     """The geometric mean of the positions' covariance and the inverse of the gradients'.
 

@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 
 _DIGITS = 12  # CmdStan's six would spoil differences of log levels.
 MAX_DEPTH = 10
-_PILOT_ROUNDS = [(60, 120, 4), (20, 200, 4), (20, 240, 5), (20, 320, 5)]  # Warm-up, draws in all, tree depth.
+# Warm-up, draws in all, and tree depth.
+_PILOT_ROUNDS = [(60, 120, 4), (20, 200, 4), (20, 240, 5), (20, 320, 4), (20, 480, 4)]
 
 
 @dataclass(frozen=True)

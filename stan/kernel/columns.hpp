@@ -56,6 +56,7 @@ struct Height<0> {
 template <int Width, int Fixed>
 struct Vectors : Height<Fixed> {
   using Lanes = typename Register<Width>::type;
+  using Pair = typename Register<2>::type;
   using Height<Fixed>::Height;
   using Height<Fixed>::h;
 
@@ -73,13 +74,32 @@ struct Vectors : Height<Fixed> {
   GDPSTAN_INLINE double dot(const double* x, const double* y) const {
     Lanes sums = at(x) * at(y);
     for (int k = Width; k < h; k += Width) sums += at(x + k) * at(y + k);
-    typedef typename Register<2>::type Pair;
     Pair pairs[Width / 2];
     std::memcpy(pairs, &sums, sizeof sums);
     for (int half = Width / 4; half > 0; half /= 2) {
       for (int p = 0; p < half; ++p) pairs[p] += pairs[p + half];
     }
     return pairs[0][0] + pairs[0][1];
+  }
+
+  // X = (X + X') / 2 for n columns, in blocks of two by two.
+  GDPSTAN_INLINE void symmetrise(double* X, int n) const {
+    const auto pair = [=](int row, int column) -> Pair& { return *reinterpret_cast<Pair*>(X + column * h + row); };
+    for (int c = 0; c + 1 < n; c += 2) {
+      for (int k = 0; k <= c; k += 2) {
+        const Pair left = pair(c, k), right = pair(c, k + 1);
+        const Pair first = 0.5 * (pair(k, c) + Pair{left[0], right[0]});
+        const Pair second = 0.5 * (pair(k, c + 1) + Pair{left[1], right[1]});
+        pair(k, c) = first;
+        pair(k, c + 1) = second;
+        pair(c, k) = Pair{first[0], second[0]};
+        pair(c, k + 1) = Pair{first[1], second[1]};
+      }
+    }
+    if (n % 2) {
+      double* last = X + (n - 1) * h;
+      for (int k = 0; k < n; ++k) last[k] = X[k * h + n - 1] = 0.5 * (last[k] + X[k * h + n - 1]);
+    }
   }
 
   // Y -= X B for `count` columns of Y and `depth` columns of X, with B(i, c) = b[i * down + c * across].

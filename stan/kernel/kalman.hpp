@@ -197,15 +197,11 @@ class Kalman : Vectors<Width, Fixed> {
         u[term - 1] += half_curvature;
       }
     }
+    // Rows are slow to write, so the columns take both halves of the change.
     for (int j = 0; j < count; ++j) {
-      for (int term : data.terms[first + j]) add(N + (term - 1) * h, 1, w.products[j]);
+      for (int term : data.terms[first + j]) add(N + (term - 1) * h, 2, w.products[j]);
     }
-    for (int j = 0; j < count; ++j) {
-      const double* u = w.products[j];
-      for (int term : data.terms[first + j]) {
-        for (int c = 0; c < n; ++c) N[c * h + term - 1] += u[c];
-      }
-    }
+    Base::symmetrise(N, n);
   }
 
   // r = A' r and N = A' N A. r is stored as column n of N.
