@@ -42,6 +42,7 @@ def test_every_program_translates_without_a_warning(stan, tmp_path):
         assert (result.returncode, result.stderr) == (0, ""), file
 
 
+@pytest.mark.slow
 def test_kernel_gives_the_same_gradient(stan, tmp_path):
     translate(stan, Program("solera", kernel=True), tmp_path)
     subprocess.run(

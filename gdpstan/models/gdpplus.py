@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 
 from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import MONTHLY, QUARTERLY
@@ -256,6 +255,8 @@ class GdpPlus(ScalarModel):
         return intercepts, loadings
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        from scipy.optimize import nnls  # Slow to import, and an update does not need it.
+
         measures = pd.DataFrame(self.measured_growth()).dropna()
         if len(measures) < checks.FEWEST_PERIODS:
             return {}

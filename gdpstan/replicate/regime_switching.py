@@ -14,8 +14,17 @@ PROGRAM = Program("regime_switching")
 
 
 def fit_switching(study: Study, name: str, growth: pd.Series) -> pd.DataFrame:
-    """Draws of the parameters."""
-    length = 100 if study.quick else 1500
+    """Draws of the parameters. The regimes are weakly identified, so some series need longer chains."""
+    for length in (100,) if study.quick else (1500, 4500):
+        draws, divergences = _sample(study, name, growth, length)
+        verdict = diagnostics.judge(list(SWITCHING), diagnostics.mixing(draws), {"divergences": divergences})
+        if not verdict["problems"]:
+            break
+    study.check(f"regime switching on {name}", verdict["problems"])
+    return pd.DataFrame(np.concatenate(draws), columns=SWITCHING)
+
+
+def _sample(study: Study, name: str, growth: pd.Series, length: int) -> tuple[np.ndarray, int]:
     file = study.kept(f"switching-{name}", [growth.round(8).tolist(), length, study.seed])
     if not file.exists():
         data = {"T": len(growth), "y": growth.to_numpy(), "era": 1 + (growth.index >= "1984").astype(int)}
@@ -25,7 +34,4 @@ def fit_switching(study: Study, name: str, growth: pd.Series) -> pd.DataFrame:
             draws = np.concatenate(list(samples.draws.values()), axis=2)
             np.savez(output, draws=draws, divergences=samples.statistics["divergences"])
     with np.load(file) as kept:
-        draws, statistics = kept["draws"], {"divergences": int(kept["divergences"])}
-    verdict = diagnostics.judge(list(SWITCHING), diagnostics.mixing(draws), statistics)
-    study.check(f"regime switching on {name}", verdict["problems"])
-    return pd.DataFrame(np.concatenate(draws), columns=SWITCHING)
+        return kept["draws"], int(kept["divergences"])

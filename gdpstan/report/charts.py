@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import gaussian_filter1d
 
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
 
@@ -147,6 +146,8 @@ def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
 
 def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot:
     """One panel for each column of draws. The first group sets the range, so a wide prior looks flat."""
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and an update does not need it.
+
     parts = []
     first = next(iter(groups.values()))
     for name in [name for name in first if np.ptp(first[name]) > 0]:
