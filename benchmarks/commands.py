@@ -1,4 +1,4 @@
-"""Whole commands against their targets: reading, fitting, updating and backtesting."""
+"""Whole commands against their targets. Usage: python -m benchmarks.commands [PART ...]"""
 
 import subprocess
 import sys
@@ -15,7 +15,7 @@ def _row(what: str, target: str, measured: tuple[float, float]) -> dict:
     return {"what": what, "target": target, "seconds": measured[0], "MB": round(measured[1]) or ""}
 
 
-def _small_things() -> list[dict]:
+def _small_things(scratch: Path) -> list[dict]:
     def python(*arguments: str) -> float:
         return best_seconds(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5)
 
@@ -73,16 +73,7 @@ def _updates(scratch: Path) -> list[dict]:
 def _backtests(scratch: Path) -> list[dict]:
     rows = []
     for first, target in {"2018-01": "", "2012-01": "memory as above"}.items():
-        arguments = (
-            "--start",
-            "1960Q1",
-            "--first-vintage",
-            first,
-            "--as-of",
-            "2019-12",
-            "--out",
-            scratch / f"backtest-{first}",
-        )
+        arguments = "--start=1960Q1", f"--first-vintage={first}", "--as-of=2019-12", f"--out={scratch / first}"
         rows.append(
             _row(
                 f"`backtest gdpplus`, {first} to 2019-12",
@@ -90,30 +81,22 @@ def _backtests(scratch: Path) -> list[dict]:
                 command("backtest", "gdpplus", *us_vintages(), *arguments),
             )
         )
-    paper = [
-        "--start",
-        "2002Q4",
-        "--first-vintage",
-        "2014-01",
-        "--as-of",
-        "2019-07",
-        "--step",
-        "3",
-        "--refit-every",
-        "1",
-    ]
+    return rows
+
+
+def _refits(scratch: Path) -> list[dict]:
+    paper = "--start=2002Q4", "--first-vintage=2014-01", "--as-of=2019-07", "--step=3", "--refit-every=1"
     measured = command("backtest", "news-noise", *us_vintages(), *paper, "--out", scratch / "refits")
-    return [*rows, _row("`backtest news-noise`, the paper's 23 refits", "600 s", measured)]
+    return [_row("`backtest news-noise`, the paper's 23 refits", "600 s", measured)]
 
 
-def main() -> None:
+def main(parts: list[str]) -> None:
     compile_models()
+    every = {"small": _small_things, "fits": _fits, "updates": _updates, "backtests": _backtests, "refits": _refits}
     with tempfile.TemporaryDirectory() as scratch:
-        show(
-            "Commands, once compiled",
-            _small_things() + _fits(Path(scratch)) + _updates(Path(scratch)) + _backtests(Path(scratch)),
-        )
+        for part in parts or every:
+            show(f"Commands, once compiled: {part}", every[part](Path(scratch)))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -55,7 +55,7 @@ def command(*arguments: object) -> tuple[float, float]:
                 sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
                 peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
             with suppress(psutil.TimeoutExpired):
-                status = process.wait(0.2)
+                status = process.wait(0.3)  # Looking more often would slow the command.
         if status not in (0, 3):
             messages.seek(0)
             sys.exit(messages.read())

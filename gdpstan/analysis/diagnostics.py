@@ -48,7 +48,7 @@ def judge(names: list[str], table: pd.DataFrame, statistics: dict[str, Any]) -> 
         )
     if statistics.get("divergences"):
         problems.append(
-            f"{statistics['divergences']} transitions diverged, so part of the posterior may be missed. "
+            f"{statistics['divergences']} of the transitions diverged, so part of the posterior may be missed. "
             "Raise --adapt-delta towards 1, or use tighter priors."
         )
     worst = {"max_rhat": rhat.max(), "min_ess_bulk": np.nanmin(ess), "median_ess_bulk": np.nanmedian(ess)}
