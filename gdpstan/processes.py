@@ -4,12 +4,16 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 
 import psutil
 from threadpoolctl import threadpool_limits
+
+Job = Callable[[], None]
+
+_inherited_jobs: list[Job] = []  # Filled in workers only.
 
 
 def cores() -> int:
@@ -36,7 +40,8 @@ def stopping_children(marker: str) -> Iterator[None]:
         raise
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(jobs: Sequence[Job]) -> None:
+    _inherited_jobs[:] = jobs
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threadpool_limits(1)
@@ -48,10 +53,10 @@ def _start_method() -> str:
 
 
 @contextmanager
-def worker_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+def worker_pool(workers: int, jobs: Sequence[Job] = ()) -> Iterator[ProcessPoolExecutor]:
     """A process pool whose workers, and their children, are killed if the block fails."""
     context = multiprocessing.get_context(_start_method())
-    with ProcessPoolExecutor(workers, context, initializer=_prepare_worker) as pool:
+    with ProcessPoolExecutor(workers, context, initializer=_prepare_worker, initargs=(jobs,)) as pool:
         try:
             yield pool
         except BaseException:
@@ -60,3 +65,18 @@ def worker_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
                 with suppress(psutil.NoSuchProcess):
                     kill_tree(psutil.Process(pid))
             raise
+
+
+def _run_inherited(position: int) -> None:
+    _inherited_jobs[position]()
+
+
+def run_jobs(jobs: Sequence[Job], most_workers: int) -> None:
+    """Jobs that cannot be pickled: in forked workers, which inherit them, or else one after another."""
+    workers = min(cores(), len(jobs), most_workers)
+    if workers < 2 or _start_method() != "fork" or multiprocessing.parent_process():
+        for job in jobs:
+            job()
+        return
+    with worker_pool(workers, jobs) as pool:
+        list(pool.map(_run_inherited, range(len(jobs))))

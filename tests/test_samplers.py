@@ -52,7 +52,7 @@ def test_gibbs_agrees_with_hmc(case):
 
 
 def test_metropolis_agrees_with_hmc():
-    assert_same_posterior(fit_case("three-equation"), fit_case("three-equation", sampler="metropolis", draws=700))
+    assert_same_posterior(fit_case("zeta"), fit_case("zeta", sampler="metropolis", draws=700))
 
 
 @pytest.mark.parametrize("case", ["three-equation", "news-noise", "solera", "components"])

@@ -110,6 +110,8 @@ class NewsNoise(ScalarModel):
         months = stage_months(options.releases)
         self.row_stage = np.unique([months[row] for row in panel.rows], return_inverse=True)[1]
         self.entries = self._entries(options.variant == "correlated")
+        if options.variant != "correlated":  # Its sds crowd against zero, where longer steps diverge.
+            self.tuning = replace(self.tuning, adapt_delta=0.99)
         self.n_own = 1 + max(entry.shock for entry in self.entries)
         self.effect = np.array([self._effect(entry) for entry in self.entries]).T
         self.shock_of = np.eye(self.n_own)[[entry.shock for entry in self.entries]]

@@ -13,8 +13,8 @@ from gdpstan.replicate import sources
 from gdpstan.replicate.study import Paper, Part, Study, long, values
 from gdpstan.report import charts
 
-_JANUARY_2022 = "2022-02"  # The snapshot that holds what was known at the end of January.
-_ERROR_SCALES = {"error scale 0.05": 0.05, "error scale 1": 1.0}
+_SEPTEMBER_2018, _JANUARY_2022 = "2018-10", "2022-02"  # The snapshots that hold what was known at those months' ends.
+_ERROR_SCALES = {"error scale 0.1": 0.1, "error scale 1": 1.0}
 _FIXED = "Parameters are held fixed between refits, which come every two years and at each new version."
 
 
@@ -72,7 +72,7 @@ def _levels(study: Study) -> None:
 
 
 def _weights(study: Study) -> None:
-    tables = _fit(study).weights("2018Q3")
+    tables = _fit(study, "september-2018", as_of=_SEPTEMBER_2018).weights("2018Q3")
     for month, stated in paper.TABLE_1.items():
         weights = tables["weights"].query("month == @month").set_index("series")
         for row, value in zip(paper.ROWS, stated, strict=False):
@@ -89,8 +89,8 @@ def _weights(study: Study) -> None:
         for (name, ours), value in zip(totals.items(), paper.TABLE_2[month], strict=False):
             study.compare("Table 2: weights by measure and by quarter", f"month {month}", name, value, ours)
     study.notes["Table 1: weights of a quarter's own releases"] = (
-        "Weights on the level of 2018Q3, at the posterior mean. The paper's priors are in a supplement that we do "
-        "not have, and the weights follow the errors' sizes and correlations, which lean on the priors."
+        "Weights on the level of 2018Q3, at the posterior mean of September 2018, as in the paper's Figure 2a. "
+        "They follow from the errors' sizes and persistence, which differ from the paper's (see above)."
     )
     errors = tables["rmse"]
     chart = charts.curves(
@@ -109,13 +109,13 @@ def _weights(study: Study) -> None:
     )
 
 
-def _headlines(study: Study, source: str, item: str, run: gdpstan.Run) -> None:
+def _headlines(study: Study, source: str, prior: str, run: gdpstan.Run) -> None:
     estimate, errors = (
         run.estimate.set_index("period"),
         run.tables["release_errors"].set_index(["quantity", "series"]),
     )
     for period, value in paper.SLOWDOWN.items():
-        study.compare(source, item, f"growth in {period}", value, estimate.loc[period])
+        study.compare(source, f"growth in {period}", prior, value, estimate.loc[period])
     for row, value in {
         "gdp@early1": 0.5,
         "gdp@annual2": 0.3,
@@ -123,7 +123,9 @@ def _headlines(study: Study, source: str, item: str, run: gdpstan.Run) -> None:
         "gdi@early3": 0.6,
         "gdi@annual2": 0.6,
     }.items():
-        study.compare(source, item, f"error sd of {row}", value, errors.loc["sd", row])
+        study.compare(source, f"error sd of {row}", prior, value, errors.loc["sd", row])
+    for row, value in {"gdp@early1": 0.15, "gdp@annual2": 0.15, "gdi@early3": 0.5}.items():
+        study.compare(source, f"persistence of {row}", prior, value, run.parameter_draws[f"rho[{row}]"].to_numpy())
 
 
 def _estimates(study: Study) -> None:
@@ -131,7 +133,12 @@ def _estimates(study: Study) -> None:
     _headlines(study, source, "default", run)
     for name, scale in _ERROR_SCALES.items():
         _headlines(study, source, name, _fit(study, name.replace(" ", "-"), priors={"error_cov": {"scale": scale}}))
-    study.notes[source] = "The default's error scale is 0.25. The paper gives the error sds only roughly."
+    study.notes[source] = (
+        "The default's error scale is 0.25. The paper gives the errors' sds roughly, and their persistence as ranges, "
+        "of which we take the middle. Its truth stays close to revised GDP. Ours stays close to early GDP, and "
+        "gives the revised figures persistent errors. The data say little about which release is nearest the "
+        "truth, so the likely cause is the prior; the paper's is in a supplement that we do not have."
+    )
     levels = pd.DataFrame(
         {"gdp": study.triangle(sources.GDP)["2023-07"], "gdi": study.triangle(sources.GDI)["2023-07"]}
     )

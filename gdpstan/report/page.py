@@ -2,12 +2,15 @@
 
 import base64
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import jinja2
+import matplotlib
 import pandas as pd
 import plotnine as p9
 
+from gdpstan.processes import run_jobs
 from gdpstan.report.style import SIMULATED, save_figure
 from gdpstan.report.tables import rounded
 
@@ -38,10 +41,11 @@ class Page:
 
     def write(self, folder: Path) -> None:
         (folder / "figures").mkdir(exist_ok=True)
-        images = {}
-        for name, plot in self.plots().items():
-            save_figure(plot, path := folder / "figures" / f"{name}.png")
-            images[name] = base64.b64encode(path.read_bytes()).decode()
+        plots = {folder / "figures" / f"{name}.png": plot for name, plot in self.plots().items()}
+        has_no_window = matplotlib.get_backend().lower() == "agg"  # A window system cannot be forked.
+        # The last plots are the slowest, so they start first.
+        run_jobs([partial(save_figure, plots[path], path) for path in reversed(plots)], 4 if has_no_window else 1)
+        images = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in plots}
         html = _TEMPLATES.get_template("page.html").render(page=self, images=images, cells=_cells)
         (folder / "report.html").write_text(html, encoding="utf-8")
 
