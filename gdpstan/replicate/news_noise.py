@@ -131,8 +131,8 @@ def _real_time(study: Study) -> None:
     for variant in _VARIANTS[: 1 if study.quick else None]:
         tables = study.backtest(
             f"real-time-{variant}", "news-noise", _data(study), variant=variant, start="2002Q4", first_vintage=first,
-            as_of="2019-07", step=3, refit_every=1, forecast=0, published=study.path(sources.GDPPLUS_VINTAGES),
-            **_RELEASES,
+            as_of="2019-07", step=3, refit_every=1 if variant == "correlated" else 4, forecast=0,
+            published=study.path(sources.GDPPLUS_VINTAGES), **_RELEASES,
         )  # fmt: skip
         later = tables["later_revisions"].pivot(index="period", columns="estimate", values="revision")
         filtered = tables["filtered"].groupby("period")["q50"]
@@ -155,7 +155,8 @@ def _real_time(study: Study) -> None:
                 charts.bars(sizes, y="Size of the revision, points", stacked=False),
             )
     study.notes[source] = (
-        "The model is refitted three months after each quarter from 2013Q3 to 2019Q1. A revision runs from a "
+        "The correlated model is refitted three months after each quarter from 2013Q3 to 2019Q1; the uncorrelated "
+        "one is refitted yearly and updated in between. A revision runs from a "
         "quarter's first estimate to the last vintage, July 2019; the paper's end point is not fully stated."
     )
 

@@ -7,13 +7,17 @@ from gdpstan.models.solera import FIRST_LEVEL_VARIANCE, Solera
 from gdpstan.samplers import steps
 from gdpstan.samplers.chains import Chain
 from gdpstan.samplers.field import Equation, LatentField, invert, normal_log_density
+from gdpstan.samplers.sparse_rows import SparseRow
 from gdpstan.statespace.form import Draws
+
+_SPARSE_SHARE = 0.2  # Of the periods.
 
 
 class SoleraGibbs(Chain):
     """`series` is (growth, errors) by period: a diagonal VAR(1) whose blocks are independent."""
 
-    default_warmup, default_thin = 2000, 40
+    # On US data a chain can spend thousands of sweeps in a minor mode, where the truth follows early GDI.
+    default_warmup, default_thin = 10_000, 30
 
     def __init__(self, model: Solera, rng: np.random.Generator) -> None:
         self.model, self.rng, self.n, self.size = model, rng, model.n_versions, len(model.shocks)
@@ -21,7 +25,7 @@ class SoleraGibbs(Chain):
         self.mu, self.rho, self.sigma, self.volatile_sd = (start[name][0] for name in model.variables)
         self.mu_prior = pairs([model.priors[f"mu[{version}]"] for version in model.panel.versions])
         self.rho_prior = pairs([model.priors[f"rho[{name}]"] for name in model.shocks])
-        self.walk = steps.RandomWalk(1, 2)
+        self.walk, self.sparse_rows = steps.RandomWalk(1, 2), self._sparse_rows()
         regime = model.regimes(model.panel.periods)[1:]
         self.members = [np.flatnonzero(regime == r) for r in range(1 + model.has_volatile)]
 
@@ -29,6 +33,15 @@ class SoleraGibbs(Chain):
         known = np.pad(np.pad(model.panel.values, ((1, 0), (0, 0))), ((0, 0), (self.n, 0)), constant_values=np.nan)
         minus = np.pad(model.version, ((1, 0), (self.n, 0)), constant_values=-1)
         self.field = LatentField(known, minus, np.concatenate([[0, 1], regime + 2]), self._equations())
+
+    def _sparse_rows(self) -> list[SparseRow]:
+        found, values = [], self.model.panel.values
+        for block, wishart in zip(self.model.blocks[1:], self.model.wisharts[1:], strict=True):
+            for row in range(block.start, block.stop):
+                seen = np.flatnonzero(~np.isnan(values[:, row - self.n]))
+                if 0 < len(seen) < _SPARSE_SHARE * len(values) and block.stop - block.start > 1:
+                    found.append(SparseRow(row, block, seen, wishart, self.rho_prior[:, row]))
+        return found
 
     def _mean(self) -> np.ndarray:
         return np.append(self.mu, np.zeros(self.size - self.n))
@@ -67,6 +80,8 @@ class SoleraGibbs(Chain):
         self._draw_sigma(centred[0], moments)
         if self.model.has_volatile:
             self._walk_volatile(moments[1], is_adapting)
+        if self.sparse_rows:  # One row, and last: it leaves that row's imputed errors stale.
+            self.sparse_rows[self.rng.integers(len(self.sparse_rows))].move(self.rho, self.sigma, centred, self.rng)
 
     def _draw_mu(self, series: np.ndarray, groups: list) -> None:
         n, rho = self.n, self.rho[: self.n]
