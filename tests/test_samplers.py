@@ -12,12 +12,14 @@ import psutil
 import pytest
 import references
 from helpers import BRIEF, one, simulated_model, with_gaps
+from scipy import stats
 
 import gdpstan
 from benchmarks import calibration
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.models.priors import Normal
 from gdpstan.samplers.metropolis import Metropolis
+from gdpstan.samplers.sparse_rows import SparseRow
 
 ERAS = {
     "margin": [
@@ -49,6 +51,25 @@ def assert_same_posterior(a, b):
 @pytest.mark.parametrize("case", CASES)
 def test_gibbs_agrees_with_hmc(case):
     assert_same_posterior(fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10))
+
+
+def test_the_move_for_a_sparse_row_keeps_the_prior():
+    """Geweke's check: data simulated from the parameters, then a move, must leave the prior as it was."""
+    rng, scale, seen = np.random.default_rng(1), 0.5 * np.eye(3) + 0.2, np.array([0, 1, 5])
+    row, before, after = SparseRow(1, slice(0, 3), seen, (6, scale), np.array([0.2, 0.5])), [], []
+    sigmas = stats.invwishart(6, scale).rvs(2000, rng)
+    for sigma, rho in zip(sigmas, stats.truncnorm(-2.4, 1.6, 0.2, 0.5).rvs((2000, 3), rng), strict=True):
+        errors = rng.standard_normal((6, 3))
+        errors[0] = np.linalg.cholesky(sigma / (1 - np.outer(rho, rho))) @ errors[0]
+        for t in range(1, 6):
+            errors[t] = rho * errors[t - 1] + np.linalg.cholesky(sigma) @ errors[t]
+        for found in (before, after):
+            misfit = np.log(errors[0] @ np.linalg.solve(sigma / (1 - np.outer(rho, rho)), errors[0]))
+            found.append([rho[1], np.log(sigma[1, 1]), np.arctan(sigma[1, 0]), misfit])
+            row.move(rho, sigma, errors, rng)
+    change = np.subtract(after, before)
+    assert np.abs(change).mean(axis=0).min() > 0.05
+    assert stats.ttest_1samp(change, 0).pvalue.min() > 0.001
 
 
 def test_metropolis_agrees_with_hmc():

@@ -1,5 +1,7 @@
 """The entry point: exit statuses, and messages in place of tracebacks."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -42,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = vars(build_parser().parse_args(arguments))
     os.environ.setdefault("MPLBACKEND", "agg")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and chains fill the cores.
+    # Searching the libraries' objects for garbage, on import and at exit, would cost about a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -28,7 +28,7 @@ def write_results(results: Results, folder: Path) -> None:
         write_table(table, folder / ("" if name in _MAIN_TABLES else "tables") / f"{name}.csv")
     (folder / "run.json").write_text(json.dumps(results.info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     (folder / "stan_data.json").write_text(json.dumps(results.stan_data))
-    np.savez_compressed(folder / "draws.npz", allow_pickle=False, **results.draws)
+    np.savez(folder / "draws.npz", allow_pickle=False, **results.draws)
 
 
 def read_results(folder: Path) -> Results:

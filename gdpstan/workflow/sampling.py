@@ -14,8 +14,6 @@ from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.errors import InputError
 from gdpstan.models import Model
 from gdpstan.models.options import choose
-from gdpstan.samplers.chains import run_chains
-from gdpstan.samplers.choice import chain_class
 from gdpstan.statespace.form import Draws
 
 log = logging.getLogger(__name__)
@@ -127,6 +125,10 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
 def _run_python(
     model: Model, sampling: Sampling, rngs: list[np.random.Generator]
 ) -> tuple[runner.Samples, dict, float]:
+    # Slow to import, and neither HMC nor an update needs them.
+    from gdpstan.samplers.chains import run_chains
+    from gdpstan.samplers.choice import chain_class
+
     clock, kind = time.perf_counter(), chain_class(model, sampling.sampler)
     chains = [kind(model, rng) for rng in rngs]
     warmup = chains[0].default_warmup if sampling.warmup is None else sampling.warmup
