@@ -14,7 +14,7 @@ from gdpstan.replicate.study import Paper, Part, Study, long, values
 from gdpstan.report import charts
 
 _SEPTEMBER_2018, _JANUARY_2022 = "2018-10", "2022-02"  # The snapshots that hold what was known at those months' ends.
-_ERROR_SCALES = {"error scale 0.1": 0.1, "error scale 1": 1.0}
+_ERROR_SCALES = {"error scale 0.05": 0.05, "error scale 1": 1.0}
 _FIXED = "Parameters are held fixed between refits, which come every two years and at each new version."
 
 
