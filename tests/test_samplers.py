@@ -18,6 +18,7 @@ import gdpstan
 from benchmarks import calibration
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.models.priors import Normal
+from gdpstan.processes import kill_tree
 from gdpstan.samplers.metropolis import Metropolis
 from gdpstan.samplers.sparse_rows import SparseRow
 
@@ -134,13 +135,19 @@ def test_the_same_seed_gives_the_same_numbers(sampler):
 
 
 @pytest.mark.parametrize(("sampler", "workers"), [("hmc", 4), ("gibbs", 1)])
-def test_an_interrupt_leaves_no_process_and_no_folder(tmp_path, sampler, workers):
+def test_an_interrupt_leaves_no_process_and_no_folder(request, tmp_path, sampler, workers):
     ensure_executable(Program("gdpplus"))
     (scratch := tmp_path / "tmp").mkdir()
     command = [sys.executable, "-m", "gdpstan", "fit", "gdpplus", "--sampler", sampler, "--warmup", "9000000"]
     fit = psutil.Popen(
-        command, cwd=tmp_path, env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, text=True
+        command,
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits it as ignored.
     )
+    request.addfinalizer(lambda: kill_tree(fit))
     deadline = time.monotonic() + 60
     while len(fit.children()) < workers and time.monotonic() < deadline:
         time.sleep(0.1)

@@ -85,7 +85,8 @@ def run_blocks(template: Block, waiting: dict[Path, list[str]], executor: Execut
                 return
             total = sum(map(len, waiting.values()))
             bar = bar or stack.enter_context(tqdm(total=total, desc="Backtest", unit="vintage", disable=quiet or None))
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda one: one.exception() is not None):  # Keep work before failing.
                 file = running.pop(future)
                 with staged_file(file) as stage:
                     write_table(future.result(), stage)
