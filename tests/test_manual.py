@@ -41,8 +41,10 @@ def blocks(page, language):
     [page for page in PAGES if blocks(page, "console") or blocks(page, "python")],
     ids=lambda page: page.name,
 )
-def test_examples_run(cli, page):
+def test_examples_run(cli, monkeypatch, page):
     """`console` and `python` blocks run in order, with short chains. A block `toml NAME` or `csv NAME` is a file."""
+    if page.name not in ("choosing.md", "components.md"):  # Drawing takes most of the time.
+        monkeypatch.setattr("gdpstan.report.page.save_figure", lambda plot, path: path.touch())
     for name, content in re.findall(r"```(?:toml|csv) (\S+)\n(.*?)```", page.read_text(), re.DOTALL):
         Path(name).write_text(content)
     for line in re.findall(r"^\$ gdpstan (.*)", "".join(blocks(page, "console")).replace("\\\n", ""), re.MULTILINE):

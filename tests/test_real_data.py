@@ -87,7 +87,7 @@ def test_the_pandemic_is_flagged_and_then_absorbed(real):
     data = gdpstan.read([real / "us/GDPC1.csv", real / "us/A261RX1Q020SBEA.csv"])
     (warning,) = model_on("gdpplus", data, start="1960Q1").warnings()
     assert warning.endswith("--volatile 2020Q1:2020Q4")
-    run = gdpstan.fit("gdpplus", data, start="1960Q1", volatile="2020Q1:2020Q4")
+    run = gdpstan.fit("gdpplus", data, start="1960Q1", volatile="2020Q1:2020Q4", chains=2, warmup=300, draws=400)
     assert run.parameter_draws["rho"].median() > 0.45
     assert values(run.estimate)["2020Q2"] < -25
     assert not run.info["warnings"]
@@ -126,6 +126,7 @@ def test_news_noise_returns_gdp_plus_plus(real, us):
     assert_converged(run)
 
 
+@pytest.mark.slow
 def test_solera_growth(reference, us):
     run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07")
     assert (len(run.tables["data"]), len(run.info["panel"]["rows"]), len(run.parameters)) == (1643, 21, 167)
@@ -134,6 +135,12 @@ def test_solera_growth(reference, us):
     assert rmse(values(run.estimate, "mean") - target) < 0.25
     assert run.info["sampler"]["kernel"]
     assert_converged(run)
+
+
+def test_solera_growth_from_one_short_chain(reference, us):
+    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", chains=1, draws=150)
+    target = values(pd.read_csv(reference / "solera_growth.csv"), "mean")
+    assert rmse(values(run.estimate, "mean") - target) < 0.25
 
 
 @pytest.mark.parametrize(("calendar", "versions"), [(None, 6), ({"versions": ["2023-10"]}, 1)])

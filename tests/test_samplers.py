@@ -49,7 +49,7 @@ def assert_same_posterior(a, b):
     assert table["difference_sd"].abs().max() < 0.4
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.slow] * (case == "zeta")) for case in CASES])
 def test_gibbs_agrees_with_hmc(case):
     assert_same_posterior(fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10))
 
@@ -109,7 +109,7 @@ def test_compare_catches_a_wrong_prior_and_excuses_a_short_run():
     assert gdpstan.compare(hmc, gdpstan.fit("gdpplus", data, **BRIEF)).verdict == "not mixed"
 
 
-@pytest.mark.parametrize(("sampler", "replications"), [("hmc", 40), ("gibbs", 15)])
+@pytest.mark.parametrize(("sampler", "replications"), [("hmc", 40), pytest.param("gibbs", 15, marks=pytest.mark.slow)])
 def test_calibration_slice(sampler, replications):
     known = calibration.template("gdpplus")
     assert calibration.is_calibrated(
