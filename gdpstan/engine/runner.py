@@ -1,11 +1,8 @@
 """Running a compiled program: NUTS, or the optimiser."""
 
 import logging
-import re
 import sys
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,12 +12,10 @@ import numpy as np
 
 from gdpstan.engine.build import Executable
 from gdpstan.engine.metric import metric_from_gradients, read_positions_and_gradients
-from gdpstan.errors import MachineError
-from gdpstan.processes import stopping_children
+from gdpstan.engine.session import session
 
 log = logging.getLogger(__name__)
 
-_DIGITS = 12  # CmdStan's six would spoil differences of log levels.
 MAX_DEPTH = 10
 # Warm-up, draws in all, and tree depth.
 _PILOT_ROUNDS = [(60, 120, 4), (20, 200, 4), (20, 240, 5), (20, 320, 4), (20, 480, 4)]
@@ -41,31 +36,6 @@ class Settings:
 class Samples:
     draws: dict[str, np.ndarray]  # By chain and draw.
     statistics: dict[str, Any] = field(default_factory=dict)
-
-
-@contextmanager
-def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, dict[str, Any]]]:
-    """The model, and arguments that give this run a folder of its own. No chain outlives the block."""
-    # cmdstanpy logs every rejected proposal. Real failures are reported below.
-    logger, silence = cmdstanpy.utils.get_logger(), logging.Filter("nothing")
-    logger.addFilter(silence)
-    try:
-        with tempfile.TemporaryDirectory(prefix="gdpstan-") as folder, stopping_children(folder):
-            try:
-                output = {"output_dir": folder, "sig_figs": _DIGITS}
-                yield cmdstanpy.CmdStanModel(exe_file=executable.path), output
-            except RuntimeError as error:
-                cause = _cause(folder, error)
-                raise MachineError(f"Stan stopped while running {executable.path.name}: {cause}") from error
-    finally:
-        logger.removeFilter(silence)
-
-
-def _cause(folder: str, error: RuntimeError) -> str:
-    lines = [line.strip() for file in sorted(Path(folder).rglob("*.txt")) for line in file.read_text().splitlines()]
-    complaints = [line for line in lines if re.search(r"Exception|fail|error", line, re.IGNORECASE)]
-    cause = " ".join(dict.fromkeys(complaints[-2:])) or str(error).splitlines()[0]
-    return f"{cause} Check the data with `gdpstan data show`, and the toolchain with `gdpstan doctor`."
 
 
 def sample(
