@@ -17,6 +17,9 @@ from gdpstan.models import MODELS
 from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
 from gdpstan.report.tables import rounded
 
+ROOT = Path(__file__).parent.parent
+FIRST_RELEASE = "ffc62b4"
+
 
 def data(name: str) -> str:
     if "GDPSTAN_DATA" not in os.environ:
@@ -44,12 +47,21 @@ def compile_models() -> None:
         ensure_executable(Program(model.program, model.has_kernel))
 
 
-def command(*arguments: object) -> tuple[float, float]:
+def first_release(scratch: Path) -> Path:
+    """The code of the first release, from git's history, as a baseline."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    (folder := scratch / FIRST_RELEASE).mkdir()
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def command(*arguments: object, code: Path = ROOT, **environment: str) -> tuple[float, float]:
     """Seconds, and the peak in MB of all its processes together, with shared pages counted once."""
     start, peak, status = time.perf_counter(), 0, None
     with tempfile.TemporaryFile("w+") as messages:
-        line = [sys.executable, "-m", "gdpstan", *map(str, arguments)]
-        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=messages)
+        line = [sys.executable, "-P", "-m", "gdpstan", *map(str, arguments)]
+        variables = os.environ | environment | {"PYTHONPATH": str(code)}
+        process = psutil.Popen(line, env=variables, stdout=subprocess.DEVNULL, stderr=messages)
         while status is None:
             with suppress(psutil.Error):
                 sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]

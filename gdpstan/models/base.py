@@ -51,18 +51,23 @@ class Model(ABC):
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.
 
     def __init__(self, panel: Panel, options: Options) -> None:
-        self.choice = PriorChoice.read(options.priors)
-        if self.choice.base == "paper" and not self.has_paper_priors:
-            raise InputError(
-                f"The paper behind {self.name} states no priors that we could use; only gdpplus has "
-                "--priors paper. Use --priors default or a TOML file."
-            )
+        self.choice = self.read_priors(options.priors)
         if self.choice.margins and not self.takes_margins:
             raise InputError(f"{self.choice.margins[0].place}: margins are for gdpplus and components. Remove it.")
         self.panel = panel
         self.options = replace(options, priors=self.choice.content, volatile=listed(options.volatile) or None)
         self._volatile = [parse_span(span, panel.frequency, "--volatile") for span in listed(options.volatile)]
         self.has_volatile = bool(self._volatile)
+
+    @classmethod
+    def read_priors(cls, given: object) -> PriorChoice:
+        choice = PriorChoice.read(given)
+        if choice.base == "paper" and not cls.has_paper_priors:
+            raise InputError(
+                f"The paper behind {cls.name} states no priors that we could use; only gdpplus has "
+                "--priors paper. Use --priors default or a TOML file."
+            )
+        return choice
 
     @classmethod
     def from_data(cls, data: Data, options: Options, notes: list[str]) -> Self:
