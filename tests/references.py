@@ -1,6 +1,7 @@
 """Each model written out again from its paper's equations, in statsmodels. Nothing here uses gdpstan's forms."""
 
 import numpy as np
+from scipy import stats
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -37,6 +38,29 @@ def gdpplus(y, draw, volatile, error_scales=None):
         design[-1, 0], offset[-1] = draw["loading"][0], draw["intercept"][0]
     scales = np.ones((len(y), y.shape[1] + 1)) if error_scales is None else error_scales
     return _ar1_with_white_states(y, design, draw, [draw["omega"] * np.outer(s, s) for s in scales], volatile, offset)
+
+
+def gdpplus_log_prior(named, priors):
+    """The density of the parameters that have a prior, both by the user's names. Variances are not logged."""
+
+    def density(value, prior):
+        if hasattr(prior, "shape"):
+            return stats.invgamma.logpdf(value, prior.shape, scale=prior.scale)
+        if hasattr(prior, "spread"):
+            return stats.lognorm.logpdf(value, 2 * prior.spread, scale=prior.median_sd**2)
+        return stats.norm.logpdf(value, prior.mean, prior.sd)
+
+    total = sum(density(named[name], prior) for name, prior in priors.items() if name != "volatile_sd")
+    if prior := priors.get("volatile_sd"):
+        total += stats.lognorm.logpdf(named["volatile_sd"], prior.spread, scale=prior.median_sd)
+    return total
+
+
+def gdpplus_zeta(draws):
+    """var(truth) / var(first measure)."""
+    omega = draws["omega"]
+    truth = omega[..., 0, 0] / (1 - draws["rho"] ** 2)
+    return truth / (truth + 2 * omega[..., 0, 1] + omega[..., 1, 1])
 
 
 def news_noise(y, draw, named, volatile):

@@ -34,12 +34,12 @@ def _settle_variant(options: Options) -> tuple[str, float | None]:
     variant = choose(options.variant or implied, VARIANTS, "--variant")
     if options.indicator and variant != "three-equation":
         raise InputError(f"--indicator belongs to --variant three-equation, not {variant}. Leave one out.")
-    if options.zeta is not None and variant != "zeta":
-        raise InputError(f"--zeta belongs to --variant zeta, not {variant}. Leave one out.")
-    zeta = _DEFAULT_ZETA if options.zeta is None else options.zeta
-    if not 0 < zeta < 10:
+    if options.zeta is not None and variant not in ("zeta", "three-equation"):
+        raise InputError(f"--zeta belongs to --variant zeta or three-equation, not {variant}. Leave one out.")
+    zeta = _DEFAULT_ZETA if options.zeta is None and variant == "zeta" else options.zeta
+    if zeta is not None and not 0 < zeta < 10:
         raise InputError(f"--zeta {zeta} is not a plausible ratio of variances. The paper uses 0.65 to 1.15.")
-    return variant, zeta if variant == "zeta" else None
+    return variant, zeta
 
 
 def _find_indicator(data: Data, options: Options) -> Series:
