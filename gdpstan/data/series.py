@@ -22,7 +22,7 @@ class Series:
     source: str
     layout: str
     lines: Mapping[int, str]  # Where each period stands in the file.
-    units: str | None = None  # Where the layout fixes them.
+    units: str | None = None  # As the file states them: levels, compounded, log, qoq, yoy or ambiguous.
     is_default: bool = True
 
     @property

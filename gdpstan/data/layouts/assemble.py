@@ -1,11 +1,12 @@
 """From cells with a period and a vintage to a Series, with the checks that every layout needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gdpstan.data import limits
+from gdpstan.data.conventions import stated_units
 from gdpstan.data.layouts.axis import Axis
 from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label
 from gdpstan.data.series import Series
@@ -102,3 +103,8 @@ def carry_forward(grid: np.ndarray, entry: np.ndarray) -> np.ndarray:
     """Each cell without an entry takes the cell of the nearest earlier vintage that has one."""
     column = np.maximum.accumulate(np.where(entry >= 0, np.arange(entry.shape[1]), 0), axis=1)
     return np.take_along_axis(grid, column, axis=1)
+
+
+def with_units(series: list[Series], headers: list[list[str]], remarks: list[str]) -> list[Series]:
+    stated = stated_units(headers, remarks, [one.frequency for one in series])
+    return [replace(one, units=units) for one, units in zip(series, stated, strict=True)]

@@ -77,3 +77,15 @@ def check_other_rows(axis: Axis, header: int, value_columns: list[int], notes: l
             )
         else:
             notes.append(f"{sheet.place(row)} ('{text[:40]}') is not a period and was left out.")
+
+
+def remarks(axis: Axis, header: int, columns: list[int]) -> list[str]:
+    """The sheet's name and the lines around the table that belong to no one column."""
+    sheet = axis.sheet
+    lines = [sheet.name.partition("#")[2]]
+    for row in sorted(set(range(len(sheet.cells))) - set(axis.rows) - {header}):
+        if (sheet.cells[row, columns] != "").sum() <= 1 or not any(sheet.cells[row, columns[-1:]]):
+            lines.append(" ".join(map(str, sheet.cells[row])))
+    if sheet.is_transposed:
+        lines += [str(row[header]) for row in sheet.cells.T if (row != "").sum() == 1]
+    return [*lines, str(sheet.cells[header, axis.column])]

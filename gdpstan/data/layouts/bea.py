@@ -49,5 +49,6 @@ def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
         seen = np.flatnonzero(~np.isnan(values))
         if len(seen):
             entries = Entries(axis, seen, frequency, periods[seen], values[seen], vintages, index[seen])
-            result.append(replace(assemble(name, entries, "BEA vintage history", carry_forward), units="growth"))
+            series = assemble(name, entries, "BEA vintage history", carry_forward)
+            result.append(replace(series, units="compounded"))
     return result

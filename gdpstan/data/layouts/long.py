@@ -7,8 +7,8 @@ import numpy as np
 
 from gdpstan.data import limits
 from gdpstan.data.layouts import headers
-from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages
-from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, with_joined_periods
+from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages, with_units
+from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, remarks, with_joined_periods
 from gdpstan.data.numbers import is_number, read_numbers
 from gdpstan.data.periods import to_periods
 from gdpstan.data.series import Series
@@ -51,7 +51,7 @@ def read_long(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
             groups.setdefault((name, j), []).append(i)
     limits.enforce(len(groups), limits.SERIES, sheet.name, "series")
 
-    result, cells = [], 0
+    result, own_cells, cells = [], [], 0
     for (name, j), members in groups.items():
         if np.isnan(values[members, j]).all():
             notes.append(f"{sheet.name}: '{name}' has no numbers and was left out.")
@@ -63,9 +63,10 @@ def read_long(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
             result.append(assemble(name, entries, "long table"))
         else:
             result.append(_with_vintages(name, entries, vintage, end, dialect))
+        own_cells.append([name, *(cell for cell in sheet.cells[part.rows[0]] if isinstance(cell, str))])
         cells += result[-1].values.size
         limits.enforce(cells, 4 * limits.CELLS, sheet.name, "periods times vintages")
-    return result
+    return with_units(result, own_cells, remarks(axis, top, []))
 
 
 def _read_dates(axis: Axis, column: int, dialect: Dialect, *, open_ended: bool = False) -> Vintages:

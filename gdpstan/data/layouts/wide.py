@@ -6,8 +6,8 @@ import numpy as np
 
 from gdpstan.data import limits
 from gdpstan.data.layouts import headers
-from gdpstan.data.layouts.assemble import Entries, assemble, distinct_vintages
-from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, holds_periods, with_joined_periods
+from gdpstan.data.layouts.assemble import Entries, assemble, distinct_vintages, with_units
+from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, holds_periods, remarks, with_joined_periods
 from gdpstan.data.numbers import is_number, read_numbers
 from gdpstan.data.periods import Stamp, to_periods
 from gdpstan.data.series import Series
@@ -92,7 +92,9 @@ def read_wide(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
                 f"{sheet.place(top, j)}: '{header[j]}' is not a vintage like its neighbours. Correct or remove it."
             )
         whole = Entries(axis, np.arange(len(periods)), frequency, periods, values)
-        return _triangles(whole, list(filter(None, labels)), default_name, dialect, sheet.place(top))
+        series = _triangles(whole, list(filter(None, labels)), default_name, dialect, sheet.place(top))
+        series = with_units(series, [[one.name] for one in series], remarks(axis, top, columns))
+        return [replace(one, units="log") if key(one.name) == "gdpplus" else one for one in series]
 
     limits.enforce(len(columns), limits.SERIES, sheet.name, "series")
     if unused := [name for j, name in enumerate(header) if name and j != axis.column and j not in columns]:
@@ -101,7 +103,9 @@ def read_wide(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str
         assemble(header[j], Entries(axis, np.arange(len(periods)), frequency, periods, column), "table")
         for j, column in zip(columns, values.T, strict=True)
     ]
-    return _recognise(series, default_name)
+    above = [row for row in range(axis.rows[0]) if row >= top or (sheet.cells[row, columns] != "").sum() > 1]
+    own = [[str(cell) for cell in sheet.cells[above, j]] for j in columns]
+    return _recognise(with_units(series, own, remarks(axis, top, columns)), default_name)
 
 
 def _triangles(
@@ -130,7 +134,7 @@ def _recognise(series: list[Series], default_name: str) -> list[Series]:
     keys = {key(one.name) for one in series}
     if keys >= _GDPPLUS_MEASURES:
         return [
-            replace(one, layout="GDPplus workbook", units="growth", is_default=key(one.name) in _GDPPLUS_MEASURES)
+            replace(one, layout="GDPplus workbook", units="log", is_default=key(one.name) in _GDPPLUS_MEASURES)
             for one in series
         ]
     if len(keys) > 1 and keys <= set(_RELEASE_NAMES):
