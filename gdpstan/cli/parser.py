@@ -8,6 +8,7 @@ from gdpstan import __version__
 MODELS = ("gdpplus", "news-noise", "solera", "components")
 PAPERS = ("historical-accounts", "gdpplus", "news-noise", "solera")
 
+_VOLATILE = "periods with far larger true shocks; commas between spans"
 _STATUSES = (
     "exit status: 0 done; 1 the toolchain or the machine failed; 2 bad usage or input;\n"
     "3 the results are written, but the sampler's diagnostics failed"
@@ -51,7 +52,12 @@ def _sample(parser: ArgumentParser) -> None:
     add("--end", metavar="PERIOD", help="the last period")
     add("--as-of", metavar="VINTAGE", help="the last vintage that may be seen, such as 2023-07")
     add("--measures", metavar="A,B", help="the series to use (default: all)")
-    add("--units", choices=("levels", "growth", "fractions"), help="growth is in percent at an annual rate")
+    add(
+        "--units",
+        choices=("levels", "compounded", "log", "qoq", "growth", "fractions"),
+        help="compounded and log are annual rates, qoq is the percent change on the period before, and growth is "
+        "used unchanged (default: what the file states)",
+    )
     add("--releases", nargs="+", metavar="NAME=MONTHS", help="such as gdp=1,3,12,24 gdi=first,12,24")
 
 
@@ -60,7 +66,7 @@ def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
     _sources(parser, optional=True)
     _sample(parser)
     add = parser.add_argument_group("model").add_argument
-    add("--priors", metavar="default|paper|FILE", help="the default scales with the data")
+    add("--priors", metavar="NAME|FILE", help="default; gdpplus: paper; solera: shrinkage, diffuse, paper-moments")
     add(
         "--variant",
         help="gdpplus: block, diagonal, zeta, three-equation; news-noise: correlated, uncorrelated",
@@ -72,7 +78,7 @@ def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
         add("--weights", metavar="FILE", help="components: benchmark,through and each sector's share")
         add("--base", metavar="PERIOD", help="components: where GDP is 100 (default: the last benchmark)")
         add("--scale", choices=("log", "raw"), help="components: model log indices (default) or raw ones")
-    add("--volatile", metavar="FIRST:LAST", help="periods with far larger true shocks; commas between spans")
+    add("--volatile", metavar="auto|none|FIRST:LAST", help=f"{_VOLATILE} (default: auto; none with --priors paper)")
     add("--forecast", type=int, metavar="N", help="periods to forecast")
     add = parser.add_argument_group("sampler").add_argument
     add("--sampler", choices=("hmc", "gibbs", "metropolis", "mle"), help="default: hmc")
@@ -102,6 +108,7 @@ def _fitting_commands(commands: Any) -> None:
     _sources(parser)
     parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage that may be seen")
     parser.add_argument("--end", metavar="PERIOD", help="the last period (default: the data's)")
+    parser.add_argument("--volatile", metavar="auto|none|FIRST:LAST", help=f"further {_VOLATILE} (default: the run's)")
     parser.add_argument("--forecast", type=int, metavar="N", help="periods to forecast")
     _output(parser)
 

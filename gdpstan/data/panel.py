@@ -21,7 +21,9 @@ class Panel:
     versions: tuple[str, ...] = ()
     months: dict[str, int] = field(default_factory=dict)  # After the period, until a row is published.
     units: dict[str, str] = field(default_factory=dict)  # What each source series held.
+    stated_units: dict[str, str] = field(default_factory=dict)  # What its file says that it holds.
     last_vintages: dict[str, str] = field(default_factory=dict)
+    volatile: Sequence[str] | None = None  # The marked spans, once a run has fixed them.
 
     @property
     def periods(self) -> np.ndarray:
@@ -58,7 +60,7 @@ class Panel:
 
     def facts(self) -> dict:
         """What `from_table` needs besides the table."""
-        names = ("frequency", "rows", "versions", "months", "units", "last_vintages")
+        names = ("frequency", "rows", "versions", "months", "units", "stated_units", "last_vintages", "volatile")
         return {name: getattr(self, name) for name in names} | {
             "start": self.labels[0],
             "end": self.labels[-1],
@@ -75,7 +77,11 @@ class Panel:
         version = np.zeros(values.shape, int)
         if versions:
             version[cells] = [versions.index(name) for name in table["version"]]
-        extra = {name: facts[name] for name in ("months", "units", "last_vintages")}
+        extra = {
+            name: facts[name]
+            for name in ("months", "units", "stated_units", "last_vintages", "volatile")
+            if name in facts
+        }
         return cls(frequency, first, rows, values, version if versions else None, versions, **extra)
 
     def spanning(self, first: int, last: int) -> "Panel":

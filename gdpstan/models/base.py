@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import parse_span
+from gdpstan.data.periods import label
 from gdpstan.data.series import Data
+from gdpstan.data.units import misreadings
 from gdpstan.errors import InputError
 from gdpstan.models import checks
 from gdpstan.models.options import Options, listed
 from gdpstan.models.prior_file import PriorChoice
 from gdpstan.models.priors import LogNormal, Priors, pair
+from gdpstan.models.volatile import AUTO, NONE, Volatile, extreme_periods
 from gdpstan.statespace.form import Cells, Draws, StateSpace, count, take
 from gdpstan.statespace.smoother import Smoother
 
 _COMMON_OPTIONS = ("start", "end", "as_of", "measures", "units", "volatile", "priors")
+_FEWEST_ORDINARY = 4
 _BATCH_NUMBERS = 400_000  # Periods x states x draws in one smoother; this bounds its memory.
 
 
@@ -47,7 +50,9 @@ class Model(ABC):
     has_paper_priors: ClassVar[bool] = False
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
     is_linear: ClassVar[bool] = True  # Whether `StateSpace.growth` is exact.
-    is_compounded: ClassVar[bool] = False  # Whether growth is compounded, and not a log difference.
+    convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
+    is_compounded: ClassVar[bool] = False
+    marks_extremes: ClassVar[bool] = True  # Whether --volatile is auto by default.
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.
 
     def __init__(self, panel: Panel, options: Options) -> None:
@@ -55,9 +60,40 @@ class Model(ABC):
         if self.choice.margins and not self.takes_margins:
             raise InputError(f"{self.choice.margins[0].place}: margins are for gdpplus and components. Remove it.")
         self.panel = panel
-        self.options = replace(options, priors=self.choice.content, volatile=listed(options.volatile) or None)
-        self._volatile = [parse_span(span, panel.frequency, "--volatile") for span in listed(options.volatile)]
-        self.has_volatile = bool(self._volatile)
+        self.options = replace(options, priors=self.choice.content, volatile=self._volatile_rule(options))
+
+    def _volatile_rule(self, options: Options) -> str | list[str]:
+        """`auto`, `none`, or the spans that the user named."""
+        spans = listed(options.volatile)
+        if len(spans) == 1 and spans[0].lower() in (AUTO, NONE):
+            return spans[0].lower()
+        return spans or (AUTO if self.marks_extremes and self.choice.base != "paper" else NONE)
+
+    @cached_property
+    def volatile(self) -> Volatile:
+        rule, frequency = self.options.volatile, self.panel.frequency
+        if self.panel.volatile is not None:
+            return Volatile.from_spans(self.panel.volatile, frequency)
+        if rule == AUTO:
+            return Volatile(frequency).around(self.extremes)
+        return Volatile.from_spans([] if rule == NONE else listed(rule), frequency)
+
+    @property
+    def has_volatile(self) -> bool:
+        return bool(self.volatile)
+
+    @cached_property
+    def extremes(self) -> np.ndarray:
+        return extreme_periods(self.measured_growth(), self.panel.periods)
+
+    def ordinary(self, values: np.ndarray) -> np.ndarray:
+        """Values by period with the volatile ones blanked, so that they do not set the scale of a prior."""
+        blanked = np.array(values, float)
+        blanked[self.is_volatile(self.panel.periods)] = np.nan
+        return blanked if np.isfinite(blanked).sum() >= _FEWEST_ORDINARY else values
+
+    def listed_periods(self, periods: np.ndarray) -> str:
+        return ", ".join(label(period, self.panel.frequency) for period in periods)
 
     @classmethod
     def read_priors(cls, given: object) -> PriorChoice:
@@ -78,6 +114,11 @@ class Model(ABC):
         checks.require_enough(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
         model = cls(panel, settled)
         model.check_identified()
+        if model.options.volatile == AUTO and model.has_volatile:
+            notes.append(
+                f"Growth is extreme in {model.listed_periods(model.extremes)}, so {model.volatile} is marked "
+                "volatile: true growth has an extra shock there. --volatile none turns this off."
+            )
         return model
 
     @classmethod
@@ -89,14 +130,18 @@ class Model(ABC):
         """Refuse data that cannot tell the parameters apart."""
 
     def warnings(self) -> list[str]:
-        growth, volatile = self.measured_growth(), self.is_volatile(self.panel.periods)
-        found = checks.extreme_warnings(growth, self.panel, volatile)
-        if self.has_volatile and not volatile.any():
+        found = misreadings(self.panel.units, self.panel.stated_units, self.convention)
+        if len(unmarked := self.extremes[~self.is_volatile(self.extremes)]):
+            found.append(
+                f"Growth is extreme in {self.listed_periods(unmarked)}, which distorts every parameter. "
+                f"Add: --volatile {self.volatile.around(unmarked)}"
+            )
+        if self.has_volatile and not self.is_volatile(self.panel.periods).any():
             found.append("No volatile period lies in the sample, so the size of their shocks is the prior's.")
         return found
 
     def is_volatile(self, periods: np.ndarray) -> np.ndarray:
-        return np.array([any(int(period) in span for span in self._volatile) for period in periods], dtype=bool)
+        return self.volatile.holds(periods)
 
     @abstractmethod
     def measured_growth(self) -> dict[str, np.ndarray]:

@@ -6,11 +6,9 @@ import numpy as np
 
 from gdpstan.data import limits
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import label
 from gdpstan.errors import InputError
 
 FEWEST_PERIODS = 12
-_EXTREME = 8  # Robust sds. 2008Q4 is at about 6 in recent US samples, and 2020Q2 at 14.
 
 
 def require_enough(panel: Panel, sources: str) -> None:
@@ -52,19 +50,3 @@ def mismatch_warnings(growth: dict[str, np.ndarray]) -> list[str]:
             continue
         warnings.append(f"'{a}' and '{b}' do not seem to track the same quantity: {reason} Choose with --measures.")
     return warnings
-
-
-def extreme_warnings(growth: dict[str, np.ndarray], panel: Panel, is_volatile: np.ndarray) -> list[str]:
-    extreme = np.zeros(len(is_volatile), bool)
-    for values in growth.values():
-        if not np.isnan(values).all():
-            distance = np.abs(values - np.nanmedian(values))
-            extreme |= distance > _EXTREME * (1.4826 * np.nanmedian(distance) or np.inf)
-    found = panel.periods[extreme & ~is_volatile]
-    if not len(found):
-        return []
-    padded = np.unique(np.concatenate([found - 1, found, found + 1, panel.periods[is_volatile]]))
-    runs = np.split(padded, np.flatnonzero(np.diff(padded) > 1) + 1)
-    spans = ",".join(f"{label(run[0], panel.frequency)}:{label(run[-1], panel.frequency)}" for run in runs)
-    periods = ", ".join(label(period, panel.frequency) for period in found)
-    return [f"Growth is extreme in {periods}, which distorts every parameter. Add: --volatile {spans}"]

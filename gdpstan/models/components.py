@@ -35,7 +35,7 @@ class Components(Model):
     variables = ("mu", "rho", "shock_sd", "error_sd", "correlation", "volatile_sd")
     tuning = Tuning(warmup=500, draws=1000, adapt_delta=0.95, metric="diag_e")
     first_growth = 1
-    is_linear = False
+    is_linear = marks_extremes = False
 
     @classmethod
     def prepare(cls, data: Data, options: Options, notes: list[str]) -> tuple[Panel, Options]:
@@ -117,9 +117,14 @@ class Components(Model):
 
     @cached_property
     def typical_changes(self) -> np.ndarray:
-        seen = [np.flatnonzero(~np.isnan(column)) for column in self.panel.values.T]
-        steps = [np.diff(self.panel.values[at, k]) / np.sqrt(np.diff(at)) for k, at in enumerate(seen)]
-        return np.array([np.sqrt(np.mean(step**2)) for step in steps])
+        """By sector: the root mean square change in a period, leaving out those that hold a volatile shock."""
+        shocks_so_far, sizes = np.cumsum(self.is_volatile(self.panel.periods)), []
+        for values in self.panel.values.T:
+            seen = np.flatnonzero(~np.isnan(values))
+            steps = np.diff(values[seen]) / np.sqrt(np.diff(seen))
+            ordinary = steps[np.diff(shocks_so_far[seen]) == 0]
+            sizes.append(np.sqrt(np.mean((ordinary if ordinary.any() else steps) ** 2)))
+        return np.array(sizes)
 
     @property
     def typical_shock(self) -> float:
@@ -141,7 +146,7 @@ class Components(Model):
                 )
                 sd = replace(margin, within=100 * np.log1p(margin.within / 100)).sd
                 if not self.in_logs:
-                    sd = margin.sd / 100 * float(np.nanmean(self.panel.values[:, k]))
+                    sd = margin.sd / 100 * float(np.nanmean(self.ordinary(self.panel.values[:, k])))
                 suffix = f",{span}" if len(self.margins[name]) > 1 else ""
                 priors[f"error_sd[{name}{suffix}]"] = LogNormal(sd, margin.spread if sd else 0)
                 start = end + 1 if not is_last else start
@@ -150,6 +155,7 @@ class Components(Model):
     def default_priors(self) -> Priors:
         priors: Priors = {}
         for name, values, change in zip(self.sectors, self.panel.values.T, self.typical_changes, strict=True):
+            values = self.ordinary(values)
             priors[f"mu[{name}]"] = Normal(float(np.nanmean(values)), float(np.nanmax(values) - np.nanmin(values)))
             priors[f"rho[{name}]"] = Normal(0.9, 0.5)
             priors[f"shock_sd[{name}]"] = LogNormal(0.7 * change, 1)

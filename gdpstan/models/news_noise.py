@@ -76,7 +76,7 @@ class NewsNoise(ScalarModel):
     own_options = ("variant", "releases")
     variables = ("mu", "rho", "entries", "volatile_sd")
     tuning = Tuning(warmup=1000, draws=1500, adapt_delta=0.95, metric="diag_e")
-    is_compounded = True
+    convention, is_compounded = "compounded", True
 
     @classmethod
     def prepare(cls, data: Data, options: Options, notes: list[str]) -> tuple[Panel, Options]:

@@ -9,11 +9,9 @@ from gdpstan.data import limits
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY
 from gdpstan.data.series import Data, Series, named
-from gdpstan.data.units import growth_rates, settle_units, within
+from gdpstan.data.units import decide_units, describe_units, growth_rates, stated_units, within
 from gdpstan.errors import InputError
 from gdpstan.models.options import Options, listed
-
-_UNIT_NAMES = {"levels": "levels", "growth": "growth in percent a year", "fractions": "growth in fractions"}
 
 
 def choose_series(data: Data, options: Options, notes: list[str], *, besides: Sequence[Series] = ()) -> list[Series]:
@@ -41,9 +39,12 @@ def choose_series(data: Data, options: Options, notes: list[str], *, besides: Se
 def as_growth(
     chosen: Sequence[Series], options: Options, notes: list[str], *, compounded: bool
 ) -> tuple[list[Series], dict[str, str]]:
-    units = {one.name: settle_units(one, options.units) for one in chosen}
+    units = {one.name: decide_units(one, options.units) for one in chosen}
     for kind in dict.fromkeys(units.values()):
-        notes.append(f"Read as {_UNIT_NAMES[kind]}: {', '.join(name for name in units if units[name] == kind)}.")
+        names = ", ".join(name for name in units if units[name] == kind)
+        notes.append(f"Read as {describe_units(kind, 'compounded' if compounded else 'log')}: {names}.")
+    if "growth" in units.values() and not options.units:
+        notes.append("The file states no convention. If it has another, give --units qoq, compounded or log.")
     first, last = options.bounds(chosen[0].frequency)
     needed = [within(one, None if first is None else first - 1, last) for one in chosen]
     return [growth_rates(one, units[one.name], compounded=compounded) for one in needed], units
@@ -51,7 +52,8 @@ def as_growth(
 
 def with_origin(panel: Panel, sources: Sequence[Series], units: dict[str, str]) -> Panel:
     vintages = {one.name: one.vintages.labels[-1] for one in sources if one.vintages}
-    return replace(panel, units=units, last_vintages=vintages)
+    stated = {one.name: found for one in sources if one.name in units and (found := stated_units(one))}
+    return replace(panel, units=units, stated_units=stated, last_vintages=vintages)
 
 
 def robust_sd(values: np.ndarray) -> float:

@@ -33,13 +33,17 @@ class ScalarModel(Model):
     def warnings(self) -> list[str]:
         return checks.mismatch_warnings(self.measured_growth()) + super().warnings()
 
+    @property
+    def _ordinary_growth(self) -> np.ndarray:
+        return self.ordinary(np.column_stack(list(self.measured_growth().values()))).T
+
     @cached_property
     def typical_mean(self) -> float:
-        return float(np.nanmedian(list(self.measured_growth().values())))
+        return float(np.nanmedian(self._ordinary_growth))
 
     @cached_property
     def typical_shock(self) -> float:
-        return sample.robust_sd(np.array(list(self.measured_growth().values())))
+        return sample.robust_sd(self._ordinary_growth)
 
     @property
     def rho_limit(self) -> float:
