@@ -128,7 +128,7 @@ def test_news_noise_returns_gdp_plus_plus(real, us):
 
 @pytest.mark.slow
 def test_solera_growth(reference, us):
-    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07")
+    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", priors="diffuse")
     assert (len(run.tables["data"]), len(run.info["panel"]["rows"]), len(run.parameters)) == (1643, 21, 167)
     target = values(pd.read_csv(reference / "solera_growth.csv"), "mean")
     assert list(run.estimate["period"]) == list(target.index)
@@ -138,7 +138,9 @@ def test_solera_growth(reference, us):
 
 
 def test_solera_growth_from_one_short_chain(reference, us):
-    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", chains=1, draws=150)
+    run = gdpstan.fit(
+        "solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", priors="diffuse", chains=1, draws=150
+    )
     target = values(pd.read_csv(reference / "solera_growth.csv"), "mean")
     assert rmse(values(run.estimate, "mean") - target) < 0.25
 

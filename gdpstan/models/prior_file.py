@@ -1,8 +1,10 @@
 """The priors file: changes to a model's defaults, and margins of error."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,12 @@ from scipy.special import ndtri
 
 from gdpstan.data.periods import parse_period
 from gdpstan.data.sheet import key
-from gdpstan.data.toml_file import read_toml, reject_unknown
+from gdpstan.data.toml_file import read_toml_and_format, reject_unknown
 from gdpstan.errors import InputError
 from gdpstan.models.priors import InverseGamma, LogNormal, Priors
+
+FORMAT = 2
+_NAMES = "default, paper (gdpplus only), shrinkage, diffuse, paper-moments (these three for solera only)"
 
 
 @dataclass(frozen=True)
@@ -36,34 +41,50 @@ def _check_numbers(values: Mapping[str, object], place: str) -> None:
     for name, value in values.items():
         if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
             raise InputError(f"{place}: {name} must be a number, not '{value}'.")
-        may_be_zero = name in ("within", "spread", "correlation")
+        is_correlation = name.endswith(("correlation", "persistence"))
+        may_be_zero = is_correlation or name in ("within", "spread")
         if name != "mean" and (value < 0 or (value == 0 and not may_be_zero)):
             raise InputError(f"{place}: {name} must be above zero.")
-        if name in ("probability", "correlation") and value >= 1:
+        if (is_correlation or name == "probability") and value >= 1:
             raise InputError(f"{place}: {name} must be below 1; write 90% as 0.9.")
 
 
 @dataclass(frozen=True)
 class PriorChoice:
-    """`default`, `paper`, or a file, which starts from one of those."""
+    """A set of priors by name, or a file, which starts from one of those."""
 
     base: str
     changes: dict[str, Any]
     margins: list[Margin]
     place: str
     content: str | dict  # What to record so that the file is not needed again.
+    stated_format: int | None = None
+    notice: str | None = None  # Of a base that the user may not expect.
 
     @classmethod
-    def read(cls, given: Any) -> "PriorChoice":
-        if given is None or (isinstance(given, str) and given in ("default", "paper")):
+    def read(cls, given: Any, names: Sequence[str] = ("default", "paper")) -> "PriorChoice":
+        """`names` are the model's own sets."""
+        if given is None or (isinstance(given, str) and given in names):
             return cls(given or "default", {}, [], "--priors", given or "default")
-        tables, place = read_toml(given, "priors")
+        if not isinstance(given, str | os.PathLike | Mapping) or _is_bare_word(given):
+            raise InputError(
+                f"--priors: '{given}' is not a file, and this model has no priors of that name. "
+                f"Give a TOML file, or choose from: {_NAMES}."
+            )
+        tables, place, stated_format = read_toml_and_format(given, "priors", FORMAT)
         changes = dict(tables)
         base, margins = changes.pop("base", "default"), changes.pop("margin", [])
-        if base not in ("default", "paper") or not isinstance(margins, list):
-            raise InputError(f'{place}: base must be "default" or "paper", and each margin starts with [[margin]].')
+        if base not in names:
+            raise InputError(f"{place}: this model has no base '{base}'. Choose from: {_NAMES}.")
+        if not isinstance(margins, list):
+            raise InputError(f"{place}: each margin starts with [[margin]].")
         read = [_read_margin(table, f"{place}, margin {i}") for i, table in enumerate(margins, 1)]
-        return cls(base, changes, read, place, tables)
+        return cls(base, changes, read, place, tables, stated_format)
+
+    def starting_from(self, base: str, notice: str | None = None) -> "PriorChoice":
+        """The same changes to another set, which the record then names."""
+        content = base if isinstance(self.content, str) else self.content | {"base": base}
+        return replace(self, base=base, content=content, notice=notice)
 
     def apply(self, defaults: Priors) -> Priors:
         """`var` changes every `var[...]`, and a full name changes one."""
@@ -98,6 +119,10 @@ class PriorChoice:
             name: [(int(end) if end < max(margins) else np.iinfo(int).max, margins[end]) for end in sorted(margins)]
             for name, margins in found.items()
         }
+
+
+def _is_bare_word(given: object) -> bool:
+    return isinstance(given, str) and Path(given).stem == given and not os.path.isfile(given)  # noqa: PTH113
 
 
 def _read_margin(table: object, place: str) -> Margin:

@@ -15,10 +15,11 @@ from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Data
 from gdpstan.data.units import require_levels
 from gdpstan.data.version_panel import calendar_panel, settle_calendar
-from gdpstan.models import checks, sample
+from gdpstan.models import checks, sample, solera_priors
 from gdpstan.models.base import Model, Tuning
 from gdpstan.models.options import Options
-from gdpstan.models.priors import InverseWishart, Normal, Priors, pairs
+from gdpstan.models.prior_file import PriorChoice
+from gdpstan.models.priors import Priors, pairs
 from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
 from gdpstan.statespace.summaries import summarise
 
@@ -51,6 +52,16 @@ class Solera(Model):
         settled = replace(options, measures=[one.name for one in chosen], calendar=calendar.as_tables())
         return sample.with_origin(panel, chosen, {one.name: "levels" for one in chosen}), settled
 
+    @classmethod
+    def read_priors(cls, given: object) -> PriorChoice:
+        return solera_priors.read_choice(given)
+
+    @classmethod
+    def released_priors(cls, recorded: str | dict | None) -> str | dict:
+        """Today's name for what the first release recorded in `options.priors`: its default was `diffuse`."""
+        choice = PriorChoice.read(recorded, ("default", *solera_priors.NAMES))
+        return (choice.starting_from("diffuse") if choice.base == "default" else choice).content
+
     def __init__(self, panel: Panel, options: Options) -> None:
         super().__init__(panel, options)
         self.calendar = read_calendar(options.calendar)
@@ -63,6 +74,7 @@ class Solera(Model):
 
     def warnings(self) -> list[str]:
         found = checks.mismatch_warnings(self.measured_growth()) + super().warnings()
+        found += solera_priors.notices(self.choice)
         if len(self.panel.measures) == 1:
             found.append(
                 "With one measure, only the model's parametric form and its priors tell truth from error. "
@@ -97,21 +109,15 @@ class Solera(Model):
         return np.array(centres)
 
     def default_priors(self) -> Priors:
-        quarters = 4 / self.panel.frequency
-        priors: Priors = {f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in self.panel.versions}
-        priors |= {f"rho[{name}]": Normal(0, 0.5) for name in self.shocks}
-        priors["signal_cov"] = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)
-        return priors | {f"error_cov[{name}]": InverseWishart(0.25, 0, 2) for name in self.panel.measures}
+        return solera_priors.named_priors(self.choice.base, self.panel)
 
     @cached_property
     def wisharts(self) -> list[tuple[float, np.ndarray]]:
         """Each block's degrees of freedom and scale."""
-        priors = [
-            self.priors["signal_cov"],
-            *(self.priors[f"error_cov[{name}]"] for name in self.panel.measures),
-        ]
+        names = ["signal_cov", *(f"error_cov[{name}]" for name in self.panel.measures)]
         return [
-            (size + prior.extra_df, prior.matrix(size)) for prior, size in zip(priors, self.block_sizes, strict=True)
+            solera_priors.wishart(name, self.priors[name], self.shocks[block])
+            for name, block in zip(names, self.blocks, strict=True)
         ]
 
     def _factor_order(self) -> np.ndarray:

@@ -1,0 +1,135 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BRIEF, model_on, simulated_model
+
+import gdpstan
+from gdpstan.errors import InputError
+from gdpstan.models.priors import InverseWishart, Normal, describe
+from gdpstan.models.solera import Solera
+
+FORMAT_1 = Path(__file__).parents[2] / "format_1"
+MU = {"mu": {"sd": 2}}
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return simulated_model("solera")
+
+
+def under(model, priors):
+    return Solera(model.panel, replace(model.options, priors=priors))
+
+
+def stationary_covariance(model, draws=4000):
+    prior = model.draw_prior(np.random.default_rng(1), draws)
+    return (prior["sigma"] / (1 - prior["rho"][:, :, None] * prior["rho"][:, None, :])).mean(axis=0)
+
+
+def test_the_default_is_shrinkage_and_keeps_every_error_sd_near_a_half(plain):
+    assert plain.options.priors == "shrinkage"
+    assert plain.priors["rho[gdi@early1]"] == Normal(0, 0.1)
+    assert plain.priors["error_cov[gdi]"] == InverseWishart(2.5, 0, 11)
+    sds = np.sqrt(np.diag(stationary_covariance(plain)))[plain.n_versions :]
+    np.testing.assert_allclose(sds, 0.5, atol=0.02)
+
+
+def test_annual_data_scale_growth_and_leave_the_errors_in_levels_alone(plain):
+    annual = Solera(replace(plain.panel, frequency=1), plain.options)
+    changed = {name.partition("[")[0] for name, prior in annual.priors.items() if prior != plain.priors[name]}
+    assert changed == {"mu", "signal_cov"}
+    assert annual.priors["signal_cov"].scale == pytest.approx(16 * plain.priors["signal_cov"].scale)
+
+
+def test_paper_moments_has_the_papers_posterior_as_its_mean(plain):
+    model = under(plain, "paper-moments")
+    covariance = stationary_covariance(model)
+    sd = dict(zip(model.shocks, np.sqrt(np.diag(covariance)), strict=True))
+
+    def correlation(a, b):
+        return covariance[model.shocks.index(a), model.shocks.index(b)] / (sd[a] * sd[b])
+
+    newest = model.panel.versions[0]
+    expected = {"gdp@early1": 0.5, "gdp@annual1": 0.3, f"gdp@{newest}": 0.2, "gdi@early3": 0.6, f"gdi@{newest}": 0.6}
+    assert {row: sd[row] for row in expected} == pytest.approx(expected, rel=0.01)
+    pairs = [("gdp@early1", "gdp@early3"), ("gdp@early3", "gdp@annual1"), ("gdi@annual1", f"gdi@{newest}")]
+    assert [correlation(*pair) for pair in pairs] == pytest.approx([0.85, 0, 0.8], abs=0.01)
+    assert correlation("gdi@early1", "gdi@early3") == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("priors", ["paper-moments", {"base": "paper-moments", "error_cov": {"extra_df": 30}}])
+def test_paper_moments_is_labelled_in_the_run(priors):
+    warnings = gdpstan.fit("solera", priors=priors, **BRIEF).info["warnings"]
+    assert any("centred on the paper's results" in warning for warning in warnings)
+
+
+def test_paper_moments_refuses_data_that_it_does_not_describe(plain):
+    options = replace(plain.options, priors="paper-moments")
+    renamed = replace(plain.panel, rows=tuple(row.replace("gdi", "income") for row in plain.panel.rows))
+    with pytest.raises(InputError, match="cannot tell which 'income' is.*gdi=FILE"):
+        Solera(renamed, options).stan_data()
+    with pytest.raises(InputError, match="quarterly data only"):
+        Solera(replace(plain.panel, frequency=1), options).stan_data()
+    with pytest.raises(InputError, match="extra_df must be above 1"):
+        under(plain, {"base": "paper-moments", "error_cov": {"extra_df": 1}}).stan_data()
+
+
+@pytest.mark.parametrize(
+    ("given", "base", "has_notice"),
+    [
+        (None, "shrinkage", False),
+        ("default", "shrinkage", False),
+        ("diffuse", "diffuse", False),
+        (MU, "shrinkage", False),
+        (MU | {"format": 2, "base": "default"}, "shrinkage", False),
+        ({"rho[VERSION]": {"sd": 0.3}, "signal_cov": {"scale": 1}}, "shrinkage", False),
+        (MU | {"format": 1}, "diffuse", True),
+        (MU | {"format": 1, "base": "default"}, "diffuse", True),
+        (MU | {"format": 1, "base": "shrinkage"}, "shrinkage", False),
+        ({"rho": {"sd": 0.3}}, "diffuse", True),
+        ({"RHO[gdp@early1]": {"sd": 0.3}}, "diffuse", True),
+        ({"format": 2, "error_cov": {"scale": 1}}, "diffuse", True),
+        ({"base": "default", "error-cov[gdi]": {"scale": 1}}, "diffuse", True),
+        ({"base": "diffuse", "error_cov": {"scale": 1}}, "diffuse", False),
+        ({"base": "shrinkage", "error_cov": {"scale": 1}}, "shrinkage", False),
+    ],
+)
+def test_the_base_is_recorded_and_reads_back_without_a_notice(plain, given, base, has_notice):
+    if isinstance(given, dict):
+        given = {name.replace("VERSION", plain.panel.versions[0]): value for name, value in given.items()}
+    model = under(plain, given)
+    recorded = model.options.priors
+    assert (recorded if isinstance(recorded, str) else recorded["base"]) == base
+    assert model.priors["error_cov[gdp]"].extra_df == {"shrinkage": 11, "diffuse": 2}[base]
+    assert any("start from diffuse" in warning for warning in model.warnings()) == has_notice
+    again = under(plain, recorded)
+    assert (again.priors, again.options, again.warnings()) == (model.priors, model.options, plain.warnings())
+
+
+def test_the_notice_names_the_file(plain, tmp_path):
+    (tmp_path / "old.toml").write_text("format = 1\nmu = { sd = 2 }\n")
+    assert "old.toml, format = 1" in under(plain, tmp_path / "old.toml").warnings()[-1]
+
+
+def test_what_the_first_release_recorded_gives_the_priors_that_it_used():
+    old = gdpstan.load(FORMAT_1 / "solera")
+    priors = Solera.released_priors("default")
+    model = model_on("solera", FORMAT_1 / "solera.csv", calendar=FORMAT_1 / "calendar.toml", priors=priors)
+    assert describe(model.priors) == old.info["priors"]
+    assert Solera.released_priors(MU) == Solera.released_priors(MU | {"base": "default"}) == MU | {"base": "diffuse"}
+    assert Solera.released_priors("shrinkage") == "shrinkage"
+
+
+@pytest.mark.parametrize("model", ["gdpplus", "news-noise", "components"])
+@pytest.mark.parametrize("priors", ["shrinkage", "paper-moments", {"base": "diffuse"}])
+def test_other_models_refuse_soleras_names(model, priors):
+    with pytest.raises(InputError, match="this model has no.*for solera only"):
+        gdpstan.fit(model, priors=priors, **BRIEF)
+
+
+@pytest.mark.parametrize("priors", ["shrinkge", "paper", 3, {"base": "wide"}, {"base": ["diffuse"]}])
+def test_an_unknown_name_lists_the_choices(plain, priors):
+    with pytest.raises(InputError, match="shrinkage.*diffuse, paper-moments"):
+        under(plain, priors)
