@@ -138,7 +138,11 @@ def optimize(
         heights = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
         best = fits[int(np.nanargmax(heights))]
         known = best.metadata.stan_vars
-        draws = {name: np.array(best.stan_variable(name) if name in known else [])[None, None] for name in variables}
+        draws = {name: np.zeros((1, 1, 0)) for name in variables} | {
+            name: np.reshape(best.stan_variable(name), (1, 1, *known[name].dimensions))  # It flattens a lone number.
+            for name in variables
+            if name in known
+        }
         at_best = heights > np.nanmax(heights) - 0.01
         converged = any(fit.converged for fit, is_best in zip(fits, at_best, strict=True) if is_best)
         return Samples(draws, {"converged": converged, "starts": len(fits), "starts_at_maximum": int(at_best.sum())})
