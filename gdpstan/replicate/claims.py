@@ -1,20 +1,32 @@
 """A paper's numbers beside ours, judged by one rule for all papers."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+AGREES, DIFFERS, UNCERTAIN = "agrees", "differs", "too uncertain to tell"
+NO_VERDICT, NOT_REPRODUCED = "no verdict", "not reproduced"
 RULE = (
-    "Where we have an interval (90%, unless a note says otherwise), we agree if it holds the paper's value. "
-    "Where we have none, we agree if our value is within 10% of the paper's, or within 0.05. "
-    "A claim in words agrees if its stated condition holds."
+    "A number is close if it is within 10% of the paper's, or equal to it when rounded as the paper rounds. "
+    "A correlation between two series must be within 0.02.",
+    "A number without an interval agrees if it is close, and otherwise differs.",
+    "A number with an interval differs if the interval misses the paper's value. It agrees if it is close, and the "
+    "interval holds the paper's value and is no wider than that value is large. Otherwise it is too uncertain to tell.",
+    "A claim in words gets a threshold, which is ours and has its own column. It agrees if our whole interval meets "
+    "the threshold, differs if none of it does, and otherwise is too uncertain to tell.",
+    "A claim that rests on a fit that failed its diagnostics gets no verdict.",
 )
-AGREES, DIFFERS, NOT_REPRODUCED = "agrees", "differs", "not reproduced"
+CORRELATION_MARGIN = 0.02
+_RELATIVE_MARGIN = 0.1
+
+Ours = float | np.ndarray | pd.Series  # A number, an array of draws, or a table's row with q05, q50 and q95.
 
 
 @dataclass(frozen=True)
 class Claim:
+    """A row of claims.csv."""
+
     source: str  # The paper's table or figure.
     item: str
     quantity: str
@@ -23,56 +35,52 @@ class Claim:
     low: float = np.nan
     high: float = np.nan
     verdict: str = NOT_REPRODUCED
+    threshold: str = ""
+    prior: str = ""
+    fits: str = ""
+    counted: bool = True
 
-    def text(self) -> str:
-        if self.verdict == NOT_REPRODUCED:
-            return f"{self.paper} / *{NOT_REPRODUCED}*"
-        interval = "" if np.isnan(self.low) else f" ({_number(self.low)}, {_number(self.high)})"
-        ours = f"{_number(self.ours)}{interval}"
-        return f"{self.paper} / {f'**{ours}**' if self.verdict == DIFFERS else ours}"
-
-
-def _number(value: float) -> str:
-    is_near_a_bound = 0.96 <= abs(value) < 1 or 0 < abs(value) < 0.015
-    return f"{value:z.{1 if abs(value) >= 20 else 3 if is_near_a_bound else 2}f}"
+    def without_numbers(self) -> "Claim":
+        return replace(self, ours=np.nan, low=np.nan, high=np.nan)
 
 
-def judged(source: str, item: str, quantity: str, paper: float, ours: float | np.ndarray | pd.Series) -> Claim:
-    """`ours` is a number, draws, or a table's row with q05, q50 and q95."""
-    if isinstance(ours, pd.Series) and "q50" in ours:
-        low, value, high = ours[["q05", "q50", "q95"]]
-    elif np.ndim(ours):
-        low, value, high = np.quantile(ours, [0.05, 0.5, 0.95])
+def with_interval(ours: Ours) -> tuple[float, float, float]:
+    """The median, and the ends of its interval: NaN for a plain number."""
+    if isinstance(ours, pd.Series):
+        return float(ours["q50"]), float(ours["q05"]), float(ours["q95"])
+    if np.ndim(ours):
+        value, low, high = np.quantile(ours, [0.5, 0.05, 0.95])
+        return value, low, high
+    return float(ours), np.nan, np.nan
+
+
+def judge_number(paper: float, ours: Ours, decimals: int = 2, margin: float | None = None) -> tuple[str, str]:
+    """The verdict and its threshold, for a number that the paper prints with so many decimals."""
+    value, low, high = with_interval(ours)
+    rounding = 0.5 * 10**-decimals
+    margin = max(rounding, _RELATIVE_MARGIN * abs(paper) if margin is None else margin)
+    is_close = abs(value - paper) <= margin
+    if np.isnan(value):
+        verdict = NOT_REPRODUCED
+    elif np.isnan(low):
+        verdict = AGREES if is_close else DIFFERS
+    elif not low - rounding <= paper <= high + rounding:
+        verdict = DIFFERS
     else:
-        low, value, high = np.nan, float(ours), np.nan
-    agrees = abs(value - paper) <= max(0.1 * abs(paper), 0.05) if np.isnan(low) else low <= paper <= high
-    return Claim(source, item, quantity, f"{paper:g}", value, low, high, AGREES if agrees else DIFFERS)
+        verdict = AGREES if is_close and high - low <= abs(paper) else UNCERTAIN
+    return verdict, f"within {margin:.3g}"
 
 
-def as_table(claims: list[Claim]) -> pd.DataFrame:
-    return pd.DataFrame(map(asdict, claims))
-
-
-def as_markdown(claims: list[Claim], notes: dict[str, str]) -> str:
-    """One grid for each of the paper's tables, and one list for the claims that stand alone."""
-    parts = []
-    for source in dict.fromkeys(claim.source for claim in claims):
-        own = [claim for claim in claims if claim.source == source]
-        items, quantities = (
-            list(dict.fromkeys(getattr(claim, name) for claim in own)) for name in ("item", "quantity")
-        )
-        cells = {(claim.item, claim.quantity): claim.text() for claim in own}
-        if len(own) > 0.4 * len(items) * len(quantities) and min(len(items), len(quantities)) > 1:
-            rows = [
-                ["", *quantities],
-                *([item, *(cells.get((item, name), "") for name in quantities)] for item in items),
-            ]
-        else:
-            rows = [
-                ["", "paper / ours"],
-                *([", ".join(filter(None, key)), text] for key, text in cells.items()),
-            ]
-        rows.insert(1, ["---"] * len(rows[0]))
-        grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        parts.append("\n\n".join(filter(None, [f"### {source}", grid, notes.get(source)])))
-    return "\n\n".join(parts) + "\n"
+def judge_words(ours: Ours, above: float = -np.inf, below: float = np.inf) -> tuple[str, str]:
+    """The verdict and its threshold, for a claim that we take to mean that ours lies between two bounds."""
+    value, low, high = with_interval(ours)
+    if np.isnan(low):
+        low = high = value
+    if np.isnan(value):
+        verdict = NOT_REPRODUCED
+    elif above < low and high < below:
+        verdict = AGREES
+    else:
+        verdict = DIFFERS if high <= above or low >= below else UNCERTAIN
+    bounds = {"above": above, "below": below}
+    return verdict, " and ".join(f"{side} {bound:g}" for side, bound in bounds.items() if np.isfinite(bound))

@@ -1,6 +1,11 @@
 """The files that replications read, and where each is published."""
 
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import gdpstan
 
 _FETCH = "run `gdpstan data fetch`"
 
@@ -21,5 +26,36 @@ HOW_TO_GET = {
 }
 
 
-def locate(folder: Path, name: str) -> Path | None:
-    return next((path for ending in (".csv", ".xlsx") if (path := folder / f"{name}{ending}").is_file()), None)
+class Sources:
+    """A folder of those files, each read once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._read: dict[tuple, Any] = {}
+
+    def has(self, file: str) -> bool:
+        return self.path(file).is_file()
+
+    def path(self, file: str) -> Path:
+        table = self.folder / f"{file}.csv"
+        return table if table.is_file() else self.folder / f"{file}.xlsx"
+
+    def read(self, **files: str) -> Any:
+        key = tuple(files.items())
+        if key not in self._read:
+            self._read[key] = gdpstan.read({name: self.path(file) for name, file in key})
+        return self._read[key]
+
+    def columns(self, file: str) -> pd.DataFrame:
+        """A file without vintages, as periods by series."""
+        return gdpstan.read(self.path(file)).table.pivot(index="period", columns="series", values="value")
+
+    def triangle(self, file: str) -> pd.DataFrame:
+        """One series' values, as periods by vintages."""
+        return self.read(series=file).table.pivot(index="period", columns="vintage", values="value")
+
+    def us(self) -> Any:
+        return self.read(gdp=GDP, gdi=GDI)
+
+    def us_levels(self, vintage: str) -> pd.DataFrame:
+        return pd.DataFrame({"gdp": self.triangle(GDP)[vintage], "gdi": self.triangle(GDI)[vintage]})

@@ -51,6 +51,7 @@ TABLE_3_INDICATOR = {
     "intercept[unemployment]": 1.62,
     "loading[unemployment]": -0.52,
 }
+ZETA_OF_THREE_EQUATIONS = 0.82
 BLOCK_QUARTILES = {
     "mu": (2.77, 3.06, 3.34),
     "rho": (0.57, 0.62, 0.68),
@@ -60,17 +61,7 @@ BLOCK_QUARTILES = {
     "var[gdi]": (2.25, 2.70, 3.22),
 }
 
-SWITCHING = (
-    "mu low",
-    "mu high",
-    "rho low",
-    "rho high",
-    "variance to 1983",
-    "variance from 1984",
-    "stay low",
-    "stay high",
-)
-TABLE_4 = {
+TABLE_4 = {  # In the order of regime_switching.PARAMETERS.
     "gdp": (1.31, 4.71, 0.55, 0.14, 16.55, 4.81, 0.81, 0.88),
     "gdi": (1.28, 4.87, 0.55, 0.31, 12.07, 5.51, 0.82, 0.87),
     "diagonal": (1.76, 5.12, 0.73, 0.41, 9.81, 3.37, 0.83, 0.85),
@@ -78,3 +69,6 @@ TABLE_4 = {
     "zeta 0.80": (1.79, 4.95, 0.78, 0.55, 7.96, 3.04, 0.82, 0.85),
     "three-equation": (1.88, 5.32, 0.88, 0.39, 7.85, 2.95, 0.80, 0.85),
 }
+
+# Priors to try beside those that the paper states. The second reads its IG(10, 15) as a shape and a scale.
+OTHER_PRIORS = {"default": "default", "shape-scale": {"base": "paper", "var": {"shape": 10, "scale": 15}}}

@@ -32,3 +32,6 @@ CORRELATIONS = {
     ("gdi@2", "gdi@3"): 0.39,
 }
 SLOWDOWN = {"2021Q4": 5.5, "2022Q1": 0.7, "2022Q2": -0.1}
+# The text gives the errors' sds roughly, and their persistence as ranges.
+ERROR_SDS = {"gdp@early1": 0.5, "gdp@annual2": 0.3, "gdp@2018-08": 0.2, "gdi@early3": 0.6, "gdi@annual2": 0.6}
+ERROR_PERSISTENCE = {"gdp@early1": (0.1, 0.2), "gdp@annual2": (0.1, 0.2), "gdi@early3": (0.4, 0.6)}
