@@ -28,7 +28,7 @@ def publishers(server, monkeypatch):
         server.replies[f"/fred?id={code}"] = [fred(code, frequency)]
     books = {
         "routput": ("routputMvQd", "ROUTPUT10M2", "ROUTPUT10M3"),
-        "rgdi": ("rgdiMvQd", "RGDI10M2", "RGDI10M3"),
+        "yrgdi": ("yrgdiMvQd", "YRGDI10M2", "YRGDI10M3"),
         "gdpplus": ("GDPplus_Vintages", "GDPPLUS_082913", "GDPPLUS_092613"),
     }
     for page, (name, *columns) in books.items():
@@ -69,3 +69,27 @@ def test_a_failure_leaves_earlier_files_whole(cli, publishers, tmp_path, path, r
     assert (status, len(output.split())) == (1, 5)
     assert cause in messages
     assert before == {file: file.is_file() and file.read_bytes() for file in tmp_path.rglob("*")}
+
+
+def test_only_earlier_downloads_are_replaced(cli, publishers, tmp_path):
+    us = tmp_path / "data/us"
+    cli("data", "fetch", "--out", "data")
+    mine = {"UNRATE.csv": fred("UNRATE", "M").replace(b"100.5", b"100.4"), "gdp_vintages.xlsx": b"mine"}
+    for name, content in mine.items():
+        (us / name).write_bytes(content)
+    publishers.replies["/fred?id=GDPC1"] = [newer := fred("GDPC1", "Q").replace(b"100.5", b"100.6")]
+    status, _, messages = cli("data", "fetch", "--out", "data")
+    assert status == 1 and messages.count("so it is kept") == 2
+    assert {name: (us / name).read_bytes() for name in mine} == mine
+    assert (us / "GDPC1.csv").read_bytes() == newer and not list(us.glob("*earlier*"))
+
+
+def test_downloads_without_a_record_are_refreshed_and_kept(cli, publishers, tmp_path):
+    (us := tmp_path / "data/us").mkdir(parents=True)
+    (us / "GDPC1.csv").write_bytes(older := fred("GDPC1", "Q").replace(b"100.5", b"100.4"))
+    (us / "gdp_vintages.xlsx").write_bytes(workbook("ROUTPUT10M1", "ROUTPUT10M2"))
+    (us / "UNRATE.csv").write_bytes(mine := b"# My notes\n" + fred("UNRATE", "M"))
+    status, output, _ = cli("data", "fetch", "--out", "data")
+    assert (status, len(output.split())) == (1, 5) and (us / "UNRATE.csv").read_bytes() == mine
+    assert (us / "GDPC1.csv").read_bytes() == fred("GDPC1", "Q") and (us / "GDPC1.earlier-1.csv").read_bytes() == older
+    assert gdpstan.read(us / "gdp_vintages.xlsx").table["vintage"].max() == "2010-03"

@@ -7,25 +7,27 @@ from typing import Any
 
 import gdpstan
 from gdpstan.cli.data_show import data_show as data_show
-from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_if_given, read_sources
+from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, sources_if_given
 from gdpstan.data import fetch
 from gdpstan.errors import InputError, MachineError
 from gdpstan.report.tables import as_text
+from gdpstan.workflow import layouts
 
 log = logging.getLogger(__name__)
 
 
 def fit(model: str, **options: Any) -> int:
-    target = Target(model, options).checked(*input_files(options))
-    run = gdpstan.fit(model, read_if_given(options), **options)
+    target = Target(model, options, layouts.RUN).checked(*input_files(options))
+    run = gdpstan.fit(model, sources_if_given(options), **options)
     target.save(run)
     return DIAGNOSTICS_FAILED if run.problems else DONE
 
 
 def update(run: str, **options: Any) -> int:
-    target = Target("update", options).checked(run, *input_files(options))
-    if target.folder.resolve().is_relative_to(Path(run).resolve()):
-        raise InputError(f"{target.folder} is inside the run, which an update never changes. Choose another --out.")
+    target = Target("update", options, layouts.RUN)
+    if target.is_inside(run):
+        raise InputError(f"The output would be inside {run}, which an update never changes. Choose another --out.")
+    target.checked(*input_files(options))
     updated = gdpstan.update(run, read_sources(options), **options)
     target.save(updated)
     return DIAGNOSTICS_FAILED if updated.problems else DONE
@@ -34,20 +36,20 @@ def update(run: str, **options: Any) -> int:
 def backtest(model: str, scheduler: str | None = None, **options: Any) -> int:
     from gdpstan.workflow.executors import dask_executor
 
-    target, data = Target("backtest", options), read_if_given(options)
-    folder = target.folder
-    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
+    target, data = Target("backtest", options), sources_if_given(options)
+    with target.claimed() as folder, dask_executor(scheduler) if scheduler else nullcontext() as executor:
         try:
             result = gdpstan.backtest(model, data, out=folder, overwrite=target.overwrite, executor=executor, **options)
         except KeyboardInterrupt:
-            log.info("To resume, run the same command with --out %s and without --overwrite.", folder)
+            if (folder / "blocks").exists():
+                log.info("To resume, run the same command with --out %s and without --overwrite.", folder)
             raise
     print(f"{result}\n\nReport: {folder / 'report.html'}")
     return DIAGNOSTICS_FAILED if result.info["unmixed"] else DONE
 
 
 def compare(runs: list[str], **options: Any) -> int:
-    target = Target("compare", options).checked(*runs)
+    target = Target("compare", options, layouts.COMPARISON).checked(*(Path(run) / "run.json" for run in runs))
     comparison = gdpstan.compare(*runs)
     target.save(comparison)
     return DIAGNOSTICS_FAILED if comparison.verdict == "not mixed" else DONE
@@ -63,7 +65,7 @@ def growth(run: str, earlier: str, later: str) -> int:
 
 
 def revisions(**options: Any) -> int:
-    target = Target("revisions", options).checked(*input_files(options))
+    target = Target("revisions", options, layouts.REVISIONS).checked(*input_files(options))
     target.save(gdpstan.revisions(read_sources(options), **options))
     return DONE
 
@@ -77,9 +79,10 @@ def replicate(paper: str, **options: Any) -> int:
 
 
 def simulate(model: str, **options: Any) -> int:
-    target = Target(f"simulated-{model}", options).checked()
-    simulation, folder = gdpstan.simulate(model, **options), target.folder
-    simulation.save(folder, overwrite=target.overwrite)
+    target = Target(f"simulated-{model}", options, layouts.SIMULATION).checked()
+    simulation = gdpstan.simulate(model, **options)
+    with target.claimed() as folder:
+        simulation.save(folder, overwrite=target.overwrite)
     files = {"calendar": "calendar.toml", "weights": "weights.csv"}
     flags = "".join(f" --{name} {folder / files[name]}" for name in simulation.options)
     print(f"Simulated data, their truth and their parameters are in {folder}. To fit them:")

@@ -1,57 +1,96 @@
 """Where a command reads, and where it writes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import gdpstan
 from gdpstan.data.series import Data
+from gdpstan.data.sources import Sources
 from gdpstan.errors import InputError
-from gdpstan.workflow.output import check_output
+from gdpstan.workflow.inputs import NO_INPUTS, Inputs
+from gdpstan.workflow.layouts import Layout
+from gdpstan.workflow.output import check_output, check_writable
 
 DONE, DIAGNOSTICS_FAILED = 0, 3
 _DIALECT = ("sheet", "encoding", "decimal", "date_order")
+_RUNS = Path("runs")
 
 
 class Target:
-    """Where a command will write. It is checked before the work, and a default name is chosen after it."""
+    """Where a command will write. It is checked before the work, and a default name is claimed on first use."""
 
-    def __init__(self, stem: str, options: dict[str, Any]) -> None:
-        self._stem, self._out, self.overwrite = (
-            stem,
-            options.pop("out", None),
-            options.pop("overwrite", False),
-        )
+    def __init__(self, stem: str, options: dict[str, Any], layout: Layout | None = None) -> None:
+        out, self.overwrite = options.pop("out", None), options.pop("overwrite", False)
+        self._stem, self._names, self._inputs = stem, layout.names if layout else [], NO_INPUTS
+        self._folder = Path(out) if out else None
 
     @property
     def folder(self) -> Path:
-        numbered = (Path("runs") / f"{self._stem}-{number}" for number in count(1))
-        return Path(self._out) if self._out else next(folder for folder in numbered if not folder.exists())
+        self._folder = self._folder or _claim(_RUNS / self._stem)
+        return self._folder
 
-    def checked(self, *inputs: str) -> "Target":
-        for path in inputs:
-            if Path(path).resolve().is_relative_to(self.folder.resolve()):
-                raise InputError(f"{self.folder} holds {path}, which this command reads. Choose another --out.")
-        check_output(self.folder, self.overwrite)
+    def is_inside(self, other: str) -> bool:
+        return (self._folder or _RUNS).resolve().is_relative_to(Path(other).resolve())
+
+    def checked(self, *inputs: str | Path) -> "Target":
+        self._inputs = Inputs.of(inputs)
+        if self._folder:
+            check_output(self._folder, self.overwrite, self._inputs, self._names)
+        else:
+            check_writable(_RUNS)
         return self
 
-    def save(self, result: Any) -> None:
+    @contextmanager
+    def claimed(self) -> Iterator[Path]:
+        """Yield the folder. A default one is given back if nothing comes to be written in it."""
+        is_default, had_runs = self._folder is None, _RUNS.exists()
         folder = self.folder
-        result.save(folder, overwrite=self.overwrite)
+        try:
+            yield folder
+        finally:
+            if is_default:
+                with suppress(OSError):  # Raised unless they are empty.
+                    folder.rmdir()
+                    if not had_runs:
+                        _RUNS.rmdir()
+
+    def save(self, result: Any) -> None:
+        result = replace(result, inputs=self._inputs)
+        with self.claimed() as folder:
+            try:
+                result.save(folder, overwrite=self.overwrite)
+            except InputError as refusal:  # The folder has changed since it was checked.
+                result.save(spare := _claim(folder.resolve()))
+                raise InputError(f"{refusal} The result is not lost: it is in {spare}.") from None
         print(f"{result}\n\nReport: {folder / 'report.html'}")
 
 
+def _claim(stem: Path) -> Path:
+    """Make the first free folder among STEM-1, STEM-2 and so on. Of two processes, only one can make each."""
+    check_writable(stem.parent)
+    numbers = count(1)
+    while True:
+        stem.parent.resolve().mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError, FileNotFoundError):
+            (folder := Path(f"{stem}-{next(numbers)}")).mkdir()
+            return folder
+
+
 def input_files(options: dict[str, Any]) -> list[str]:
-    named = [str(options[name]) for name in ("priors", "weights", "calendar") if name in options]
-    return [source.split("=", 1)[-1] for source in options.get("sources", [])] + named
+    named = [str(options[name]) for name in ("priors", "weights", "calendar", "published") if name in options]
+    return [*options.get("sources", []), *named]
 
 
 def read_sources(options: dict[str, Any]) -> Data:
     return gdpstan.read(options.pop("sources"), **{name: options.pop(name) for name in _DIALECT if name in options})
 
 
-def read_if_given(options: dict[str, Any]) -> Data | None:
-    if options.get("sources"):
+def sources_if_given(options: dict[str, Any]) -> Sources | None:
+    """Still as names where no option says how to read them, since data that were read do not know their paths."""
+    if options.get("sources") and any(name in options for name in _DIALECT):
         return read_sources(options)
-    options.pop("sources", None)
-    return None
+    return options.pop("sources", None) or None

@@ -3,20 +3,25 @@
 import html
 import logging
 import re
-import tempfile
+import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from urllib.parse import urljoin
 
 import numpy as np
 import platformdirs
 
+from gdpstan import manifest
 from gdpstan.data import limits
 from gdpstan.data.periods import MONTHLY, QUARTERLY
 from gdpstan.data.sources import read
 from gdpstan.download import download
-from gdpstan.errors import GdpstanError, MachineError
+from gdpstan.errors import GdpstanError, InputError, MachineError
+from gdpstan.files import sha256
+from gdpstan.manifest import Manifest
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +44,7 @@ def catalogue(fred: str = FRED, philadelphia: str = PHILADELPHIA) -> list[Item]:
     frequencies = {"GDPC1": QUARTERLY, "A261RX1Q020SBEA": QUARTERLY, "UNRATE": MONTHLY}
     return [Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequency) for code, frequency in frequencies.items()] + [
         Item("us/gdp_vintages.xlsx", f"{philadelphia}/routput", "ROUTPUT", link="routputMvQd"),
-        Item("us/gdi_vintages.xlsx", f"{philadelphia}/rgdi", "R?GDI", link="r?gdiMvQd"),
+        Item("us/gdi_vintages.xlsx", f"{philadelphia}/yrgdi", "Y?RGDI", link="yrgdiMvQd"),
         Item("published/gdpplus_vintages.xlsx", f"{philadelphia}/gdpplus", "GDPPLUS", link="gdpplus_?vintages"),
     ]
 
@@ -49,26 +54,53 @@ def default_folder() -> Path:
 
 
 def fetch(folder: Path, items: Sequence[Item], *, timeout: float = 30, retries: int = 3) -> dict[str, str | None]:
-    """Each file's failure, or None. A file is replaced only by a download that reads as the right series."""
-    folder.mkdir(parents=True, exist_ok=True)
-    outcomes: dict[str, str | None] = {}
+    """Each file's failure, or None. Only an earlier download is replaced, by one that reads as the right series."""
+    outcomes: dict[str, str | None] = dict.fromkeys(item.file for item in items)
     for item in items:
         log.info("Fetching %s.", item.file)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".download") as scratch:
-            reply, url = Path(scratch) / Path(item.file).name, item.url
+        (path := folder / item.file).parent.mkdir(parents=True, exist_ok=True)
+        with manifest.stage_within(path.parent) as stage:
+            reply, url = Path(stage) / path.name, item.url
             try:
+                _require_fetched(path, item)
                 download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
                 if item.link:
                     url = _linked_workbook(reply.read_text(errors="replace"), item)
                     download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
                 _check(reply, item)
+                _replace(path, reply, item)
             except GdpstanError as error:
                 outcomes[item.file] = str(error).replace(str(reply), f"The reply from {url}")
-                continue
-            (folder / item.file).parent.mkdir(exist_ok=True)
-            reply.replace(folder / item.file)
-            outcomes[item.file] = None
     return outcomes
+
+
+def _require_fetched(path: Path, item: Item) -> Manifest:
+    """The record of the file's folder. Raises if the file is there and is the user's own."""
+    known = Manifest.read(path.parent / manifest.FETCHED) or Manifest()
+    if known.vouches_for(path.parent, path.name) or not manifest.obstacle(path.parent, path.name):
+        return known
+    if path.name not in known.names and not path.is_symlink() and _is_as_published(path, item):
+        return known  # The first release kept no record.
+    raise InputError(f"{path} is not as gdpstan fetched it, so it is kept. Rename it, or choose another --out.")
+
+
+def _is_as_published(path: Path, item: Item) -> bool:
+    with suppress(GdpstanError):
+        _check(path, item)
+        fred = rf"(observation_date|DATE),{item.series}(\n\d{{4}}-\d\d-01,[-.\d]*)+\n?"
+        return bool(item.link or re.fullmatch(fred, path.read_text(errors="replace")))
+    return False
+
+
+def _replace(path: Path, reply: Path, item: Item) -> None:
+    with manifest.locked(path.parent):
+        known = _require_fetched(path, item)
+        if path.exists() and path.name not in known.names and sha256(path) != sha256(reply):
+            # The user's own download, perhaps with a number corrected, would look the same.
+            spares = (path.with_stem(f"{path.stem}.earlier-{number}") for number in count(1))
+            spare = shutil.copy2(path, next(one for one in spares if not manifest.obstacle(one.parent, one.name)))
+            log.info("There is no record of fetching %s, so that copy is kept as %s.", path, spare)
+        manifest.move_in(reply.parent, path.parent / manifest.FETCHED, known, [path.name] * path.exists())
 
 
 def _linked_workbook(page: str, item: Item) -> str:

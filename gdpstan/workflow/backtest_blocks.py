@@ -1,20 +1,18 @@
 """A backtest's work, in blocks that can run on any machine: each is a fit and the updates that follow it."""
 
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import islice
-from pathlib import Path
 
 import pandas as pd
 from tqdm import tqdm
 
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.files import staged_file
 from gdpstan.models.options import Options
 from gdpstan.processes import cores, worker_pool
-from gdpstan.report.tables import write_table
 from gdpstan.workflow.fitting import fit_data
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import Sampling
@@ -71,23 +69,29 @@ def _updated(block: Block, fitted: Run, vintage: str) -> Run | None:
     return None if run.info["numbers_left_out"] else run
 
 
-def run_blocks(template: Block, waiting: dict[Path, list[str]], executor: Executor | None, quiet: bool) -> None:
+def run_blocks(
+    template: Block,
+    waiting: dict[str, list[str]],
+    keep: Callable[[str, pd.DataFrame], None],
+    executor: Executor | None,
+    quiet: bool,
+) -> None:
+    """Hand each block's name and entries to `keep` as it finishes."""
     queue = iter(waiting.items())
-    running: dict[Future, Path] = {}
+    running: dict[Future, str] = {}
     with ExitStack() as stack:
         pool = executor or stack.enter_context(worker_pool(cores()))
         stack.callback(lambda: [future.cancel() for future in running])
         bar = None
         while True:
-            for file, vintages in islice(queue, _BLOCKS_IN_FLIGHT - len(running)):
-                running[pool.submit(run_block, replace(template, vintages=vintages))] = file
+            for name, vintages in islice(queue, _BLOCKS_IN_FLIGHT - len(running)):
+                running[pool.submit(run_block, replace(template, vintages=vintages))] = name
             if not running:
                 return
             total = sum(map(len, waiting.values()))
             bar = bar or stack.enter_context(tqdm(total=total, desc="Backtest", unit="vintage", disable=quiet or None))
             done = wait(running, return_when=FIRST_COMPLETED).done
             for future in sorted(done, key=lambda one: one.exception() is not None):  # Keep work before failing.
-                file = running.pop(future)
-                with staged_file(file) as stage:
-                    write_table(future.result(), stage)
-                bar.update(len(waiting[file]))
+                name = running.pop(future)
+                keep(name, future.result())
+                bar.update(len(waiting[name]))

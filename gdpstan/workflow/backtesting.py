@@ -1,7 +1,5 @@
 """Estimates as they would have been in real time, vintage by vintage."""
 
-import json
-import logging
 import os
 import tempfile
 from concurrent.futures import Executor
@@ -21,15 +19,14 @@ from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models import Model, model_class
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
-from gdpstan.report.tables import read_table, write_table
+from gdpstan.report.tables import write_table
 from gdpstan.workflow.backtest_blocks import Block, run_blocks
+from gdpstan.workflow.backtest_folder import BacktestFolder
 from gdpstan.workflow.examples import data_or_example
 from gdpstan.workflow.fitting import announce, split_options
-from gdpstan.workflow.output import check_output, output_folder
+from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.run_folder import plain
 from gdpstan.workflow.sampling import require_between
-
-log = logging.getLogger(__name__)
 
 _DEFAULT_VINTAGES = 24
 
@@ -71,6 +68,7 @@ def backtest(
     """
     require_between(step, 1, 1000, "--step")
     require_between(refit_every, 1, 10_000, "--refit-every")
+    inputs = Inputs.of(data, published, options)
     read_data, options, notes = data_or_example(model, data, options)
     choices, sampling = split_options(options)
     final = model_class(model).from_data(read_data, choices, notes)
@@ -93,16 +91,9 @@ def backtest(
     settings |= {"model": model, "inputs": dict(read_data.hashes), "forecast": forecast, "blocks": groups}
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch) / "backtest" if out is None else Path(out)
-        _start_or_resume(folder, plain(settings), overwrite)
-        files = [folder / "blocks" / f"{group[0]}.csv" for group in groups]
-        run_blocks(
-            template,
-            {file: group for file, group in zip(files, groups, strict=True) if not file.exists()},
-            executor,
-            sampling.quiet,
-        )
-        entries = pd.concat(map(read_table, files), ignore_index=True)
+        folder = BacktestFolder(Path(scratch if out is None else out), plain(settings), overwrite, inputs)
+        run_blocks(template, folder.waiting(), folder.keep, executor, sampling.quiet)
+        entries = folder.entries()
         tables = real_time.backtest_tables(entries, final, measures, rival, vintages)
         info = {
             "title": final.title,
@@ -113,9 +104,10 @@ def backtest(
             "period": followed or _first_new_period(tables["triangle"]),
         }
         if out is not None:
-            for name, table in tables.items():
-                write_table(table, folder / f"{name}.csv")
-            backtest_page(info, tables).write(folder)
+            with folder.new_results() as stage:
+                for name, table in tables.items():
+                    write_table(table, stage / f"{name}.csv")
+                backtest_page(info, tables).write(stage)
     return Backtest(info, tables)
 
 
@@ -154,21 +146,6 @@ def _vintages(measures: list[Series], first: str | None, last: str | None, step:
             "Check --first-vintage, --as-of and --step."
         )
     return chosen
-
-
-def _start_or_resume(folder: Path, settings: dict, overwrite: bool) -> None:
-    record = folder / "backtest.json"
-    if record.is_file() and not overwrite:
-        if record.read_text() != json.dumps(settings, indent=2):
-            raise InputError(
-                f"{folder} holds a backtest with other data or options. Choose another --out, or use --overwrite."
-            )
-        log.info("Resuming the backtest in %s.", folder)
-        return
-    check_output(folder, overwrite)
-    with output_folder(folder, overwrite) as stage:
-        (stage / "blocks").mkdir()
-        (stage / record.name).write_text(json.dumps(settings, indent=2))
 
 
 def _first_new_period(triangle: pd.DataFrame) -> str:

@@ -1,18 +1,23 @@
 """Two runs side by side."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gdpstan.analysis.comparison import Agreement, compare_results
 from gdpstan.report.comparison_page import comparison_page
 from gdpstan.report.tables import as_text, write_table
+from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.run import Run, as_run
 
 
+@dataclass(frozen=True, repr=False)
 class Comparison(Agreement):
     """`verdict` is "agree", "differ" or "not mixed"; `table` has a row for each parameter and period."""
+
+    inputs: Inputs = NO_INPUTS
 
     def __repr__(self) -> str:
         largest = self.table.sort_values("difference_mcse", key=abs, ascending=False).head(8)
@@ -26,7 +31,7 @@ class Comparison(Agreement):
         return comparison_page(self).plots()
 
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
-        with output_folder(folder, overwrite) as stage:
+        with output_folder(folder, overwrite, self.inputs) as stage:
             write_table(self.table, stage / "comparison.csv")
             write_table(self.cost, stage / "cost.csv")
             comparison_page(self).write(stage)
@@ -40,4 +45,4 @@ def compare(a: Run | str | os.PathLike, b: Run | str | os.PathLike) -> Compariso
         for given, run in zip((a, b), runs, strict=True)
     )
     names = (first, second) if first != second else (f"{first} (a)", f"{second} (b)")
-    return Comparison(**vars(compare_results(*runs, names)))
+    return Comparison(**vars(compare_results(*runs, names)), inputs=Inputs.of([run.record for run in runs]))

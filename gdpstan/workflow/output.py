@@ -1,45 +1,107 @@
-"""Output folders: never replaced unasked, and never left half written."""
+"""Output folders. Only files that gdpstan can show it wrote are replaced, never unasked and never an input."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from gdpstan import manifest
 from gdpstan.errors import InputError, MachineError
 from gdpstan.files import staged_folder
-
-_OUR_FILES = (
-    "run.json",
-    "comparison.csv",
-    "backtest.json",
-    "revision_statistics.csv",
-    "truth.csv",
-    "data.png",
-    "claims.csv",
-)
+from gdpstan.manifest import Manifest
+from gdpstan.workflow.inputs import NO_INPUTS, Inputs
+from gdpstan.workflow.layouts import recognise
 
 
-def check_output(folder: Path, overwrite: bool) -> None:
-    """Raise now, before any long work, if the folder could not be written at the end."""
-    nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"{folder} cannot be written: {nearest} is a file, or is read-only. Choose another --out.")
-    if not folder.exists() or not any(folder.iterdir()):
+def check_output(folder: Path, overwrite: bool, inputs: Inputs = NO_INPUTS, names: Collection[str] = ()) -> None:
+    """Raise now, before any long work, if a result with files of these names could not be written at the end."""
+    check_writable(folder)
+    if manifest.is_vacant(folder):
         return
-    if not any((folder / name).is_file() for name in _OUR_FILES) or Path.cwd().is_relative_to(folder.resolve()):
+    known = written_in(folder)
+    has_result = known.outgoing or any((folder / name).exists() for name in known.names)
+    if not has_result or Path.cwd().is_relative_to(folder.resolve()):
         raise InputError(
             f"{folder} holds other files or is the current folder, and is never replaced. Choose another --out."
         )
     if not overwrite:
         raise InputError(f"{folder} already exists. Choose another --out, or replace it with --overwrite.")
+    replaceable(folder, known, [*known.names, *names], inputs)
+
+
+def check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{folder} cannot be written: {nearest} is a file, or is read-only. Choose another --out.")
+
+
+def written_in(folder: Path) -> Manifest:
+    return Manifest.read(folder / manifest.RESULT) or recognise(folder) or Manifest()
+
+
+def replaceable(folder: Path, known: Manifest, names: Collection[str], inputs: Inputs) -> list[str]:
+    """Those of the names that are taken. Raises unless each is gdpstan's to replace."""
+    taken = {name: path for name in names if (path := manifest.obstacle(folder, name))}
+    for name, path in taken.items():
+        if path.is_file() and inputs.include(path):
+            raise InputError(f"{folder} holds {path}, which this command reads. Choose another --out.")
+        if not known.vouches_for(folder, name):
+            reason = "has changed since gdpstan wrote it" if name in known.names else "was not written by gdpstan"
+            raise InputError(f"{path} {reason}, so it is never replaced. Rename it, or choose another --out.")
+    return list(taken)
 
 
 @contextmanager
-def output_folder(folder: str | os.PathLike, overwrite: bool) -> Iterator[Path]:
-    check_output(Path(folder), overwrite)
+def output_folder(folder: str | os.PathLike, overwrite: bool, inputs: Inputs = NO_INPUTS) -> Iterator[Path]:
+    """Yield an empty folder. If the block succeeds, its files take the place of the earlier result's."""
+    folder = Path(folder)
+    with _disk_errors(folder):
+        check_output(folder, overwrite, inputs)
+        if not folder.exists():
+            with _new_folder(folder) as stage:
+                yield stage
+            return
+        with manifest.stage_within(folder) as scratch:
+            yield (stage := Path(scratch))
+            with manifest.locked(folder):
+                check_output(folder, overwrite, inputs, manifest.hashes_within(stage))
+                known = written_in(folder)
+                earlier = replaceable(folder, known, known.names, inputs)
+                manifest.move_in(stage, folder / manifest.RESULT, _only(known, earlier), earlier)
+
+
+@contextmanager
+def additions(folder: Path, inputs: Inputs, stale: Collection[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder. If the block succeeds, its files join the result in `folder`, and the stale ones go."""
+    with _disk_errors(folder), manifest.stage_within(folder) as scratch:
+        yield (stage := Path(scratch))
+        with manifest.locked(folder):
+            known = written_in(folder)
+            names = [*manifest.hashes_within(stage), *stale]
+            manifest.move_in(stage, folder / manifest.RESULT, known, replaceable(folder, known, names, inputs))
+
+
+def _only(known: Manifest, names: Collection[str]) -> Manifest:
+    """Without the files that the user has deleted."""
+    return Manifest(*({name: own[name] for name in names if name in own} for own in (known.files, known.outgoing)))
+
+
+@contextmanager
+def _new_folder(folder: Path) -> Iterator[Path]:
     try:
-        with staged_folder(Path(folder), replace=overwrite) as stage:
+        with staged_folder(folder) as stage:
             yield stage
+            Manifest(manifest.hashes_within(stage)).write(stage / manifest.RESULT)
+    except OSError:
+        if folder.exists():
+            raise InputError(f"{folder} was taken while it was being written. Choose another --out.") from None
+        raise
+
+
+@contextmanager
+def _disk_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise MachineError(
             f"{folder} could not be written: {error.strerror}. Check the disk, or choose another --out."

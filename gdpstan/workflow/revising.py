@@ -12,9 +12,11 @@ from gdpstan.data.sources import Sources, read
 from gdpstan.errors import InputError
 from gdpstan.models.news_noise import NewsNoise
 from gdpstan.models.options import Options
+from gdpstan.report.page import Page
 from gdpstan.report.revisions_page import revisions_page, revisions_summary
 from gdpstan.report.tables import write_table
 from gdpstan.workflow.fitting import announce
+from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.sampling import require_between
 
@@ -26,19 +28,23 @@ class Revisions:
     correlations: pd.DataFrame
     joint_p: float
     is_simulated: bool
+    inputs: Inputs = NO_INPUTS
 
     def __repr__(self) -> str:
         return revisions_summary(self.statistics, self.correlations, self.joint_p, self.is_simulated)
 
     def plots(self) -> dict[str, Any]:
-        return revisions_page(**vars(self)).plots()
+        return self._page().plots()
+
+    def _page(self) -> Page:
+        return revisions_page(self.releases, self.statistics, self.correlations, self.joint_p, self.is_simulated)
 
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
-        with output_folder(folder, overwrite) as stage:
+        with output_folder(folder, overwrite, self.inputs) as stage:
             write_table(self.releases, stage / "releases.csv")
             write_table(self.statistics, stage / "revision_statistics.csv")
             write_table(self.correlations, stage / "revision_correlations.csv")
-            revisions_page(**vars(self)).write(stage)
+            self._page().write(stage)
 
 
 def revisions(
@@ -68,4 +74,4 @@ def revisions(
     if releases is None and panel.last_vintages and any(row.endswith("@1") for row in panel.rows):
         early = NewsNoise.prepare(read_data, replace(options, releases="1,2,3"), [])[0]  # The solera paper's.
     correlations, joint_p = revision_correlations(early, np.random.default_rng(seed))
-    return Revisions(panel.table(), statistics, correlations, joint_p, read_data.is_simulated)
+    return Revisions(panel.table(), statistics, correlations, joint_p, read_data.is_simulated, Inputs.of(data))

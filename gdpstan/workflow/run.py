@@ -1,6 +1,7 @@
 """A fitted model."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,17 @@ from gdpstan.models import Model, model_class
 from gdpstan.models.options import Options
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
+from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.run_folder import read_results, write_results
 
 
+@dataclass(frozen=True, repr=False)
 class Run(Results):
     """`tables` has every result by name, `draws` the arrays by chain and draw, and `info` what run.json holds."""
+
+    inputs: Inputs | None = None  # Without them, the data are known by their hashes.
+    record: Path | None = None  # The run.json that it was loaded from.
 
     def __repr__(self) -> str:
         return run_summary(self)
@@ -68,7 +74,8 @@ class Run(Results):
         """Write the run folder. Drawing the report takes a few seconds."""
         from gdpstan.report.run_page import run_page
 
-        with output_folder(folder, overwrite) as stage:
+        inputs = self.inputs or Inputs(hashes=frozenset(self.info.get("inputs", {}).values()))
+        with output_folder(folder, overwrite, inputs) as stage:
             write_results(self, stage)
             if report:
                 run_page(self).write(stage)
@@ -76,7 +83,7 @@ class Run(Results):
 
 def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
-    return Run(**vars(read_results(Path(folder))))
+    return Run(**vars(read_results(Path(folder))), inputs=NO_INPUTS, record=Path(folder).resolve() / "run.json")
 
 
 def as_run(run: Run | str | os.PathLike) -> Run:

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from gdpstan.analysis.results import Results
 from gdpstan.errors import InputError
+from gdpstan.manifest import RESULT, Manifest
 from gdpstan.report.tables import read_table, write_table
+from gdpstan.workflow import layouts
 
 FORMAT = 1
 
@@ -31,9 +34,20 @@ def write_results(results: Results, folder: Path) -> None:
     np.savez(folder / "draws.npz", allow_pickle=False, **results.draws)
 
 
+def _table_files(folder: Path, names: list[str]) -> list[Path]:
+    """The main tables, which must be there, and those of the names that are."""
+    optional = [folder / "level.csv", *sorted(folder.glob("tables/*.csv"))]
+    found = [path for path in optional if path.relative_to(folder).as_posix() in names and path.exists()]
+    main = [path for name in _MAIN_TABLES if (path := folder / f"{name}.csv") in found or name != "level"]
+    return main + [path for path in found if path not in main]
+
+
 def read_results(folder: Path) -> Results:
     if not (folder / "run.json").is_file():
         raise InputError(f"{folder} is not a run folder: it has no run.json. Name a folder that `gdpstan fit` wrote.")
+    written = Manifest.read(folder / RESULT)
+    if written and written.outgoing:
+        raise InputError(f"{folder} is being replaced, or that was cut short. Wait, or fit again with --overwrite.")
     current = folder / "run.json"
     try:
         info = json.loads(current.read_text(encoding="utf-8"))
@@ -43,10 +57,13 @@ def read_results(folder: Path) -> Results:
             )
         if missing := [name for name in _REQUIRED_INFO if name not in info]:
             raise ValueError(f"it has no {missing[0]}")
-        main = [folder / f"{name}.csv" for name in _MAIN_TABLES if name != "level" or (folder / "level.csv").exists()]
         tables = {}
-        for current in [*main, *sorted(folder.glob("tables/*.csv"))]:
+        for current in _table_files(folder, written.names if written else layouts.RUN.names):
             tables[current.stem] = read_table(current)
+        if not written:  # Any other table may be the run's or the user's.
+            for other in sorted(path for path in folder.glob("tables/*.csv") if path.stem not in (*tables, "level")):
+                with suppress(OSError, ValueError):
+                    tables[other.stem] = read_table(other)
         stan_data = json.loads((current := folder / "stan_data.json").read_text())
         with np.load(current := folder / "draws.npz", allow_pickle=False) as arrays:
             draws = dict(arrays)

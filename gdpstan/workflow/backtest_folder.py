@@ -1,0 +1,86 @@
+"""A backtest's folder, which fills block by block so that the work can resume."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gdpstan.errors import InputError
+from gdpstan.report.tables import read_table, write_table
+from gdpstan.workflow import layouts, output
+from gdpstan.workflow.inputs import Inputs
+
+log = logging.getLogger(__name__)
+
+_RECORD = "backtest.json"
+
+
+class BacktestFolder:
+    """Checked when it is made. An earlier result stays until the first new block is finished."""
+
+    def __init__(self, path: Path, settings: dict[str, Any], overwrite: bool, inputs: Inputs) -> None:
+        self._path, self._overwrite, self._inputs = path, overwrite, inputs
+        self._settings = json.dumps(settings, indent=2)
+        self._blocks = {f"blocks/{group[0]}.csv": group for group in settings["blocks"]}
+        names = [*layouts.BACKTEST.names, *self._blocks]
+        self._is_started = not overwrite and path.is_dir() and _RECORD in self._results()
+        if self._is_started:
+            self._require_same_settings()
+            output.check_writable(path)
+            output.replaceable(path, output.written_in(path), [*names, *self._results()], inputs)
+            log.info("Resuming the backtest in %s.", path)
+        else:
+            output.check_output(path, overwrite, inputs, names)
+
+    def waiting(self) -> dict[str, list[str]]:
+        """The vintages of each block that is still to be done."""
+        return {
+            name: group
+            for name, group in self._blocks.items()
+            if not (self._is_started and (self._path / name).exists())
+        }
+
+    def keep(self, block: str, entries: pd.DataFrame) -> None:
+        with self._stage() as stage:
+            (stage / block).parent.mkdir()
+            write_table(entries, stage / block)
+
+    def entries(self) -> pd.DataFrame:
+        self._require_same_settings()
+        return pd.concat([read_table(self._path / name) for name in self._blocks], ignore_index=True)
+
+    @contextmanager
+    def new_results(self) -> Iterator[Path]:
+        """Yield a folder for the tables and the report."""
+        stale = [name for name in self._results() if name != _RECORD]
+        with output.additions(self._path, self._inputs, stale) as stage:
+            yield stage
+            self._require_same_settings()
+
+    @contextmanager
+    def _stage(self) -> Iterator[Path]:
+        if self._is_started:
+            self._require_same_settings()
+            with output.additions(self._path, self._inputs) as stage:
+                yield stage
+        else:
+            with output.output_folder(self._path, self._overwrite, self._inputs) as stage:
+                (stage / _RECORD).write_text(self._settings)
+                yield stage
+            self._is_started = True
+
+    def _results(self) -> list[str]:
+        """What gdpstan wrote there, apart from the blocks."""
+        names = output.written_in(self._path).names
+        return [name for name in names if name not in self._blocks and (self._path / name).exists()]
+
+    def _require_same_settings(self) -> None:
+        record = self._path / _RECORD
+        if not record.is_file() or record.read_text(errors="replace") != self._settings:
+            raise InputError(
+                f"{self._path} holds a backtest with other data or options. Choose another --out, or use --overwrite."
+            )

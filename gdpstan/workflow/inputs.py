@@ -1,0 +1,46 @@
+"""What a result was computed from, and so must never be written over. None of it is saved."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from gdpstan.data.series import Data
+from gdpstan.files import sha256
+
+
+@dataclass(frozen=True)
+class Inputs:
+    paths: frozenset[Path] = frozenset()
+    hashes: frozenset[str] = frozenset()  # Of data that were read earlier, whose paths are not known.
+
+    @classmethod
+    def of(cls, *given: object) -> "Inputs":
+        """The files among these sources and values of options. A run folder is given by its run.json."""
+        found = list(_files_and_hashes(given))
+        paths = frozenset(one for one in found if isinstance(one, Path))
+        return cls(paths, frozenset(one for one in found if isinstance(one, str)))
+
+    def include(self, file: Path) -> bool:
+        is_named = any(path.exists() and path.samefile(file) for path in self.paths)
+        return is_named or (bool(self.hashes) and sha256(file) in self.hashes)
+
+
+NO_INPUTS = Inputs()
+
+
+def _files_and_hashes(given: object) -> Iterator[Path | str]:
+    if isinstance(given, Data):
+        yield from given.hashes.values()
+    elif isinstance(given, str | os.PathLike):
+        yield from _files_meant(os.fspath(given))
+    elif isinstance(given, Mapping | list | tuple):
+        for one in given.values() if isinstance(given, Mapping) else given:
+            yield from _files_and_hashes(one)
+
+
+def _files_meant(source: str) -> list[Path]:
+    """FILE, NAME=FILE and FILE#SHEET, with or without ~."""
+    spellings = [text for file in (source, source.partition("=")[2]) for text in (file, file.rpartition("#")[0])]
+    spellings += map(os.path.expanduser, list(spellings))
+    return [Path(text).resolve() for text in filter(os.path.isfile, spellings)][:1]
