@@ -3,51 +3,67 @@
 import numpy as np
 import pandas as pd
 
-from gdpstan.data.panel import Panel
 from gdpstan.models import Model
-from gdpstan.statespace.form import Draws
+from gdpstan.models.volatile import Volatile
+from gdpstan.statespace.form import Draws, take
+from gdpstan.statespace.smoother import Smoother
 
 _RECENT = 8
 
 
-def change_tables(model: Model, draws: Draws, old: Panel) -> dict[str, pd.DataFrame]:
-    """`model` holds the new data, which keep every cell of the old.
+class Changes:
+    """From the old model to the new, whose data keep every cell of the old.
 
     The old estimate is what the new data would give if each number were as expected, so the split is exact.
+    Periods that are newly marked volatile move the estimate before any number does, and have a part of their own.
     """
-    new, cells = model.panel, model.cells(model.panel)
-    count = max(_RECENT, len(new.values) - len(old.values))
-    old = old.spanning(new.first, new.periods[-1])
-    recent = np.arange(model.first_growth, len(new.values))[-count:]
-    previous = old.values[new.cells]
-    (moved,) = np.nonzero(previous != new.observed)
 
-    before, after, expected, contributions = [], [], [], []
-    for was, now in zip(model.smoothers(draws, old), model.smoothers(draws, new), strict=True):
-        states = was.smoothed(old.observed)
-        before.append(was.growth(states)[:, 0, recent])
-        after.append(now.growth(now.smoothed(new.observed))[:, 0, recent])
-        expected.append(cells.read(states)[:, moved, 0])
-        weights = now.weights(recent, now.form.growth[recent])[0][:, moved]
-        contributions.append(weights * (new.observed[moved] - expected[-1])[:, :, None])
-    old_mean, new_mean, prediction, parts = (
-        np.concatenate(x).mean(axis=0) for x in (before, after, expected, contributions)
-    )
+    def __init__(self, old: Model, old_draws: Draws, new: Model, new_draws: Draws) -> None:
+        self.old, self.old_draws, self.new, self.new_draws = old, old_draws, new, new_draws
+        panel = new.panel
+        self.old_panel = old.panel.spanning(panel.first, panel.periods[-1])
+        shown = max(_RECENT, len(panel.values) - len(old.panel.values))
+        self.recent = np.arange(new.first_growth, len(panel.values))[-shown:]
+        self.previous = self.old_panel.values[panel.cells]
+        self.moved = np.flatnonzero(self.previous != panel.observed)
+        self.newly_marked = Volatile(panel.frequency, new.volatile.periods - old.volatile.periods)
 
-    labels = np.array(new.labels)
-    numbers = pd.DataFrame(
-        {
-            "series": np.array(new.rows)[new.cells[1][moved]],
-            "of": labels[new.cells[0][moved]],
-            "kind": np.where(np.isnan(previous[moved]), "new", "revised"),
-            "expected": prediction,
-            "value": new.observed[moved],
+    def _on_old_data(self, model: Model, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Recent growth, and what the new and revised numbers were expected to be."""
+        smoother = Smoother(model.state_space(draws, self.old_panel.periods), model.cells(self.old_panel))
+        states = smoother.smoothed(self.old_panel.observed)
+        return smoother.growth(states)[:, 0, self.recent], model.cells(self.new.panel).read(states)[:, self.moved, 0]
+
+    def ask(self, smoother: Smoother, batch: np.ndarray) -> Draws:
+        marked, expected = self._on_old_data(self.new, take(self.new_draws, batch))
+        before = self._on_old_data(self.old, take(self.old_draws, batch))[0] if self.newly_marked else marked
+        weights = smoother.weights(self.recent, smoother.form.growth[self.recent])[0][:, self.moved]
+        return {
+            "before": before,
+            "from_marking": marked - before,
+            "expected": expected,
+            "from_numbers": weights * (self.new.panel.observed[self.moved] - expected)[:, :, None],
         }
-    )
-    changes = pd.DataFrame(
-        {"period": labels[recent], "before": old_mean, "after": new_mean, "change": new_mean - old_mean}
-    )
-    return {
-        "changes": changes,
-        "contributions": changes[["period"]].merge(numbers, how="cross").assign(contribution=parts.T.ravel()),
-    }
+
+    def tables(self, answers: Draws) -> dict[str, pd.DataFrame]:
+        """`answers` are those of `ask`, with growth's moments."""
+        panel, labels = self.new.panel, np.array(self.new.panel.labels)
+        before, parts = answers["before"].mean(axis=0), answers["from_numbers"].mean(axis=0)
+        after = answers["smoothed"].mean(axis=0)[self.recent - self.new.first_growth]
+        causes = pd.DataFrame(
+            {
+                "series": np.array(panel.rows)[panel.cells[1][self.moved]],
+                "of": labels[panel.cells[0][self.moved]],
+                "kind": np.where(np.isnan(self.previous[self.moved]), "new", "revised"),
+                "expected": answers["expected"].mean(axis=0),
+                "value": panel.observed[self.moved],
+            }
+        )
+        if self.newly_marked:
+            causes.loc[len(causes)] = ["extra shock", str(self.newly_marked), "volatile", np.nan, np.nan]
+            parts = np.vstack([parts, answers["from_marking"].mean(axis=0)])
+        changes = pd.DataFrame(
+            {"period": labels[self.recent], "before": before, "after": after, "change": after - before}
+        )
+        contributions = changes[["period"]].merge(causes, how="cross").assign(contribution=parts.T.ravel())
+        return {"changes": changes, "contributions": contributions}

@@ -1,6 +1,7 @@
 """Whether two runs agree, within Monte Carlo error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from scipy.special import ndtri
 
 from gdpstan.analysis.diagnostics import statistic
 from gdpstan.analysis.results import Results
+from gdpstan.data.units import convert
 from gdpstan.errors import InputError
+from gdpstan.statespace.summaries import summarise
 
 _FALSE_ALARM = 0.01  # For all the comparisons together.
 _SETTINGS = ("variant", "zeta", "releases", "calendar", "weights", "base", "scale", "volatile")
@@ -24,6 +27,26 @@ class Agreement:
     explanation: str
     differences: list[str]  # In model, priors or data.
 
+    @property
+    def warnings(self) -> list[str]:
+        runs = zip(self.names, self.runs, strict=True)
+        return [f"{name}: {warning}" for name, run in runs for warning in run.info["warnings"]]
+
+
+def in_convention_of(model_run: Results, run: Results) -> Results:
+    """The run with its growth and its mean rate in the other's convention."""
+    source, target = ("compounded" if one.info["is_compounded"] else "log" for one in (run, model_run))
+    if source == target:
+        return run
+    converted = partial(convert, source=source, target=target, frequency=run.info["panel"]["frequency"])
+    growth, parameters = converted(run.draws["growth"]), run.draws["parameters"].copy()
+    is_rate = (run.tables["parameters"]["parameter"] == "mu").to_numpy()
+    parameters[:, :, is_rate] = converted(parameters[:, :, is_rate])
+    estimate = summarise(np.concatenate(growth), period=run.tables["estimate"]["period"])
+    return replace(
+        run, tables=run.tables | {"estimate": estimate}, draws=run.draws | {"growth": growth, "parameters": parameters}
+    )
+
 
 def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
     parts = {
@@ -33,11 +56,20 @@ def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
     return {(kind, name): draws[:, :, i] for kind, (names, draws) in parts.items() for i, name in enumerate(names)}
 
 
+def _setting(run: Results, name: str) -> object:
+    if name == "volatile":  # What counts is which periods were marked, and not how.
+        return run.info["panel"].get(name, run.info["options"].get(name)) or None
+    return run.info["options"].get(name)
+
+
 def _differences(a: Results, b: Results) -> list[str]:
     found = []
     if a.info["model"] != b.info["model"]:
         found.append(f"the models differ ({a.info['model']} and {b.info['model']})")
-    elif settings := [name for name in _SETTINGS if a.info["options"].get(name) != b.info["options"].get(name)]:
+        if a.info["is_compounded"] != b.info["is_compounded"]:
+            convention = "compounded rates" if a.info["is_compounded"] else "log differences"
+            found.append(f"the second run's growth is converted to the first's convention, {convention}")
+    elif settings := [name for name in _SETTINGS if _setting(a, name) != _setting(b, name)]:
         found.append(f"the options differ ({', '.join(settings)})")
     shared = [name for name in a.info["priors"] if name in b.info["priors"]]
     if priors := [name for name in shared if a.info["priors"][name] != b.info["priors"][name]]:
@@ -54,7 +86,10 @@ def _z_score(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def compare_results(a: Results, b: Results, names: tuple[str, str]) -> Agreement:
+    b = in_convention_of(a, b)
     first, second = quantities(a), quantities(b)
+    if a.info["model"] != b.info["model"]:  # Other parameters of one name have other units.
+        first = {key: draws for key, draws in first.items() if key[0] == "growth" or key[1] in ("mu", "rho")}
     shared = [name for name in first if name in second and (np.ptp(first[name]) or np.ptp(second[name]))]
     if not any(kind == "growth" for kind, _ in shared):
         raise InputError(f"{names[0]} and {names[1]} have no period in common. Compare runs whose samples overlap.")

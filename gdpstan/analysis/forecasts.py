@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.paths import draw_paths, negative_growth
+from gdpstan.analysis.paths import negative_growth
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import last_month
 from gdpstan.data.vintages import read_vintage, to_vintages
@@ -39,22 +39,31 @@ def _next_releases(model: Model, panel: Panel) -> pd.DataFrame:
     return pd.DataFrame(found, columns=["position", "row", "published"]).astype({"position": int, "row": int})
 
 
-def forecast_tables(model: Model, draws: Draws, ahead: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-    panel = model.panel.spanning(model.panel.first, model.panel.periods[-1] + ahead)
-    coming = _next_releases(model, panel)
-    if not ahead and (coming.empty or not model.is_linear):
-        return {}
-    positions, rows = coming["position"].to_numpy(), coming["row"].to_numpy()
-    drawn = draw_paths(model, draws, rng, ahead=ahead, predict=Cells(positions, model.design(rows, 0 * rows)))
-    releases = summarise(
-        drawn["predicted"],
-        series=np.array(panel.rows)[rows].tolist(),
-        period=np.array(panel.labels)[positions].tolist(),
-        published=coming["published"].tolist(),
-    )
-    releases["revision"] = releases["mean"] - releases["published"]
-    tables = {"next_releases": releases} if model.is_linear else {}
-    if ahead:
-        chances = negative_growth(drawn["growth"][:, -ahead - 1 :], panel.labels[-ahead - 1 :])
-        tables["forecast"] = summarise(drawn["growth"][:, -ahead:], period=panel.labels[-ahead:]).merge(chances)
-    return tables
+class Outlook:
+    """True growth for `ahead` periods, and the releases to come. False if there is neither."""
+
+    def __init__(self, model: Model, ahead: int) -> None:
+        self.ahead, self.panel = ahead, model.panel.extended(ahead)
+        self.coming = _next_releases(model, self.panel)
+        self.has_releases = model.is_linear and not self.coming.empty
+        rows = self.coming["row"].to_numpy()
+        self.cells = Cells(self.coming["position"].to_numpy(), model.design(rows, 0 * rows))
+
+    def __bool__(self) -> bool:
+        return bool(self.ahead) or self.has_releases
+
+    def tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
+        """From paths that run to the end of the forecast, with `cells` predicted."""
+        tables, labels, ahead = {}, self.panel.labels, self.ahead
+        if self.has_releases:
+            releases = summarise(
+                paths["predicted"],
+                series=np.array(self.panel.rows)[self.coming["row"]].tolist(),
+                period=np.array(labels)[self.coming["position"]].tolist(),
+                published=self.coming["published"].tolist(),
+            )
+            tables["next_releases"] = releases.assign(revision=releases["mean"] - releases["published"])
+        if ahead:
+            chances = negative_growth(paths["growth"][:, -ahead - 1 :], labels[-ahead - 1 :])
+            tables["forecast"] = summarise(paths["growth"][:, -ahead:], period=labels[-ahead:]).merge(chances)
+        return tables

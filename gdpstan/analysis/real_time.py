@@ -1,22 +1,47 @@
 """How real-time estimates fared: the size of their later revisions, and their intervals' coverage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.data.periods import label
 from gdpstan.data.series import Series
-from gdpstan.data.vintages import parse_cutoff
 from gdpstan.models import Model
 
 
-def _triangle_at(series: Series, vintages: Sequence[str]) -> pd.DataFrame:
-    """A series' values as they stood at each of these vintages: periods by vintages."""
+def _triangle_at(series: Series, vintages: Mapping[str, np.datetime64]) -> pd.DataFrame:
+    """A series' values as they stood on the day of each of these vintages: periods by vintages."""
     dates = series.vintages.dates if series.vintages else np.array([], "datetime64[D]")
-    column = np.searchsorted(dates, [parse_cutoff(vintage, "vintage") for vintage in vintages], side="right") - 1
+    column = np.searchsorted(dates, list(vintages.values()), side="right") - 1
     periods = [label(period, series.frequency) for period in series.periods]
     return pd.DataFrame(np.where(column >= 0, series.values[:, column], np.nan), periods, list(vintages))
+
+
+def _with_outcomes(
+    predictions: pd.DataFrame, final: Model, measures: list[Series], vintages: Mapping[str, np.datetime64]
+) -> pd.DataFrame:
+    """Each prediction beside the very release that it predicted, if that has come."""
+    known = final.panel.table().rename(columns={"value": "outcome"})
+    scored = predictions.merge(known, on=["series", "period"])
+    if "version" in scored:  # A level on a later benchmark's definitions was never predicted.
+        scored = scored[scored["version"] <= [_snapshot_month(vintages[name]) for name in scored["vintage"]]]
+    # A row that names no release holds the latest vintage, but the prediction was of the first.
+    first_releases = {
+        (one.name, label(period, one.frequency)): values[~np.isnan(values)][0]
+        for one in measures
+        for period, values in zip(one.periods, one.values, strict=True)
+        if not np.isnan(values).all()
+    }
+    firsts = [first_releases.get(cell, np.nan) for cell in zip(scored["series"], scored["period"], strict=True)]
+    return scored.assign(outcome=scored["outcome"].where(scored["series"].str.contains("@"), firsts)).dropna(
+        subset="outcome"
+    )
+
+
+def _snapshot_month(day: np.datetime64) -> str:
+    """The first mid-month snapshot that knows this day."""
+    return str((day - np.timedelta64(15, "D")).astype("datetime64[M]") + np.timedelta64(1, "M"))
 
 
 def _later_revisions(triangles: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -58,7 +83,11 @@ def _coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def backtest_tables(
-    entries: pd.DataFrame, final: Model, measures: list[Series], rival: Series | None, vintages: list[str]
+    entries: pd.DataFrame,
+    final: Model,
+    measures: list[Series],
+    rival: Series | None,
+    vintages: Mapping[str, np.datetime64],
 ) -> dict[str, pd.DataFrame]:
     quantiles = ["mean", "sd", "q05", "q25", "q50", "q75", "q95"]
     by_kind = {kind: entries[entries["kind"] == kind] for kind in ("estimate", "filtered", "forecast", "next_releases")}
@@ -78,10 +107,11 @@ def backtest_tables(
 
     # A prediction is repeated until its release comes; the last one counts.
     releases = (
-        by_kind["next_releases"].reindex(columns=["series", "period", "published", *quantiles]).astype({"series": str})
+        by_kind["next_releases"]
+        .reindex(columns=["vintage", "series", "period", "published", *quantiles])
+        .astype({"series": str})
     )
-    outcomes = final.panel.table().rename(columns={"value": "outcome"})
-    releases = releases.drop_duplicates(["series", "period"], keep="last").merge(outcomes, on=["series", "period"])
+    releases = _with_outcomes(releases.drop_duplicates(["series", "period"], keep="last"), final, measures, vintages)
     latest = triangle.iloc[:, -1].rename("outcome").reset_index()
     predictions = {
         "true growth, against its last estimate": forecasts.drop_duplicates("period", keep="last").merge(latest),

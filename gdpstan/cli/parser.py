@@ -66,7 +66,11 @@ def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
     _sources(parser, optional=True)
     _sample(parser)
     add = parser.add_argument_group("model").add_argument
-    add("--priors", metavar="NAME|FILE", help="default; gdpplus: paper; solera: shrinkage, diffuse, paper-moments")
+    add(
+        "--priors",
+        metavar="NAME|FILE",
+        help="default; gdpplus: paper; solera: shrinkage, diffuse, or paper-moments (centred on the paper's results)",
+    )
     add(
         "--variant",
         help="gdpplus: block, diagonal, zeta, three-equation; news-noise: correlated, uncorrelated",

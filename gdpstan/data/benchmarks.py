@@ -76,6 +76,21 @@ def check_calendar(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> No
             )
 
 
+def unlisted_versions(calendar: Calendar, snapshots: Snapshots, since: int) -> dict[int, float]:
+    """Shifts of the whole history after the month `since` that the calendar lacks, by month.
+
+    Up to its last version it has passed over the small ones on purpose; later ones it could not know.
+    """
+    listed = {int(snapshots.months[column]) for column in version_starts(calendar, snapshots).values()}
+    return {
+        month: shift
+        for month, shift in snapshots.shifts().items()
+        if month > since
+        and month not in listed
+        and abs(shift) > (_PROPOSED_SHIFT if month > calendar.versions[-1] else _INTOLERABLE_SHIFT)
+    }
+
+
 def is_confirmed(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> bool:
     """Whether the vintages fit the calendar, and show at least one of its versions beginning."""
     fits = not any(mismatch(calendar, snapshots) for snapshots in all_snapshots)

@@ -52,7 +52,12 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
         if merged.version is not None and fresh.version is not None:
             merged.version[cells, row] = version[fresh.version[cells, j]]
     filled = merged.periods[~np.isnan(merged.values).all(axis=1)]
-    merged = replace(merged, last_vintages=old.last_vintages | fresh.last_vintages)
+    merged = replace(
+        merged,
+        stated_units=old.stated_units | fresh.stated_units,
+        units=old.units | fresh.units,
+        last_vintages=old.last_vintages | fresh.last_vintages,
+    )
     return merged.spanning(old.first, filled[-1]), reasons, left_out
 
 

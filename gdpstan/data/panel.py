@@ -84,6 +84,10 @@ class Panel:
         }
         return cls(frequency, first, rows, values, version if versions else None, versions, **extra)
 
+    def extended(self, periods: int) -> "Panel":
+        """With so many empty periods at the end."""
+        return self.spanning(self.first, self.periods[-1] + periods)
+
     def spanning(self, first: int, last: int) -> "Panel":
         """Cut or padded to these periods."""
         source = np.arange(first, last + 1) - self.first

@@ -75,8 +75,10 @@ def apparent_units(series: Series) -> str | None:
     return "fractions" if stated in CONVENTIONS and by_size == "fractions" else stated or by_size
 
 
-def decide_units(series: Series, given: str | None) -> str:
-    """One of UNITS, or a convention followed by "fractions". `given` is --units."""
+def decide_units(series: Series, given: str | dict[str, str] | None) -> str:
+    """One of UNITS, or a convention followed by "fractions". `given` is --units, or a run's own decisions."""
+    if isinstance(given, dict):
+        return given[series.name]
     stated = stated_units(series)
     if given in CONVENTIONS and _is_plainly_levels(series):  # The flag is for the rates among the sources.
         return "levels"
@@ -105,7 +107,7 @@ def misreadings(used: dict[str, str], stated: dict[str, str], convention: str) -
     """A warning for each series that is not read as its file describes it."""
     return [
         f"'{name}' is read as {describe_units(used[name], convention)}, but its file says that it holds "
-        f"{_UNIT_NAMES[units]}. If the file is right, these results are wrong: fit again without --units."
+        f"{_UNIT_NAMES[units]}. If the file is right, these results are wrong: fit again, with no --units."
         for name, units in stated.items()
         if units in _UNIT_NAMES and units != (convention if used[name] == "growth" else used[name].split()[0])
     ]
@@ -134,7 +136,8 @@ def log_levels(series: Series) -> np.ndarray:
     return 100 * np.log(series.values)
 
 
-def require_levels(series: Series, stated: str | None, model: str) -> None:
+def require_levels(series: Series, given: str | dict[str, str] | None, model: str) -> None:
+    stated = given[series.name] if isinstance(given, dict) else given
     if (stated or apparent_units(series)) not in ("levels", None):
         raise InputError(
             f"{series.place()} holds growth rates, and {model} needs levels. Give levels or an index; "

@@ -9,6 +9,10 @@ from gdpstan.data import benchmarks
 from gdpstan.data.calendar import Calendar, read_calendar
 from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import MONTHLY, label
+from gdpstan.data.releases import require_revisions
+from gdpstan.data.series import Series
+from gdpstan.data.vintages import parse_cutoff
+from gdpstan.errors import InputError
 
 
 def settle_calendar(given: Any, snapshots: list[benchmarks.Snapshots], notes: list[str]) -> Calendar:
@@ -24,6 +28,30 @@ def settle_calendar(given: Any, snapshots: list[benchmarks.Snapshots], notes: li
             f"change it save it as a file for --calendar:\n{calendar.as_toml().rstrip()}"
         )
     return calendar
+
+
+def with_new_versions(
+    given: Any, measures: list[Series], last_vintages: dict[str, str], notes: list[str]
+) -> dict[str, Any]:
+    """A run's calendar, with a version for each benchmark revision that has come since its last vintages."""
+    calendar = read_calendar(given)
+    for one in measures:
+        snapshots = benchmarks.Snapshots.of(one, require_revisions(one))
+        since = parse_cutoff(last_vintages[one.name], one.name).item()
+        for month, shift in benchmarks.unlisted_versions(
+            calendar, snapshots, 12 * since.year + since.month - 1
+        ).items():
+            calendar = replace(calendar, versions=tuple(sorted({*calendar.versions, month})))
+            notes.append(
+                f"The whole history of '{one.name}' moves by {shift:.1f}% in {label(month, MONTHLY)}, which is taken "
+                "as a new benchmark version. If you fit again with a --calendar file, add that month to its versions."
+            )
+        if reason := benchmarks.mismatch(calendar, snapshots):
+            raise InputError(
+                f"The vintages of {one.place()} do not match the calendar that the run was fitted with: {reason}. "
+                "Give the vintages that it was fitted to, with newer ones added, or fit these afresh."
+            )
+    return calendar.as_tables()
 
 
 def calendar_panel(

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -104,6 +104,11 @@ class Model(ABC):
                 "--priors paper. Use --priors default or a TOML file."
             )
         return choice
+
+    @classmethod
+    def released_priors(cls, recorded: Any) -> str | dict:
+        """Today's name for what the first release meant by these priors."""
+        return cls.read_priors(recorded).content
 
     @classmethod
     def from_data(cls, data: Data, options: Options, notes: list[str]) -> Self:

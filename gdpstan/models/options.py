@@ -17,7 +17,7 @@ class Options:
     end: str | int | None = None
     as_of: str | None = None
     measures: str | Sequence[str] | None = None
-    units: str | None = None
+    units: Any = None  # An update has them by series.
     volatile: str | Sequence[str] | None = None
     priors: Any = "default"
     variant: str | None = None
@@ -30,7 +30,7 @@ class Options:
     scale: str | None = None
 
     def __post_init__(self) -> None:
-        if self.units is not None:
+        if self.units is not None and not isinstance(self.units, dict):
             choose(self.units, UNITS, "--units")
 
     def given(self) -> list[str]:

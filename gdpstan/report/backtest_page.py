@@ -17,13 +17,12 @@ _BLOCKS = {
 def _lead(info: dict[str, Any]) -> str:
     vintages, data = info["vintages"], "simulated vintages" if info["is_simulated"] else "vintages"
     span = f"{len(vintages)} {data} from {vintages[0]} to {vintages[-1]}"
-    return f"{info['title']} on {span}, fitted at {len(info['refits'])} of them."
+    return f"{info['title']} on {span}, fitted at {len(info['refits'])} of them. Growth is {info['convention']}."
 
 
 def _alerts(info: dict[str, Any]) -> list[str]:
-    return [f"Diagnostics FAILED for the fits at {', '.join(info['unmixed'])}. Raise --draws or --adapt-delta."] * bool(
-        info["unmixed"]
-    )
+    failure = f"Diagnostics FAILED for the fits at {', '.join(info['unmixed'])}. Raise --draws or --adapt-delta."
+    return [failure] * bool(info["unmixed"]) + info["warnings"]
 
 
 def backtest_summary(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:

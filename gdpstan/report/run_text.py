@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gdpstan.analysis.results import Results
+from gdpstan.data.units import describe_convention
 from gdpstan.report.tables import as_text
 
 BAND = ["q05", "q50", "q95"]
@@ -17,7 +18,9 @@ def lead(run: Results) -> str:
     names = ", ".join(dict.fromkeys(row.rpartition("@")[0] or row for row in panel["rows"]))
     updated = f" Updated at parameters fitted through {info['fitted_through']}." if "fitted_through" in info else ""
     sample = f"{len(run.tables['data']):,} {data} of {names}, {panel['start']} to {panel['end']}"
-    return f"{info['title']}{variant}: {sample}.{updated}"
+    convention = describe_convention("compounded" if info["is_compounded"] else "log", panel["frequency"])
+    marked = f" Marked volatile: {', '.join(panel['volatile'])}." if panel.get("volatile") else ""
+    return f"{info['title']}{variant}: {sample}. Growth is {convention}.{marked}{updated}"
 
 
 def diagnosis(run: Results) -> str:
@@ -70,5 +73,5 @@ def run_summary(run: Results) -> str:
         for heading, table in blocks.items()
     ]
     closing = [diagnosis(run), *run.info["diagnostics"]["problems"]]
-    closing += [f"A refit is due. {reason}" for reason in run.info.get("refit_due", [])]
+    closing += run.info["warnings"]
     return "\n\n".join([lead(run), *parts, "\n".join(closing)])

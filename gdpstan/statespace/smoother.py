@@ -61,6 +61,13 @@ class Smoother:
         """From (periods, draws, states, copies) to (draws, copies, periods)."""
         return np.einsum("tn,tdnc->dct", self.form.growth, states)
 
+    def log_likelihood(self, values: np.ndarray) -> np.ndarray:
+        """By draw."""
+        gaps = self._gaps(values)
+        log_precision = sum(np.linalg.slogdet(precision)[1] for precision in self._precisions)
+        distance = (gaps * self._solve(gaps)[0]).sum(axis=(1, 2))
+        return (log_precision - distance - len(values) * np.log(2 * np.pi)) / 2
+
     def filtered(self, values: np.ndarray) -> np.ndarray:
         return self._means + self._filter(self._gaps(values))[1]
 

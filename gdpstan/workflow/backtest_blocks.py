@@ -1,11 +1,12 @@
 """A backtest's work, in blocks that can run on any machine: each is a fit and the updates that follow it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -16,7 +17,7 @@ from gdpstan.processes import cores, worker_pool
 from gdpstan.workflow.fitting import fit_data
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import Sampling
-from gdpstan.workflow.updating import advance
+from gdpstan.workflow.updating import Arrival, advance
 
 _BLOCKS_IN_FLIGHT = 32
 
@@ -28,7 +29,12 @@ class Block:
     options: Options
     sampling: Sampling
     forecast: int
+    days: Mapping[str, np.datetime64]  # Of every vintage.
     vintages: list[str]
+
+    def as_of(self, vintage: str) -> str:
+        """Its very day: the rest of its month may hold another series' vintage."""
+        return str(self.days[vintage])
 
 
 def run_block(block: Block) -> pd.DataFrame:
@@ -39,7 +45,7 @@ def run_block(block: Block) -> pd.DataFrame:
         try:
             run = fitted and _updated(block, fitted, vintage)
             if run is None:
-                options = replace(block.options, as_of=vintage)
+                options = replace(block.options, as_of=block.as_of(vintage))
                 run = fitted = fit_data(
                     block.model, block.data, options, block.sampling, forecast=block.forecast, notes=[]
                 )
@@ -57,15 +63,8 @@ def run_block(block: Block) -> pd.DataFrame:
 def _updated(block: Block, fitted: Run, vintage: str) -> Run | None:
     """None if the data have rows or versions that the fit has no parameters for."""
     end = None if block.options.end is None else str(block.options.end)
-    run = advance(
-        fitted,
-        block.data,
-        as_of=vintage,
-        end=end,
-        forecast=block.forecast,
-        seed=block.sampling.seed,
-        quiet=True,
-    )
+    arrival = Arrival(block.data, block.as_of(vintage), end)
+    run = advance(fitted, arrival, forecast=block.forecast, seed=block.sampling.seed, quiet=True, explains=False)
     return None if run.info["numbers_left_out"] else run
 
 

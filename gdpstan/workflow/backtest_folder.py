@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,22 @@ from gdpstan.workflow.inputs import Inputs
 log = logging.getLogger(__name__)
 
 _RECORD = "backtest.json"
+
+
+def settings_of_first_release(path: Path) -> dict[str, Any] | None:
+    """Those of the backtest in this folder, if that release began it."""
+    with suppress(OSError, ValueError):
+        settings = json.loads((path / _RECORD).read_text())
+        if isinstance(settings, dict) and set(settings) == {
+            "options",
+            "sampling",
+            "model",
+            "inputs",
+            "forecast",
+            "blocks",
+        }:
+            return settings
+    return None
 
 
 class BacktestFolder:

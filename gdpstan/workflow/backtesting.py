@@ -14,14 +14,16 @@ from gdpstan.analysis import real_time
 from gdpstan.data.periods import label, parse_period
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.sources import Sources, read
-from gdpstan.data.units import growth_rates, within
+from gdpstan.data.units import decide_units, describe_convention, describe_units, growth_rates, within
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models import Model, model_class
+from gdpstan.models.options import Options
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import write_table
+from gdpstan.workflow import first_release
 from gdpstan.workflow.backtest_blocks import Block, run_blocks
-from gdpstan.workflow.backtest_folder import BacktestFolder
+from gdpstan.workflow.backtest_folder import BacktestFolder, settings_of_first_release
 from gdpstan.workflow.examples import data_or_example
 from gdpstan.workflow.fitting import announce, split_options
 from gdpstan.workflow.inputs import Inputs
@@ -71,12 +73,20 @@ def backtest(
     inputs = Inputs.of(data, published, options)
     read_data, options, notes = data_or_example(model, data, options)
     choices, sampling = split_options(options)
+    begun = None if out is None or overwrite else settings_of_first_release(Path(out))
+    if begun:
+        choices = first_release.backtest_options(model, choices)
+        notes.append("This backtest was begun by an earlier gdpstan, and keeps its priors, units and volatile periods.")
+    given_units = choices.units
+    if begun and not given_units:
+        choices = replace(choices, units=first_release.units(model_class(model).from_data(read_data, choices, [])))
     final = model_class(model).from_data(read_data, choices, notes)
     if not final.is_linear:
         raise InputError(f"{model} has no backtest, since it cannot be updated. Use `gdpstan fit --as-of`.")
     measures = _measures(read_data, final)
-    vintages = _vintages(measures, first_vintage, choices.as_of, step)
-    rival = None if published is None else _published(published)
+    days = _vintages(measures, first_vintage, step)
+    vintages = list(days)
+    rival = None if published is None else _published(published, final, notes)
     followed = period and label(parse_period(period, final.panel.frequency, "--period"), final.panel.frequency)
     if followed and followed not in final.panel.labels:
         raise InputError(f"--period {period} is outside the sample, which ends in {final.panel.labels[-1]}.")
@@ -85,19 +95,29 @@ def backtest(
 
     # Files are replaced by their contents, so that a worker needs none and an edited one is noticed.
     contents = {name: getattr(final.options, name) for name in ("priors", "calendar") if getattr(choices, name)}
-    template = Block(model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, [])
+    template = Block(model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, days, [])
     groups = [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)]
     settings: dict[str, Any] = {name: asdict(getattr(template, name)) for name in ("options", "sampling")}
     settings |= {"model": model, "inputs": dict(read_data.hashes), "forecast": forecast, "blocks": groups}
+    settings = plain(settings | {"format": 2})
+    if begun and begun["model"] == model:
+        earlier = asdict(first_release.backtest_options(model, Options(**begun["options"])))
+        if settings | {"options": settings["options"] | {"units": given_units}} == begun | {
+            "options": earlier,
+            "format": 2,
+        }:
+            settings = begun
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = BacktestFolder(Path(scratch if out is None else out), plain(settings), overwrite, inputs)
+        folder = BacktestFolder(Path(scratch if out is None else out), settings, overwrite, inputs)
         run_blocks(template, folder.waiting(), folder.keep, executor, sampling.quiet)
         entries = folder.entries()
-        tables = real_time.backtest_tables(entries, final, measures, rival, vintages)
+        tables = real_time.backtest_tables(entries, final, measures, rival, days)
         info = {
             "title": final.title,
             "is_simulated": read_data.is_simulated,
+            "convention": describe_convention(final.convention, final.panel.frequency),
+            "warnings": final.warnings(),
             "vintages": vintages,
             "refits": sorted(set(entries["vintage"][entries["refit"]])),
             "unmixed": sorted(set(entries["vintage"][entries["refit"] & ~entries["mixed"]])),
@@ -117,35 +137,44 @@ def _measures(data: Data, model: Model) -> list[Series]:
     for one in named(data, model.panel.units, "--measures"):
         if one.vintages is None:
             raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
+        known = one if model.options.as_of is None else one.as_of(model.options.as_of)
         found.append(
-            growth_rates(within(one, first, None), model.panel.units[one.name], compounded=model.is_compounded)
+            growth_rates(within(known, first, None), model.panel.units[one.name], compounded=model.is_compounded)
         )
     return found
 
 
-def _published(source: Sources) -> Series:
-    series = read(source).series
-    if len(series) > 1 or series[0].vintages is None:
-        raise InputError(f"--published: {series[0].source} must hold the vintages of one series of growth rates.")
-    return series[0]
+def _published(source: Sources, model: Model, notes: list[str]) -> Series:
+    """The rival's growth, in the model's convention."""
+    rival, *others = read(source).series
+    if others or rival.vintages is None or rival.frequency != model.panel.frequency:
+        raise InputError(
+            f"--published: {rival.source} must hold the vintages of one series, as frequent as the measures."
+        )
+    units = decide_units(rival, None)
+    notes.append(f"Read as {describe_units(units, model.convention)}: the published {rival.name}.")
+    return growth_rates(rival, units, compounded=model.is_compounded)
 
 
-def _vintages(measures: list[Series], first: str | None, last: str | None, step: int) -> list[str]:
-    every = sorted({name for one in measures if one.vintages for name in one.vintages.labels})
-    dates = np.array([parse_cutoff(name, "vintage", first_day=True) for name in every])
-    inside = np.ones(len(every), bool)
-    if last is not None:
-        inside &= dates <= parse_cutoff(last, "--as-of")
-    if first is not None:
-        inside &= dates >= parse_cutoff(first, "--first-vintage", first_day=True)
-    chosen = np.array(every)[inside].tolist()
+def _vintages(measures: list[Series], first: str | None, step: int) -> dict[str, np.datetime64]:
+    """The day of each, by its label."""
+    dated = sorted(
+        (day, name)
+        for one in measures
+        if one.vintages
+        for day, name in zip(one.vintages.dates, one.vintages.labels, strict=True)
+    )
+    days = {name: day for day, name in dated}
+    every = sorted(days, key=days.__getitem__)
+    start = days[every[0]] if first is None else parse_cutoff(first, "--first-vintage", first_day=True)
+    chosen = [name for name in every if days[name] >= start]
     chosen = chosen[::step] if first else chosen[::-step][:_DEFAULT_VINTAGES][::-1]
     if len(chosen) < 2:
         raise InputError(
             f"A backtest needs two vintages or more; the data run from {every[0]} to {every[-1]}. "
             "Check --first-vintage, --as-of and --step."
         )
-    return chosen
+    return {name: days[name] for name in chosen}
 
 
 def _first_new_period(triangle: pd.DataFrame) -> str:

@@ -22,6 +22,7 @@ class Comparison(Agreement):
     def __repr__(self) -> str:
         largest = self.table.sort_values("difference_mcse", key=abs, ascending=False).head(8)
         notes = [f"Note: {difference}." for difference in self.differences]
+        notes += self.warnings
         notes += ["The data are simulated."] * any(run.info["is_simulated"] for run in self.runs)
         heading = f"Largest differences (a: {self.names[0]}, b: {self.names[1]})"
         lines = [f"Verdict: {self.verdict}. {self.explanation}", *notes, "", heading, as_text(largest)]

@@ -3,7 +3,7 @@
 import logging
 import platform
 import time
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib import metadata
 from typing import Any
 
@@ -12,8 +12,7 @@ import pandas as pd
 
 import gdpstan
 from gdpstan.analysis import diagnostics
-from gdpstan.analysis.forecasts import forecast_tables
-from gdpstan.analysis.paths import path_tables
+from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.weights import gain_tables, weight_tables
 from gdpstan.data.series import Data
 from gdpstan.data.sources import Sources
@@ -24,6 +23,7 @@ from gdpstan.models.priors import describe
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
 from gdpstan.workflow.examples import data_or_example
+from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.run_folder import FORMAT, plain
 from gdpstan.workflow.sampling import Posterior, Sampling, draw_posterior, require_between
@@ -42,7 +42,8 @@ def fit(model: str, data: Sources | None = None, *, forecast: int = 0, **options
     of `gdpstan fit`, with underscores: `start`, `as_of`, `priors`, `sampler`, `seed` and so on.
     """
     read_data, options, notes = data_or_example(model, data, options)
-    return fit_data(model, read_data, *split_options(options), forecast=forecast, notes=notes)
+    run = fit_data(model, read_data, *split_options(options), forecast=forecast, notes=notes)
+    return replace(run, inputs=Inputs.of(data, options))
 
 
 def split_options(given: dict[str, Any]) -> tuple[Options, Sampling]:
@@ -72,7 +73,9 @@ def fit_data(name: str, data: Data, options: Options, sampling: Sampling, *, for
     rng = np.random.default_rng([sampling.seed, 1])
     parameters, verdict = _parameter_table(model, posterior)
     representative = model.representative(posterior.draws)
-    tables = {"parameters": parameters} | data_tables(model, representative, posterior.draws, forecast, rng)
+    tables = {"parameters": parameters} | estimate_tables(
+        model, representative, rng, ahead=forecast, paths=posterior.draws
+    )[0]
     tables |= weight_tables(model, representative) | (gain_tables(model, representative) if model.has_gains else {})
     tables |= model.tables(posterior.draws, rng)
     if sampling.sampler != "mle":
@@ -87,14 +90,6 @@ def fit_data(name: str, data: Data, options: Options, sampling: Sampling, *, for
     }
     announce([], verdict["problems"], sampling.quiet)
     return Run(plain(info), tables, kept_draws(model, posterior.draws, posterior.chains), plain(model.stan_data()))
-
-
-def data_tables(
-    model: Model, representative: Draws, paths: Draws, forecast: int, rng: np.random.Generator
-) -> dict[str, pd.DataFrame]:
-    """The tables that change with the data even at fixed parameters."""
-    tables = path_tables(model, representative, paths) | forecast_tables(model, representative, forecast, rng)
-    return tables | {"data": model.panel.table()}
 
 
 def data_info(model: Model, data: Data, notes: list[str], warnings: list[str]) -> dict[str, Any]:

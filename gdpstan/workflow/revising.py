@@ -9,6 +9,7 @@ import pandas as pd
 
 from gdpstan.analysis.revision_tests import revision_correlations, revision_statistics
 from gdpstan.data.sources import Sources, read
+from gdpstan.data.units import describe_convention, misreadings
 from gdpstan.errors import InputError
 from gdpstan.models.news_noise import NewsNoise
 from gdpstan.models.options import Options
@@ -64,7 +65,8 @@ def revisions(
     notes = list(read_data.notes)
     options = Options(start=start, end=end, as_of=as_of, measures=measures, units=units, releases=releases)
     panel = early = NewsNoise.prepare(read_data, options, notes)[0]
-    announce(notes, [], quiet=False)
+    notes.append(f"Growth is {describe_convention(NewsNoise.convention, panel.frequency)}.")
+    announce(notes, misreadings(panel.units, panel.stated_units, NewsNoise.convention), quiet=False)
     statistics = revision_statistics(panel)
     if statistics.empty:
         raise InputError(

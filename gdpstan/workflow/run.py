@@ -17,6 +17,7 @@ from gdpstan.models import Model, model_class
 from gdpstan.models.options import Options
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
+from gdpstan.workflow import first_release
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.run_folder import read_results, write_results
@@ -92,7 +93,8 @@ def as_run(run: Run | str | os.PathLike) -> Run:
 
 def restore(run: Results) -> tuple[Model, Draws]:
     """The model on the run's own data, and its representative draws."""
-    panel = Panel.from_table(run.tables["data"], run.info["panel"])
-    model = model_class(run.info["model"])(panel, Options(**run.info["options"]))
+    info = first_release.run_info(run.info)
+    panel = Panel.from_table(run.tables["data"], info["panel"])
+    model = model_class(info["model"])(panel, Options(**info["options"]))
     step = run.info.get("paths_per_draw", 1)
     return model, model.representative({name: np.concatenate(run.draws[name])[::step] for name in model.variables})

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gdpstan.analysis.paths import draw_paths
+from gdpstan.analysis.paths import drawn_paths
+from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.engine import interpreter, runner
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.errors import InputError
@@ -84,7 +85,7 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     draws = {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
     rng = np.random.default_rng(path_seed)
     if sampling.sampler == "mle":
-        draws = draw_paths(model, draws, rng)
+        draws = ask_smoother(model, draws, [drawn_paths(model, draws, rng)])
     else:
         draws["truth"] = draws["truth"].reshape(chains * each, -1, len(model.panel.values))
         draws |= model.paths(draws, draws["truth"], rng)

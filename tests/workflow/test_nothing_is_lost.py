@@ -154,6 +154,8 @@ def test_no_save_replaces_its_input(cli):
     results = [
         (gdpstan.fit("gdpplus", "sim/data.csv", **BRIEF), "sim"),
         (gdpstan.fit("gdpplus", gdpstan.read("sim/data.csv"), **BRIEF), "sim"),
+        (gdpstan.fit("solera", VINTAGES.data, calendar="sim/calendar.toml", **BRIEF), "sim"),
+        (gdpstan.update("out", FORMAT_1 / "gdpplus.csv"), "out"),
         (gdpstan.revisions("sim/data.csv", releases="1,3,12"), "sim"),
         (gdpstan.compare(gdpstan.load("out"), FORMAT_1 / "gdpplus"), "out"),
     ]

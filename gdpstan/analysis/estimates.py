@@ -1,0 +1,34 @@
+"""Everything that changes with the data even at fixed parameters."""
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.analysis.changes import Changes
+from gdpstan.analysis.forecasts import Outlook
+from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
+from gdpstan.analysis.smoothing import ask_smoother
+from gdpstan.models import Model
+from gdpstan.statespace.form import Draws
+
+
+def estimate_tables(
+    model: Model,
+    draws: Draws,
+    rng: np.random.Generator,
+    *,
+    ahead: int,
+    paths: Draws | None = None,
+    changes: Changes | None = None,
+) -> tuple[dict[str, pd.DataFrame], Draws]:
+    """The tables, and the paths behind them: a sampler's `paths`, or else new ones at these draws."""
+    outlook, questions = Outlook(model, ahead), [growth_moments(model)]
+    if paths is None or outlook:
+        questions.append(drawn_paths(model, draws, rng, outlook.cells))
+    if changes:
+        questions.append(changes.ask)
+    answers = ask_smoother(model, draws, questions, ahead=ahead)
+    if paths is None:
+        in_sample = {name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers}
+        paths = {name: answers[name] for name in draws} | in_sample
+    tables = path_tables(model, answers, paths) | outlook.tables(answers) | {"data": model.panel.table()}
+    return tables | (changes.tables(answers) if changes else {}), paths
