@@ -49,7 +49,7 @@ def _benchmark(study: Study) -> None:
     table.note(f"Its RMSE to the published GDPplus is {rmse(values(fit.run.estimate, 'mean') - published):.2f}.", fit)
     draws, table = fit.run.parameter_draws, study.found.table("Its own estimates, read off its figure")
     for name, value in _READ_OFF_ITS_FIGURE.items():
-        table.compare(name, "", value, draws[name].to_numpy(), fit)
+        table.compare(name, "", value, draws[name].to_numpy(), fit, decimals=3 if name == "rho" else 2)
 
     columns = ["q05", "q50", "q95"]  # The chart's names for an interval; these are quartiles.
     estimates = {

@@ -25,9 +25,10 @@ def as_table(claims: list[Claim]) -> pd.DataFrame:
 
 def tally(claims: Iterable[Claim]) -> str:
     counts = Counter(claim.verdict for claim in claims if claim.counted)
-    parts = [f"agrees: {counts[AGREES]}", f"differs: {counts[DIFFERS]}", f"{UNCERTAIN}: {counts[UNCERTAIN]}"]
-    parts += [f"{verdict}: {counts[verdict]}" for verdict in (NO_VERDICT, NOT_REPRODUCED) if counts[verdict]]
-    return f"The verdicts on {counts.total()} comparisons are {'; '.join(parts)}."
+    parts = [f"{counts[AGREES]} agree", f"{counts[DIFFERS]} differ", f"{counts[UNCERTAIN]} are {UNCERTAIN}"]
+    rest = {NO_VERDICT: "got no verdict, since a fit failed", NOT_REPRODUCED: "could not be made"}
+    parts += [f"{counts[verdict]} {words}" for verdict, words in rest.items() if counts[verdict]]
+    return f"Of {counts.total()} comparisons, {', '.join(parts[:-1])} and {parts[-1]}."
 
 
 def write_pages(title: str, citation: str, findings: Findings, alerts: list[str], folder: Path) -> None:
@@ -46,20 +47,29 @@ def _remarks(table: Table) -> str:
 
 
 def _markdown(table: Table) -> str:
-    """A grid of items by quantities, or a list where claims stand alone or have thresholds worth reading."""
-    claims = table.claims
-    items, quantities = (list(dict.fromkeys(getattr(one, name) for one in claims)) for name in ("item", "quantity"))
-    if all(quantities) and all(claim.threshold.startswith("within") for claim in claims):
-        cells = {(claim.item, claim.quantity): f"{claim.paper} / {_ours(claim)}" for claim in claims}
-        rows = [["", *quantities], *([item, *(cells.get((item, name), "") for name in quantities)] for item in items)]
-    else:
-        rows = [["", "Paper", "Ours", "Our threshold", "Verdict"]]
-        for claim in claims:
-            label = ", ".join(filter(None, [claim.item, claim.quantity]))
-            rows.append([label, claim.paper, _ours(claim), claim.threshold, claim.verdict])
+    rows = _grid(table.claims) if all(claim.quantity for claim in table.claims) else _list(table.claims)
     rows.insert(1, ["---"] * len(rows[0]))
-    grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join(filter(None, [f"## {table.source}", grid, _remarks(table)]))
+    lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return "\n\n".join(filter(None, [f"## {table.source}", lines, _remarks(table)]))
+
+
+def _list(claims: list[Claim]) -> list[list[str]]:
+    rows = [[claim.item, claim.paper, _ours(claim), claim.threshold, claim.verdict] for claim in claims]
+    return [["", "Paper", "Ours", "Our threshold", "Verdict"], *rows]
+
+
+def _grid(claims: list[Claim]) -> list[list[str]]:
+    """Items by quantities. Only claims in words need their thresholds shown; the rule gives the others."""
+    rows: dict[str, dict[str, str]] = {claim.item: {} for claim in claims}
+    for claim in claims:
+        withheld = f" ({NO_VERDICT})" * (claim.verdict == NO_VERDICT)
+        rows[claim.item][claim.quantity] = f"{claim.paper} / {_ours(claim)}{withheld}"
+    columns = list(dict.fromkeys(claim.quantity for claim in claims))
+    if in_words := [claim for claim in claims if not claim.threshold.startswith("within")]:
+        columns.append("Our threshold")
+        for claim in in_words:
+            rows[claim.item]["Our threshold"] = claim.threshold
+    return [["", *columns], *([item, *(cells.get(name, "") for name in columns)] for item, cells in rows.items())]
 
 
 def _ours(claim: Claim) -> str:
@@ -67,7 +77,7 @@ def _ours(claim: Claim) -> str:
         return "–"
     interval = "" if np.isnan(claim.low) else f" ({_number(claim.low)}, {_number(claim.high)})"
     mark = _MARKS.get(claim.verdict, "")
-    return f"{mark}{_number(claim.ours)}{interval}{mark}" + f", {NO_VERDICT}" * (claim.verdict == NO_VERDICT)
+    return f"{mark}{_number(claim.ours)}{interval}{mark}"
 
 
 def _number(value: float) -> str:

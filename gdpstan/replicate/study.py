@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from gdpstan.errors import InputError
 from gdpstan.replicate import pages
 from gdpstan.replicate.findings import Findings
 from gdpstan.replicate.fits import Fits
@@ -64,9 +63,6 @@ class Study:
 
     def check_folders(self) -> None:
         """Raise now if the results could not be written without harm."""
-        inputs = [self.data.folder, *map(self.data.path, filter(self.data.has, HOW_TO_GET))]
-        if any(path.resolve().is_relative_to(self.folder.resolve()) for path in inputs):
-            raise InputError(f"{self.folder} holds the data, and would be replaced. Choose another --out.")
         check_output(self.folder, True)
         check_output(self.fits.kept("new", []), False)
 

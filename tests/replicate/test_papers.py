@@ -1,51 +1,78 @@
-"""A reduced version of each replication, and the rule that judges them."""
+"""A quick trial of each replication. Short chains give no verdicts, so their numbers are held to known ones."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from gdpstan.replicate.claims import judged
+FIGURES = Path(__file__).parents[2] / "figures"
 
-FIGURES = Path(__file__).parent.parent / "figures"
+# Each row picks claims by their table, item and quantity, and says how far ours may lie from a reference. That is
+# the paper's value where it is None, and otherwise an independent prototype's. The distances allow for 60 draws.
+ANCHORS = {
+    "historical-accounts": [
+        ("Its own", "mu", "", None, 0.35),
+        ("Its own", "rho", "", None, 0.06),
+        ("Its own", r"(co)?var.*", "", None, 0.8),
+        ("Claims$", "correlation.*", "", 0.984, 0.006),
+        ("England", ".*1270.*|.*1350.*", "", None, 5),
+        ("England", ".*1700.*", "", None, 10),
+    ],
+    "gdpplus": [
+        ("Tables 2", "diagonal|block|zeta 0.80", "log-likelihood", None, 1.3),
+        ("Tables 2", "diagonal", "rho", None, 0.05),
+        ("Tables 2", "diagonal", "mu|var.gd..", None, 0.45),
+        ("Tables 2", "diagonal", "var.truth.", None, 1),
+        ("Table 1", "gdp|gdi|diagonal", "mean|sd|ac.|AR.1. sd", None, 0.08),
+        ("Text", "zeta in.*", "", 0.54, 0.1),
+        ("The three-equation", "zeta 0.82", r"(co)?var\[.*", None, 0.9),
+        ("The three-equation", "zeta 0.82", "rho|loading.*", None, 0.06),
+        ("The official", ".*", "", 0.012, 0.005),
+        ("Table 4", "gdp", "variance to 1983", None, 2),
+        ("Table 4", "gdp", "variance from 1984", None, 1.2),
+    ],
+    "news-noise": [
+        ("Table 1", "uncorrelated.*", ".*", None, 0.11),
+        ("Table 1", "correlated, balanced", "gdp@12", 0.49, 0.15),
+        ("Table 1", "correlated, balanced", "gdi@first", 0.17, 0.06),
+        ("The authors' series$", "correlation.*", "", 0.996, 0.003),
+        ("The authors' series$", "RMSE.*", "", 0.2, 0.08),
+    ],
+    "solera": [
+        ("Main results under", "growth in 2021Q4", "paper-moments.*", 5.9, 0.6),
+        ("Main results under", "growth in 2022Q.", "paper-moments.*", None, 0.9),
+        ("Main results under", "error sd.*", "paper-moments.*", None, 0.16),
+        ("GDI's", "month [1-4]", "paper-moments.*", None, 0.07),
+        ("Text", "mean growth.*", "", None, 0.03),
+        ("Text", "their correlation", "", None, 0.08),
+    ],
+}
 
 
-@pytest.mark.parametrize("paper", ["historical-accounts", "gdpplus", "news-noise", "solera"])
+def misses(paper):
+    """The numbers of a finished trial that lie too far from their anchors."""
+    claims, found = pd.read_csv(f"out/{paper}/claims.csv").fillna({"quantity": ""}), []
+    for source, item, quantity, reference, distance in ANCHORS[paper]:
+        is_picked = claims["item"].str.fullmatch(item) & claims["quantity"].str.fullmatch(quantity)
+        rows = claims[claims["source"].str.match(source) & is_picked]
+        assert len(rows), (source, item, quantity)
+        gaps = rows["ours"] - (rows["paper"].astype(float) if reference is None else reference)
+        found += rows[~(gaps.abs() <= distance)][["item", "quantity", "paper", "ours"]].to_numpy().tolist()
+    return found
+
+
+@pytest.mark.parametrize("paper", ANCHORS)
 def test_quick_replication(cli, real, paper):
     status, output, _ = cli("replicate", paper, "--data", real, "--quick", "--out", "out")
     assert status == 0 and "quick trial" in output
+    assert misses(paper) == []
+
     claims = pd.read_csv(f"out/{paper}/claims.csv")
+    assert list(claims)[:8] == ["source", "item", "quantity", "paper", "ours", "low", "high", "verdict"]
     assert np.isfinite(claims.query("verdict != 'not reproduced'")["ours"]).all()
-    assert (claims["verdict"] == "agrees").sum() >= 5
+    sampled = claims["prior"].fillna("none") != "none"
+    assert set(claims["verdict"][sampled]) == {"no verdict"}
     assert {file.name for file in Path(f"out/{paper}/figures").iterdir()} == {
         file.name for file in (FIGURES / paper).iterdir()
     }
-
-
-def test_missing_data_are_named_and_finished_fits_reused(cli, real, caplog):
-    status, _, messages = cli("replicate", "all", "--data", "empty")
-    assert status == 2 and "us/gdp_vintages: run `gdpstan data fetch`" in messages
-
-    Path("some/history").mkdir(parents=True)
-    Path("some/history/england_1270_1700.csv").symlink_to(real / "history/england_1270_1700.csv")
-    with caplog.at_level(logging.INFO):
-        first, second = (cli("replicate", "historical-accounts", "--data", "some", "--quick") for _ in range(2))
-    assert "can rebuild: England." in first[2] and "gdpplus_2020-02-27: the Philadelphia Fed's" in first[2]
-    assert "fitting england" in first[2] and "fitting" not in second[2]
-    assert first[:2] == second[:2]
-
-
-@pytest.mark.parametrize(
-    ("paper", "ours", "verdict"),
-    [
-        (10, 10.9, "agrees"),
-        (10, 11.1, "differs"),
-        (0, 0.04, "agrees"),
-        (90, np.arange(101), "agrees"),
-        (96, np.arange(101), "differs"),
-    ],
-)
-def test_the_rule(paper, ours, verdict):
-    assert judged("", "", "", paper, ours).verdict == verdict

@@ -52,7 +52,7 @@ def profile(study: Study) -> None:
         zeta: sample.fit(study, f"{sample.THREE_EQUATION} {zeta}", "maximum", sampler="mle")
         for zeta in ((0.55, _STATED) if study.quick else _PROFILE)
     }
-    heights = pd.Series({zeta: fit.run.draws["log_likelihood"].item() for zeta, fit in fits.items()})
+    heights = pd.Series({zeta: fit.run.info["diagnostics"]["log_likelihood"] for zeta, fit in fits.items()})
     remark = (
         f"On our grid the likelihood is highest at zeta {heights.idxmax()}, where its logarithm is "
         f"{heights.max():.1f}. At {_STATED} it is {heights.max() - heights[_STATED]:.1f} lower."

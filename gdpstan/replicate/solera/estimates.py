@@ -39,15 +39,14 @@ def _headlines(table: Table, column: str, fit: Fit) -> None:
 
 
 def main_results(study: Study) -> None:
-    default, *others = sample.under_each_prior(study)
     table = study.found.table("Main results")
-    _headlines(table, "", default)
+    _headlines(table, "", sample.fit(study))
     table.note(
         "It is our default, and was chosen with the paper's results in view, so its agreement is no independent "
         "confirmation. The paper's prior is in a supplement that we do not have. The sample is 1984Q1 to 2023Q1."
     )
-    for fit in others:
-        _headlines(study.found.table("Main results under the other priors", counted=False), fit.prior, fit)
+    for fit in sample.under_each_prior(study):
+        _headlines(study.found.table("Main results under each prior", counted=False), fit.prior, fit)
 
 
 def paths(study: Study) -> None:
