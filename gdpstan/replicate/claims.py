@@ -1,6 +1,7 @@
 """A paper's numbers beside ours, judged by one rule for all papers."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ RULE = (
 CORRELATION_MARGIN = 0.02
 _RELATIVE_MARGIN = 0.1
 
-Ours = float | np.ndarray | pd.Series  # A number, an array of draws, or a table's row with q05, q50 and q95.
+# A number, an array of draws, or a table's row with q05, q50 and q95.
+Ours: TypeAlias = float | np.ndarray | pd.Series
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from gdpstan.report.tables import write_table
 _MARKS = {DIFFERS: "**", UNCERTAIN: "*"}
 _KEY = 'Cells read "paper / ours (interval)". Ours is **bold** where it differs, and *italic* if too uncertain to tell.'
 _NOT_COUNTED = "These comparisons are not in the counts."
+FILES = ("claims.csv", "claims.md", "report.html")
 SHOWN_COLUMNS = ["item", "quantity", "paper", "ours", "low", "high", "threshold", "verdict"]
 
 

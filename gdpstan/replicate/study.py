@@ -63,7 +63,7 @@ class Study:
 
     def check_folders(self) -> None:
         """Raise now if the results could not be written without harm."""
-        check_output(self.folder, True)
+        check_output(self.folder, True, names=pages.FILES)
         check_output(self.fits.kept("new", []), False)
 
     def run(self) -> None:

@@ -30,8 +30,9 @@ def fit(study: Study, model: str, label: str = "", **options: Any) -> Fit:
     levels = {series: own.dropna() for series, own in study.data.us_levels("2012-10").items()}
     data = gdpstan.read(levels | {"unemployment": study.data.path(sources.UNEMPLOYMENT)})
     variant, _, zeta = model.partition(" ")
-    common = {"variant": variant, "zeta": float(zeta) if zeta else None, "start": "1960Q1", "end": "2011Q4"}
-    return study.fits.fit(name, "gdpplus", data, **common, **options or {"priors": "paper"})
+    options = options or {"priors": "paper"}
+    options |= {"variant": variant, "zeta": float(zeta) if zeta else None, "start": "1960Q1", "end": "2011Q4"}
+    return study.fits.fit(name, "gdpplus", data, **options)
 
 
 def measures(study: Study) -> pd.DataFrame:
