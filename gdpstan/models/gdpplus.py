@@ -127,11 +127,16 @@ class GdpPlus(ScalarModel):
     def rho_limit(self) -> float:
         return float(self.zeta**-0.5) if self.zeta > 1 else 1.0
 
+    @property
+    def _ordinary_last_row(self) -> np.ndarray:
+        """The indicator, if there is one, without the volatile periods."""
+        return self.ordinary(self.panel.values[:, -1])
+
     @cached_property
     def typical_sds(self) -> np.ndarray:
         sds = np.full(len(self.names), self.typical_shock)
         if self.indicator:
-            sds[-1] = sample.robust_sd(self.panel.values[:, -1])
+            sds[-1] = sample.robust_sd(self._ordinary_last_row)
         return sds
 
     @cached_property
@@ -158,7 +163,7 @@ class GdpPlus(ScalarModel):
         for i, j in self.free_covariances:
             priors[self.covariance_name(i, j)] = Normal(0, 10 if is_paper else sds[i] * sds[j] / 2)
         if self.indicator:
-            ratio, centre = sds[-1] / sds[0], float(np.nanmean(self.panel.values[:, -1]))
+            ratio, centre = sds[-1] / sds[0], float(np.nanmean(self._ordinary_last_row))
             intercept = Normal(centre, 2 * (sds[-1] + ratio * abs(self.typical_mean)))
             priors[f"intercept[{self.indicator}]"] = Normal(0, 10) if is_paper else intercept
             priors[f"loading[{self.indicator}]"] = Normal(-0.5, 10) if is_paper else Normal(0, 2 * ratio)
@@ -171,7 +176,7 @@ class GdpPlus(ScalarModel):
         size = len(self.names)
         variances = [self.priors[f"var[{name}]"] for name in self.names]
         scales, is_volatile = self.eras.by_regime(self.era_scales, self.has_volatile)
-        means = [self.typical_mean] * (size - 1) + [np.nanmean(self.panel.values[:, -1])]
+        means = [self.typical_mean] * (size - 1) + [np.nanmean(self._ordinary_last_row)]
         return super().stan_data() | {
             "has_indicator": int(bool(self.indicator)),
             "zeta": self.zeta,
@@ -200,7 +205,7 @@ class GdpPlus(ScalarModel):
         if not self.indicator:
             return rho, np.zeros(0)
         frame = (
-            pd.DataFrame(self.measured_growth()).mean(axis=1).to_frame("growth").assign(rate=self.panel.values[:, -1])
+            pd.DataFrame(self.measured_growth()).mean(axis=1).to_frame("growth").assign(rate=self._ordinary_last_row)
         )
         slope = np.nan_to_num(frame.cov().iloc[0, 1] / frame["growth"].var()) * rng.uniform(0.7, 2)
         return rho, np.array([frame["rate"].mean() - slope * self.typical_mean, slope])
