@@ -5,6 +5,7 @@ import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
+from gdpstan.report.literal_names import with_literal_names
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
 
 
@@ -31,16 +32,13 @@ def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[
     return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
 
 
-def _colours(table: pd.DataFrame, *, without_blue: bool = False) -> list:
+def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: bool = False) -> list:
     values = palette(table["series"].nunique(), without_blue=without_blue)
-    legend = p9.guide_legend(nrow=-(-len(values) // 5))
-    return [
-        p9.scale_color_manual(values=values),
-        p9.scale_fill_manual(values=values),
-        p9.guides(color=legend, fill=legend),
-    ]
+    scale = p9.scale_fill_manual if aesthetic == "fill" else p9.scale_color_manual
+    return [scale(values=values), p9.guides(**{aesthetic: p9.guide_legend(nrow=-(-len(values) // 5))})]
 
 
+@with_literal_names
 def bands(
     table: pd.DataFrame,
     others: pd.DataFrame | None = None,
@@ -68,6 +66,7 @@ def bands(
     return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
 
 
+@with_literal_names
 def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", has_ours: bool = False) -> p9.ggplot:
     """`value` by `series` through time. With `has_ours`, the first series is our estimate, and is blue."""
     facets, rows = _panels(table, 1)
@@ -78,6 +77,7 @@ def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", has_ours: 
     return plot + p9.labs(x=x.capitalize(), y=y) + look(1.8 + 1.8 * rows)
 
 
+@with_literal_names
 def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
     """`value` through time, one line for each `vintage`."""
     facets, rows = _panels(table, 1)
@@ -88,6 +88,7 @@ def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
     return plot + [facets, scale, year_axis(), p9.labs(x="Period", y=y), style]
 
 
+@with_literal_names
 def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns: int = 2) -> p9.ggplot:
     """`y` against `x`, by `series` if there is one."""
     facets, rows = _panels(table, columns, "fixed")
@@ -98,6 +99,7 @@ def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns:
     return plot + [facets, *([] if colour else _colours(table)), p9.labs(x=x, y=y), look(1.7 + 1.6 * rows)]
 
 
+@with_literal_names
 def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "free_x") -> p9.ggplot:
     """For each `name`, the median `q50` within `q05` to `q95`, by `series` and `panel` if there are any."""
     facets, rows = _panels(table, columns, scales)
@@ -123,6 +125,7 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
     ]
 
 
+@with_literal_names
 def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFrame | None = None) -> p9.ggplot:
     """`value` by `series` for each period, with the `value` of `total` as points."""
     facets, rows = _panels(table, 1)
@@ -132,18 +135,20 @@ def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFra
     plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
     if total is not None:
         plot += p9.geom_point(data=_timed(total, "period"), color="#222222", fill="white", size=1.6)
-    return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.7 + 1.7 * rows)]
+    return plot + [facets, year_axis(), *_colours(table, "fill"), p9.labs(x="Period", y=y), look(1.7 + 1.7 * rows)]
 
 
+@with_literal_names
 def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
     """`value` by `series`, stacked, for more periods than bars can show."""
     facets, rows = _panels(table, 1, "fixed")
     shown = _timed(table, "period")
     shown["top"] = shown.groupby([name for name in ("panel", "time") if name in shown], observed=True)["value"].cumsum()
     plot = p9.ggplot(shown, p9.aes("time", ymin="top - value", ymax="top", fill="series")) + p9.geom_ribbon()
-    return plot + [facets, year_axis(), *_colours(table), p9.labs(x="Period", y=y), look(1.6 + 1.6 * rows)]
+    return plot + [facets, year_axis(), *_colours(table, "fill"), p9.labs(x="Period", y=y), look(1.6 + 1.6 * rows)]
 
 
+@with_literal_names
 def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot:
     """One panel for each column of draws. The first group sets the range, so a wide prior looks flat."""
     from scipy.ndimage import gaussian_filter1d  # Slow to import, and an update does not need it.
@@ -176,6 +181,7 @@ def _few_breaks(limits: tuple[float, float]) -> list[float]:
     return [value for value in MaxNLocator(4).tick_values(*limits) if limits[0] <= value <= limits[1]]
 
 
+@with_literal_names
 def traces(draws: pd.DataFrame) -> p9.ggplot:
     """From draws indexed by chain and draw."""
     every = max(1, len(draws) // 1600)
@@ -190,6 +196,7 @@ def traces(draws: pd.DataFrame) -> p9.ggplot:
     ]
 
 
+@with_literal_names
 def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
     """`value`, from -1 to 1, by `series` and `other`."""
     shown = table.assign(series=in_order(table["series"]), other=in_order(table["other"], reverse=True))
@@ -206,6 +213,7 @@ def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
     return plot + p9.labs(x="", y="") + style
 
 
+@with_literal_names
 def clouds(draws: pd.DataFrame, marks: pd.DataFrame, *, x: str, y: str, columns: int = 2) -> p9.ggplot:
     """Draws of (x, y) in grey with their 90% ellipse, and `marks` by `series` on top."""
     facets, rows = _panels(draws, columns, "fixed")

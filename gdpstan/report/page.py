@@ -52,5 +52,5 @@ class Page:
 
 def _cells(table: pd.DataFrame) -> dict:
     table = table.dropna(axis="columns", how="all")
-    kinds = ["number" if table[name].dtype.kind in "fiu" else "text" for name in table]
+    kinds = ["number" if kind.kind in "fiu" else "text" for kind in table.dtypes]
     return {"names": list(table), "kinds": kinds, "rows": rounded(table).to_numpy().tolist()}

@@ -9,6 +9,8 @@ import pandas as pd
 # From pandas 3.1 on, exact reading is the default and the option is deprecated.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # A terminal would obey these.
+_EFFECTIVE_DRAWS = re.compile(r"ess(_bulk|_tail|,? [^@]*)?")
 _TEXT_COLUMNS = dict.fromkeys(
     ("period", "of", "vintage", "version", "series", "other", "source", "parameter", "name"), str
 )
@@ -23,8 +25,11 @@ def _unguard(cell: Any) -> Any:
 
 
 def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
-    texts = {name: table[name].map(change) for name in table if table[name].dtype.kind not in "fiub"}
-    return table.assign(**texts).rename(columns=change)
+    changed = table.rename(columns=change)
+    for i, kind in enumerate(table.dtypes):  # By position, since a header may be any name, even twice.
+        if kind.kind not in "fiub":
+            changed.isetitem(i, table.iloc[:, i].map(change))
+    return changed
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -41,27 +46,29 @@ def read_table(path: Path) -> pd.DataFrame:
     return _map_text(table, _unguard)
 
 
+def _cell_text(value: Any, column: str, row: str) -> str:
+    if pd.isna(value) or not isinstance(value, float):
+        return "" if pd.isna(value) else str(value)
+    is_fine = column == "rhat" or column.endswith("_p") or row.startswith("rho[")  # Those may be 0.998.
+    decimals = 0 if _EFFECTIVE_DRAWS.fullmatch(column) or abs(value) >= 1000 else 3 if is_fine else 2
+    return f"{value:z.{decimals}f}"
+
+
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text, with as many decimals as a reader needs."""
-
-    def text(name: str, value: Any, row: str) -> str:
-        if pd.isna(value) or not isinstance(value, float):
-            return "" if pd.isna(value) else str(value)
-        is_fine = name == "rhat" or name.endswith("_p") or row.startswith("rho[")  # Those may be 0.998.
-        decimals = 0 if name.startswith("ess") or abs(value) >= 1000 else 3 if is_fine else 2
-        return f"{value:z.{decimals}f}"
-
     rows = table.get("parameter", [""] * len(table))
-    return pd.DataFrame(
-        {name: [text(str(name), *cell) for cell in zip(table[name], rows, strict=True)] for name in table}
-    )
+    columns = [
+        [_cell_text(value, str(name), str(row)) for value, row in zip(column, rows, strict=True)]
+        for name, column in table.items()
+    ]
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(table.columns, axis="columns")
 
 
 def as_text(table: pd.DataFrame) -> str:
     """Text to the left, numbers to the right."""
-    cells, columns = rounded(table.dropna(axis="columns", how="all")), []
-    for name in cells:
-        texts = [str(name), *cells[name]]
-        justify = str.rjust if table[name].dtype.kind in "fiu" else str.ljust
+    table, columns = table.dropna(axis="columns", how="all"), []
+    for (name, cells), kind in zip(rounded(table).items(), table.dtypes, strict=True):
+        texts = [_CONTROL.sub(lambda found: repr(found[0])[1:-1], text) for text in (str(name), *cells)]
+        justify = str.rjust if kind.kind in "fiu" else str.ljust
         columns.append([justify(text, max(map(len, texts))) for text in texts])
     return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True))
