@@ -72,7 +72,7 @@ def _released(code: dict, periods: np.ndarray, releases: np.ndarray) -> dict[str
         values = np.full((periods[-1] + 1, 3), np.nan)
         values[periods] = sample
         table, joint_p = code["revision_correlations"](Panel(4, 0, ("y@1", "y@2", "y@3"), values), rng)
-        regressors = ([], [sample[:, 0]], [sample[:, -1]])
+        regressors: list[list[np.ndarray]] = [[], [sample[:, 0]], [sample[:, -1]]]
         p_values = [code["_fit"](sample[:, -1] - sample[:, 0], *own)[2] for own in regressors]
         rows.append([*p_values, joint_p, table["low"][1], table["high"][1]])
     return dict(zip(("mean_p", "news_p", "noise_p", "joint_p", "low", "high"), np.array(rows).T, strict=True))

@@ -62,10 +62,7 @@ def revisions_page(
     is_simulated: bool,
 ) -> Page:
     names = releases["series"].str.rpartition("@")
-    is_release = names[0] != ""
-    chart = charts.lines(
-        releases.assign(panel=names[0].where(is_release, names[2]), series=names[2].where(is_release, "as given"))
-    )
+    chart = charts.lines(releases.assign(panel=names[0], series=names[2]))
     sections = [
         Section(heading, text, table=table) for heading, text, table in _blocks(statistics, correlations, joint_p)
     ]
