@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import subprocess
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +19,14 @@ _inherited_jobs: list[Job] = []  # Filled in workers only.
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def ends_within(process: subprocess.Popen, *, seconds: float) -> bool:
+    try:
+        process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        return False
+    return True
 
 
 def kill_tree(process: psutil.Process) -> None:
@@ -55,6 +64,8 @@ def _start_method() -> str:
 @contextmanager
 def worker_pool(workers: int, jobs: Sequence[Job] = ()) -> Iterator[ProcessPoolExecutor]:
     """A process pool whose workers, and their children, are killed if the block fails."""
+    if psutil.WINDOWS:
+        workers = min(workers, 61)  # The most that a pool can wait for there.
     context = multiprocessing.get_context(_start_method())
     with ProcessPoolExecutor(workers, context, initializer=_prepare_worker, initargs=(jobs,)) as pool:
         try:

@@ -1,33 +1,37 @@
 """Compiling a Stan program into the cache, once."""
 
-import hashlib
 import logging
 import os
+import platform
+import re
 import shutil
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from gdpstan import bundled
-from gdpstan.engine.cache import cache_folder, cache_lock
+from gdpstan.engine import make
+from gdpstan.engine.cache import cache_folder, cache_lock, digest
+from gdpstan.engine.failures import DAY, Failure
 from gdpstan.engine.install import ensure_cmdstan
-from gdpstan.engine.toolchain import CmdStan, compiler_command, find_cmdstan, make_command, require_compiler
+from gdpstan.engine.toolchain import CmdStan, compiler_command, find_cmdstan, require_compiler
+from gdpstan.engine.workshop import workshop
 from gdpstan.errors import MachineError
 from gdpstan.files import staged_folder
-from gdpstan.processes import cores, stopping_children
 
 log = logging.getLogger(__name__)
 
-_SUFFIX = ".exe" if os.name == "nt" else ""
+_DOCTOR = "`gdpstan doctor` checks the toolchain."
 KERNEL_HEADER = "kernel/kalman_stan.hpp"
 
 
 class CompileError(MachineError):
     """The compiler ran and refused the program."""
+
+
+class ProgramError(MachineError):
+    """The Stan program itself is wrong, so no other engine is tried."""
 
 
 @dataclass(frozen=True)
@@ -70,21 +74,20 @@ class Executable:
     cmdstan: CmdStan
 
 
-def _digest(ingredients: object) -> str:
-    return hashlib.sha256(repr(ingredients).encode()).hexdigest()[:16]
+def _suffix() -> str:
+    return ".exe" if platform.system() == "Windows" else ""
 
 
 def _cached(program: Program, cmdstan: CmdStan) -> Executable:
-    local_flags = cmdstan.folder / "make" / "local"
     ingredients = [
         sorted(program.sources().items()),
         program.stanc_flags(),
         cmdstan.version,
         compiler_command(),
         os.environ.get("CXXFLAGS", ""),
-        local_flags.read_bytes() if local_flags.exists() else b"",
+        cmdstan.local_flags(),
     ]
-    path = cache_folder() / "programs" / f"{program.name}-{_digest(ingredients)}" / f"{program.name}{_SUFFIX}"
+    path = cache_folder() / "programs" / f"{program.name}-{digest(ingredients)}" / f"{program.name}{_suffix()}"
     return Executable(path, program, cmdstan)
 
 
@@ -96,81 +99,108 @@ def _starts(executable: Executable) -> bool:
         return False
 
 
+def _kernel_failure(executable: Executable) -> Failure:
+    return Failure(executable.path.parent.name, lasts=30 * DAY)
+
+
 def find_executable(program: Program) -> Executable | None:
-    cmdstan = find_cmdstan()
-    return cached if cmdstan and _starts(cached := _cached(program, cmdstan)) else None
+    """The program as compiled earlier: without its kernel, if that is known not to compile."""
+    if not (cmdstan := find_cmdstan()):
+        return None
+    if _starts(cached := _cached(program, cmdstan)):
+        return cached
+    if program.kernel and _kernel_failure(cached).recall():
+        return find_executable(replace(program, kernel=False))
+    return None
 
 
 def ensure_executable(program: Program) -> Executable:
     """Compile unless the cache has the program. A kernel that does not compile gives way to plain Stan."""
-    if found := find_executable(program):
-        return found
-    require_compiler()
-    executable = _cached(program, ensure_cmdstan())
     try:
-        with cache_lock(executable.path.parent.name), _first_build_alone(executable.cmdstan):
-            if not _starts(executable):
-                _compile(executable)
-    except CompileError as error:
-        if not program.kernel:
-            raise
-        log.warning("The fast C++ kernel is not used, and the fit will be slower. %s", error)
-        return ensure_executable(Program(program.name, kernel=False, root=program.root))
+        executable = find_executable(program) or _build(program)
+    except OSError as error:
+        raise MachineError(f"{program.name}.stan could not be built: {error}. {_DOCTOR}") from error
+    if executable.program != program:
+        reason = _kernel_failure(_cached(program, executable.cmdstan)).recall() or ""
+        log.warning("The fast C++ kernel is not used, and the fit will be slower. %s", reason)
     return executable
 
 
-@contextmanager
-def _first_build_alone(cmdstan: CmdStan) -> Iterator[None]:
-    """The first build also makes CmdStan's own libraries. Later ones only read them, and may run together."""
-    libraries = cmdstan.folder / "src" / "cmdstan" / "main.o"
+def _build(program: Program) -> Executable:
+    require_compiler()
+    executable = _cached(program, ensure_cmdstan())
+    try:
+        return _compile_once(executable)
+    except CompileError as error:
+        if not program.kernel:
+            raise
+        plain = _compile_once(_cached(replace(program, kernel=False), executable.cmdstan))
+        _kernel_failure(executable).remember(str(error))  # Only now is it clear that the kernel was at fault.
+        return plain
 
-    def marker() -> Path:
-        stamp = cmdstan.folder, libraries.exists() and libraries.stat().st_mtime_ns
-        return cache_folder() / "locks" / f"{_digest(stamp)}.built"
 
-    with cache_lock("cmdstan"):
-        if not marker().exists():
-            yield
-            marker().touch()
-            return
-    yield
+def _compile_once(executable: Executable) -> Executable:
+    with cache_lock(executable.path.parent.name):
+        if not _starts(executable):
+            _compile(executable)
+    return executable
 
 
 def _compile(executable: Executable) -> None:
-    program, folder = executable.program, executable.path.parent
-    log_file = folder.with_suffix(".log")
-    if folder.exists():
+    program, target = executable.program, executable.path.parent
+    log_file = target.with_suffix(".log")
+    if target.exists():
         log.info("The compiled %s program no longer starts; CmdStan may have moved.", program.name)
     log.info("Compiling %s.stan. This happens once, and takes a minute or two.", program.name)
-    for abandoned in folder.parent.glob(f".{folder.name}.*"):
+    for abandoned in target.parent.glob(f".{target.name}.*"):
         shutil.rmtree(abandoned, ignore_errors=True)
-    with staged_folder(folder, replace=True) as stage, log_file.open("w") as output:
+    with staged_folder(target, replace=True) as resolved:
+        stage = target.with_name(resolved.name)  # Resolving undoes a short name on Windows.
+        log_file.write_text("")
         program.write_sources(stage)
-        flags = " ".join([*program.stanc_flags(), f"--include-paths={stage.as_posix()}"])
-        command = [make_command(), f"-j{min(cores(), 4)}", f"STANCFLAGS={flags}"]
-        environment = dict(os.environ)
-        if program.kernel:
-            command.append(f"USER_HEADER={(stage / KERNEL_HEADER).as_posix()}")
-            # GCC uses Stan's precompiled header only if it comes before ours.
-            environment["CXXFLAGS_PROGRAM"] = "-include stan/model/model_header.hpp"
-        command.append((stage / executable.path.name).as_posix())
-        with stopping_children(stage.as_posix()):
-            make = subprocess.Popen(
-                command, cwd=executable.cmdstan.folder, env=environment, stdout=output, stderr=output
-            )
-            _wait(make)
-        if make.returncode:
+        if not _make(executable, stage, log_file):
             raise CompileError(
                 f"{program.name}.stan did not compile with the CmdStan in '{executable.cmdstan.folder}'. "
-                f"The compiler's output is in {log_file}; `gdpstan doctor` checks the toolchain."
+                f"The compiler's output is in {log_file}. {_DOCTOR}"
+            )
+        if not _starts(replace(executable, path=stage / executable.path.name)):
+            raise MachineError(
+                f"The compiled {program.name} program does not start. If programs may not run from {cache_folder()}, "
+                "set GDPSTAN_CACHE to a folder where they may."
             )
 
 
-def _wait(process: subprocess.Popen) -> None:
-    with tqdm(bar_format="Compiling: {elapsed}", disable=None, leave=False) as clock:
-        while True:
-            try:
-                process.wait(timeout=1)
-                return
-            except subprocess.TimeoutExpired:
-                clock.update()
+def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
+    """The first build also makes CmdStan's own libraries. Later ones only read them, and may run together."""
+    program = executable.program
+    # GCC uses a precompiled header, where CmdStan has one, only if it comes before ours.
+    headers = ["stan/model/model_header.hpp", (stage / KERNEL_HEADER).as_posix()] if program.kernel else []
+    with ExitStack() as alone:
+        alone.enter_context(cache_lock("cmdstan"))
+        folder = workshop(executable.cmdstan)
+        is_first = not make.has_libraries(folder)
+        if is_first and not make.make_stanc(folder, log_file):
+            return False
+        if not _translate(program, folder, stage, log_file):
+            return False
+        if is_first:
+            alone.enter_context(make.making_libraries(folder))
+        else:
+            alone.close()
+        is_made = make.make_program(folder, stage / program.name, headers, log_file, with_libraries=is_first)
+    (stage / f"{program.name}.o").unlink(missing_ok=True)
+    for library in (folder / make.TBB).glob("*.dll"):  # Windows looks beside the program first.
+        shutil.copyfile(library, stage / library.name)
+    return is_made
+
+
+def _translate(program: Program, cmdstan: Path, stage: Path, log_file: Path) -> bool:
+    """False if stanc itself fails, as one for another processor does."""
+    stanc = cmdstan / "bin" / f"stanc{_suffix()}"
+    command = [str(stanc), *program.stanc_flags(), "--include-paths=.", f"{program.name}.stan"]
+    reply = subprocess.run(command, cwd=stage, capture_output=True, text=True, errors="replace", check=False)
+    with log_file.open("a", encoding="utf-8") as output:
+        print(*command, "\n", reply.stdout, reply.stderr, file=output)
+    if reply.returncode and (found := re.search(r"(Syntax|Semantic) error.*", reply.stderr, re.DOTALL)):
+        raise ProgramError(f"The program {program.root / program.name}.stan is wrong. {found[0].strip()}")
+    return not reply.returncode

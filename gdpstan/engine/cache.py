@@ -1,7 +1,11 @@
 """The per-user folder that holds CmdStan and the compiled programs."""
 
+import ctypes
+import hashlib
 import logging
 import os
+import platform
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,19 +18,32 @@ from gdpstan.errors import MachineError
 
 log = logging.getLogger(__name__)
 
-_REMEDY = "Set GDPSTAN_CACHE to a folder of your own whose path has no spaces."
+_REMEDY = "Set GDPSTAN_CACHE to a folder of your own whose path has no spaces or punctuation."
+_TROUBLESOME = re.compile(r"""[\s$#%&'"`(),:;=*?<>|\[\]]""")
 
 
-def _has_space(path: Path) -> bool:
-    return any(character.isspace() for character in str(path.resolve()))
+def _short_name(path: Path) -> Path:
+    """Windows' second name for a path, as in PROGRA~1. It may be the same, on a disk that keeps no such names."""
+    existing = next(folder for folder in (path, *path.parents) if folder.exists())
+    name = ctypes.create_unicode_buffer(32_768)
+    is_found = ctypes.windll.kernel32.GetShortPathNameW(str(existing), name, len(name))  # type: ignore[attr-defined]
+    return Path(name.value) / path.relative_to(existing) if is_found else path
+
+
+def path_for_make(path: Path) -> Path | None:
+    """The path under a name that make and the shell take as one plain word, if it has one."""
+    name = path.resolve()
+    if platform.system() == "Windows" and _TROUBLESOME.search(name.as_posix()[len(name.drive) :]):
+        name = _short_name(name)
+    return None if _TROUBLESOME.search(name.as_posix()[len(name.drive) :]) else name
 
 
 def _folder_outside_home() -> Path:
-    if not hasattr(os, "getuid"):
+    if platform.system() == "Windows":
         raise MachineError(f"make cannot build under a home folder with spaces. {_REMEDY}")
     # /var/tmp survives a restart, which spares the user a new download.
     choices = [Path(os.environ.get("TMPDIR", "/var/tmp")), Path("/var/tmp"), Path(tempfile.gettempdir())]
-    base = next((path for path in choices if path.is_dir() and not _has_space(path)), None)
+    base = next((path for path in choices if path.is_dir() and path_for_make(path)), None)
     if base is None:
         raise MachineError(f"make cannot build under a home folder with spaces. {_REMEDY}")
     folder = base / f"gdpstan-{os.getuid()}"
@@ -35,7 +52,7 @@ def _folder_outside_home() -> Path:
     # Programs are run from here, so nobody else may be able to write to it.
     if folder.is_symlink() or status.st_uid != os.getuid() or status.st_mode & 0o022:
         raise MachineError(f"{folder} can be written by other users. {_REMEDY}")
-    return folder
+    return folder.resolve()
 
 
 def cache_folder() -> Path:
@@ -43,14 +60,18 @@ def cache_folder() -> Path:
     chosen = os.environ.get("GDPSTAN_CACHE")
     folder = Path(chosen) if chosen else platformdirs.user_cache_path("gdpstan", appauthor=False)
     try:
-        if _has_space(folder):
-            if chosen:
-                raise MachineError(f"make cannot build in '{folder}'. {_REMEDY}")
-            folder = _folder_outside_home()
+        plain = path_for_make(folder)
+        if chosen and not plain:
+            raise MachineError(f"make cannot build in '{folder}'. {_REMEDY}")
+        folder = plain or _folder_outside_home()
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise MachineError(f"The cache {folder} cannot be made: {error.strerror}. {_REMEDY}") from error
-    return folder.resolve()
+    return folder
+
+
+def digest(ingredients: object) -> str:
+    return hashlib.sha256(repr(ingredients).encode()).hexdigest()[:16]
 
 
 @contextmanager

@@ -1,15 +1,24 @@
 """The same Stan programs on stanli, which needs no C++ compiler."""
 
+import io
+import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from importlib import metadata
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from gdpstan.engine.build import Program
+from gdpstan.engine.iterations import Iterations
 from gdpstan.engine.runner import MAX_DEPTH, Samples, Settings
 from gdpstan.errors import MachineError
+from gdpstan.processes import cores
+
+_standard_output = threading.Lock()
 
 
 def stanli_version() -> str | None:
@@ -19,11 +28,18 @@ def stanli_version() -> str | None:
         return None
 
 
-def load(program: Program, data: dict) -> Any:
-    if stanli_version() is None:
-        raise MachineError("--engine stanli needs the stanli extra: run `pip install 'stanli==0.24.*'`.")
-    import stanli
+def import_stanli() -> ModuleType:
+    try:
+        import stanli
+    except ImportError:
+        raise MachineError('stanli is not installed: run `pip install "stanli==0.24.*"`.') from None
+    except OSError as error:
+        raise MachineError(f"stanli does not load on this system: {error}.") from error
+    return stanli
 
+
+def load(program: Program, data: dict) -> Any:
+    stanli = import_stanli()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # It asks for a report whenever it interprets a block.
         return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
@@ -33,26 +49,58 @@ def sample(
     program: Program, data: dict, variables: Sequence[str], settings: Settings, starts: list[dict] | None
 ) -> Samples:
     has_pilot = settings.metric == "pilot"
+    warmup = max(settings.warmup, 400) if has_pilot else settings.warmup
     try:
-        model = load(program, data)
-        fit = model.sample(
-            chains=settings.chains,
-            seed=settings.seed,
-            warmup=max(settings.warmup, 400) if has_pilot else settings.warmup,
-            samples=settings.draws,
-            delta=settings.adapt_delta,
-            max_depth=MAX_DEPTH,
-            metric="diag_e" if has_pilot else settings.metric,
-            inits=np.array([model.unconstrain(start) for start in starts]) if starts else None,
-            refresh=0,
-        )
+        with (
+            Iterations(settings.chains, warmup + settings.draws, show=settings.show_progress) as iterations,
+            _reporting_to(iterations, settings.show_progress) as refresh,
+        ):
+            model = load(program, data)
+            fit = model.sample(
+                chains=settings.chains,
+                parallel_chains=min(settings.chains, cores()),
+                seed=settings.seed,
+                warmup=warmup,
+                samples=settings.draws,
+                delta=settings.adapt_delta,
+                max_depth=MAX_DEPTH,
+                metric="diag_e" if has_pilot else settings.metric,
+                inits=np.array([model.unconstrain(start) for start in starts]) if starts else None,
+                refresh=refresh,
+            )
     except RuntimeError as error:
-        raise MachineError(f"stanli could not run {program.name}.stan: {error}. Use --engine cmdstan.") from error
+        raise MachineError(f"stanli could not run {program.name}.stan: {str(error).strip()}") from error
     draws = {name: _variable(fit, name, settings) for name in variables}
     return Samples(
         draws,
         {"divergences": int(np.sum(fit.divergences)), "max_depth_hits": int(np.sum(fit.max_treedepth_hits))},
     )
+
+
+class _Listener(io.TextIOBase):
+    """Takes what stanli prints, which comes on the thread that called it. Other threads print as before."""
+
+    def __init__(self, iterations: Iterations) -> None:
+        self._iterations, self._thread, self._stdout = iterations, threading.get_ident(), sys.stdout
+
+    def write(self, text: str) -> int:
+        if threading.get_ident() != self._thread:
+            return self._stdout.write(text)
+        self._iterations.read(text)
+        return len(text)
+
+
+@contextmanager
+def _reporting_to(iterations: Iterations, is_wanted: bool) -> Iterator[int]:
+    """stanli's `refresh`. It reports only by printing, and only one fit at a time can listen to that."""
+    if not is_wanted or not _standard_output.acquire(blocking=False):
+        yield 0
+        return
+    try:
+        with redirect_stdout(_Listener(iterations)):
+            yield 2
+    finally:
+        _standard_output.release()
 
 
 def _variable(fit: Any, name: str, settings: Settings) -> np.ndarray:

@@ -1,8 +1,11 @@
 """A compiled program in cmdstanpy's hands, with a folder of its own and failures as messages."""
 
 import logging
+import os
+import platform
 import re
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +14,66 @@ from typing import Any
 import cmdstanpy
 
 from gdpstan.engine.build import Executable
+from gdpstan.engine.iterations import Iterations
+from gdpstan.engine.toolchain import CmdStan
 from gdpstan.errors import MachineError
 from gdpstan.processes import stopping_children
 
 _DIGITS = 12  # CmdStan's six would spoil differences of log levels.
+_REPORTS_PER_CHAIN = 50
+
+
+class _Model(cmdstanpy.CmdStanModel):
+    """With our progress in place of cmdstanpy's bars, which garble a notebook and write to standard output."""
+
+    _iterations: Iterations | None = None
+
+    def sample(self, **options: Any) -> cmdstanpy.CmdStanMCMC:  # type: ignore[override]
+        each = options.get("iter_warmup", 1000) + options.get("iter_sampling", 1000)
+        is_shown = options.pop("show_progress", False)
+        options.setdefault("refresh", max(1, each // _REPORTS_PER_CHAIN))
+        with Iterations(options.get("chains", 4), each, show=is_shown) as self._iterations:
+            return super().sample(show_progress=False, **options)
+
+    def _run_cmdstan(self, *arguments: Any, **options: Any) -> None:
+        if self._iterations is not None:
+            options["progress_hook"] = self._iterations.read
+        super()._run_cmdstan(*arguments, **options)
+
+
+class _Environment:
+    """cmdstanpy learns of a CmdStan only from variables. They are put back when the last open session ends."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._sessions = 0
+        self._before: dict[str, str | None] = {}
+
+    @contextmanager
+    def naming(self, cmdstan: CmdStan) -> Iterator[None]:
+        with self._lock:
+            if not self._sessions:
+                self._before = {name: os.environ.get(name) for name in ("CMDSTAN", "PATH")}
+            self._sessions += 1
+            os.environ["CMDSTAN"] = str(cmdstan.folder)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._sessions -= 1
+                if not self._sessions:
+                    self._restore()
+
+    def _restore(self) -> None:
+        # On Windows, cmdstanpy itself puts that CmdStan's TBB on the PATH.
+        for name in ("CMDSTAN", "PATH") if platform.system() == "Windows" else ("CMDSTAN",):
+            if (value := self._before[name]) is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+_environment = _Environment()
 
 
 @contextmanager
@@ -24,10 +83,14 @@ def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, di
     logger, silence = cmdstanpy.utils.get_logger(), logging.Filter("nothing")
     logger.addFilter(silence)
     try:
-        with tempfile.TemporaryDirectory(prefix="gdpstan-") as folder, stopping_children(folder):
+        with (
+            _environment.naming(executable.cmdstan),
+            tempfile.TemporaryDirectory(prefix="gdpstan-") as folder,
+            stopping_children(folder),
+        ):
             try:
                 output = {"output_dir": folder, "sig_figs": _DIGITS}
-                yield cmdstanpy.CmdStanModel(exe_file=executable.path), output
+                yield _Model(exe_file=executable.path), output
             except RuntimeError as error:
                 cause = _cause(folder, error)
                 raise MachineError(f"Stan stopped while running {executable.path.name}: {cause}") from error

@@ -3,7 +3,9 @@
 import os
 import platform
 import re
+import shlex
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +15,7 @@ from gdpstan.errors import MachineError
 
 OLDEST_VERSION = (2, 27)
 
+_WRAPPERS = ("ccache", "sccache", "distcc")
 _LINUX_COMMANDS = {
     "apt-get": "sudo apt-get install g++ make",
     "dnf": "sudo dnf install gcc-c++ make",
@@ -31,12 +34,17 @@ class CmdStan:
     def label(self) -> str:
         return ".".join(map(str, self.version))
 
+    def local_flags(self) -> bytes:
+        file = self.folder / "make" / "local"
+        return file.read_bytes() if file.exists() else b""
+
 
 def cmdstan_at(folder: Path) -> CmdStan | None:
     try:
-        found = re.search(r"^CMDSTAN_VERSION := (\d+)\.(\d+)\.(\d+)", (folder / "makefile").read_text(), re.M)
+        makefile = (folder / "makefile").read_text(errors="replace")
     except OSError:
         return None
+    found = re.search(r"^CMDSTAN_VERSION := (\d+)\.(\d+)\.(\d+)", makefile, re.M)
     return CmdStan(folder.resolve(), tuple(map(int, found.groups()))) if found else None
 
 
@@ -63,24 +71,59 @@ def find_cmdstan() -> CmdStan | None:
 
 
 def make_command() -> str:
-    return os.environ.get("MAKE", "make")
+    # Older CmdStans build TBB on Windows only with mingw32-make, which RTools and conda provide.
+    is_mingw = platform.system() == "Windows" and shutil.which("mingw32-make")
+    return os.environ.get("MAKE") or ("mingw32-make" if is_mingw else "make")
 
 
 def compiler_command() -> str:
-    return os.environ.get("CXX", "clang++" if platform.system() == "Darwin" else "g++")
+    """CXX, or else the system's usual compiler, or else the other one."""
+    usual = ["clang++", "g++"] if platform.system() == "Darwin" else ["g++", "clang++"]
+    return os.environ.get("CXX", "").strip() or next(filter(shutil.which, usual), usual[0])
+
+
+def compiler_words() -> list[str]:
+    """CXX may hold flags or a wrapper, as in `ccache g++ -m64`."""
+    try:
+        return [word.strip('"') for word in shlex.split(compiler_command(), posix=platform.system() != "Windows")]
+    except ValueError:
+        return [compiler_command()]
+
+
+def compiler_banner() -> str | None:
+    """What the compiler says of its version. None if it does not run."""
+    try:
+        reply = subprocess.run([*compiler_words(), "--version"], capture_output=True, text=True, errors="replace")
+    except OSError:
+        return None
+    return None if reply.returncode else reply.stdout
+
+
+def compiler_family() -> str | None:
+    """For a compiler whose name does not tell."""
+    if re.search(r"clang|gcc|g\+\+", compiler_command()):
+        return None
+    banner = compiler_banner() or ""
+    return "clang" if "clang" in banner else "gcc" if "Free Software Foundation" in banner else None
 
 
 def _install_command() -> str:
     if platform.system() == "Darwin":
         return "xcode-select --install"
     known = (command for manager, command in _LINUX_COMMANDS.items() if shutil.which(manager))
-    return next(known, "conda install -c conda-forge cmdstan")
+    conda = "conda install -c conda-forge cmdstan"
+    return conda if platform.system() == "Windows" else next(known, conda)
+
+
+def _is_apple_stub(tool: str) -> bool:
+    """A Mac without the command line tools has stand-ins for them, which only open a dialog."""
+    if platform.system() != "Darwin" or not (shutil.which(tool) or "").startswith("/usr/bin/"):
+        return False
+    return subprocess.run(["xcode-select", "--print-path"], capture_output=True, check=False).returncode != 0
 
 
 def require_compiler() -> None:
-    missing = [tool for tool in (compiler_command().split()[-1], make_command()) if not shutil.which(tool)]
-    if missing:
-        raise MachineError(
-            f"Compiling the model needs {' and '.join(missing)}: run `{_install_command()}`, or do without "
-            "a compiler by `pip install 'stanli==0.24.*'` (the stanli extra) and `--engine stanli`."
-        )
+    first, *others = compiler_words()
+    compilers = [first, *others[:1]] if Path(first).stem in _WRAPPERS else [first]
+    if missing := [tool for tool in (*compilers, make_command()) if not shutil.which(tool) or _is_apple_stub(tool)]:
+        raise MachineError(f"CmdStan needs {' and '.join(missing)}: run `{_install_command()}`.")

@@ -1,0 +1,48 @@
+"""Slow failures, remembered so that every fit does not wait for the same one again."""
+
+import os
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from gdpstan.engine.cache import cache_folder, digest
+from gdpstan.engine.toolchain import compiler_words, make_command
+from gdpstan.errors import MachineError
+from gdpstan.files import staged_file
+
+DAY = 24 * 3600
+_VARIABLES = ("CXX", "CXXFLAGS", "MAKE", "CMDSTAN", "GDPSTAN_CMDSTAN_SOURCE")
+_NETWORK_WORDS = ("PROXY", "PIP_", "SSL_CERT", "CA_BUNDLE")
+
+
+def _circumstances() -> list:
+    """What a user changes to mend a failure. After any such change, the work is tried again at once."""
+    tools = [Path(found) for word in (*compiler_words(), make_command()) if (found := shutil.which(word))]
+    network = sorted(item for item in os.environ.items() if any(word in item[0].upper() for word in _NETWORK_WORDS))
+    return [[(tool.resolve(), tool.stat().st_mtime) for tool in tools], network]
+
+
+class Failure:
+    """The record of one piece of work, which `subject` identifies, in today's circumstances."""
+
+    def __init__(self, subject: object, *, lasts: float) -> None:
+        settings = [os.environ.get(name) for name in _VARIABLES]
+        self._name, self._lasts = digest([subject, settings, _circumstances()]), lasts
+
+    def _file(self) -> Path:
+        return cache_folder() / "failures" / f"{self._name}.txt"
+
+    def recall(self) -> str | None:
+        with suppress(OSError, MachineError):
+            if time.time() - self._file().stat().st_mtime < self._lasts:
+                return self._file().read_text(encoding="utf-8")
+        return None
+
+    def remember(self, reason: str) -> None:
+        with suppress(OSError, MachineError), staged_file(self._file()) as stage:
+            stage.write_text(reason, encoding="utf-8")
+
+    def forget(self) -> None:
+        with suppress(OSError, MachineError):
+            self._file().unlink(missing_ok=True)

@@ -1,0 +1,103 @@
+"""Running make in a CmdStan, with the rules in program.mk."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from gdpstan.engine.cache import cache_folder, digest
+from gdpstan.engine.toolchain import compiler_command, compiler_family, make_command
+from gdpstan.files import staged_file
+from gdpstan.processes import cores, ends_within, stopping_children
+from gdpstan.progress import Progress
+
+TBB = Path("stan/lib/stan_math/lib/tbb")
+
+_RULES = Path(__file__).with_name("program.mk")
+_LIBRARIES = ("sampler", "thread library")
+
+
+def _rules() -> Path:
+    """A copy in the cache, since gdpstan itself may lie under a path with spaces."""
+    text = _RULES.read_text(encoding="utf-8")
+    copy = cache_folder() / f"rules-{digest(text)}.mk"
+    if not copy.exists():
+        with staged_file(copy) as stage:
+            stage.write_text(text, encoding="utf-8", newline="\n")
+    return copy
+
+
+def _is_ours(folder: Path) -> bool:
+    return folder.resolve().is_relative_to(cache_folder().resolve())
+
+
+def _command(folder: Path, *arguments: str) -> list[str]:
+    command = [make_command(), "-f", "makefile", "-f", _rules().as_posix(), *arguments]
+    if platform.system() == "Linux" and _is_ours(folder):
+        command.append(f"--assume-old={(TBB / 'tbbmalloc.def').as_posix()}")  # Only a Mac links TBB's allocator.
+    return command
+
+
+def _environment() -> dict[str, str]:
+    # CmdStan guesses the family from the compiler's name, and gives up on `c++`, which conda's ends in.
+    family = {"CXX_TYPE": found} if (found := compiler_family()) else {}
+    inherited = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MAKELEVEL")}
+    return family | inherited | {"CXX": compiler_command()}
+
+
+def has_libraries(folder: Path) -> bool:
+    """Whether a build will only read this CmdStan."""
+    command = _command(folder, "--question", "gdpstan-libraries")
+    is_made = subprocess.run(command, cwd=folder, env=_environment(), capture_output=True, check=False).returncode == 0
+    return is_made and not (folder / "gdpstan-unfinished").exists()
+
+
+@contextmanager
+def making_libraries(folder: Path) -> Iterator[None]:
+    """make takes a half-written library for finished, so in our own CmdStan a build that was cut off starts afresh."""
+    if not _is_ours(folder):
+        yield
+        return
+    marker = folder / "gdpstan-unfinished"
+    if marker.exists():
+        shutil.rmtree(folder / TBB, ignore_errors=True)
+        for product in folder.glob("src/cmdstan/main*.o"):
+            product.unlink()
+    marker.touch()
+    yield
+    marker.unlink()
+
+
+def make_stanc(folder: Path, log_file: Path) -> bool:
+    with log_file.open("a") as output:
+        command = _command(folder, "gdpstan-stanc")
+        return not subprocess.run(command, cwd=folder, env=_environment(), stdout=output, stderr=output).returncode
+
+
+def make_program(folder: Path, stem: Path, headers: Sequence[str], log_file: Path, *, with_libraries: bool) -> bool:
+    """Compile and link `stem`.hpp, with `headers` before it. False if that fails."""
+    command = _command(
+        folder,
+        f"-j{min(cores(), 4)}",
+        f"GDPSTAN_PROGRAM={stem.as_posix()}",
+        f"GDPSTAN_HEADERS={' '.join(f'-include {header}' for header in headers)}",
+        "gdpstan-program",
+    )
+    parts = ["model", *(_LIBRARIES if with_libraries else ())]
+    with (
+        log_file.open("a") as output,
+        Progress(f"Compiling {stem.name}", len(parts) + 1, "steps") as progress,
+        stopping_children(stem.as_posix()),
+    ):
+        process = subprocess.Popen(command, cwd=folder, env=_environment(), stdout=output, stderr=output)
+        while not ends_within(process, seconds=1):
+            made = re.findall(r"gdpstan has made: ([a-z ]+)", log_file.read_text(errors="replace"))
+            left = [part for part in parts if part not in made]
+            progress.reach(len(parts) - len(left), f"making the {', '.join(left)}" if left else "linking")
+        if not process.returncode:
+            progress.reach(len(parts) + 1)
+    return not process.returncode
