@@ -1,31 +1,12 @@
 /*
  * GDPplus (Aruoba, Diebold, Nalewaik, Schorfheide and Song): several measures of one AR(1) growth rate.
  * The variants differ in which entries of omega, the covariance of (shock to truth, errors), are free.
+ * The priors are on mu, rho and those entries. The sampler moves in other coordinates, with their Jacobian.
  */
 functions {
 #include functions/patterns.stan
 #include functions/scalar_filter.stan
-
-  /**
-   * U D U' with U unit lower triangular, which is positive definite for any slopes.
-   * Where a covariance is not free, U takes the value that makes it zero.
-   */
-  matrix patterned_covariance(vector D, vector slopes, array[,] int is_free) {
-    int n = rows(D);
-    int next = 1;
-    matrix[n, n] U = identity_matrix(n);
-    for (i in 2:n) {
-      for (j in 1:(i - 1)) {
-        if (is_free[i, j]) {
-          U[i, j] = slopes[next];
-          next += 1;
-        } else {
-          for (k in 1:(j - 1)) U[i, j] -= U[i, k] * U[j, k] * D[k] / D[j];
-        }
-      }
-    }
-    return multiply_lower_tri_self_transpose(diag_post_multiply(U, sqrt(D)));
-  }
+#include functions/gdpplus_omega.stan
 }
 data {
   int<lower=1> T;  // periods
@@ -61,87 +42,72 @@ transformed data {
   matrix[T, M] y = observed_values(T, M, period, series, value);
   array[T, M] int seen = observed_cells(T, M, period, series);
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
+  array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
+  matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
   int has_zeta = zeta > 0;
   int has_volatile = max(is_volatile);
   real rho_limit = zeta > 1 ? inv_sqrt(zeta) : 1;     // beyond it, no omega has this zeta
-  int n_free = 0;
-  vector[M + 1] free_below = rep_vector(0, M + 1);
-  for (i in 2:(M + 1)) {
-    for (j in 1:(i - 1)) {
-      n_free += is_free[i, j];
-      if (!(has_zeta && i == 2)) free_below[j] += is_free[i, j];
+  array[M + 1, M + 1] int has_prior;                  // the covariances that are neither zero nor set by zeta
+  int n_slopes = 0;
+  vector[M + 1] slopes_below = rep_vector(0, M + 1);  // each pivot's power in the Jacobian
+  for (i in 1:(M + 1)) {
+    for (j in 1:(M + 1)) {
+      has_prior[i, j] = j < i && is_free[i, j] && !(has_zeta && i == 2);
+      n_slopes += has_prior[i, j];
+      slopes_below[j] += has_prior[i, j];
     }
   }
+  int is_block = !has_zeta && !has_indicator && slopes_below[1] == 0 && 2 * n_slopes == M * (M - 1);
+  matrix[M + 1, M + 1] basis = diag_pre_multiply(typical_sd, is_block ? errors_from_gaps(M) : identity_matrix(M + 1));
+  real unit = is_block ? 2 / sqrt(T) : 1;             // about the posterior sd of what the data identify
 }
 parameters {
-  real<offset=typical_mean[1], multiplier=typical_sd[1]> mu;
-  real<lower=-rho_limit, upper=rho_limit> rho;
-  vector<lower=0>[M + 1 - has_zeta] pivots;
-  vector[n_free - has_zeta] slopes;
-  vector<lower=0, upper=1>[has_zeta] zeta_position;   // where sd(e_1) / sd(g) lies in its possible range
+  real<offset=typical_mean[1], multiplier=unit * typical_sd[1]> mu;
+  real<multiplier=unit / 2> response;                 // unpack_coordinates says what these stand for
+  vector<multiplier=unit>[M + 1 - has_zeta - is_block] log_variances;
+  vector[is_block] noise_position;
+  vector<lower=0, upper=1>[has_zeta] zeta_position;
+  vector<multiplier=unit>[n_slopes] slopes;           // for patterned_covariance
   vector<offset=typical_mean[M + 1], multiplier=typical_sd[M + 1]>[has_indicator] indicator_mean;
   vector<multiplier=typical_sd[M + 1] / typical_sd[1]>[has_indicator] loading;
   vector<lower=0>[has_volatile] volatile_sd;
 }
 transformed parameters {
-  vector[has_indicator] intercept;
+  real rho;
   matrix[M + 1, M + 1] omega;
-  real log_jacobian;  // of the map from pivots and slopes to omega's free entries
-  vector[M] centre = rep_vector(mu, M);
-  vector[M] loadings = rep_vector(1, M);
-  array[R] matrix[M + 1, M + 1] regime_omega;
+  vector[has_indicator] intercept;
+  real log_jacobian;                                  // of the map to rho and omega's free entries
   real log_likelihood;
-
-  if (has_zeta) {
-    real kappa = (1 / zeta - 1) / (1 - square(rho));
-    real lowest = zeta < 1 ? sqrt(1 + kappa) - 1 : 1 - sqrt(1 + kappa);
-    real width = 1 + sqrt(1 + kappa) - lowest;
-    real ratio = lowest + width * zeta_position[1];
-    real slope = (kappa - square(ratio)) / 2;
-    vector[M + 1] D = append_row([pivots[1], pivots[1] * (square(ratio) - square(slope))]', pivots[2:M]);
-    omega = patterned_covariance(D, append_row(slope, slopes), is_free);
-    log_jacobian = dot_product(free_below, log(D)) + log(ratio * pivots[1] * width);
-  } else {
-    omega = patterned_covariance(pivots, slopes, is_free);
-    log_jacobian = dot_product(free_below, log(pivots));
+  {
+    vector[M + 4] unpacked = unpack_coordinates(response, log_variances, noise_position, zeta_position,
+                                                zeta, rho_limit, T);
+    vector[M + 1] pivots = unpacked[4:(M + 4)];
+    rho = unpacked[1];
+    log_jacobian = unpacked[2];
+    for (i in 1:M) log_jacobian += slopes_below[i] * log(pivots[i]);
+    omega = patterned_covariance(pivots, has_zeta ? append_row(unpacked[3], slopes) : slopes, is_free, basis);
   }
-  omega = quad_form_diag(omega, typical_sd);
-
-  if (has_indicator) {
-    centre[M] = indicator_mean[1];
-    loadings[M] = loading[1];
-    intercept[1] = indicator_mean[1] - loading[1] * mu;
-  }
-  for (r in 1:R) {
-    regime_omega[r] = quad_form_diag(omega, era_scale[r]);
-    if (is_volatile[r]) regime_omega[r, 1, 1] += square(volatile_sd[1]);
-  }
-  log_likelihood = scalar_log_likelihood(y, seen, starts, regime, centre, loadings, rho,
-                                         omega[1, 1] / (1 - square(rho)), regime_omega);
+  if (has_indicator) intercept[1] = indicator_mean[1] - loading[1] * mu;
+  log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime,
+                                         by_series(M, mu, indicator_mean), by_series(M, 1.0, loading),
+                                         rho, omega[1, 1] / (1 - square(rho)),
+                                         regime_omegas(omega, era_scale, is_volatile, volatile_sd));
 }
 model {
   target += log_likelihood;
   if (use_priors) {
-    mu ~ normal(mu_prior[1], mu_prior[2]);
-    rho ~ normal(rho_prior[1], rho_prior[2]);
-    loading ~ normal(loading_prior[1], loading_prior[2]);
-    volatile_sd ~ lognormal(log(volatile_prior[1]), volatile_prior[2]);
-    target += normal_lpdf(intercept | intercept_prior[1], intercept_prior[2]) + log_jacobian;
-    for (i in 1:(M + 1)) {
-      if (is_inverse_gamma[i]) {
-        target += inv_gamma_lupdf(omega[i, i] | variance_prior[i, 1], variance_prior[i, 2]);
-      } else {
-        target += lognormal_lupdf(omega[i, i] | 2 * log(variance_prior[i, 1]), 2 * variance_prior[i, 2]);
-      }
-      for (j in 1:(i - 1)) {
-        if (is_free[i, j] && !(has_zeta && i == 2)) {
-          target += normal_lupdf(omega[i, j] | covariance_prior[i, j, 1], covariance_prior[i, j, 2]);
-        }
-      }
+    target += log_jacobian + omega_log_prior(omega, has_prior, is_inverse_gamma, variance_prior, covariance_prior);
+    target += normal_lpdf(mu | mu_prior[1], mu_prior[2]) + normal_lpdf(rho | rho_prior[1], rho_prior[2]);
+    if (has_indicator) {
+      target += normal_lpdf(intercept[1] | intercept_prior[1], intercept_prior[2]);
+      target += normal_lpdf(loading[1] | loading_prior[1], loading_prior[2]);
     }
+    if (has_volatile) target += lognormal_lpdf(volatile_sd[1] | log(volatile_prior[1]), volatile_prior[2]);
   }
 }
 generated quantities {
-  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime, centre, loadings, rho,
-                                         omega[1, 1] / (1 - square(rho)), regime_omega);
+  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime,
+                                         by_series(M, mu, indicator_mean), by_series(M, 1.0, loading),
+                                         rho, omega[1, 1] / (1 - square(rho)),
+                                         regime_omegas(omega, era_scale, is_volatile, volatile_sd));
 }

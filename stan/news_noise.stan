@@ -40,6 +40,8 @@ transformed data {
   matrix[T, M] y = observed_values(T, M, period, series, value);
   array[T, M] int seen = observed_cells(T, M, period, series);
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
+  array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
+  matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
   int n_entries = n_own + n_shared;
   vector[M] ones = rep_vector(1, M);
 
@@ -78,7 +80,7 @@ transformed parameters {
     omega[2] = omega[1];
     omega[2, 1, 1] += square(volatile_sd[1]);
   }
-  log_likelihood = scalar_log_likelihood(y, seen, starts, regime, mu * ones, ones, rho,
+  log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
                                          omega[1, 1, 1] / (1 - square(rho)), omega);
 }
 model {
@@ -91,6 +93,6 @@ model {
   }
 }
 generated quantities {
-  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime, mu * ones, ones, rho,
+  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime, rep_vector(mu, M), ones, rho,
                                          omega[1, 1, 1] / (1 - square(rho)), omega);
 }

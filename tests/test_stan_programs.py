@@ -29,7 +29,7 @@ def _gdpplus(variant="block", measures=2, gaps=True, **options):
     model = with_gaps(model, 1) if gaps else model
     volatile = _between(model, "1990Q1", "1990Q3") & ("volatile" in options)
     scales = np.ones((80, len(model.names)))
-    if "priors" in options:
+    if options.get("priors") is GDP_ERAS:
         scales[_between(model, "1990Q1", "1999Q4"), 1] = 3
     return model, lambda draw: references.gdpplus(model.panel.values, draw, volatile, scales), 1
 
@@ -92,6 +92,8 @@ CASES = {
         for gaps in (False, True)
     },
     "block-three-measures": lambda: _gdpplus(measures=3),
+    "block-paper-priors": lambda: _gdpplus(gaps=False, priors="paper"),
+    "block-volatile-eras": lambda: _gdpplus(volatile="1990Q1:1990Q3", priors=GDP_ERAS),
     "zeta-above-one": lambda: _gdpplus("zeta", measures=3, zeta=1.15),
     "gdpplus-volatile-eras": lambda: _gdpplus("zeta", volatile="1990Q1:1990Q3", priors=GDP_ERAS),
     "news-noise": lambda: _news_noise("correlated", gaps=False),
@@ -128,7 +130,7 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
 def test_generated_paths_have_the_smoothers_moments(case):
     model, reference, latent = CASES[case]()
     count = 2000
-    draws = stan_draws(model, count, fixed_param=True, iter_warmup=None, max_treedepth=None, adapt_engaged=False)
+    draws = stan_draws(model, count, fixed_param=True, iter_warmup=0, max_treedepth=None, adapt_engaged=False)
     expected, paths = reference(one(draws, 0)), draws["truth"].reshape(count, latent, -1)
     own = np.arange(latent)
     variances, lagged = expected.smoothed_state_cov[own, own], expected.smoothed_state_autocov[own, own, :-1]

@@ -98,7 +98,9 @@ class GdpPlus(ScalarModel):
             self.is_free[0] = self.is_free[:, 0] = False
         if self.indicator:
             self.is_free[-1, 1:] = self.is_free[1:, -1] = False
-        if self.indicator or self.choice.base != "paper":  # These posteriors reach a singular omega.
+        if options.variant == "block":  # Its own coordinates make the posterior nearly normal.
+            self.tuning = replace(self.tuning, warmup=500, draws=1000, adapt_delta=0.9)
+        elif self.indicator or self.choice.base != "paper":  # These posteriors reach a singular omega.
             self.tuning = replace(self.tuning, adapt_delta=0.99)
         self.covariances = [(i, j) for i in range(size) for j in range(i) if self.is_free[i, j]]
         # Under zeta, the truth's covariance with the first measure follows from the other parameters.
@@ -212,10 +214,12 @@ class GdpPlus(ScalarModel):
 
     def stan_start(self, rng: np.random.Generator) -> dict:
         has_zeta, (rho, indicator) = int(bool(self.zeta)), self.starting_dynamics(rng)
+        is_block = int(self.options.variant == "block")
         return {
             "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
-            "rho": rho,
-            "pivots": np.exp(rng.uniform(-2, 0.5, len(self.names) - has_zeta)),
+            "response": np.arctanh(rho / self.rho_limit) * (0.5 if is_block else 1),  # At a typical Kalman gain.
+            "log_variances": rng.uniform(-2, 0.5, len(self.names) - has_zeta - is_block),
+            "noise_position": rng.uniform(-2, 0.5, is_block),
             "slopes": rng.uniform(-0.3, 0.3, len(self.free_covariances)),
             "zeta_position": rng.uniform(0.1, 0.6, has_zeta),
             "indicator_mean": indicator[:1] + indicator[1:] * self.typical_mean,

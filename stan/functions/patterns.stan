@@ -1,18 +1,36 @@
-/** The observations as a periods-by-rows matrix, with 0 where there is none. */
+/**
+ * A list of observations as a table.
+ *
+ * @param T The number of periods
+ * @param M The number of series
+ * @param period Each observation's period
+ * @param series Its series
+ * @param value Its value
+ * @return Periods by series, with 0 where there is no observation
+ */
 matrix observed_values(int T, int M, array[] int period, array[] int series, vector value) {
   matrix[T, M] y = rep_matrix(0, T, M);
   for (i in 1:size(period)) y[period[i], series[i]] = value[i];
   return y;
 }
 
-/** 1 where a period has an observation of a row, and 0 elsewhere. */
+/**
+ * Which cells of observed_values hold an observation. The arguments are its first four.
+ *
+ * @return Periods by series: 1 where there is an observation, and 0 elsewhere
+ */
 array[,] int observed_cells(int T, int M, array[] int period, array[] int series) {
   array[T, M] int seen = rep_array(0, T, M);
   for (i in 1:size(period)) seen[period[i], series[i]] = 1;
   return seen;
 }
 
-/** The positions of the ones. */
+/**
+ * Where the ones are.
+ *
+ * @param flags Zeros and ones, such as a period's row of observed_cells
+ * @return The positions of the ones, in order
+ */
 array[] int positions(array[] int flags) {
   array[sum(flags)] int found;
   int n = 0;
@@ -25,7 +43,13 @@ array[] int positions(array[] int flags) {
   return found;
 }
 
-/** 1 where a stretch of periods with one regime and one missing pattern begins, and at T + 1. */
+/**
+ * Cuts the sample into stretches: runs of periods with one regime and one missing pattern.
+ *
+ * @param seen From observed_cells
+ * @param regime Each period's regime
+ * @return T + 1 flags: 1 where a stretch begins, and at T + 1
+ */
 array[] int stretch_flags(array[,] int seen, array[] int regime) {
   int T = size(regime);
   array[T + 1] int begins = rep_array(1, T + 1);
