@@ -36,14 +36,15 @@ def main() -> None:
     }
     rows = []
     for name, (program, stan_data, variables, tuning) in cases.items():
-        executable, seconds, least = ensure_executable(program), [], []
+        executable, seconds, least, divergences = ensure_executable(program), [], [], 0
         for seed in SEEDS:
             start, settings = (
                 time.perf_counter(),
                 runner.Settings(4, 1000, 1000, seed, *tuning, show_progress=False),
             )
-            draws = runner.sample(executable, stan_data, ["mu", "rho", *variables], settings, None).draws
+            samples = runner.sample(executable, stan_data, ["mu", "rho", *variables], settings, None)
             seconds.append(time.perf_counter() - start)
+            draws, divergences = samples.draws, divergences + samples.statistics["divergences"]
             parameters = np.concatenate([values.reshape(4, 1000, -1) for values in draws.values()], axis=2)
             least.append(mixing(parameters)["ess_bulk"].min())
         rate = sum(least) / sum(seconds)
@@ -53,6 +54,7 @@ def main() -> None:
                 "seconds": np.mean(seconds),
                 "ess, least": np.mean(least),
                 "ess per second": rate,
+                "divergences": divergences,
                 "rho": draws["rho"].mean(),
             }
         )
