@@ -1,4 +1,4 @@
-"""The same sources under Stan 2.39, whose compiler and headers come in the httpstan wheel."""
+"""The same sources under Stan 2.39 and 2.31, whose compilers and headers come in httpstan's wheels."""
 
 import platform
 import subprocess
@@ -11,7 +11,7 @@ import pytest
 from test_stan_programs import scrambled_solera, solera_gradient, unconstrained
 
 from gdpstan import bundled
-from gdpstan.engine.build import KERNEL_HEADER, Program
+from gdpstan.engine.build import KERNEL_HEADER, Program, drop_kernel_declaration
 from gdpstan.engine.install import pip_download
 
 pytestmark = pytest.mark.skipif(
@@ -20,13 +20,16 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.fixture(scope="module")
-def stan(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stan")
-    wheel = pip_download("httpstan==4.17.0", folder, python="3.12", platform_tag="manylinux2014_x86_64")
+def httpstan(version, python, folder):
+    wheel = pip_download(f"httpstan=={version}", folder, python=python, platform_tag="manylinux2014_x86_64")
     zipfile.ZipFile(wheel).extractall(folder)
     (folder / "httpstan/stanc").chmod(0o755)
     return folder / "httpstan"
+
+
+@pytest.fixture(scope="module")
+def stan(tmp_path_factory):
+    return httpstan("4.17.0", "3.12", tmp_path_factory.mktemp("stan"))
 
 
 def translate(stan, program, folder):
@@ -59,3 +62,14 @@ def test_kernel_gives_the_same_gradient(stan, tmp_path):
     output = subprocess.check_output(["./probe", "data.json", *map(str, unconstrained(start))], cwd=tmp_path)
     gradient = np.array(output.split()[1:], float)
     np.testing.assert_allclose(gradient, solera_gradient(model, kernel=False), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_kernel_compiles_under_a_stanc_that_declares_it_differently(tmp_path):
+    stan = httpstan("4.9.1", "3.10", tmp_path)
+    translate(stan, Program("solera", kernel=True), tmp_path)
+    command = ["g++", "-std=c++14", "-fsyntax-only", "-Wfatal-errors", "-w", "-D_REENTRANT", f"-I{stan}/include"]
+    command += ["-include", KERNEL_HEADER, "-x", "c++", "solera.hpp"]
+    assert "ambiguous" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+    drop_kernel_declaration(tmp_path / "solera.hpp")
+    subprocess.run(command, cwd=tmp_path, check=True)

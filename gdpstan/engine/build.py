@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _DOCTOR = "`gdpstan doctor` checks the toolchain."
 KERNEL_HEADER = "kernel/kalman_stan.hpp"
+_KERNEL_DECLARATION = re.compile(r"template <[^;{}]*\bkalman_log_likelihood\([^;{}]*\)\s*;")
 
 
 class CompileError(MachineError):
@@ -183,6 +184,8 @@ def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
             return False
         if not _translate(program, folder, stage, log_file):
             return False
+        if program.kernel:
+            drop_kernel_declaration(stage / f"{program.name}.hpp")
         if is_first:
             alone.enter_context(make.making_libraries(folder))
         else:
@@ -204,3 +207,8 @@ def _translate(program: Program, cmdstan: Path, stage: Path, log_file: Path) -> 
     if reply.returncode and (found := re.search(r"(Syntax|Semantic) error.*", reply.stderr, re.DOTALL)):
         raise ProgramError(f"The program {program.root / program.name}.stan is wrong. {found[0].strip()}")
     return not reply.returncode
+
+
+def drop_kernel_declaration(translation: Path) -> None:
+    """Older stancs declare the kernel's function, each in its own way, and so make calls to ours ambiguous."""
+    translation.write_text(_KERNEL_DECLARATION.sub("", translation.read_text(encoding="utf-8")), encoding="utf-8")

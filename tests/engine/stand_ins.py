@@ -16,7 +16,9 @@ case "$*" in *kalman_stan*) if [ -e no-kernel ]; then echo kernel refused; exit 
     "link": """for last; do :; done
 printf '#!/bin/sh\\ntest -d %s\\n' "$PWD" > "$last"; chmod +x "$last"
 if [ -e broken ]; then echo pages of output; exit 1; fi""",
-    "bin/stanc": """if grep -qs nonsense *.stan; then echo "Semantic error in line 1: nonsense" >&2; exit 1; fi""",
+    "bin/stanc": """if grep -qs nonsense *.stan; then echo "Semantic error in line 1: nonsense" >&2; exit 1; fi
+for last; do :; done; touch "${last%.stan}.hpp"
+""",
 }
 
 
