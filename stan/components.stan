@@ -5,25 +5,9 @@
 functions {
 #include functions/state_space.stan
 #include functions/kalman_likelihood.stan
+#include functions/kalman_smoother.stan
 #include functions/simulation_smoother.stan
-
-  matrix sectors_and_errors(matrix sectors, matrix errors) {
-    matrix[rows(sectors), rows(sectors)] zeros = rep_matrix(0, rows(sectors), rows(sectors));
-    return append_row(append_col(sectors, zeros), append_col(zeros, errors));
-  }
-
-  /** GDP from indices (one row for each sector), with neighbouring regimes equal in the switch period. */
-  vector chain_linked(matrix indices, array[] vector shares, array[] int benchmark, array[] int through) {
-    vector[cols(indices)] gdp;
-    int first = 1;
-    for (b in 1:size(shares)) {
-      vector[cols(indices)] own = indices' * (shares[b] ./ indices[:, benchmark[b]]);
-      real link = b == 1 ? 1 : gdp[max(first - 1, 1)] / own[max(first - 1, 1)];
-      gdp[first:through[b]] = link * own[first:through[b]];
-      first = through[b] + 1;
-    }
-    return gdp;
-  }
+#include functions/components_system.stan
 }
 data {
   int<lower=2> T;  // periods

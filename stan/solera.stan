@@ -6,48 +6,9 @@
 functions {
 #include functions/state_space.stan
 #include functions/kalman_likelihood.stan
+#include functions/kalman_smoother.stan
 #include functions/simulation_smoother.stan
-
-  /**
-   * The covariance with Bartlett factor A: scale_factor (A'A)^-1 scale_factor'. An inverse Wishart prior
-   * makes A's entries independent, and the data keep them close to normal, which suits HMC.
-   */
-  matrix bartlett_covariance(vector diagonal_entries, vector lower_entries, int start, matrix scale_factor) {
-    int n = rows(diagonal_entries);
-    int next = start;
-    matrix[n, n] A = diag_matrix(diagonal_entries);
-    for (i in 2:n) {
-      A[i, 1:(i - 1)] = segment(lower_entries, next, i - 1)';
-      next += i - 1;
-    }
-    return tcrossprod(mdivide_right_tri_low(scale_factor, A));
-  }
-
-  /** Put the covariance of (growth, errors) below that of the C levels. */
-  matrix with_levels(int C, real level_variance, matrix rest) {
-    int n = C + rows(rest);
-    matrix[n, n] whole = rep_matrix(0, n, n);
-    whole[(C + 1):n, (C + 1):n] = rest;
-    for (c in 1:C) whole[c, c] = level_variance;
-    return whole;
-  }
-
-  vector state_intercept(vector mu, vector rho) {
-    int C = rows(mu);
-    return append_row(append_row(rep_vector(0, C), mu .* (1 - rho[1:C])), rep_vector(0, rows(rho) - C));
-  }
-
-  /** The shocks' covariance in ordinary periods and, if there are any, in volatile ones. */
-  array[] matrix state_shocks(int C, matrix sigma, vector volatile_sd) {
-    int n = C + rows(sigma);
-    array[1 + rows(volatile_sd)] matrix[n, n] shocks;
-    shocks[1] = with_levels(C, 0, sigma);
-    if (rows(volatile_sd)) {
-      shocks[2] = shocks[1];
-      shocks[2, (C + 1):(2 * C), (C + 1):(2 * C)] = sigma[1:C, 1:C] + square(volatile_sd[1]);
-    }
-    return shocks;
-  }
+#include functions/solera_system.stan
 }
 data {
   int<lower=2> T;  // periods
@@ -79,10 +40,14 @@ transformed data {
   array[T] int counts = period_counts(T, period);
   array[N, 3] int terms;
   matrix[C + M, C + M] scale_factor = cholesky_decompose(wishart_scale[factor_order, factor_order]);
-  array[B] int first;                       // where each block starts, in the shocks and in bartlett_lower
-  array[B] int first_lower;
   int n_lower = 0;
   vector[C + M] diagonal_df;
+  // With one version and two measures, either may hold their persistent gap, and the posterior has a mode for each.
+  // The modes are nearly mirror images: exchange the persistence and the sd of the two leading rows. So HMC samples
+  // the sum of the densities at a point and at its image, and each draw then picks one of the two by its density.
+  int n_images = (C == 1 && B == 3 && use_priors) ? 2 : 1;
+  array[n_images, C + M] int rho_order = rep_array(exchanged(C + M, 1, 1), n_images);
+  array[n_images, C + M] int diagonal_order = rho_order;
 
   for (i in 1:N) {
     terms[i, 1] = version[i];
@@ -90,55 +55,63 @@ transformed data {
     terms[i, 3] = 2 * C + series[i];
   }
   for (b in 1:B) {
-    first[b] = 1 + sum(head(block_size, b - 1));
-    first_lower[b] = n_lower + 1;
     n_lower += (block_size[b] * (block_size[b] - 1)) %/% 2;
-    for (j in 1:block_size[b]) diagonal_df[first[b] + j - 1] = wishart_df[b] - block_size[b] + j;
+    for (j in 1:block_size[b]) diagonal_df[sum(head(block_size, b - 1)) + j] = wishart_df[b] - block_size[b] + j;
+  }
+  if (n_images == 2) {
+    diagonal_order[2] = exchanged(C + M, C + 1, C + 1 + block_size[2]);
+    rho_order[2] = exchanged(C + M, factor_order[C + 1], factor_order[C + 1 + block_size[2]]);
   }
 }
 parameters {
   vector[C] mu;
-  vector<lower=-1, upper=1>[C + M] rho;     // of growth, then of the errors
+  vector<lower=-1, upper=1>[C + M] sampled_rho;
   vector<lower=0>[C + M] bartlett_diagonal;
   vector[n_lower] bartlett_lower;
   vector<lower=0>[has_volatile] volatile_sd;
 }
 transformed parameters {
-  matrix[C + M, C + M] sigma = rep_matrix(0, C + M, C + M);
-  for (b in 1:B) {
-    int k = block_size[b];
-    int last = first[b] + k - 1;
-    array[k] int members = factor_order[first[b]:last];
-    sigma[members, members] = bartlett_covariance(
-      bartlett_diagonal[first[b]:last], bartlett_lower, first_lower[b], scale_factor[first[b]:last, first[b]:last]);
+  vector[n_images] image_log_likelihood;
+  vector[n_images] image_log_prior;         // of the parameters in which the images differ
+  for (i in 1:n_images) {
+    vector[C + M] own_rho = sampled_rho[rho_order[i]];
+    vector[C + M] own_diagonal = bartlett_diagonal[diagonal_order[i]];
+    matrix[C + M, C + M] own_sigma = shock_covariance(own_diagonal, bartlett_lower, block_size, factor_order,
+                                                      scale_factor);
+    image_log_likelihood[i] = kalman_log_likelihood(
+      value, counts, terms, regime, C, append_row(rep_vector(1, C), own_rho), state_intercept(mu, own_rho),
+      state_shocks(C, own_sigma, volatile_sd), append_row(append_row(first_level, mu), rep_vector(0, M)),
+      with_levels(C, first_level_variance, stationary_covariance(own_rho, own_sigma)));
+    image_log_prior[i] = normal_lpdf(own_rho | rho_prior[1], rho_prior[2])
+                         + dot_product(diagonal_df - 1, log(own_diagonal)) - 0.5 * dot_self(own_diagonal);  // chi
   }
 }
 model {
-  target += kalman_log_likelihood(
-    value, counts, terms, regime, C, append_row(rep_vector(1, C), rho), state_intercept(mu, rho),
-    state_shocks(C, sigma, volatile_sd), append_row(append_row(first_level, mu), rep_vector(0, M)),
-    with_levels(C, first_level_variance, stationary_covariance(rho, sigma)));
   if (use_priors) {
+    target += log_sum_exp(image_log_likelihood + image_log_prior);
     mu ~ normal(mu_prior[1], mu_prior[2]);
-    rho ~ normal(rho_prior[1], rho_prior[2]);
     bartlett_lower ~ std_normal();
-    target += dot_product(diagonal_df - 1, log(bartlett_diagonal)) - 0.5 * dot_self(bartlett_diagonal);  // chi
     volatile_sd ~ lognormal(log(volatile_prior[1]), volatile_prior[2]);
+  } else {
+    target += image_log_likelihood[1];
   }
 }
 generated quantities {
+  vector[C + M] rho;                        // of growth, then of the errors
+  matrix[C + M, C + M] sigma;               // of their shocks
   real log_likelihood;
-  matrix[C, T] truth;  // each version's level
+  matrix[C, T] truth;                       // each version's level
   {
-    vector[n] persistence = append_row(rep_vector(1, C), rho);
-    vector[n] intercept = state_intercept(mu, rho);
-    array[1 + has_volatile] matrix[n, n] shocks = state_shocks(C, sigma, volatile_sd);
-    vector[n] start_mean = append_row(append_row(first_level, mu), rep_vector(0, M));
-    matrix[n, n] start_cov = with_levels(C, first_level_variance, stationary_covariance(rho, sigma));
-    matrix[n, T] states = states_rng(value, counts, terms, regime, C, persistence, intercept, shocks,
-                                     start_mean, start_cov);
+    int image = categorical_rng(softmax(image_log_likelihood + image_log_prior));
+    matrix[n, T] states;
+    rho = sampled_rho[rho_order[image]];
+    sigma = shock_covariance(bartlett_diagonal[diagonal_order[image]], bartlett_lower, block_size, factor_order,
+                             scale_factor);
+    log_likelihood = image_log_likelihood[image];
+    states = states_rng(
+      value, counts, terms, regime, C, append_row(rep_vector(1, C), rho), state_intercept(mu, rho),
+      state_shocks(C, sigma, volatile_sd), append_row(append_row(first_level, mu), rep_vector(0, M)),
+      with_levels(C, first_level_variance, stationary_covariance(rho, sigma)));
     truth = states[1:C] + states[(C + 1):(2 * C)];
-    log_likelihood = kalman_log_likelihood(value, counts, terms, regime, C, persistence, intercept, shocks,
-                                           start_mean, start_cov);
   }
 }

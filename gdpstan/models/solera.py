@@ -161,10 +161,21 @@ class Solera(Model):
             factors.append(np.tril(rng.standard_normal((n, size, size)), -1) + diagonal(pivots))
         return factors
 
+    def draw_start(self, rng: np.random.Generator) -> Draws:
+        """A draw from the prior, which is far wider than the posterior, but with persistent errors.
+
+        Errors that start without persistence lead to a minor mode, in which their covariances stand in for it.
+        """
+        start = {name: values[0] for name, values in self.draw_prior(rng, 1).items()}
+        start["rho"][self.n_versions :] = rng.uniform(0.5, 0.9)
+        return start
+
     def stan_start(self, rng: np.random.Generator) -> dict:
-        """A draw from the prior: far wider than the posterior, but never numerically singular."""
-        factors, draw = [factor[0] for factor in self._draw_bartlett(rng, 1)], self.draw_prior(rng, 1)
-        return {name: draw[name][0] for name in ("mu", "rho", "volatile_sd")} | {
+        factors, start = [factor[0] for factor in self._draw_bartlett(rng, 1)], self.draw_start(rng)
+        return {
+            "mu": start["mu"],
+            "volatile_sd": start["volatile_sd"],
+            "sampled_rho": start["rho"],
             "bartlett_diagonal": np.concatenate([np.diag(factor) for factor in factors]),
             "bartlett_lower": np.concatenate([factor[np.tril_indices(len(factor), -1)] for factor in factors]),
         }

@@ -21,8 +21,8 @@ class SoleraGibbs(Chain):
 
     def __init__(self, model: Solera, rng: np.random.Generator) -> None:
         self.model, self.rng, self.n, self.size = model, rng, model.n_versions, len(model.shocks)
-        start = model.draw_prior(rng, 1)
-        self.mu, self.rho, self.sigma, self.volatile_sd = (start[name][0] for name in model.variables)
+        start = model.draw_start(rng)
+        self.mu, self.rho, self.sigma, self.volatile_sd = (start[name] for name in model.variables)
         self.mu_prior = pairs([model.priors[f"mu[{version}]"] for version in model.panel.versions])
         self.rho_prior = pairs([model.priors[f"rho[{name}]"] for name in model.shocks])
         self.walk, self.sparse_rows = steps.RandomWalk(1, 2), self._sparse_rows()

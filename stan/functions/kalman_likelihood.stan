@@ -1,6 +1,11 @@
 /**
- * The log-likelihood of the form in state_space.stan, by the Kalman filter.
- * kernel/ computes the same number, and its gradient, much faster.
+ * The Kalman filter for the form in state_space.stan. kernel/ computes the same, and its gradient, much faster.
+ *
+ * @param value, counts, terms the published numbers, how many each period has, and the elements that each adds up
+ * @param regime which of shock_cov each period has
+ * @param n_sums, persistence, intercept, shock_cov the state's law of motion
+ * @param start_mean, start_cov the distribution of the first period's state
+ * @return the log density of the published numbers, with the truth and the errors integrated out
  */
 real kalman_log_likelihood(data vector value, array[] int counts, array[,] int terms, array[] int regime,
                            int n_sums, vector persistence, vector intercept, array[] matrix shock_cov,
@@ -17,11 +22,11 @@ real kalman_log_likelihood(data vector value, array[] int counts, array[,] int t
       P = advance_covariance(P, n_sums, persistence) + shock_cov[regime[t]];
     }
     if (k > 0) {
-      matrix[k, n] ZP = selection(terms, done, k, n) * P;
-      matrix[k, k] L = symmetric_factor(ZP * selection(terms, done, k, n)');
+      matrix[k, n] ZP = measurement_matrix(terms, done, k, n) * P;
+      matrix[k, k] L = symmetric_factor(ZP * measurement_matrix(terms, done, k, n)');
       matrix[k, n] gain = mdivide_left_tri_low(L, ZP);
       vector[k] surprise = mdivide_left_tri_low(
-        L, segment(value, done + 1, k) - selection(terms, done, k, n) * a);
+        L, segment(value, done + 1, k) - measurement_matrix(terms, done, k, n) * a);
       total -= sum(log(diagonal(L))) + 0.5 * dot_self(surprise);
       a += gain' * surprise;
       P -= crossprod(gain);

@@ -3,11 +3,16 @@
  *
  *   state_1 ~ N(start_mean, start_cov),   state_t = intercept + A state_{t-1} + N(0, shock_cov[regime_t]).
  *
- * A is diag(persistence), except that each of the first n_sums elements also adds the one n_sums below it.
- * Observations are sorted by period, counts[t] in each. One is exactly the sum of the elements in its `terms`.
+ * A is diag(persistence), except that each of the first n_sums elements also adds the one n_sums below it, as a
+ * level adds its growth. The observations, `value`, are sorted by period, counts[t] in each. Observation i is
+ * exactly the sum of the elements terms[i] of its period's state: a true value and a measurement error.
  */
 
-/** How many observations each period has. */
+/**
+ * @param T the number of periods
+ * @param period each observation's period, in order
+ * @return how many observations each period has
+ */
 array[] int period_counts(int T, array[] int period) {
   array[T] int counts = rep_array(0, T);
   for (i in 1:size(period)) {
@@ -17,8 +22,14 @@ array[] int period_counts(int T, array[] int period) {
   return counts;
 }
 
-/** The rows that pick out the terms of the k observations after the first `done`, from n states. */
-matrix selection(array[,] int terms, int done, int k, int n) {
+/**
+ * @param terms for each observation, the elements of the state that it adds up
+ * @param done how many observations the earlier periods have
+ * @param k how many this period has
+ * @param n the size of the state
+ * @return the period's Z, of zeros and ones, in: observations = Z state
+ */
+matrix measurement_matrix(array[,] int terms, int done, int k, int n) {
   matrix[k, n] Z = rep_matrix(0, k, n);
   for (i in 1:k) {
     for (j in 1:size(terms[1])) Z[i, terms[done + i, j]] = 1;
@@ -26,31 +37,50 @@ matrix selection(array[,] int terms, int done, int k, int n) {
   return Z;
 }
 
-/** A times a vector. */
+/**
+ * @param state one period's state
+ * @param n_sums, persistence the transition A
+ * @return A state: the next period's, before its intercept and shock
+ */
 vector advance(vector state, int n_sums, vector persistence) {
   vector[rows(state)] moved = persistence .* state;
   for (i in 1:n_sums) moved[i] += state[n_sums + i];
   return moved;
 }
 
-/** A times a matrix. */
+/**
+ * @param states a state in each column
+ * @param n_sums, persistence the transition A
+ * @return A states
+ */
 matrix advance_columns(matrix states, int n_sums, vector persistence) {
   matrix[rows(states), cols(states)] moved = diag_pre_multiply(persistence, states);
   for (i in 1:n_sums) moved[i] += states[n_sums + i];
   return moved;
 }
 
-/** A P A'. */
+/**
+ * @param P the covariance of one period's state
+ * @param n_sums, persistence the transition A
+ * @return A P A': the next period's covariance, before its shock
+ */
 matrix advance_covariance(matrix P, int n_sums, vector persistence) {
   return advance_columns(advance_columns(P, n_sums, persistence)', n_sums, persistence);
 }
 
-/** Cholesky factor of a matrix that is symmetric but for rounding. */
+/**
+ * @param S a covariance that is symmetric but for rounding
+ * @return its lower Cholesky factor
+ */
 matrix symmetric_factor(matrix S) {
   return cholesky_decompose(0.5 * (S + S'));
 }
 
-/** Covariance of a stationary VAR(1) with a diagonal transition. */
+/**
+ * @param rho the autoregressive coefficients of a diagonal VAR(1), such as solera's errors
+ * @param shock_cov the covariance of its shocks
+ * @return its unconditional covariance
+ */
 matrix stationary_covariance(vector rho, matrix shock_cov) {
   return shock_cov ./ (1 - rho * rho');
 }

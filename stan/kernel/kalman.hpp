@@ -1,4 +1,4 @@
-// The Kalman likelihood of functions/state_space.stan and its exact gradient, in plain doubles.
+// The Kalman likelihood of functions/state_space.stan, its exact gradient and the smoother, in plain doubles.
 // Observations are filtered one at a time, but each period's updates of a matrix are applied together.
 // The gradient comes from the smoother's r and N (Durbin and Koopman, sections 6.4 and 7.3.3).
 #ifndef GDPSTAN_KALMAN_HPP
@@ -31,10 +31,12 @@ struct Observations {
   const std::vector<int>& regime;
 };
 
+enum class Task { kLikelihood, kGradient, kSmoother };
+
 struct Workspace {
   int n = 0, n_sums = 0, height = 0;
   System system, gradient;
-  Columns means, covariances;  // Filtered, for each period.
+  Columns means, covariances;  // Filtered, for each period. The smoother then corrects the means.
   Columns gains, products, adjoint, scratch;
   std::vector<double> scaled_surprise, precision, weights;
 
@@ -65,9 +67,11 @@ class Kalman : Vectors<Width, Fixed> {
       : Vectors<Width, Fixed>(work->height), w(*work), data(data), n(work->n), n_sums(work->n_sums) {}
 
   // The log-likelihood, or NaN if a variance is not positive.
-  GDPSTAN_INLINE double evaluate(bool with_gradient) {
+  GDPSTAN_INLINE double evaluate(Task task) {
     const double log_likelihood = filter();
-    if (with_gradient && !std::isnan(log_likelihood)) differentiate();
+    if (std::isnan(log_likelihood)) return log_likelihood;
+    if (task == Task::kGradient) differentiate();
+    if (task == Task::kSmoother) smooth();
     return log_likelihood;
   }
 
@@ -149,6 +153,20 @@ class Kalman : Vectors<Width, Fixed> {
     for (int c = 0; c < n; ++c) advance(P + c * h, w.scratch[c], shock_cov + c * h);
   }
 
+  // The smoothed state is the filtered one plus P r, where r holds what the later periods add.
+  GDPSTAN_INLINE void smooth() {
+    double* r = w.adjoint[n];
+    for (int t = data.counts.size() - 1, end = data.terms.size(); t >= 0; end -= data.counts[t--]) {
+      for (int c = 0; c < n; ++c) add(w.means[t], r[c], w.covariances[t * n + c]);
+      for (int i = end - 1; i >= end - data.counts[t]; --i) {
+        const double unexplained = w.scaled_surprise[i] - dot(w.gains[i], r);
+        for (int term : data.terms[i]) r[term - 1] += unexplained;
+      }
+      scale(w.scratch[n], 1, r);
+      retreat(r, w.scratch[n]);
+    }
+  }
+
   GDPSTAN_INLINE void differentiate() {
     double* N = w.adjoint[0];
     double* r = w.adjoint[n];
@@ -162,10 +180,10 @@ class Kalman : Vectors<Width, Fixed> {
       double* persistence_score = w.gradient.persistence[0];
       double* column = w.scratch[n];
       for (int c = 0; c < n; ++c) {
-        const double pull = r[c];
+        const double r_c = r[c];
         if (t) times_transition(column, w.covariances[(t - 1) * n], c);
         for (int k = 0; k < h; k += Width) {
-          const auto excess = pull * at(r + k) - at(N + c * h + k);
+          const auto excess = r_c * at(r + k) - at(N + c * h + k);
           at(cov_score + c * h + k) += 0.5 * excess;
           if (t) at(persistence_score + k) += excess * at(column + k);
         }
@@ -182,7 +200,7 @@ class Kalman : Vectors<Width, Fixed> {
       const std::vector<int>& terms = data.terms[first + j];
       const double* gain = w.gains[first + j];
       double* u = w.products[j];
-      const double pull = w.scaled_surprise[first + j] - dot(gain, r);
+      const double unexplained = w.scaled_surprise[first + j] - dot(gain, r);
       const double half_curvature = 0.5 * (w.precision[first + j] - dot(gain, u));
       // The earlier observations' products -N k, as if N had been changed already.
       for (int i = 0; i < j; ++i) {
@@ -193,7 +211,7 @@ class Kalman : Vectors<Width, Fixed> {
       }
       for (int term : terms) {
         for (int i = 0; i < j; ++i) w.products[i][term - 1] -= w.weights[i];
-        r[term - 1] += pull;
+        r[term - 1] += unexplained;
         u[term - 1] += half_curvature;
       }
     }
@@ -204,6 +222,13 @@ class Kalman : Vectors<Width, Fixed> {
     Base::symmetrise(N, n);
   }
 
+  // out = A' x.
+  GDPSTAN_INLINE void retreat(double* out, const double* x) const {
+    const double* persistence = w.system.persistence[0];
+    for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k);
+    for (int i = 0; i < n_sums; ++i) out[i + n_sums] += x[i];
+  }
+
   // r = A' r and N = A' N A. r is stored as column n of N.
   GDPSTAN_INLINE void step_back(double* r, double* N) {
     const double* persistence = w.system.persistence[0];
@@ -212,42 +237,35 @@ class Kalman : Vectors<Width, Fixed> {
       if (c >= n_sums && c < 2 * n_sums) add(w.scratch[c], 1, N + (c - n_sums) * h);
     }
     scale(w.scratch[n], 1, r);
-    for (int c = 0; c <= n; ++c) {
-      const double* x = w.scratch[c];
-      double* out = N + c * h;
-      for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k);
-      for (int i = 0; i < n_sums; ++i) out[i + n_sums] += x[i];
-    }
+    for (int c = 0; c <= n; ++c) retreat(N + c * h, w.scratch[c]);
   }
 };
 
 // US solera has 31 states with five versions and 35 with six.
 template <int Width>
-GDPSTAN_INLINE double evaluate_with(Workspace* work, const Observations& data, bool with_gradient) {
-  if (work->height == 32) return Kalman<Width, 32>(work, data).evaluate(with_gradient);
-  if (work->height == 40) return Kalman<Width, 40>(work, data).evaluate(with_gradient);
-  return Kalman<Width, 0>(work, data).evaluate(with_gradient);
+GDPSTAN_INLINE double evaluate_with(Workspace* work, const Observations& data, Task task) {
+  if (work->height == 32) return Kalman<Width, 32>(work, data).evaluate(task);
+  if (work->height == 40) return Kalman<Width, 40>(work, data).evaluate(task);
+  return Kalman<Width, 0>(work, data).evaluate(task);
 }
 
 #if defined(__x86_64__) && !defined(_WIN32)
-__attribute__((target("avx512f"))) inline double evaluate_avx512(Workspace* work, const Observations& data,
-                                                                 bool with_gradient) {
-  return evaluate_with<8>(work, data, with_gradient);
+__attribute__((target("avx512f"))) inline double evaluate_avx512(Workspace* work, const Observations& data, Task task) {
+  return evaluate_with<8>(work, data, task);
 }
 
-__attribute__((target("avx2,fma"))) inline double evaluate_avx2(Workspace* work, const Observations& data,
-                                                                bool with_gradient) {
-  return evaluate_with<4>(work, data, with_gradient);
+__attribute__((target("avx2,fma"))) inline double evaluate_avx2(Workspace* work, const Observations& data, Task task) {
+  return evaluate_with<4>(work, data, task);
 }
 #endif
 
 // With the widest vectors that this processor has, so that a cached build runs on any.
-inline double evaluate(Workspace* work, const Observations& data, bool with_gradient) {
+inline double evaluate(Workspace* work, const Observations& data, Task task) {
 #if defined(__x86_64__) && !defined(_WIN32)
-  if (__builtin_cpu_supports("avx512f")) return evaluate_avx512(work, data, with_gradient);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return evaluate_avx2(work, data, with_gradient);
+  if (__builtin_cpu_supports("avx512f")) return evaluate_avx512(work, data, task);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return evaluate_avx2(work, data, task);
 #endif
-  return Kalman<2, 0>(work, data).evaluate(with_gradient);
+  return Kalman<2, 0>(work, data).evaluate(task);
 }
 
 }  // namespace gdpstan

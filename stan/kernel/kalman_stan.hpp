@@ -1,4 +1,4 @@
-// Hands the kernel in kalman.hpp to Stan as kalman_log_likelihood.
+// Hands the kernel in kalman.hpp to Stan as kalman_log_likelihood and smoothed_states.
 #include <stan/model/model_header.hpp>
 
 #include "kalman.hpp"
@@ -34,11 +34,34 @@ void load(const Matrix& matrix, Columns* target, int first_column) {
   }
 }
 
+// This thread's workspace, which keeps its memory between evaluations.
+inline Workspace& workspace() {
+  static thread_local Workspace work;
+  return work;
+}
+
+// Runs the kernel on Stan's arguments, and returns the log-likelihood. Other results are left in the workspace.
+template <typename Persistence, typename Intercept, typename ShockCov, typename StartMean, typename StartCov>
+double run(Task task, const Observations& data, int n_sums, const Persistence& persistence, const Intercept& intercept,
+           const ShockCov& shock_cov, const StartMean& start_mean, const StartCov& start_cov) {
+  const int n = start_mean.size(), regimes = shock_cov.size();
+  Workspace& work = workspace();
+  work.reset(n, n_sums, regimes, data);
+  load(persistence, &work.system.persistence, 0);
+  load(intercept, &work.system.intercept, 0);
+  load(start_mean, &work.system.start_mean, 0);
+  load(start_cov, &work.system.start_cov, 0);
+  for (int r = 0; r < regimes; ++r) load(shock_cov[r], &work.system.shock_cov, r * n);
+  const double log_likelihood = evaluate(&work, data, task);
+  if (std::isnan(log_likelihood)) throw std::domain_error("Kalman filter: a variance is not positive");
+  return log_likelihood;
+}
+
 }  // namespace gdpstan
 
+// stanc 2.27 declares these templates itself, so the signatures must match its own token for token.
 namespace gdpstan_model_namespace {
 
-// stanc 2.27 declares this template itself, so the signature must match its own token for token.
 template <typename T0__, typename T5__, typename T6__, typename T7__, typename T8__, typename T9__>
 stan::promote_args_t<stan::value_type_t<T0__>, stan::value_type_t<T5__>, stan::value_type_t<T6__>, T7__,
                      stan::value_type_t<T8__>, stan::promote_args_t<stan::value_type_t<T9__>>>
@@ -53,30 +76,38 @@ kalman_log_likelihood(const T0__& value_arg, const std::vector<int>& counts,
   const auto& intercept = stan::math::to_ref(intercept_arg);
   const auto& start_mean = stan::math::to_ref(start_mean_arg);
   const auto& start_cov = stan::math::to_ref(start_cov_arg);
-  const int n = start_mean.size(), regimes = shock_cov.size();
-
-  const gdpstan::Observations data{value.data(), counts, terms, regime};
-  static thread_local gdpstan::Workspace kalman;
-  kalman.reset(n, n_sums, regimes, data);
-  gdpstan::load(persistence, &kalman.system.persistence, 0);
-  gdpstan::load(intercept, &kalman.system.intercept, 0);
-  gdpstan::load(start_mean, &kalman.system.start_mean, 0);
-  gdpstan::load(start_cov, &kalman.system.start_cov, 0);
-  for (int r = 0; r < regimes; ++r) gdpstan::load(shock_cov[r], &kalman.system.shock_cov, r * n);
-
-  const double log_likelihood = gdpstan::evaluate(&kalman, data, stan::is_var<Result>::value);
-  if (std::isnan(log_likelihood)) throw std::domain_error("kalman_log_likelihood: a variance is not positive");
+  const bool with_gradient = stan::is_var<Result>::value;
+  const auto task = with_gradient ? gdpstan::Task::kGradient : gdpstan::Task::kLikelihood;
+  const double log_likelihood = gdpstan::run(task, {value.data(), counts, terms, regime}, n_sums, persistence,
+                                             intercept, shock_cov, start_mean, start_cov);
   gdpstan::Partials partials;
-  if (stan::is_var<Result>::value) {
-    partials.add(persistence, kalman.gradient.persistence, 0);
-    partials.add(intercept, kalman.gradient.intercept, 0);
-    partials.add(start_mean, kalman.gradient.start_mean, 0);
-    partials.add(start_cov, kalman.gradient.start_cov, 0);
-    for (int r = 0; r < regimes; ++r) partials.add(shock_cov[r], kalman.gradient.shock_cov, r * n);
+  if (with_gradient) {
+    const gdpstan::System& gradient = gdpstan::workspace().gradient;
+    partials.add(persistence, gradient.persistence, 0);
+    partials.add(intercept, gradient.intercept, 0);
+    partials.add(start_mean, gradient.start_mean, 0);
+    partials.add(start_cov, gradient.start_cov, 0);
+    for (size_t r = 0; r < shock_cov.size(); ++r) partials.add(shock_cov[r], gradient.shock_cov, r * start_mean.size());
   }
   Result result;
   partials.attach(log_likelihood, &result);
   return result;
+}
+
+// For generated quantities: it has no gradient.
+template <typename T0__, typename T5__, typename T6__, typename T7__, typename T8__, typename T9__>
+Eigen::Matrix<stan::promote_args_t<stan::value_type_t<T0__>, stan::value_type_t<T5__>, stan::value_type_t<T6__>, T7__,
+                                   stan::value_type_t<T8__>, stan::promote_args_t<stan::value_type_t<T9__>>>, -1, -1>
+smoothed_states(const T0__& value_arg, const std::vector<int>& counts, const std::vector<std::vector<int>>& terms,
+                const std::vector<int>& regime, const int& n_sums, const T5__& persistence, const T6__& intercept,
+                const std::vector<Eigen::Matrix<T7__, -1, -1>>& shock_cov, const T8__& start_mean,
+                const T9__& start_cov, std::ostream*) {
+  using stan::math::to_ref;
+  const Eigen::VectorXd value = value_arg;
+  gdpstan::run(gdpstan::Task::kSmoother, {value.data(), counts, terms, regime}, n_sums, to_ref(persistence),
+               to_ref(intercept), shock_cov, to_ref(start_mean), to_ref(start_cov));
+  const gdpstan::Workspace& work = gdpstan::workspace();
+  return Eigen::Map<const Eigen::MatrixXd>(work.means[0], work.height, counts.size()).topRows(work.n);
 }
 
 }  // namespace gdpstan_model_namespace
