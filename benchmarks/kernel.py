@@ -22,7 +22,7 @@ def gradient_ms(model: Model, *, kernel: bool, depth: int) -> float:
     with runner.session(ensure_executable(Program(model.program, kernel))) as (program, output):
         for seed in (1, 2, 3):
             fit = program.sample(
-                model.stan_data(), chains=1, seed=seed, inits=start or 0.5, iter_warmup=0, iter_sampling=1,
+                data=model.stan_data(), chains=1, seed=seed, inits=start or 0.5, iter_warmup=0, iter_sampling=1,
                 adapt_engaged=False, step_size=1e-9, max_treedepth=depth, show_progress=False, **output,
             )  # fmt: skip
             seconds = re.findall(r"([\d.]+) seconds \(Sampling\)", Path(fit.runset.csv_files[0]).read_text())

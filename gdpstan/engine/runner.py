@@ -11,14 +11,15 @@ import cmdstanpy
 import numpy as np
 
 from gdpstan.engine.build import Executable
-from gdpstan.engine.metric import metric_from_gradients, read_positions_and_gradients
+from gdpstan.engine.metric import is_settled, metric_from_gradients, read_positions_and_gradients
 from gdpstan.engine.session import session
 
 log = logging.getLogger(__name__)
 
 MAX_DEPTH = 10
 # Warm-up, draws in all, and tree depth.
-_PILOT_ROUNDS = [(60, 120, 4), (20, 200, 4), (20, 240, 5), (20, 320, 4), (20, 480, 4)]
+_FIRST_ROUNDS = [(40, 80, 4), (10, 200, 3), (10, 240, 3), (10, 480, 3)]
+_FURTHER_ROUNDS = [(20, 480, 4)] * 3
 
 
 @dataclass(frozen=True)
@@ -88,35 +89,40 @@ def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, star
     """Rounds of short, shallow chains, each with a better dense metric than the last.
 
     Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
-    compares dispersed starts.
+    compares dispersed starts. The further rounds are run only until the chains have settled.
     """
     adaptation: dict[str, Any] = {"inits": starts}
-    metric = None
-    for number, (warmup, total_draws, depth) in enumerate(_PILOT_ROUNDS, 1):
+    for number, (warmup, total_draws, depth) in enumerate(_FIRST_ROUNDS + _FURTHER_ROUNDS, 1):
         if settings.show_progress:
-            log.info("Finding the posterior's shape, round %d of %d.", number, len(_PILOT_ROUNDS))
-        draws = -(-total_draws // settings.chains)
+            log.info("Finding the posterior's shape, round %d.", number)
         own: dict[str, Any] = {
             "output_dir": Path(common["output_dir"]) / str(number),
             "seed": settings.seed + number,
         }
         pilot = model.sample(
-            iter_warmup=warmup, iter_sampling=draws, max_treedepth=depth, adapt_delta=0.65,
-            save_latent_dynamics=True, **common | own | adaptation,
+            iter_warmup=warmup, iter_sampling=-(-total_draws // settings.chains), max_treedepth=depth,
+            adapt_delta=0.65, save_latent_dynamics=True, **common | own | adaptation,
         )  # fmt: skip
-        metric = metric_from_gradients(*read_positions_and_gradients(pilot.runset.diagnostic_files, draws), metric)
-        ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
-        adaptation = {
-            "metric": "dense_e",
-            "inv_metric": metric,
-            "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(settings.chains)],
-            "step_size": 0.1,
-            # Empty windows: the warm-up tunes the step size and keeps the metric.
-            "adapt_init_phase": 0,
-            "adapt_metric_window": 0,
-            "adapt_step_size": 0,
-        }
+        positions, gradients = read_positions_and_gradients(pilot.runset.diagnostic_files, pilot.num_draws_sampling)
+        adaptation = _continuation(pilot, metric_from_gradients(positions, gradients, adaptation.get("inv_metric")))
+        if number >= len(_FIRST_ROUNDS) and is_settled(positions, np.asarray(pilot.step_size)):
+            break
     return adaptation
+
+
+def _continuation(pilot: cmdstanpy.CmdStanMCMC, metric: np.ndarray) -> dict[str, Any]:
+    """Arguments that carry the chains on from their last draws, with this metric."""
+    ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
+    return {
+        "metric": "dense_e",
+        "inv_metric": metric,
+        "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(pilot.chains)],
+        "step_size": 0.1,
+        # Empty windows: the warm-up tunes the step size and keeps the metric.
+        "adapt_init_phase": 0,
+        "adapt_metric_window": 0,
+        "adapt_step_size": 0,
+    }
 
 
 def optimize(

@@ -1,0 +1,40 @@
+"""The pilot's stopping rule, and the two modes of a fit with one version. The data are simulated."""
+
+import numpy as np
+import pytest
+import references
+from helpers import one, simulated_model, stan_draws
+from scipy import special, stats
+
+from gdpstan.engine.metric import is_settled
+
+
+def test_the_pilot_goes_on_while_a_chain_strays_or_the_steps_are_short():
+    positions, steps = np.random.default_rng(1).standard_normal((480, 160)), np.full(4, 0.4)
+    assert is_settled(positions, steps)
+    assert not is_settled(positions, steps / 2)
+    positions[:60, 7] += 3.5  # The first half of the first chain.
+    assert not is_settled(positions, steps)
+
+
+def test_with_one_version_a_draw_picks_between_mirror_images_by_their_densities():
+    priors = {"base": "shrinkage", "rho[gdp@2000-08]": {"mean": 0.03}}
+    model = simulated_model("solera", calendar={"versions": ["2000-08"]}, priors=priors)
+    leading = [model.shocks.index(f"{measure}@2000-08") for measure in ("gdp", "gdi")]
+    warm = stan_draws(model, 1, extra=("sampled_rho", "bartlett_diagonal", "bartlett_lower"), iter_warmup=60)
+    start = {name: warm[name][0] for name in ("mu", "sampled_rho", "bartlett_diagonal", "bartlett_lower")}
+    start["sampled_rho"][leading] = 0.32, 0.25
+    start["bartlett_diagonal"][[block.start for block in model.blocks[1:]]] = 3.3, 3.4
+    fixed = {"fixed_param": True, "iter_warmup": 0, "max_treedepth": None, "adapt_engaged": False}
+    draws = stan_draws(model, 1000, inits=start, **fixed)
+
+    is_mirrored, log_densities = draws["rho"][:, leading[0]] < 0.3, []
+    for draw in (one(draws, is_mirrored.argmin()), one(draws, is_mirrored.argmax())):
+        exact = references.solera(model.panel.values, model.version, draw, model.first_level, np.zeros(60)).llf
+        assert draw["log_likelihood"] == pytest.approx(exact, rel=1e-8)
+        # The prior of the Bartlett factors is the same for both.
+        log_densities.append(exact + stats.norm.logpdf(draw["rho"][leading], [0.03, 0], 0.1).sum())
+    chance = special.softmax(log_densities)[1]
+    assert abs(chance - 0.5) > 0.06
+    assert 0 < is_mirrored.sum() < 1000
+    assert stats.binomtest(int(is_mirrored.sum()), 1000, chance).pvalue > 0.001
