@@ -21,9 +21,10 @@ def test_with_one_version_a_draw_picks_between_mirror_images_by_their_densities(
     priors = {"base": "shrinkage", "rho[gdp@2000-08]": {"mean": 0.03}}
     model = simulated_model("solera", calendar={"versions": ["2000-08"]}, priors=priors)
     leading = [model.shocks.index(f"{measure}@2000-08") for measure in ("gdp", "gdi")]
-    warm = stan_draws(model, 1, extra=("sampled_rho", "bartlett_diagonal", "bartlett_lower"), iter_warmup=60)
-    start = {name: warm[name][0] for name in ("mu", "sampled_rho", "bartlett_diagonal", "bartlett_lower")}
-    start["sampled_rho"][leading] = 0.32, 0.25
+    start = model.stan_start(np.random.default_rng(1))
+    start["sampled_rho"][:], start["bartlett_lower"][:] = 0.3, 0
+    start["bartlett_diagonal"][model.n_versions :] = 3.5
+    start["sampled_rho"][leading] = 0.32, 0.2
     start["bartlett_diagonal"][[block.start for block in model.blocks[1:]]] = 3.3, 3.4
     fixed = {"fixed_param": True, "iter_warmup": 0, "max_treedepth": None, "adapt_engaged": False}
     draws = stan_draws(model, 1000, inits=start, **fixed)
