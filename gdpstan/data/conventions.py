@@ -1,11 +1,10 @@
 """What a file says of its growth rates: over what span they are taken, and whether at an annual rate."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from gdpstan.data.periods import ANNUAL
+from gdpstan.data.sheet import plain
 
 AMBIGUOUS = "ambiguous"
 
@@ -15,10 +14,13 @@ def _any_of(*patterns: str) -> re.Pattern:
 
 
 # Publishers' codes: FRED's suffixes, BEA's and the OECD's series on FRED, and SDMX units.
+_TRANSFORMATION = r"(^TRANSFORMATION=|\.\w+\.\w+\.\w+\.\w+\.L?[RV]?\.)"  # Alone, GY is Guyana.
 _CODES = {
-    "qoq": _any_of(r"_PCH(_\d+)?\b", r"[QM]657[SN]\b", r"PCH_PRE", r"(^|\.)G1(\.|$)"),
-    "yoy": _any_of(r"_PC1(_\d+)?\b", r"[QM]659[SN]\b", r"RO1Q\d{3}[SN]BEA", r"PCH_SM", r"(^|\.)GY(\.|$)"),
-    "compounded": _any_of(r"_PCA(_\d+)?\b", r"R[LPV]1Q\d{3}SBEA", r"PCH_ANN", r"(^|\.)G1Y(\.|$)"),
+    "qoq": _any_of(r"_PCH(_\d+)?\b", r"[QM]657[SN]\b", r"PCH_PRE", rf"{_TRANSFORMATION}G1\b", r"^GPSA$"),
+    "yoy": _any_of(
+        r"_PC1(_\d+)?\b", r"[QM]659[SN]\b", r"RO1Q\d{3}[SN]BEA", r"PCH_SM", rf"{_TRANSFORMATION}GY\b", r"^GYSA$"
+    ),
+    "compounded": _any_of(r"_PCA(_\d+)?\b", r"R[LPV]1Q\d{3}SBEA", r"PCH_ANN"),
     "log": _any_of(r"_CCA(_\d+)?\b"),
     AMBIGUOUS: _any_of(r"_(CCH|CHG|CH1)(_\d+)?\b"),
 }
@@ -61,18 +63,17 @@ _ANNUAL_CHANGE = re.compile(r"\b(annual|yearly) (% |percent\w* )?(change|growth)
 _ASIDE = _any_of(r"\b(see|also|not|than|instead|unlike|except|available|voir|siehe|vease|vedi)\b", r"\d ?%")
 
 
-def _plain(text: str) -> str:
+def _words(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=(?i:qoq|yoy))", " ", text)
-    letters = "".join(sign for sign in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(sign))
-    return re.sub(r"(?:[^\w/%]|_)+", " ", letters.casefold())
+    return re.sub(r"(?:[^\w/%]|_)+", " ", plain(spaced))
 
 
 @lru_cache(maxsize=1 << 14)
 def _mentions(text: str) -> frozenset[str]:
     """The conventions that a text names, and the words that qualify them."""
     if coded := frozenset(units for units, code in _CODES.items() if code.search(text)):
-        return coded
-    words, plain_rates = _NOT_AT_ANNUAL_RATE.subn("", _PRICE_BASE.sub("", _plain(text[:500])))
+        return coded | {"code"}
+    words, plain_rates = _NOT_AT_ANNUAL_RATE.subn("", _PRICE_BASE.sub("", _words(text[:500])))
     words, yearly = _YEAR_ON_YEAR.subn("", words)
     found = {
         "yoy": yearly,
@@ -98,10 +99,6 @@ def _conventions(said: frozenset[str]) -> set[str]:
     return found
 
 
-def _joined(texts: Iterable[str]) -> frozenset[str]:
-    return frozenset().union(*map(_mentions, texts))
-
-
 def _from_remarks(remarks: Iterable[str]) -> set[str]:
     """Lines are read together, since one may say "change on the quarter" and the next "at annual rates"."""
     lines = [_mentions(line) for line in remarks]
@@ -111,20 +108,27 @@ def _from_remarks(remarks: Iterable[str]) -> set[str]:
     return found
 
 
-def stated_units(headers: list[list[str]], remarks: list[str], frequencies: list[int]) -> list[str | None]:
+def _from_header(cells: Iterable[str]) -> frozenset[str]:
+    """A code outweighs the words beside it."""
+    said = set(map(_mentions, cells))
+    return frozenset().union(*([one for one in said if "code" in one] or said))
+
+
+def stated_units(headers: Iterable[Iterable[str]], remarks: list[str]) -> list[str | None]:
     """For each series of a table, from its own header cells or else from the remarks around the table."""
-    own = [_conventions(_joined(cells)) for cells in headers]
-    shared = _from_remarks(remarks)
-    result: list[str | None] = []
-    is_marked_singly = any(own)
-    for cells, found, frequency in zip(headers, own, frequencies, strict=True):
-        if not found and shared:
-            is_annualised = "annual rate" in _joined(cells) and shared == {"qoq"}
-            is_doubtful = is_marked_singly and shared & {"qoq", "yoy"}
-            found = {"compounded"} if is_annualised else {AMBIGUOUS} if is_doubtful else shared
-        elif found == {"qoq"} and shared in ({"compounded"}, {"log"}):
-            found = {AMBIGUOUS}  # The title may annualise this column, or only its neighbour.
-        if frequency == ANNUAL:  # From year to year the spans agree, and there is nothing to ask.
-            found = {"qoq"} if len(found) > 1 else found - {AMBIGUOUS}
-        result.append(None if not found else next(iter(found)) if len(found) == 1 else AMBIGUOUS)
-    return result
+    own, shared = list(map(_from_header, headers)), _from_remarks(remarks)
+    is_marked_singly = any(map(_conventions, set(own)))
+
+    def units(said: frozenset[str]) -> str | None:
+        found = _conventions(said)
+        if not found and shared == {"qoq"} and "annual rate" in said:
+            return "compounded"
+        if not found and is_marked_singly and shared & {"qoq", "yoy"}:
+            return AMBIGUOUS
+        if found == {"qoq"} and shared in ({"compounded"}, {"log"}) and "code" not in said:
+            return AMBIGUOUS  # The title may annualise this column, or only its neighbour.
+        found = found or shared
+        return None if not found else next(iter(found)) if len(found) == 1 else AMBIGUOUS
+
+    stated = {said: units(said) for said in set(own)}
+    return [stated[said] for said in own]

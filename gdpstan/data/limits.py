@@ -1,17 +1,25 @@
-"""Sizes past which input is refused. The largest published workbook has 230,000 cells."""
+"""Sizes past which input is refused."""
 
 from gdpstan.errors import InputError
 
 FILE_BYTES = 50 << 20
 UNPACKED_BYTES = 200 << 20
-CELLS = 5_000_000
+ARCHIVED_FILES = 1_000
+CELLS = 20_000_000  # SDMX downloads have a cell for every four bytes or more.
+WORKBOOK_CELLS = 5_000_000  # Each takes far more memory than a cell of text.
 PERIODS = 20_000
-SERIES = 500
+PERIODS_BY_VINTAGES = 5_000_000
+SERIES = 10_000
+SERIES_TO_PICK_FROM = 100_000
 ROWS_IN_A_MODEL = 60
+
+
+class TooLarge(InputError):
+    """Unlike other faults, never passed over for the sake of the rest of a file."""
 
 
 def enforce(size: int, limit: int, place: str, what: str) -> None:
     if size > limit:
-        raise InputError(
+        raise TooLarge(
             f"{place}: {size:,} {what} is more than the limit of {limit:,}. Keep only the part that you need."
         )

@@ -8,38 +8,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdpstan.data.period_words import MONTH_NUMBERS, read_part
+from gdpstan.data.sheet import plain
 from gdpstan.errors import InputError
 
 ANNUAL, QUARTERLY, MONTHLY = 1, 4, 12
 FREQUENCY_NAMES = {ANNUAL: "annual", QUARTERLY: "quarterly", MONTHLY: "monthly"}
 
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(_MONTHS, 1) for n in (3, 4, 9)}
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _GAP = r"[\s:/_.,-]*"
 _TIME = r"(?:[t ]\d{1,2}:\d\d[\d:.+z-]*(?: ?[ap]m)?)?"
 _YEAR = r"(?P<y>\d{4})"
+_MONTH = r"(?P<p>[a-z]{3,11})"
 _SPELLINGS = [
-    (kind, re.compile(pattern))
+    (kind, re.compile(pattern, re.ASCII))
     for kind, pattern in [
-        ("year", r"(?P<y>\d{3,4})(?:\.0)?"),
-        ("quarter", rf"{_YEAR}{_GAP}q{_GAP}0?(?P<p>[1-4])"),
-        ("quarter", rf"{_YEAR}[\s:/_.-]+(?P<p>iv|i{{1,3}})"),
-        ("quarter", rf"q(?P<p>[1-4]){_GAP}{_YEAR}"),
-        ("quarter", rf"(?P<p>[1-4])q{_GAP}{_YEAR}"),
+        ("year", r"(?P<y>\d{3,4})(?:\.0|年|暦年|jj00|-?a1?)?"),
         ("colon", rf"{_YEAR}:(?P<p>\d\d?)"),
-        ("month", rf"{_YEAR}(?:[-/]|{_GAP}m)(?P<p>\d\d?)"),
-        ("month", rf"(?P<p>\d\d?)/{_YEAR}"),
-        ("month", rf"(?P<p>[a-z]{{3,9}}){_GAP}{_YEAR}"),
-        ("month", rf"{_YEAR}{_GAP}(?P<p>[a-z]{{3,9}})"),
+        ("month", rf"{_YEAR}[-/](?P<p>\d\d?)"),
+        ("month", rf"(?P<p>\d\d?)[-/.]{_YEAR}"),
         ("date", rf"{_YEAR}[-/.](?P<p>\d\d?)[-/.](?P<d>\d\d?){_TIME}"),
+        ("date", rf"{_YEAR}年(?P<p>\d\d?)月(?P<d>\d\d?)日"),
         ("date", r"(?P<y>[12]\d{3})(?P<p>\d\d)(?P<d>\d\d)(?:\.0)?"),
-        ("date", rf"(?P<d>\d\d?){_GAP}(?P<p>[a-z]{{3,9}}){_GAP}{_YEAR}"),
-        ("date", rf"(?P<p>[a-z]{{3,9}}){_GAP}(?P<d>\d\d?)[\s,]+{_YEAR}"),
+        ("date", rf"(?P<d>\d\d?)(?:er|st|nd|rd|th)?{_GAP}{_MONTH}{_GAP}{_YEAR}{_TIME}"),
+        ("date", rf"{_MONTH}{_GAP}(?P<d>\d\d?)[\s,]+{_YEAR}"),
         ("date", rf"(?P<d>\d\d?)\.(?P<p>\d\d?)\.{_YEAR}{_TIME}"),
         ("unordered", rf"(?P<p>\d\d?)[-/](?P<d>\d\d?)[-/]{_YEAR}{_TIME}"),
     ]
 ]
+_YEAR_AND_PART = [
+    re.compile(rf"{_YEAR}(?!\d)年?{_GAP}(?P<part>.+)", re.ASCII),
+    re.compile(rf"(?P<part>.*?[^\s:/_.,-]){_GAP}{_YEAR}", re.ASCII),
+]
+_NOT_A_PERIOD = re.compile(r"\D*|-.*|\d*\.(?!0$)\d{1,3}")  # Most cells, turned away at once.
+_FLAG = re.compile(r" ?(\*+|\([a-z. ]{1,12}\)|\[[^\]]*\]|\(\d\)| \d\)|(?<=[\d ])[pre])$")
+_ERA = re.compile(r"(昭和|平成|令和)(\d\d?|元)")
+_ERA_STARTS = {"昭和": 1926, "平成": 1989, "令和": 2019}
 
 
 class Stamp(NamedTuple):
@@ -68,15 +71,26 @@ class Stamp(NamedTuple):
 
 @lru_cache(maxsize=1 << 16)
 def read_stamp(cell: object) -> Stamp | None:
-    text = str(cell).lower()
+    text = str(cell)
+    if len(text) > 40 or _NOT_A_PERIOD.fullmatch(text):
+        return None
+    text = _ERA.sub(lambda era: str(_ERA_STARTS[era[1]] + int(era[2].replace("元", "1")) - 1), plain(text))
+    text = re.sub(r" (?:de|del|of) ", " ", text)
+    return _read_spelling(text) or (_read_spelling(bare) if (bare := _FLAG.sub("", text)) != text else None)
+
+
+def _read_spelling(text: str) -> Stamp | None:
     for kind, pattern in _SPELLINGS:
-        if len(text) <= 40 and (match := pattern.fullmatch(text)):
+        if match := pattern.fullmatch(text):
             fields = match.groupdict()
             part = fields.get("p", "1")
-            number = int(part) if part.isdigit() else _ROMAN.get(part) or _MONTH_NUMBERS.get(part, 0)
+            number = int(part) if part.isdigit() else MONTH_NUMBERS.get(part, 0)
             stamp = Stamp(kind, int(fields["y"]), number, int(fields.get("d", 1)))
             if stamp.is_real_date() or (kind == "unordered" and stamp.swapped().is_real_date()):
                 return stamp
+    for pattern in _YEAR_AND_PART:
+        if (match := pattern.fullmatch(text)) and (within := read_part(match["part"])) and int(match["y"]):
+            return Stamp(within.kind, int(match["y"]), within.number)
     return None
 
 
@@ -115,23 +129,11 @@ def settle(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int
     return [settled(stamp) for stamp in stamps]
 
 
-def to_periods(stamps: Sequence[Stamp], place: Callable[[int], str]) -> tuple[int, np.ndarray]:
-    """The frequency of settled stamps, and the period of each. Dates get theirs from their spacing."""
-    kinds = [stamp.kind if stamp.kind in ("year", "quarter") else "date" for stamp in stamps]
-    months = np.array([stamp.month for stamp in stamps])
-    if len(set(kinds)) > 1:
-        rarest = min(sorted(set(kinds)), key=kinds.count)
-        raise InputError(
-            f"{place(kinds.index(rarest))}: a {rarest} among periods of another kind. "
-            "Keep one frequency, and one way to write it, in each table."
-        )
-    if kinds[0] == "date":
-        gaps = np.diff(np.unique(months))
-        usual_gap = np.median(gaps) if len(gaps) else 3
-        frequency = MONTHLY if usual_gap < 2 else QUARTERLY if usual_gap < 9 else ANNUAL
-    else:
-        frequency = ANNUAL if kinds[0] == "year" else QUARTERLY
-    return frequency, months // (12 // frequency)
+def frequency_of_dates(months: np.ndarray) -> int:
+    """Dates and months get their frequency from their spacing."""
+    gaps = np.diff(np.unique(months))
+    usual_gap = np.median(gaps) if len(gaps) else 3
+    return MONTHLY if usual_gap < 2 else QUARTERLY if usual_gap < 9 else ANNUAL
 
 
 def label(period: int, frequency: int) -> str:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.data.periods import FREQUENCY_NAMES, label
-from gdpstan.data.sheet import key
+from gdpstan.data.picking import Catalogue, choices
 from gdpstan.data.vintages import Vintages, parse_cutoff
 from gdpstan.errors import InputError
 
@@ -24,6 +25,8 @@ class Series:
     lines: Mapping[int, str]  # Where each period stands in the file.
     units: str | None = None  # As the file states them: levels, compounded, log, qoq, yoy or ambiguous.
     is_default: bool = True
+    title: str = ""
+    codes: tuple[str, ...] = ()  # What else the file calls it: its code, its key and the key's parts.
 
     @property
     def periods(self) -> np.ndarray:
@@ -66,6 +69,16 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Unread:
+    """A series of a large download that could not be read. Its fault is raised only if it is asked for."""
+
+    name: str
+    title: str
+    codes: tuple[str, ...]
+    fault: str
+
+
+@dataclass(frozen=True)
 class Data:
     """Series read by `gdpstan.read`. `table` has the numbers and `summary` says how they were understood."""
 
@@ -73,6 +86,7 @@ class Data:
     hashes: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     is_simulated: bool = False
+    unread: tuple[Unread, ...] = ()
 
     def __repr__(self) -> str:
         return self.summary.to_string(index=False)
@@ -80,17 +94,16 @@ class Data:
     @property
     def table(self) -> pd.DataFrame:
         """One row for each value: series, period, vintage (empty if there are none), value."""
-        parts = []
+        labels = cache(label)
+        columns: dict[str, list[np.ndarray]] = {"series": [], "period": [], "vintage": [], "value": []}
         for one in self.series:
-            rows, columns = np.nonzero(~np.isnan(one.values))
-            part = {
-                "series": one.name,
-                "period": np.array([label(period, one.frequency) for period in one.periods])[rows],
-                "vintage": np.array(one.vintages.labels if one.vintages else [""])[columns],
-                "value": one.values[rows, columns],
-            }
-            parts.append(pd.DataFrame(part))
-        return pd.concat(parts, ignore_index=True)
+            row, column = np.nonzero(~np.isnan(one.values))
+            periods = [labels(period, one.frequency) for period in one.periods.tolist()]
+            columns["series"].append(np.full(len(row), one.name, object))
+            columns["period"].append(np.array(periods, object)[row])
+            columns["vintage"].append(np.array(one.vintages.labels if one.vintages else [""], object)[column])
+            columns["value"].append(one.values[row, column])
+        return pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()}).infer_objects()
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -113,15 +126,17 @@ class Data:
 
 
 def named(data: Data, names: Iterable[str], option: str) -> list[Series]:
-    """The series with these names, in any letter case."""
-    by_key = {key(one.name): one for one in data.series}
+    """The series with these names, codes or keys, in any letter case."""
+    catalogue = Catalogue[Series | Unread]([*data.series, *data.unread])
     chosen: dict[str, Series] = {}
-    for name in names:
-        if key(name) not in by_key:
+    for name in catalogue.rejoined(names):
+        one = catalogue.pick(name, option)
+        if one is None:
             sources = ", ".join(dict.fromkeys(one.source for one in data.series))
-            choices = ", ".join(one.name for one in data.series)
-            raise InputError(f"{option}: there is no series '{name}' in {sources}. Choose from: {choices}.")
-        if key(name) in chosen:
+            raise InputError(f"{option}: there is no series '{name}' in {sources}. {choices(data.series)}")
+        if isinstance(one, Unread):
+            raise InputError(one.fault)
+        if one.name in chosen:
             raise InputError(f"{option}: '{name}' is named twice. Name each series once.")
-        chosen[key(name)] = by_key[key(name)]
+        chosen[one.name] = one
     return list(chosen.values())

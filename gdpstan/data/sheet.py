@@ -4,11 +4,13 @@ import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data import limits
 from gdpstan.errors import InputError
@@ -31,6 +33,18 @@ def key(name: object) -> str:
     return re.sub(r"[\s_-]+", "", str(name)).casefold()
 
 
+def plain(text: str) -> str:
+    """In lower case and without accents."""
+    if text.isascii():
+        return text.lower()
+    return "".join(sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign)).casefold()
+
+
+def as_text(cell: object) -> str:
+    """A workbook's 2008.0 as 2008."""
+    return cell if isinstance(cell, str) else str(cell).removesuffix(".0")
+
+
 def _tidy(cell: object) -> str | float:
     if isinstance(cell, str):
         return cell.strip() if cell.isascii() and cell.isprintable() else _tidy_text(cell)
@@ -45,6 +59,30 @@ def _tidy_text(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).translate(_FULL_WIDTH).split())
 
 
+class Coded(NamedTuple):
+    """A column as its distinct cells and which of them each row has, so that each is looked at once."""
+
+    codes: np.ndarray
+    cells: np.ndarray
+
+    def at(self, rows: np.ndarray) -> "Coded":
+        codes = self.codes[rows]
+        is_used = np.bincount(codes, minlength=len(self.cells)) > 0
+        return Coded((np.cumsum(is_used) - 1)[codes], self.cells[is_used])
+
+    def mapped(self, change: Callable) -> "Coded":
+        codes, cells = pd.factorize(np.fromiter(map(change, self.cells), object, len(self.cells)))
+        return Coded(codes[self.codes], cells)
+
+    def where(self, test: Callable) -> np.ndarray:
+        return np.fromiter(map(bool, map(test, self.cells)), bool, len(self.cells))[self.codes]
+
+
+def _tidy_column(column: Coded) -> Coded:
+    whole = "".join(column.cells)
+    return column if whole.isascii() and whole.isprintable() and " " not in whole else column.mapped(_tidy)
+
+
 @dataclass(frozen=True)
 class Sheet:
     name: str
@@ -53,6 +91,7 @@ class Sheet:
     column_numbers: np.ndarray
     delimiter: str = ""
     is_transposed: bool = False
+    _coded: dict[int, Coded] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, name: str, rows: Sequence[Sequence], numbers: Iterable[int], delimiter: str = "") -> "Sheet":
@@ -64,10 +103,38 @@ class Sheet:
             cells[i, : len(row)] = [_tidy(cell) for cell in row]
         filled = cells != ""
         used_rows, used_columns = filled.any(axis=1), np.flatnonzero(filled.any(axis=0))
-        if not filled.any():
-            raise InputError(f"{name} is empty. Give a table with a column of periods and a column of values.")
+        _require_cells(name, len(used_columns))
         row_numbers = np.fromiter(numbers, int)[used_rows]
         return cls(name, cells[used_rows][:, used_columns], row_numbers, used_columns + 1, delimiter)
+
+    @classmethod
+    def of_columns(cls, name: str, columns: list[Coded], delimiter: str) -> "Sheet":
+        """The same from whole columns of text, without a step for each cell."""
+        tidy = {number: _tidy_column(column) for number, column in enumerate(columns, 1)}
+        tidy = {number: column for number, column in tidy.items() if any(column.cells)}
+        _require_cells(name, len(tidy))
+        blank = np.arange(len(columns[0].codes))
+        for column in tidy.values():
+            blank = blank[column.cells[column.codes[blank]] == ""]
+        rows = np.delete(np.arange(len(columns[0].codes)), blank)
+        kept = [Coded(column.codes[rows], column.cells) if len(blank) else column for column in tidy.values()]
+        cells = np.empty((len(kept), len(rows)), object)
+        for j, column in enumerate(kept):
+            column.cells.take(column.codes, out=cells[j], mode="clip")
+        sheet = cls(name, cells.T, rows + 1, np.array(list(tidy)), delimiter)
+        sheet._coded.update(enumerate(kept))
+        return sheet
+
+    def coded(self, column: int) -> Coded:
+        if column not in self._coded:
+            self._coded[column] = Coded(*pd.factorize(self.cells[:, column]))
+        return self._coded[column]
+
+    def with_column(self, column: int, cells: Sequence, without: Sequence[int] = ()) -> "Sheet":
+        changed = self.cells.copy()
+        changed[:, column] = cells
+        kept = np.delete(np.arange(changed.shape[1]), list(without))
+        return replace(self, cells=changed[:, kept], column_numbers=self.column_numbers[kept])
 
     def transposed(self) -> "Sheet":
         return replace(
@@ -87,3 +154,8 @@ class Sheet:
         where = f"{self.name}, {self.line} {self.row_numbers[row]}"
         across = "row" if self.is_transposed else "column"
         return where if column is None else f"{where}, {across} {self.column_numbers[column]}"
+
+
+def _require_cells(name: str, columns: int) -> None:
+    if not columns:
+        raise InputError(f"{name} is empty. Give a table with a column of periods and a column of values.")

@@ -1,18 +1,31 @@
-"""When a number was known. A vintage is a date, or a month, which stands for its middle."""
+"""When a number was known. A vintage is a date, or a month.
+
+A snapshot's month stands for its middle. The month of a release is kept as its last day, since the release may have
+come that late.
+"""
 
 import datetime
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from gdpstan.data.period_words import MONTH_NUMBERS
 from gdpstan.data.periods import Stamp, read_stamp, settle
+from gdpstan.data.sheet import plain
 from gdpstan.errors import InputError
 
 _CODED = re.compile(r"(?P<name>.*?)[\s_]*(?P<year>(?:19|20)?\d\d)(?P<unit>[mq])(?P<part>\d\d?)", re.I)
 _MMDDYY = re.compile(r"(?P<name>gdpplus)[\s_]+(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)", re.I)
 _NAMED = re.compile(r"(?P<name>.+?)[\s_]+(?P<date>\d{8}|\d{4}-\d\d(?:-\d\d)?)")
+_EDITION = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(?:\.0)?")
+_SHORT_YEAR = re.compile(r"(?:(?P<day>\d\d?)[ -])?(?P<month>[a-z]{3,11})\.?[ '/-]*(?P<year>\d\d)", re.ASCII)
+_NOTE = re.compile(r"\[[^\]]*\]?|\([^)]*\)|\b\d{4} prices|\*|\b(?:release|edition|vintage|published)\b:?", re.I)
+# The ONS names a release by the last quarter covered and a stage, which comes this many months after it.
+STAGE_MONTHS = {"m1": 1, "m2": 2, "1st": 2, "m3": 3, "qna": 3}
+_MONTHS_ON = {"quarter": 1, "year": 11, "release": 1}  # A release is dated the day before the next month.
 _MONTHS_BEFORE_1970 = 12 * 1970
 
 
@@ -41,44 +54,91 @@ class Vintages:
         return self.months - self.are_months
 
 
-def _full_year(digits: str) -> int:
+def _full_year(digits: str, near: int = 2000) -> int:
     year = int(digits)
-    return year if year > 99 else year + (1900 if year >= 50 else 2000)
+    return year if len(digits) > 2 else near - 50 + (year - near + 50) % 100
 
 
-def read_vintage(cell: object) -> tuple[str, Stamp] | None:
-    """The series' name, if the label has one, and the stamp: ROUTPUT65M11, GDPC1_19911204, 2009-02."""
+@lru_cache(maxsize=1 << 14)
+def read_vintage(cell: object, near: int = 2000) -> tuple[str, Stamp] | None:
+    """The series' name, if the label has one, and the stamp: ROUTPUT65M11, GDPC1_19911204, 2009-02, Aug-18 1st.
+
+    Two more kinds of stamp arise: `release`, the month of one, and `undated`, a quarter at an unknown stage.
+    A release's two-digit year is the one nearest to `near`.
+    """
     text = str(cell)
-    if stamp := read_stamp(text):
-        return "", stamp
-    if len(text) > 100:
+    if len(text) > 100 or not any(map(str.isdigit, text)):
         return None
+    if not _NOTE.search(text) and (stamp := read_stamp(text)):
+        return "", stamp
+    if match := _EDITION.fullmatch(text):
+        return "", Stamp("release", int(match[1]), int(match[2]))
     if match := _CODED.fullmatch(text):
         stamp = read_stamp(f"{_full_year(match['year'])}{match['unit']}{match['part']}")
     elif match := _MMDDYY.fullmatch(text):
         stamp = read_stamp(f"{_full_year(match['year'])}-{match['month']}-{match['day']}")
     elif match := _NAMED.fullmatch(text):
         stamp = read_stamp(match["date"])
-    return (match["name"], stamp) if match and stamp else None
+    else:
+        return _read_release(_NOTE.sub(" ", text).split(), near)
+    return (match["name"], stamp) if stamp else None
+
+
+def _read_release(words: list[str], near: int) -> tuple[str, Stamp] | None:
+    """A date, month or quarter, and then a stage or a name."""
+    for length in range(min(len(words), 5), 0, -1):
+        start, rest = " ".join(words[:length]), " ".join(words[length:])
+        stamp = read_stamp(start) or _read_short_year(start, near)
+        if stamp is None or stamp.kind in ("year", "colon"):
+            continue
+        delay = STAGE_MONTHS.get(rest.lower())
+        if stamp.kind == "quarter" and delay:
+            year, month = divmod(stamp.month + 2 + delay, 12)
+            return "", Stamp("release", year, month + 1)
+        if stamp.kind == "quarter":
+            return "", Stamp("undated", stamp.year, 3 * stamp.part)
+        return "" if delay else rest, stamp._replace(kind="release") if stamp.kind == "month" else stamp
+    return None
+
+
+def _read_short_year(text: str, near: int) -> Stamp | None:
+    match = _SHORT_YEAR.fullmatch(plain(text))
+    if not match or match["month"] not in MONTH_NUMBERS:
+        return None
+    year, month = _full_year(match["year"], near), MONTH_NUMBERS[match["month"]]
+    stamp = Stamp("date" if match["day"] else "month", year, month, int(match["day"] or 1))
+    return stamp if stamp.is_real_date() else None
+
+
+def as_releases(stamps: Sequence[Stamp]) -> list[Stamp]:
+    """Labels known to date releases. A spreadsheet turns Aug-18 into the first of August, which is too early."""
+    are_months = all(stamp.day == 1 for stamp in stamps if stamp.kind == "date")
+    kinds = ("month", "date") if are_months and len(set(stamps)) > 1 else ("month",)
+    return [stamp._replace(kind="release") if stamp.kind in kinds else stamp for stamp in stamps]
 
 
 def to_vintages(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> Vintages:
     """A quarter stands for its middle month, as in the Philadelphia Fed's files, and a year for December."""
     stamps = settle(stamps, date_order, place)
-    months = np.array([stamp.month + {"quarter": 1, "year": 11}.get(stamp.kind, 0) for stamp in stamps])
-    days = np.array([stamp.day - 1 if stamp.kind == "date" else 14 for stamp in stamps])
+    if undated := [i for i, stamp in enumerate(stamps) if stamp.kind == "undated"]:
+        raise InputError(
+            f"{place(undated[0])}: the label gives a quarter, but not when its figures came out. "
+            "Write the month of each release, like Feb-2019."
+        )
+    months = np.array([stamp.month + _MONTHS_ON.get(stamp.kind, 0) for stamp in stamps])
+    days = np.array([{"date": stamp.day - 1, "release": -1}.get(stamp.kind, 14) for stamp in stamps])
     dates = (months - _MONTHS_BEFORE_1970).astype("datetime64[M]").astype("datetime64[D]") + days
-    return Vintages(dates, all(stamp.kind != "date" for stamp in stamps))
+    return Vintages(dates, all(stamp.kind not in ("date", "release") for stamp in stamps))
 
 
 def parse_cutoff(text: str, option: str, *, first_day: bool = False) -> np.datetime64:
     """The last day of the date, month, quarter or year that the user named, or with `first_day` its first."""
     found = read_vintage(str(text).strip())
-    if found is None or found[1].kind in ("colon", "unordered"):
+    if found is None or found[1].kind in ("colon", "unordered", "undated"):
         raise InputError(f"{option}: '{text}' is not a month or a date. Write it like 2023-07 or 2023-07-27.")
     stamp = found[1]
     if stamp.kind == "date":
         return np.datetime64(datetime.date(stamp.year, stamp.part, stamp.day))
-    length = 0 if first_day else {"year": 12, "quarter": 3, "month": 1}[stamp.kind]
+    length = 0 if first_day else {"year": 12, "quarter": 3}.get(stamp.kind, 1)
     month = np.datetime64(stamp.month + length - _MONTHS_BEFORE_1970, "M")
     return month.astype("datetime64[D]") - np.timedelta64(0 if first_day else 1, "D")

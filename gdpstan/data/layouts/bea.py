@@ -1,16 +1,15 @@
 """BEA's vintage history: a block for each quarter, with a row for each estimate of real growth."""
 
 import re
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gdpstan.data.layouts import headers
 from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages
-from gdpstan.data.layouts.axis import Axis
+from gdpstan.data.layouts.found import Found
 from gdpstan.data.numbers import read_numbers
-from gdpstan.data.periods import read_stamp, to_periods
-from gdpstan.data.series import Series
+from gdpstan.data.periods import QUARTERLY, read_stamp
 from gdpstan.data.sheet import Dialect, Sheet
 from gdpstan.data.vintages import to_vintages
 from gdpstan.errors import InputError
@@ -18,11 +17,10 @@ from gdpstan.errors import InputError
 _DATE_BEFORE_REMARK = re.compile(r"[A-Za-z]{3,9}\.? \d\d?, \d{4}|\d{4}-\d\d-\d\d")
 
 
-def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
+def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Found]:
     for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
         gdp, gdi, date = (headers.find(header, [word]) for word in ("realgdp", "realgdi", "releasedate"))
-        has_quarter_above = any(map(read_stamp, sheet.cells[:top, 0]))
-        if gdp is not None and gdi is not None and date is not None and has_quarter_above:
+        if gdp is not None and gdi is not None and date is not None and any(map(read_stamp, sheet.cells[:top, 0])):
             break
     else:
         return []
@@ -41,14 +39,12 @@ def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Series]:
     if not rows:
         return []
 
-    axis = Axis(sheet, 0, rows, quarters)
-    frequency, periods = to_periods(axis.settled(dialect), axis.place)
-    vintages, index = distinct_vintages(to_vintages(dates, None, axis.place))
+    lines, periods = sheet.row_numbers[rows], np.array([quarter.month // 3 for quarter in quarters])
+    vintages, index = distinct_vintages(to_vintages(dates, None, lambda i: sheet.place(rows[i], date)))
     result = []
     for name, values in zip(("gdp", "gdi"), read_numbers(sheet, rows, [gdp, gdi], dialect).T, strict=True):
-        seen = np.flatnonzero(~np.isnan(values))
-        if len(seen):
-            entries = Entries(axis, seen, frequency, periods[seen], values[seen], vintages, index[seen])
-            series = assemble(name, entries, "BEA vintage history", carry_forward)
-            result.append(replace(series, units="compounded"))
+        if (seen := ~np.isnan(values)).any():
+            entries = Entries(sheet, lines[seen], QUARTERLY, periods[seen], values[seen], vintages, index[seen])
+            build = partial(assemble, entries=entries, layout="BEA vintage history", fill=carry_forward)
+            result.append(Found(name, build, QUARTERLY, units="compounded"))
     return result

@@ -1,108 +1,119 @@
-"""Tables with one row for each value."""
+"""Tables with one row for each value, or for each period of each of several series."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data import limits
-from gdpstan.data.layouts import headers
-from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages, with_units
-from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, remarks, with_joined_periods
-from gdpstan.data.numbers import is_number, read_numbers
-from gdpstan.data.periods import to_periods
+from gdpstan.data.conventions import stated_units
+from gdpstan.data.layouts.assemble import Entries, assemble
+from gdpstan.data.layouts.axis import remarks, strays
+from gdpstan.data.layouts.found import Found, by_frequency, empty, failing
+from gdpstan.data.layouts.frequencies import Stretch, Times
+from gdpstan.data.layouts.histories import with_vintages
+from gdpstan.data.layouts.keys import Identity, combined, find_keys, identities, key_column
+from gdpstan.data.layouts.roles import Roles
+from gdpstan.data.numbers import Numbers, read_block
 from gdpstan.data.series import Series
-from gdpstan.data.sheet import Dialect, Sheet, key
-from gdpstan.data.vintages import Vintages, read_vintage, to_vintages
+from gdpstan.data.sheet import Dialect
 from gdpstan.errors import InputError
 
-_STILL_CURRENT = ("", ".", "#N/A", "#NA")
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows of the axis that share their keys, and the first fault among such rows without a period."""
+
+    identity: Identity
+    which: np.ndarray
+    fault: InputError | None
 
 
-def read_long(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str]) -> list[Series]:
-    sheet = with_joined_periods(sheet)
-    words = (headers.PERIOD, headers.VINTAGE, headers.VINTAGE_END, headers.SERIES, headers.VALUE)
-    for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
-        period, vintage, end, names, value = found = [headers.find(header, choices) for choices in words]
-        if period is not None and (vintage is not None or None not in (names, value)):
-            axis = axis_at(sheet, period, below=top)
-            break
-    else:
+def read_long(roles: Roles, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:
+    """The table's series, or none if it turns out not to be a long table."""
+    axis, sheet = roles.axis, roles.axis.sheet
+    if not roles.values:
         return []
-    others = [j for j in range(len(header)) if j not in found and any(map(is_number, sheet.cells[axis.rows, j]))]
-    value_columns = others if value is None else [value]
-    if not axis.rows or not value_columns:
+    _refuse_values_without_header(roles)
+    keys = find_keys(roles)
+    if not keys and roles.vintage is None and not roles.is_sdmx and (roles.repeats_periods or roles.value is None):
         return []
-    if unnamed := [j for j in others if header[j] == ""]:
-        row = next(row for row in axis.rows if sheet.cells[row, unnamed[0]] != "")
-        raise InputError(f"{sheet.place(row, unnamed[0])}: a value under no header. Check the row's separators.")
-    check_other_rows(axis, top, value_columns, notes)
-    values = read_numbers(sheet, axis.rows, value_columns, dialect)
-    stamps = axis.settled(dialect)
+    groups = _groups(roles, keys, notes)
+    numbers, times = read_block(sheet, axis.rows, roles.values, dialect), Times(axis, dialect)
+    around = remarks(
+        axis, [row for row in axis.other_rows(-1)[:200] if row != roles.top and (sheet.cells[row] != "").sum() < 4]
+    )
 
-    spellings: dict[str, str] = {}
-    groups: dict[tuple[str, int], list[int]] = {}
-    for j, column in enumerate(value_columns):
-        for i, row in enumerate(axis.rows):
-            own = "" if column == value else str(header[column])
-            parts = [str(sheet.cells[row, names]) if names is not None else "", own]
-            name = " ".join(filter(None, parts if len(value_columns) > 1 or not parts[0] else parts[:1]))
-            name = spellings.setdefault(key(name), name or default_name)
-            groups.setdefault((name, j), []).append(i)
-    limits.enforce(len(groups), limits.SERIES, sheet.name, "series")
-
-    result, own_cells, cells = [], [], 0
-    for (name, j), members in groups.items():
-        if np.isnan(values[members, j]).all():
-            notes.append(f"{sheet.name}: '{name}' has no numbers and was left out.")
-            continue
-        part = replace(axis, rows=[axis.rows[i] for i in members], stamps=[stamps[i] for i in members])
-        frequency, periods = to_periods(part.stamps, part.place)
-        entries = Entries(part, np.arange(len(members)), frequency, periods, values[members, j])
-        if vintage is None or not any(sheet.cells[part.rows, vintage]):
-            result.append(assemble(name, entries, "long table"))
-        else:
-            result.append(_with_vintages(name, entries, vintage, end, dialect))
-        own_cells.append([name, *(cell for cell in sheet.cells[part.rows[0]] if isinstance(cell, str))])
-        cells += result[-1].values.size
-        limits.enforce(cells, 4 * limits.CELLS, sheet.name, "periods times vintages")
-    return with_units(result, own_cells, remarks(axis, top, []))
-
-
-def _read_dates(axis: Axis, column: int, dialect: Dialect, *, open_ended: bool = False) -> Vintages:
-    stamps = []
-    for row in axis.rows:
-        cell = axis.sheet.cells[row, column]
-        found = read_vintage("9999-12-31" if open_ended and cell in _STILL_CURRENT else cell)
-        if found is None:
-            raise InputError(
-                f"{axis.sheet.place(row, column)}: '{str(cell)[:40]}' is not a vintage. "
-                "Write it like 2009-02 or 2009-02-27."
+    result = []
+    for j, column in enumerate(roles.values):
+        has_number, heading = ~np.isnan(numbers.values[:, j]), roles.header[column]
+        stated = stated_units(((heading, *group.identity.said) for group in groups), around)
+        for group, units in zip(groups, stated, strict=True):
+            name, title, codes = (
+                _name(roles, group.identity, heading, default_name),
+                group.identity.title,
+                group.identity.codes,
             )
-        stamps.append(found[1])
-    return to_vintages(stamps, dialect.date_order, replace(axis, column=column).place)
+            codes = codes if roles.value is not None else (*codes, heading)
+            try:
+                if group.fault:
+                    raise group.fault
+                stretches = times.stretches(group.which, has_number) if has_number[group.which].any() else []
+            except InputError as fault:
+                result.append(Found(name, failing(fault), 0, title, codes))
+                continue
+            build = partial(_build, roles, numbers, j, dialect)
+            found = [Found(name, partial(build, one), one.frequency, title, codes, units) for one in stretches]
+            result += by_frequency(found) or [empty(name, sheet.name, title, codes)]
+    return result
 
 
-def _with_vintages(name: str, entries: Entries, start: int, end: int | None, dialect: Dialect) -> Series:
-    vintages, index = distinct_vintages(_read_dates(entries.axis, start, dialect))
-    entries = replace(entries, vintages=vintages, vintage=index)
-    if end is not None:
-        last_days = _read_dates(entries.axis, end, dialect, open_ended=True).dates
-        return assemble(name, entries, "ALFRED long table", partial(_while_current, vintages, last_days))
-    listed = assemble(name, entries, "long table of whole vintages")
-    if _lists_whole_vintages(listed.values):
-        return listed
-    return assemble(name, entries, "long table of changed values", carry_forward)
+def _refuse_values_without_header(roles: Roles) -> None:
+    sheet, rows = roles.axis.sheet, roles.axis.rows
+    for j in (j for j in roles.others if roles.header[j] == "" and roles.has_numbers(j)):
+        row = rows[np.argmax(sheet.cells[rows, j] != "")]
+        raise InputError(f"{sheet.place(row, j)}: a value under no header. Check the row's separators.")
 
 
-def _while_current(vintages: Vintages, last_days: np.ndarray, values: np.ndarray, entry: np.ndarray) -> np.ndarray:
-    is_current = vintages.dates <= last_days[carry_forward(entry, entry)]
-    return np.where(is_current, carry_forward(values, entry), np.nan)
+def _groups(roles: Roles, keys: list[int], notes: list[str]) -> list[_Group]:
+    axis = roles.axis
+    faults = dict(strays(axis, roles.top, roles.values, notes))
+    rows = np.concatenate([axis.rows, np.array(list(faults), int)])
+    columns = {j: key_column(roles, j, rows) for j in keys}
+    group, distinct = pd.factorize(combined(columns.values(), len(rows)))
+    limits.enforce(len(distinct) * len(roles.values), limits.SERIES_TO_PICK_FROM, axis.sheet.name, "series")
+    members = list(_members(group))
+    return [
+        _Group(
+            identity, which, faults[rows[which[which >= len(axis.rows)][0]]] if which[-1] >= len(axis.rows) else None
+        )
+        for identity, which in zip(
+            identities(roles, columns, rows, np.array([one[0] for one in members])), members, strict=True
+        )
+    ]
 
 
-def _lists_whole_vintages(values: np.ndarray) -> bool:
-    """A table of changes does not repeat a value. In whole vintages, what is absent was withdrawn."""
-    seen = ~np.isnan(values)
-    repeats = (values[:, 1:] == values[:, :-1]).sum()
-    known_so_far = np.maximum.accumulate(seen, axis=1).sum(axis=0)
-    return bool(repeats > seen.sum() / 2 or (repeats and (2 * seen.sum(axis=0) > known_so_far).all()))
+def _members(group: np.ndarray) -> Iterator[np.ndarray]:
+    order, start = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable"), 0
+    for end in np.cumsum(np.bincount(group)).tolist():
+        yield order[start:end]
+        start = end
+
+
+def _name(roles: Roles, identity: Identity, heading: str, default_name: str) -> str:
+    if len(roles.values) > 1:
+        return f"{identity.name} {heading}".strip()
+    is_anonymous = roles.value is not None and (roles.vintage is not None or len(identity.title) > 60)
+    return identity.name or (default_name if is_anonymous else heading)
+
+
+def _build(roles: Roles, numbers: Numbers, j: int, dialect: Dialect, stretch: Stretch, name: str) -> Series:
+    sheet, rows = numbers.sheet, numbers.rows[stretch.which]
+    entries = Entries(
+        sheet, sheet.row_numbers[rows], stretch.frequency, stretch.periods, numbers.checked(stretch.which, j)
+    )
+    if roles.vintage is None or not any(sheet.cells[rows, roles.vintage]):
+        return assemble(name, entries, "SDMX-CSV" if roles.is_sdmx else "long table")
+    return with_vintages(name, entries, roles, roles.vintage, rows, dialect)

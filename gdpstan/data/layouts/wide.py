@@ -1,142 +1,110 @@
 """Tables with one row for each period, and a column for each series, release or vintage."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gdpstan.data import limits
-from gdpstan.data.layouts import headers
-from gdpstan.data.layouts.assemble import Entries, assemble, distinct_vintages, with_units
-from gdpstan.data.layouts.axis import Axis, axis_at, check_other_rows, holds_periods, remarks, with_joined_periods
-from gdpstan.data.numbers import is_number, read_numbers
-from gdpstan.data.periods import Stamp, to_periods
+from gdpstan.data.conventions import stated_units
+from gdpstan.data.layouts import naming
+from gdpstan.data.layouts.assemble import Entries, assemble
+from gdpstan.data.layouts.axis import Axis, axis_at, strays
+from gdpstan.data.layouts.found import Found, by_frequency, empty, failing
+from gdpstan.data.layouts.frequencies import Stretch, Times
+from gdpstan.data.layouts.heading import Heading, read_heading
+from gdpstan.data.layouts.triangles import read_triangles
+from gdpstan.data.numbers import Numbers, is_number, read_block
 from gdpstan.data.series import Series
-from gdpstan.data.sheet import Dialect, Sheet, key
-from gdpstan.data.vintages import read_vintage, to_vintages
+from gdpstan.data.sheet import Dialect, as_text, key
 from gdpstan.errors import InputError
 
-_PERIOD_COLUMNS = 12  # How far across the periods are looked for.
 _RELEASE_NAMES = {"first": "first", "second": "second", "third": "third", "mostrecent": "latest"}
 _GDPPLUS_MEASURES = {"grgdpdata", "grgdidata"}
 
 
-def _find_axis(sheet: Sheet, columns: int) -> Axis | None:
-    sheet = with_joined_periods(sheet)
-    named = {headers.find(row, headers.PERIOD) for row in sheet.cells[: headers.HEADER_ROWS]}
-    candidates = [axis_at(sheet, column) for column in range(min(columns, sheet.cells.shape[1]))]
-    valid = [axis for axis in candidates if holds_periods(axis, is_named=axis.column in named)]
-    most = max((len(axis.rows) for axis in valid), default=0)
-    return next((axis for axis in valid if len(axis.rows) > most / 2), None)
-
-
-def _orient(sheet: Sheet) -> Axis | None:
-    """Periods run down or across. In a triangle both edges have dates, and the periods start first."""
-    down = _find_axis(sheet, _PERIOD_COLUMNS)
-    above = sheet if down is None or len(down.rows) < 3 else _rows_above(sheet, down.rows[0])
-    across = _find_axis(above.transposed(), headers.HEADER_ROWS) if len(above.cells) else None
-    if across is None or len(across.rows) < 2:
-        return down
-    if down and len(down.rows) > 1:
-        first_down, first_across = (min(stamp.month for stamp in axis.stamps) for axis in (down, across))
-        if first_down <= first_across:
-            return down
-    return axis_at(with_joined_periods(sheet.transposed()), across.column)
-
-
-def _rows_above(sheet: Sheet, row: int) -> Sheet:
-    return replace(sheet, cells=sheet.cells[:row], row_numbers=sheet.row_numbers[:row])
-
-
-def _find_header(axis: Axis, columns: list[int]) -> int:
-    """Among titles and metadata: the row that names most columns, and the periods if any does."""
-    cells = axis.sheet.cells
-
-    def merit(row: int) -> tuple[int, int, int]:
-        corner = key(cells[row, axis.column])
-        names = {cell for cell in cells[row, columns] if cell != "" and (read_vintage(cell) or not is_number(cell))}
-        is_remark = corner.endswith(":") or corner in headers.METADATA
-        return len(names), 3 if corner in (*headers.PERIOD, "title") else 0 if is_remark else 2 if corner else 1, row
-
-    best = max(range(max(0, axis.rows[0] - headers.HEADER_ROWS), axis.rows[0]), key=merit, default=None)
-    if best is None or merit(best)[0] == 0:
-        raise InputError(f"{axis.place(0)}: the numbers start without a header. Name the series above them.")
-    return best
-
-
-def read_wide(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str]) -> list[Series]:
-    axis = _orient(sheet)
-    if axis is None:
-        return []
+def read_wide(axis: Axis, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:
     sheet, body = axis.sheet, axis.sheet.cells[axis.rows]
+    limits.enforce(body.shape[1], limits.SERIES_TO_PICK_FROM, sheet.name, "series")
     columns = [j for j in range(body.shape[1]) if j != axis.column and any(map(is_number, body[:, j]))]
     if not columns:
         return []
-    top = _find_header(axis, columns)
-    header = [str(cell).removesuffix(".0") for cell in sheet.cells[top]]
-    for j in [j for j in columns if not header[j]]:
-        if j > axis.column:
-            row = next(row for row in axis.rows if is_number(sheet.cells[row, j]))
-            raise InputError(
-                f"{sheet.place(row, j)}: a value under no header. Name the series, or check the separators."
+    first_number = next(row for row, cells in zip(axis.rows, body, strict=True) if any(map(is_number, cells[columns])))
+    heading = read_heading(axis, columns, first_number)
+    if not heading.columns:
+        return []
+    axis = axis_at(sheet, axis.column, below=heading.top)
+    for stray in strays(axis, heading.top, heading.columns, notes):
+        raise stray.fault
+    names = heading.names()
+    if "" in names and sheet.delimiter and not sheet.is_transposed:  # One separator too many moves a whole row.
+        raise _under_no_header(axis, heading.columns[names.index("")])
+    numbers = read_block(sheet, axis.rows, heading.columns, dialect)
+    stretches = Times(axis, dialect).stretches(np.arange(len(axis.rows)), ~np.isnan(numbers.values).all(axis=1))
+    if found := read_triangles(heading, numbers, stretches, default_name, dialect, notes):
+        return found
+    return _recognised(_series(heading, names, numbers, stretches), default_name) + _without_numbers(heading, columns)
+
+
+def _under_no_header(axis: Axis, column: int) -> InputError:
+    row = next(row for row in axis.rows if is_number(axis.sheet.cells[row, column]))
+    return InputError(
+        f"{axis.sheet.place(row, column)}: a value under no header. Name the series, or check the separators."
+    )
+
+
+def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: list[Stretch]) -> list[Found]:
+    descriptions, result = heading.descriptions(), []
+    layout = "GDPplus workbook" if set(map(key, names)) >= _GDPPLUS_MEASURES else "table"
+    for j, (name, said, units) in enumerate(
+        zip(names, descriptions, stated_units(descriptions, heading.remarks()), strict=True)
+    ):
+        if not name:
+            column = heading.columns[j]
+            result.append(
+                Found(
+                    f"unnamed {numbers.sheet.column_numbers[column]}", failing(_under_no_header(heading.axis, column))
+                )
             )
-        columns.remove(j)  # Row numbers, as R and pandas write them.
-    check_other_rows(axis, top, columns, notes)
-    values = read_numbers(sheet, axis.rows, columns, dialect)
-    frequency, periods = to_periods(axis.settled(dialect), axis.place)
-
-    labels = [read_vintage(header[j]) for j in columns]
-    if sum(map(bool, labels)) > len(labels) / 2:
-        if None in labels:
-            j = columns[labels.index(None)]
-            raise InputError(
-                f"{sheet.place(top, j)}: '{header[j]}' is not a vintage like its neighbours. Correct or remove it."
-            )
-        whole = Entries(axis, np.arange(len(periods)), frequency, periods, values)
-        series = _triangles(whole, list(filter(None, labels)), default_name, dialect, sheet.place(top))
-        series = with_units(series, [[one.name] for one in series], remarks(axis, top, columns))
-        return [replace(one, units="log") if key(one.name) == "gdpplus" else one for one in series]
-
-    limits.enforce(len(columns), limits.SERIES, sheet.name, "series")
-    if unused := [name for j, name in enumerate(header) if name and j != axis.column and j not in columns]:
-        notes.append(f"{sheet.name}: left out, since they hold no numbers: {', '.join(unused)}.")
-    series = [
-        assemble(header[j], Entries(axis, np.arange(len(periods)), frequency, periods, column), "table")
-        for j, column in zip(columns, values.T, strict=True)
-    ]
-    above = [row for row in range(axis.rows[0]) if row >= top or (sheet.cells[row, columns] != "").sum() > 1]
-    own = [[str(cell) for cell in sheet.cells[above, j]] for j in columns]
-    return _recognise(with_units(series, own, remarks(axis, top, columns)), default_name)
-
-
-def _triangles(
-    whole: Entries, labels: list[tuple[str, Stamp]], default_name: str, dialect: Dialect, place: str
-) -> list[Series]:
-    """`whole` has a row of values for each period, with one column for each label."""
-    result = []
-    for name in {key(name): name for name, _ in reversed(labels)}.values():
-        columns = [j for j, (own, _) in enumerate(labels) if key(own) == key(name)]
-        stamps = [labels[j][1] for j in columns]
-        vintages, index = distinct_vintages(to_vintages(stamps, dialect.date_order, lambda _: place))
-        which, column = np.nonzero(~np.isnan(whole.value[:, columns]))
-        cells = replace(
-            whole,
-            which=which,
-            period=whole.period[which],
-            value=whole.value[:, columns][which, column],
-            vintages=vintages,
-            vintage=index[column],
+            continue
+        codes = (*said, ".".join(filter(naming.is_code, said)))
+        own = [stretch for stretch in stretches if not np.isnan(numbers.values[stretch.which, j]).all()]
+        result += by_frequency(
+            [
+                Found(
+                    name,
+                    partial(_build, numbers, j, one, layout),
+                    one.frequency,
+                    naming.title(said, name),
+                    codes,
+                    units,
+                )
+                for one in own
+            ]
         )
-        result.append(assemble(name or default_name, cells, "a column for each vintage"))
-    return result[::-1]
+    return result
 
 
-def _recognise(series: list[Series], default_name: str) -> list[Series]:
-    keys = {key(one.name) for one in series}
+def _build(numbers: Numbers, j: int, stretch: Stretch, layout: str, name: str) -> Series:
+    lines = numbers.sheet.row_numbers[numbers.rows[stretch.which]]
+    entries = Entries(numbers.sheet, lines, stretch.frequency, stretch.periods, numbers.checked(stretch.which, j))
+    return assemble(name, entries, "table of releases" if "@" in name else layout)
+
+
+def _without_numbers(heading: Heading, with_numbers: list[int]) -> list[Found]:
+    sheet, used = heading.axis.sheet, {heading.axis.column, *with_numbers}
+    cells = sheet.cells[heading.describing]
+    return [
+        empty(as_text(name), sheet.name, codes=tuple(map(as_text, filter(None, cells[:, j]))))
+        for j, name in enumerate(sheet.cells[heading.top])
+        if name != "" and j not in used and not (sheet.is_transposed and j < heading.axis.column)
+    ]
+
+
+def _recognised(found: list[Found], default_name: str) -> list[Found]:
+    keys = {key(one.name) for one in found}
     if keys >= _GDPPLUS_MEASURES:
-        return [
-            replace(one, layout="GDPplus workbook", units="log", is_default=key(one.name) in _GDPPLUS_MEASURES)
-            for one in series
-        ]
+        return [replace(one, units="log", is_default=key(one.name) in _GDPPLUS_MEASURES) for one in found]
     if len(keys) > 1 and keys <= set(_RELEASE_NAMES):
-        series = [replace(one, name=f"{default_name}@{_RELEASE_NAMES[key(one.name)]}") for one in series]
-    return [replace(one, layout="table of releases") if "@" in one.name else one for one in series]
+        return [replace(one, name=f"{default_name}@{_RELEASE_NAMES[key(one.name)]}") for one in found]
+    return found

@@ -1,0 +1,79 @@
+"""Unpacking zip, gzip, bzip2 and xz files, within the limit on unpacked size."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from gdpstan.data import limits
+from gdpstan.errors import InputError
+
+ZIP = b"PK\x03\x04"
+DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFError, OSError, ValueError)
+_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_HIDDEN = re.compile(r"(^|/)(\.[^/]|__MACOSX/)")
+_DOCUMENTATION = re.compile(r"meta_?data|read_?me|\.(pdf|html?|xml|json|docx?)$", re.IGNORECASE)
+_DEPTH = 3
+
+
+def damaged(name: str, error: BaseException) -> InputError:
+    return InputError(f"{name} is damaged or protected ({error}). Download it again, or open it and save it again.")
+
+
+def unpack(content: bytes, name: str) -> dict[str, bytes]:
+    """The files inside, by their paths; or the content itself, if it is no archive."""
+    files: dict[str, bytes] = {}
+    waiting, unpacked = [("", content, 0)], 0
+    try:
+        while waiting:
+            path, packed, depth = waiting.pop(0)
+            inner, size = _contents(packed, name, unpacked)
+            unpacked += size
+            if inner is None:
+                files[path] = packed
+            elif depth == _DEPTH:
+                raise InputError(f"{name} holds archives within archives. Unpack it, and give the table itself.")
+            else:
+                waiting += [(f"{path}/{own}".strip("/"), member, depth + 1) for own, member in inner.items()]
+            limits.enforce(len(files) + len(waiting), limits.ARCHIVED_FILES, name, "files")
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise damaged(name, error) from None
+    if not files:
+        raise InputError(f"{name} is an archive with no file in it. Give a table as CSV or .xlsx.")
+    return {path: file for path, file in files.items() if not _DOCUMENTATION.search(path)} or files
+
+
+def _contents(content: bytes, name: str, unpacked: int) -> tuple[dict[str, bytes] | None, int]:
+    """One layer and its size, given the bytes unpacked so far. A workbook is measured but left whole."""
+    if opener := next((opener for mark, opener in _STREAMS.items() if content.startswith(mark)), None):
+        with opener(io.BytesIO(content)) as stream:
+            whole = io.BytesIO()
+            while chunk := stream.read(1 << 20):  # These formats state no size that can be trusted.
+                whole.write(chunk)
+                limits.enforce(unpacked + whole.tell(), limits.UNPACKED_BYTES, name, "unpacked bytes")
+        return {"": whole.getvalue()}, whole.tell()
+    if not content.startswith(ZIP):
+        return None, 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.enforce(unpacked + size, limits.UNPACKED_BYTES, name, "unpacked bytes")
+        paths = set(archive.namelist())
+        if "xl/workbook.xml" in paths:
+            return None, size
+        if paths & {"mimetype", "[Content_Types].xml"}:
+            raise InputError(f"{name} is a document, but not an .xlsx workbook. Save its table as CSV or .xlsx.")
+        members = [one for one in archive.infolist() if not one.is_dir() and not _HIDDEN.search(one.filename)]
+        limits.enforce(len(members), limits.ARCHIVED_FILES, name, "files")
+        return {member.filename: _member(archive, member) for member in members}, size
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)  # Without a size, a member that lies would be inflated whole.
