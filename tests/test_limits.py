@@ -1,5 +1,6 @@
 """Oversized input is refused quickly, in a process with little memory and time."""
 
+import gzip
 import subprocess
 import sys
 import zipfile
@@ -23,6 +24,17 @@ def zip_bomb(path):
                 member.write(bytes(1 << 20))
 
 
+def gzip_bomb(path):
+    path.write_bytes(gzip.compress(b"1" * (1 << 20), 1) * 2000)
+
+
+def zip_of_gzips(path):
+    """Each is within the limit, and all together are not."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in "abcdefghij":
+            archive.writestr(f"{name}.csv.gz", gzip.compress(b"1" * (1 << 20), 1) * 150)
+
+
 def far_off_cell(path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
@@ -36,10 +48,12 @@ def text(content):
 CASES = {
     "bytes": huge_file,
     "unpacked bytes": zip_bomb,
+    "unpacked bytes/gzip": gzip_bomb,
+    "unpacked bytes/nested": zip_of_gzips,
     "cells, counting to the last one in use,": far_off_cell,
     "cells": text(lambda: "period,a\n" + "," * 100_000 + "\n" + "2008Q1,1\n" * 100_000),
     "periods from first to last in 'a'": text(lambda: "period,a\n1000Q1,1\n9999Q1,2\n"),
-    "series": text(lambda: "period," + ",".join(f"s{i}x" for i in range(600)) + "\n2008Q1" + ",1.5" * 600 + "\n"),
+    "series": text(lambda: "period," + ",".join(f"s{i}x" for i in range(10_001)) + "\n2008Q1" + ",1.5" * 10_001 + "\n"),
     "periods times vintages of 'data'": text(
         lambda: "period,vintage,value\n" + "".join(f"{1000 + i}Q1,{1001 + i}-01,1\n" for i in range(4000))
     ),
@@ -57,4 +71,4 @@ def test_quick_refusal(tmp_path, what):
     command = [sys.executable, "-m", "gdpstan", "data", "show", path, "--csv"]
     result = subprocess.run(command, preexec_fn=cap, capture_output=True, text=True)
     assert result.returncode == 2, result.stderr
-    assert f" {what} is more than the limit" in result.stderr
+    assert f" {what.partition('/')[0]} is more than the limit" in result.stderr

@@ -102,3 +102,53 @@ def test_as_of_gives_identical_results(name):
     deleted = gdpstan.fit(name, SIMULATED.data.query("vintage <= '2002-07'"), **OPTIONS[name], **BRIEF)
     assert list(cut.tables) == list(deleted.tables)
     assert all(cut.tables[table].equals(deleted.tables[table]) for table in cut.tables)
+
+
+def _as_sdmx(long, rng):
+    flags = rng.choice(["", "p", "e"], len(long))
+    table = pd.DataFrame({"DATAFLOW": "X:Y(1.0)", "FREQ": "Q", "ITEM": long["series"]}).assign(
+        EDITION=long["vintage"].str.replace("-", ""), TIME_PERIOD=long["period"].str.replace("Q", "-Q")
+    )
+    return table.assign(OBS_VALUE=long["value"], OBS_FLAG=flags, DECIMALS=2).sample(frac=1, random_state=rng)
+
+
+@settings(seeded, max_examples=30)
+@given(triangles(), st.sampled_from(["{y}T{q}", "Q{q} {y}", "{q}. Quartal {y}", "{y}K{q}"]), st.booleans())
+def test_releases_round_trip_as_offices_lay_them_out(tmp_path_factory, triangle, spelling, is_zipped):
+    rng, path = np.random.default_rng(len(triangle)), tmp_path_factory.mktemp("any") / ("a.csv" + ".gz" * is_zipped)
+    months = pd.PeriodIndex(triangle.columns, freq="M")
+    long = triangle.rename_axis(index="period", columns="vintage").stack().dropna().reset_index(name="value")
+    ends = pd.PeriodIndex(long["vintage"], freq="M").asfreq("D").astype(str)
+    expected = long.assign(vintage=ends).to_numpy().tolist()
+    spelt = triangle.rename(index=lambda period: spelling.format(y=period[:4], q=period[-1]))
+    flagged = spelt.map(lambda value: ": c" if np.isnan(value) else f"{value}{rng.choice(['', ' p', '*'])}")
+    two = pd.concat([long.assign(series="GDP"), long.assign(series="GDI", value=-1.5)], ignore_index=True)
+    for layout in (
+        flagged.set_axis(months.strftime("%b-%y 1st"), axis=1),
+        spelt.set_axis([f"{(month - 2).asfreq('Q')} M2" for month in months], axis=1).T,
+        _as_sdmx(two, rng),
+    ):
+        layout.to_csv(path)
+        assert gdpstan.read({"GDP": path}).table.iloc[:, 1:].to_numpy().tolist() == expected
+
+
+@settings(seeded, max_examples=30)
+@given(st.integers(4 * 1850, 4 * 2030), st.integers(12, 30), st.integers(0, 10**6))
+def test_split_periods_round_trip(tmp_path_factory, first, count, seed):
+    path, periods = tmp_path_factory.mktemp("any") / "a.csv", np.arange(first, first + count)
+    values = np.random.default_rng(seed).normal(0, 10 ** (seed % 5), count).round(1)
+    table = pd.DataFrame({"year": periods // 4, "part": [f"Q{period % 4 + 1}" for period in periods], "gdp": values})
+    once = table.assign(year=table["year"].astype(str).mask(table["year"].duplicated(), ""))
+    matrix = table.pivot(index="year", columns="part", values="gdp")
+    bracketed = [f"({-value:,})" if value < 0 else f"{abs(value):,}" for value in values]
+    for text in (
+        once.set_axis(["", "", "gdp"], axis=1).to_csv(index=False, sep=";", decimal=","),
+        once.T.rename(index={"year": "", "part": ""}).to_csv(header=False),
+        matrix.to_csv(),
+        matrix.T.to_csv(),
+        pd.DataFrame({"time": periods / 4, "gdp": bracketed}).to_csv(),
+    ):
+        path.write_text(text)
+        read = gdpstan.read(path).table
+        assert read["period"].tolist() == [label(period, 4) for period in periods]
+        assert read["value"].tolist() == values.tolist()

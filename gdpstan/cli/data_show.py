@@ -2,19 +2,26 @@
 
 import logging
 import sys
+from dataclasses import replace
 from typing import Any
 
 from gdpstan.cli.places import DONE, Target, input_files, read_sources
+from gdpstan.data.picking import choices, containing
+from gdpstan.data.series import Data
 from gdpstan.data.units import apparent_units
+from gdpstan.errors import InputError
 from gdpstan.report.tables import as_text, table_text
 from gdpstan.workflow.output import output_folder
 
 log = logging.getLogger(__name__)
 
+_SCREENFUL = 30
 
-def data_show(csv: bool = False, as_of: str | None = None, **options: Any) -> int:
+
+def data_show(csv: bool = False, as_of: str | None = None, find: str | None = None, **options: Any) -> int:
     target, files = Target("data", options), input_files(options)
-    data = read_sources(options).as_of(as_of)
+    data = read_sources(options)
+    data = (data if find is None else _containing(data, find)).as_of(as_of)
     for note in data.notes:
         log.info("%s", note)
     if csv:
@@ -23,9 +30,26 @@ def data_show(csv: bool = False, as_of: str | None = None, **options: Any) -> in
     from gdpstan.report.data_plot import data_plot
     from gdpstan.report.style import save_figure
 
-    summary = data.summary.assign(units=[apparent_units(one) or "unclear" for one in data.series])
     folder = target.checked(*files).folder
     with output_folder(folder, target.overwrite) as stage:
         save_figure(data_plot(data), stage / "data.png")
-    print("The data are simulated.\n" * data.is_simulated + f"{as_text(summary)}\n\nPicture: {folder / 'data.png'}")
+    print("The data are simulated.\n" * data.is_simulated + f"{_summary(data)}\n\nPicture: {folder / 'data.png'}")
     return DONE
+
+
+def _containing(data: Data, text: str) -> Data:
+    found, unread = containing(data.series, text), containing(data.unread, text)
+    if not found:
+        missing = f"--find: no series has '{text}' in its name, code or title. Try fewer words."
+        raise InputError(unread[0].fault if unread else f"{missing} {choices(data.series, hint=False)}")
+    return replace(data, series=tuple(found))
+
+
+def _summary(data: Data) -> str:
+    table = data.summary.assign(units=[apparent_units(one) or "unclear" for one in data.series])
+    if any(one.code for one in data.series):
+        table.insert(1, "code", [one.code for one in data.series])
+    if any(one.title for one in data.series):
+        table["title"] = [one.title for one in data.series]
+    hint = f"\n\n{len(table):,} series. Narrow the list with --find WORD, and pick one as CODE=FILE or with --measures."
+    return as_text(table) + hint * (len(table) > _SCREENFUL)

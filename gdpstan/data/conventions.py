@@ -20,7 +20,7 @@ _CODES = {
     "yoy": _any_of(
         r"_PC1(_\d+)?\b", r"[QM]659[SN]\b", r"RO1Q\d{3}[SN]BEA", r"PCH_SM", rf"{_TRANSFORMATION}GY\b", r"^GYSA$"
     ),
-    "compounded": _any_of(r"_PCA(_\d+)?\b", r"R[LPV]1Q\d{3}SBEA", r"PCH_ANN"),
+    "compounded": _any_of(r"_PCA(_\d+)?\b", r"R[LPV]1Q\d{3}SBEA", r"^[AB]\d{3}RL$", r"PCH_ANN"),
     "log": _any_of(r"_CCA(_\d+)?\b"),
     AMBIGUOUS: _any_of(r"_(CCH|CHG|CH1)(_\d+)?\b"),
 }

@@ -35,7 +35,7 @@ _SPELLINGS = {
 }
 _CLEANERS = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 _UNFIT = math.inf  # The reading of a cell that a decimal mark does not fit.
-_PLAIN_LENGTH = 24
+_PLAIN_LENGTH, _BATCH = 24, 1 << 16
 
 
 @lru_cache(maxsize=1 << 16)
@@ -62,13 +62,16 @@ def is_number(cell: str | float) -> bool:
 
 
 def _all_readings(cells: np.ndarray) -> np.ndarray:
-    """`_readings` of many cells. Those of only digits, a sign and a point are converted together."""
-    readings, is_plain = np.empty((len(cells), 2)), np.zeros(len(cells), bool)
-    if len(cells) > 1000 and pd.api.types.infer_dtype(cells) == "string":
-        for start in range(0, len(cells), 1 << 16):
-            batch = slice(start, start + (1 << 16))
-            is_plain[batch], readings[batch] = _plain_readings(cells[batch])
-    readings[~is_plain] = np.array(list(map(_readings, cells[~is_plain]))).reshape(-1, 2)
+    """`_readings` of many cells. Floats, and text of only digits, a sign and a point, are converted together."""
+    readings = np.empty((len(cells), 2))
+    is_done = np.fromiter(map(float.__instancecheck__, cells), bool, len(cells))
+    floats = cells[is_done].astype(float)
+    readings[is_done] = np.where(np.isfinite(floats), floats, _UNFIT)[:, None]
+    texts = np.flatnonzero(~is_done)
+    for start in range(0, len(texts), _BATCH):
+        batch = texts[start : start + _BATCH]
+        is_done[batch], readings[batch] = _plain_readings(cells[batch])
+    readings[~is_done] = np.array(list(map(_readings, cells[~is_done]))).reshape(-1, 2)
     return readings
 
 
@@ -129,13 +132,13 @@ def read_block(sheet: Sheet, rows: Sequence[int] | np.ndarray, columns: Sequence
     if len(columns) == 1:
         block = sheet.coded(columns[0]).at(rows)
     else:
-        block = Coded(*pd.factorize(sheet.cells[np.ix_(rows, columns)].ravel()))
+        block = Coded(*pd.factorize(sheet.cells[np.ix_(rows, np.array(columns))].ravel()))
     codes, readings = block.codes.reshape(len(rows), len(columns)), _all_readings(block.cells)
     for_point, for_comma = (np.isfinite(readings) & np.isinf(readings[:, ::-1])).sum(axis=0)
     mark = dialect.decimal or ("comma" if for_comma > for_point else "point")
     values = readings[:, list(_SPELLINGS).index(mark)]
     is_bracketed = values < 0
-    is_bracketed[is_bracketed] = [str(cell).lstrip("$£€¥ ")[0] == "(" for cell in block.cells[is_bracketed]]
+    is_bracketed[is_bracketed] = [isinstance(cell, str) and "(" in cell[:3] for cell in block.cells[is_bracketed]]
     numbers = Numbers(sheet, rows, columns, values[codes], mark, is_bracketed[codes] if is_bracketed.any() else None)
     if not (dialect.decimal or for_point or for_comma):
         for code in np.flatnonzero(np.isfinite(values) & (readings[:, 0] != readings[:, 1])):

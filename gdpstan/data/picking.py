@@ -32,8 +32,9 @@ def some_of(names: Iterable[str]) -> str:
     return f"{', '.join(distinct[: _MOST_LISTED - 2])} and {len(distinct) - _MOST_LISTED + 2:,} more"
 
 
-def choices(series: Sequence[Described]) -> str:
-    return f"Choose from: {some_of(one.name for one in series)}." + f" {_FIND}" * (len(series) > _MOST_LISTED)
+def choices(series: Sequence[Described], *, hint: bool = True) -> str:
+    is_cut = hint and len(series) > _MOST_LISTED
+    return f"Choose from: {some_of(one.name for one in series)}." + f" {_FIND}" * is_cut
 
 
 def _dotted(text: str) -> str:

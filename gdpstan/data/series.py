@@ -26,7 +26,7 @@ class Series:
     units: str | None = None  # As the file states them: levels, compounded, log, qoq, yoy or ambiguous.
     is_default: bool = True
     title: str = ""
-    codes: tuple[str, ...] = ()  # What else the file calls it: its code, its key and the key's parts.
+    codes: tuple[str, ...] = ()  # What else the file calls it: first its code or full key, if it has one.
 
     @property
     def periods(self) -> np.ndarray:
@@ -35,6 +35,11 @@ class Series:
     @property
     def latest(self) -> np.ndarray:
         return self.values[:, -1]
+
+    @property
+    def code(self) -> str:
+        """Its code or key, if the name is not that already."""
+        return self.codes[0] if self.codes and self.codes[0] != self.name else ""
 
     def place(self, period: int | None = None) -> str:
         if period is None:

@@ -27,10 +27,10 @@ class Dialect:
     date_order: str | None = None  # dmy or mdy
 
 
-@lru_cache(maxsize=1 << 12, typed=True)
+@lru_cache(maxsize=1 << 14, typed=True)
 def key(name: object) -> str:
     """A name without its letter case, spacing and underscores, for matching."""
-    return re.sub(r"[\s_-]+", "", str(name)).casefold()
+    return "".join(str(name).replace("_", "").replace("-", "").split()).casefold()
 
 
 def plain(text: str) -> str:
@@ -78,9 +78,15 @@ class Coded(NamedTuple):
         return np.fromiter(map(bool, map(test, self.cells)), bool, len(self.cells))[self.codes]
 
 
-def _tidy_column(column: Coded) -> Coded:
-    whole = "".join(column.cells)
-    return column if whole.isascii() and whole.isprintable() and " " not in whole else column.mapped(_tidy)
+def tidy_column(heading: str, column: pd.Series) -> Coded:
+    """A column as pandas parsed it, under its first cell."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, cells = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+    else:
+        codes, cells = pd.factorize(column.to_numpy(float if column.dtype.kind in "fiu" else object))
+    if cells.dtype == float and _tidy(heading):  # Numbers need no tidying, and are too many to look at one by one.
+        return Coded(np.append(0, codes + 2), np.concatenate([np.array([_tidy(heading), ""], object), cells]))
+    return Coded(np.append(0, codes + np.int64(2)), np.append(np.array([heading, ""], object), cells)).mapped(_tidy)
 
 
 @dataclass(frozen=True)
@@ -109,9 +115,8 @@ class Sheet:
 
     @classmethod
     def of_columns(cls, name: str, columns: list[Coded], delimiter: str) -> "Sheet":
-        """The same from whole columns of text, without a step for each cell."""
-        tidy = {number: _tidy_column(column) for number, column in enumerate(columns, 1)}
-        tidy = {number: column for number, column in tidy.items() if any(column.cells)}
+        """The same from tidy columns, without a step for each cell."""
+        tidy = {number: column for number, column in enumerate(columns, 1) if any(cell != "" for cell in column.cells)}
         _require_cells(name, len(tidy))
         blank = np.arange(len(columns[0].codes))
         for column in tidy.values():
@@ -130,7 +135,7 @@ class Sheet:
             self._coded[column] = Coded(*pd.factorize(self.cells[:, column]))
         return self._coded[column]
 
-    def with_column(self, column: int, cells: Sequence, without: Sequence[int] = ()) -> "Sheet":
+    def with_column(self, column: int, cells: Sequence | np.ndarray, without: Sequence[int] = ()) -> "Sheet":
         changed = self.cells.copy()
         changed[:, column] = cells
         kept = np.delete(np.arange(changed.shape[1]), list(without))

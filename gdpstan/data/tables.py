@@ -71,7 +71,9 @@ def _told_apart(found: list[Found]) -> list[Found]:
     for i, one in enumerate(found):
         if counts[key(one.name)] > 1 and not one.is_empty:
             numbers[key(one.name)] += 1
-            result[i] = replace(one, name=f"{one.name} ({numbers[key(one.name)]})", codes=(one.name, *one.codes))
+            result[i] = replace(
+                one, name=f"{one.name} ({numbers[key(one.name)]})", codes=(*(one.codes or ("",)), one.name)
+            )
     return result
 
 

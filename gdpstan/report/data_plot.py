@@ -1,5 +1,7 @@
 """The picture that `gdpstan data show` draws."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 import plotnine as p9
@@ -11,6 +13,11 @@ from gdpstan.report import charts
 from gdpstan.report.style import SIMULATED
 
 _PANELS, _PERIODS, _VINTAGES = 6, 40, 40
+_CAPTION_WIDTH = 48
+
+
+def _caption(name: str) -> str:
+    return textwrap.fill(name, _CAPTION_WIDTH)
 
 
 def _recent_vintages(series: Series) -> pd.DataFrame:
@@ -27,7 +34,7 @@ def _recent_vintages(series: Series) -> pd.DataFrame:
         .unstack()
         .dropna()
         .reset_index(name="value")
-        .assign(panel=panel)
+        .assign(panel=_caption(panel))
     )
 
 
@@ -37,6 +44,8 @@ def data_plot(data: Data) -> p9.ggplot:
             pd.concat(map(_recent_vintages, revised[:_PANELS])), y="Each vintage less the latest"
         )
     else:
-        table = data.table.assign(panel=lambda rows: rows["series"].str.partition("@")[0])
-        plot = charts.lines(table[table["panel"].isin(table["panel"].unique()[:_PANELS])], y="Value as given")
+        measures = list(dict.fromkeys(one.name.partition("@")[0] for one in data.series))[:_PANELS]
+        table = Data(tuple(one for one in data.series if one.name.partition("@")[0] in measures)).table
+        panels = {name: _caption(name.partition("@")[0]) for name in table["series"].unique()}
+        plot = charts.lines(table.assign(panel=table["series"].map(panels)), y="Value as given")
     return plot + (p9.labs(subtitle=SIMULATED) if data.is_simulated else None)

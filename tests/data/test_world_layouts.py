@@ -56,70 +56,124 @@ PERIODS = [
     "{q}e trimestre {y}", "{q}º trimestre de {y}", "{roman} trimestre {y}", "{roman}/{y}", "{y}T{roman}",
     "{q}e kwartaal {y}", "{y} {q}. kvartal", "{roman} kw. {y}", "{span} {y}", "{y} Quarter {q}", "{month} {y}",
     "{y}年{m}-{e}月期", "{y}年第{q}四半期", "令和{era}年{m}～{e}月", "{slash}{m:2}-{e:2}.", "{y}.{q}Q", "{once} Q{q}",
-    "{decimal}", "{y}.{q}", "{y}{q}", "{y}{e:02}", "{y} Q{q} (p)", "{y}Q{q}*", "{y}q{q}",
+    "{decimal}", "{y}.{q}", "{y}{q}", "{y}{e:02}", "{y}.{e:02}", "{y} Q{q} (p)", "{y}Q{q}*", "{y}q{q}",
 ]  # fmt: skip
 LAYOUTS = {
     **{pattern: (down("period,a,b", pattern + ",{a},{b}"), ["a", "b"]) for pattern in PERIODS},
     "SDMX 1": (
-        down("DATAFLOW,LAST UPDATE,freq,na_item,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG,DECIMALS",
-             "X:Y(1.0),01/02/22 23:00:00,Q,B1GQ,AT,{y}-Q{q},{a},{flag},2", "X:Y(1.0),01/02/22 23:00:00,Q,B1GQ,NA,{y}-Q{q},{b},,2"),
+        down(
+            "DATAFLOW,LAST UPDATE,freq,na_item,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG,DECIMALS",
+            "X:Y(1.0),01/02/22 23:00:00,Q,B1GQ,AT,{y}-Q{q},{a},{flag},2",
+            "X:Y(1.0),01/02/22 23:00:00,Q,B1GQ,NA,{y}-Q{q},{b},,2",
+        ),
         ["Q.B1GQ.AT", "Q.B1GQ.NA"],
     ),
     "SDMX with labels in the cells": (
-        down("DATAFLOW,FREQ: Frequency,REF_AREA: Area,TIME_PERIOD: Time,OBS_VALUE,UNIT_MULT: Multiplier",
-             "X:Y(1.0),Q: Quarterly,AU: Australia,{y}-Q{q}: {y}-Q{q},{a},6: Millions", "X:Y(1.0),Q: Quarterly,FJ: Fiji,{y}-Q{q},{b},6: Millions"),
+        down(
+            "DATAFLOW,FREQ: Frequency,REF_AREA: Area,TIME_PERIOD: Time,OBS_VALUE,UNIT_MULT: Multiplier",
+            "X:Y(1.0),Q: Quarterly,AU: Australia,{y}-Q{q}: {y}-Q{q},{a},6: Millions",
+            "X:Y(1.0),Q: Quarterly,FJ: Fiji,{y}-Q{q},{b},6: Millions",
+        ),
         ["Q.AU", "Q.FJ"],
     ),
     "SDMX 2 with label columns": (
-        down("STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,ACTION,FREQ,Frequency,REF_AREA,Area,TIME_PERIOD,Time period,OBS_VALUE,Value,QUAL,Grade",
-             "dataflow,X:Y,Accounts,I,Q,Quarterly,AU,Australia,{y}-Q{q},,{a},,{flag},{state}", "dataflow,X:Y,Accounts,I,Q,Quarterly,FJ,Fiji,{y}-Q{q},,{b},,,"),
+        down(
+            "STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,ACTION,FREQ,Frequency,REF_AREA,Area,"
+            "TIME_PERIOD,Time period,OBS_VALUE,Value,QUAL,Grade",
+            "dataflow,X:Y,Accounts,I,Q,Quarterly,AU,Australia,{y}-Q{q},,{a},,{flag},{state}",
+            "dataflow,X:Y,Accounts,I,Q,Quarterly,FJ,Fiji,{y}-Q{q},,{b},,,",
+        ),
         ["Q.AU", "Q.FJ"],
     ),
     "SDMX with the period first": (
-        down("TIME_PERIOD,OBS_VALUE,FREQ,ITEM,OBS_STATUS", "{y}-Q{q},{a},Q,P3,{flag}", "{y}-Q{q},{b},Q,P6,A"), ["P3", "P6"],
+        down("TIME_PERIOD,OBS_VALUE,FREQ,ITEM,OBS_STATUS", "{y}-Q{q},{a},Q,P3,{flag}", "{y}-Q{q},{b},Q,P6,A"),
+        ["P3", "P6"],
     ),
     "vectors": (
-        down("REF_DATE,GEO,Estimates,UOM_ID,VECTOR,COORDINATE,VALUE,STATUS",
-             "{y}-{m:02},Canada,Output,81,v11,1.1,{a},{flag}", "{y}-{m:02},Canada,Exports,81,v12,1.2,{b},"),
+        down(
+            "REF_DATE,GEO,Estimates,UOM_ID,VECTOR,COORDINATE,VALUE,STATUS",
+            "{y}-{m:02},Canada,Output,81,v11,1.1,{a},{flag}",
+            "{y}-{m:02},Canada,Exports,81,v12,1.2,{b},",
+        ),
         ["v11", "v12"],
     ),
     "a flat file with the quarter as a key": (
-        down("Zeit_Code;Zeit;1_Auspraegung_Code;1_Auspraegung_Label;2_Auspraegung_Label;VGR014__BIP;VGR014__q",
-             "JAHR;{y};QUART{q};{q}. Quartal;nominal;{a};e", "JAHR;{y};QUART{q};{q}. Quartal;real;{b};{flag}").replace(".5", ",5").replace(".25", ",25").replace(".75", ",75"),
+        down(
+            "Zeit_Code;Zeit;1_Auspraegung_Code;1_Auspraegung_Label;2_Auspraegung_Label;VGR014__BIP;VGR014__q",
+            "JAHR;{y};QUART{q};{q}. Quartal;nominal;{a};e",
+            "JAHR;{y};QUART{q};{q}. Quartal;real;{b};{flag}",
+        ),
         ["nominal", "real"],
     ),
     "words that are not known": (
-        down("maa,neljännes ja vuosi,tila,arvo", "Suomi,{y}Q{q},{state},{a}", "Viro,{y}Q{q},{state},{b}"), ["Suomi", "Viro"],
+        down("maa,neljännes ja vuosi,tila,arvo", "Suomi,{y}Q{q},{state},{a}", "Viro,{y}Q{q},{state},{b}"),
+        ["Suomi", "Viro"],
     ),
     "numbered countries": (down("id,year,quarter,gdp", "7,{y},{q},{a}", "9,{y},{q},{b}"), ["7", "9"]),
-    "keys written once": (down("country,period,value", "{first},{y}Q{q},{a}", "{second},{y}Q{q},{b}"), ["Spain", "Peru"]),
+    "keys written once": (
+        down("country,period,value", "{first},{y}Q{q},{a}", "{second},{y}Q{q},{b}"),
+        ["Spain", "Peru"],
+    ),
     "an index column": (down(",date,series,value", "{i},{y}Q{q},a,{a}", "1{i},{y}Q{q},b,{b}"), ["a", "b"]),
     "an index read and saved again": (down("Unnamed: 0,date,a,b", "{i},{y}Q{q},{a},{b}"), ["a", "b"]),
     "row names without a header": (down('"date" "a" "b"', '"{i}" "{y}Q{q}" {a} {b}'), ["a", "b"]),
     "R's print of two series": (down("              a      b", "{y} Q{q} {a:7.2f} {b:6.2f}"), ["a", "b"]),
-    "the year once, beside its quarters": (down(";;a;b\n;;2015=100;Prozent", "{once};{q}. Quartal;{a};{b}"), ["a", "b"]),
+    "the year once, beside its quarters": (
+        down(";;a;b\n;;2015=100;Prozent", "{once};{q}. Quartal;{a};{b}"),
+        ["a", "b"],
+    ),
     "the year once, beside bare numbers": (down(",,a,b", "{once},{q},{a},{b}"), ["a", "b"]),
     "each year on a line of its own": (
-        down(",a,b", "{once},,\n{roman},{a},{b}").replace("\n,,\n", "\n"), ["a", "b"],
+        down(",a,b", "{once},,\n{roman},{a},{b}").replace("\n,,\n", "\n"),
+        ["a", "b"],
     ),
     "years over quarters": (
-        "Table 3\n" + across(("Line,", "{once}"), (",", "Q{q}"), ("1,Goods", "{a}"), ("2,Goods", "{b}")), ["1 Goods", "2 Goods"],
+        "Table 3\n" + across(("Line,", "{once}"), (",", "Q{q}"), ("1,Goods", "{a}"), ("2,Goods", "{b}")),
+        ["1 Goods", "2 Goods"],
     ),
     "quarters over years": (across(("", "{span}"), ("", "{y}"), ("a", "{a}"), ("b", "{b}")), ["a", "b"]),
     "headings between the series": (
-        across(("", "{y}Q{q}"), ("Spain", ""), ("GDP", "{a}"), ("Peru", ""), ("GDP", "{b}")), ["Spain GDP", "Peru GDP"],
+        across(("", "{y}Q{q}"), ("Spain", ""), ("GDP", "{a}"), ("Peru", ""), ("GDP", "{b}")),
+        ["Spain GDP", "Peru GDP"],
     ),
     "two rows of header": (down(",GDP,\n,real,nominal\n,bn,bn", "{y}Q{q},{a},{b}"), ["real", "nominal"]),
     "a header that is split over rows": (down(",Output,\n,,Exports", "{y}Q{q},{a},{b}"), ["Output", "Exports"]),
     "a title that is a date": ("mars 2022\n" + PLAIN, ["a", "b"]),
     "keys joined by commas": (
-        across(("unit,geo\\TIME_PERIOD", "{y}-Q{q} "), ("MEUR,AT", "{a} {flag}"), ("MEUR,BE", "{b} be"), ("MEUR,CY", ": c"), gap="\t"),
+        across(
+            ("unit,geo\\TIME_PERIOD", "{y}-Q{q} "),
+            ("MEUR,AT", "{a} {flag}"),
+            ("MEUR,BE", "{b} be"),
+            ("MEUR,CY", ": c"),
+            gap="\t",
+        ),
         ["MEUR,AT", "MEUR,BE"],
     ),
     "keys, notes and an update time across": (
-        across(("ISO;Code;Country;Notes;Last update", "{y}-T{q}"), ("PER;GDP;Peru;One;02/03/2022", "{a}"),
-               ("PER;GDI;Peru;Two;04/03/2022", "{b}"), gap=";"),
+        across(
+            ("ISO;Code;Country;Notes;Last update", "{y}-T{q}"),
+            ("PER;GDP;Peru;One;02/03/2022", "{a}"),
+            ("PER;GDI;Peru;Two;04/03/2022", "{b}"),
+            gap=";",
+        ),
         ["GDP", "GDI"],
+    ),
+    "a label on each period": (across(("item", "GDP {y}K{q}"), ("a", "{a}"), ("b", "{b}")), ["a", "b"]),
+    "dates among the titles": (
+        "Last updated:,30/01/2024 11:00\n" + across(("TIME", "{y}-Q{q},"), ("a", "{a},{flag}"), ("b", "{b},")),
+        ["a", "b"],
+    ),
+    "rows that say when series start": (
+        down(",Output,Exports\nSeries Start,Sep-1959,Dec-1959\nNo. Obs,250,249\nSeries ID,A1,A2", "{y}-{e:02},{a},{b}"),
+        ["A1", "A2"],
+    ),
+    "countries with numbers": (
+        across(("Country,Code", "{y}Q{q}"), ("Peru,293", "{a}"), ("Chile,228", "{b}")),
+        ["Peru", "Chile"],
+    ),
+    "an ID for each row": (
+        down("ID;Soort;Perioden;Bbp", "{i};A1;{y}KW0{q};{a}", "2{i};A2;{y}KW0{q};{b}"),
+        ["A1", "A2"],
     ),
     "flags": (down("period,a,b", "{y}Q{q},{a}{flag},{b} (e)") + "2021Q3,[x],***\n", ["a", "b"]),
     "zip": (zipped(data_csv=PLAIN, data_MetaData_csv="Start,Cube\n2019-07-01,36100104\n"), ["a", "b"]),
@@ -130,9 +184,10 @@ LAYOUTS = {
     "Stata days, with an index": (stata("td", version=118), ["a", "b"]),
     "Shift JIS": (PLAIN.replace("period,a,b", ",国内総生産,輸出").encode("cp932"), ["国内総生産", "輸出"]),
     "accents that would pass as Shift JIS": (
-        PLAIN.replace("a,b", "Veränderung,l’année").encode("cp1252"), ["Veränderung", "l’année"],
+        PLAIN.replace("a,b", "Veränderung,l’année").encode("cp1252"),
+        ["Veränderung", "l’année"],
     ),
-}  # fmt: skip
+}
 
 
 @pytest.fixture
@@ -235,6 +290,8 @@ def test_signs_and_flags(read, cell, value):
         (down("period,LAST UPDATE,value", "{y}Q{q},2022-01-05,{a}", "{y}Q{q},2022-04-05,{b}"), "is repeated"),
         (down("geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG", "AT,{y}Q{q},{a},", "AT,{y}Q{q},{b},p"), "is repeated"),
         ("Year Q1 Q2 Q3 Q4\n2019 1.5 2.5\n2020 1.5 2.5 3.5 4.5\n", "2019 has too few values.*NA"),
+        (down("date,a,date,b", "{y}Q{q},{a},2{i}00Q1,{b}"), "row 2, column 3: a second table has other periods"),
+        ("Release date,2019Q4,2020Q1\n2019Q3,1,1\n2019Q4,2,2\n2020Q1,,3\n", "quarter of its own label"),
         (zipped(one_csv=PLAIN, two_csv=PLAIN), "one.csv.*two.csv.*--sheet"),
         (gzip.compress(PLAIN.encode())[:-20], "damaged"),
         (stata("tq")[:300], "damaged"),
@@ -247,3 +304,12 @@ def test_doubts_are_refused_with_their_cause(read, content, message):
 
 def test_a_file_in_an_archive_is_chosen_like_a_sheet(read):
     assert rows(read(zipped(one_csv="period,x\n2020Q1,1\n", two_csv=PLAIN), sheet="two")) == expected(["a", "b"])
+
+
+def test_countries_stay_apart_however_their_years_lie(read):
+    data = read("country,year,gdp\nItaly,1,800\nItaly,1500,1100\nPeru,1820,700\nPeru,1821,710\n")
+    assert rows(data) == [["Italy", "1", 800], ["Italy", "1500", 1100], ["Peru", "1820", 700], ["Peru", "1821", 710]]
+
+
+def test_vintages_without_dates_are_not_taken_for_series_in_silence(read):
+    assert "look like vintages" in read("period,v1,v2,v3\n2019Q4,2,2,2\n2020Q1,,3,3\n2020Q2,,,4\n").notes[0]

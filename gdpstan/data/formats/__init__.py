@@ -34,7 +34,7 @@ def read_sheets(content: bytes, name: str, dialect: Dialect, notes: list[str]) -
     """Each file in an archive counts as a sheet, and is chosen like one."""
     files = unpack(content, name)
     if len(files) == 1:
-        return _file_sheets(*files.values(), name, dialect, notes)
+        return _file_sheets(next(iter(files.values())), name, dialect, notes)
     chosen = [path for path in files if key(dialect.sheet) in map(key, _spellings(PurePosixPath(path)))]
     if dialect.sheet and not chosen:
         raise InputError(f"{name} holds no file '{dialect.sheet}'. Choose from: {', '.join(list(files)[:20])}.")

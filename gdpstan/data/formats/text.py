@@ -3,17 +3,19 @@
 import csv
 import io
 import re
+import warnings
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.data import limits
-from gdpstan.data.sheet import Coded, Sheet
+from gdpstan.data.sheet import Sheet, tidy_column
 from gdpstan.errors import InputError
 
 _SAMPLE_LINES = 300
 _LONG_TEXT, _NARROW = 1 << 20, 150  # Characters and columns at which pandas's parser pays.
+_PLAIN_NUMBER = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|NaN|NA|:)?", re.ASCII)
 _WORD = re.compile(r'"[^"]*"|\S+')
 
 
@@ -64,30 +66,41 @@ def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: i
     except InputError:
         return None
     width = max(map(len, sample))
-    full = [row for row in sample if len(row) == width]
-    if not 0 < width <= _NARROW or len(sample[0]) == width - 1:
+    if not 0 < width <= _NARROW or len(sample[0]) == width - 1 or text[: len(head[0])].count('"') % 2:
         return None
     limits.enforce(height * width, limits.CELLS, name, "cells")
-    # Sorting the categories of a column of values would take longer than all the rest.
-    types = {j: object if _is_varied(cells) else "category" for j, cells in enumerate(zip(*full, strict=True))}
+    body = [row for row in sample[1:30] + _spread_rows(text, delimiter) if len(row) == width]
+    types = {j: _type(cells, delimiter) for j, cells in enumerate(zip(*body, strict=True))}
     try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()), sep=delimiter, names=range(width), dtype=types, na_filter=False,
-            skip_blank_lines=False, skipinitialspace=True,
-        )  # fmt: skip
-    except ValueError:
+        with warnings.catch_warnings(action="ignore"):  # Of text among numbers, which is kept as it is.
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
+                dtype={j: kind for j, kind in types.items() if kind}, float_precision="round_trip",
+                keep_default_na=False, na_values={j: ["", "NaN", "NA", ":"] for j, kind in types.items() if not kind},
+                skipinitialspace=True,
+            )  # fmt: skip
+    except (ValueError, OverflowError):
         return None
-    return Sheet.of_columns(name, [_coded(frame.pop(j)) for j in range(width)], delimiter)
+    if not types or not isinstance(frame.index, pd.RangeIndex):
+        return None
+    headings = sample[0] + [""] * (width - len(sample[0]))
+    return Sheet.of_columns(name, [tidy_column(heading, frame.pop(j)) for j, heading in enumerate(headings)], delimiter)
 
 
-def _is_varied(cells: tuple[str, ...]) -> bool:
-    return len(set(cells)) > len(cells) / 3
+def _spread_rows(text: str, delimiter: str) -> list[list[str]]:
+    """Rows from all over the text, since its first series may be unlike the rest."""
+    pieces = (text[start : start + 4000].splitlines() for start in range(0, len(text), len(text) // _SAMPLE_LINES))
+    return [
+        next(csv.reader(lines[1:2], delimiter=delimiter, skipinitialspace=True)) for lines in pieces if len(lines) > 2
+    ]
 
 
-def _coded(column: pd.Series) -> Coded:
-    if column.dtype == object:
-        return Coded(*pd.factorize(column.to_numpy()))
-    return Coded(column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object))
+def _type(cells: tuple[str, ...], delimiter: str) -> str | None:
+    """None lets pandas parse numbers, where a point can only be a decimal point."""
+    if len(set(cells)) <= len(cells) / 2:
+        return "category"
+    is_point_sure = delimiter == "," or any(re.search(r"\.(\d\d?|\d{4,})$", cell) for cell in cells)
+    return None if is_point_sure and all(map(_PLAIN_NUMBER.fullmatch, cells)) else "object"
 
 
 def _aligned(rows: list[list[str]], lines: list[str]) -> list[list[str]]:

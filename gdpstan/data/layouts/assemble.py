@@ -31,7 +31,7 @@ class Entries:
         return f"{self.sheet.name}, {self.sheet.line} {self.lines[i]}"
 
 
-class _Lines(Mapping[int, str]):
+class Lines(Mapping[int, str]):
     """Where each period stands, put into words only when a message needs it."""
 
     def __init__(self, word: str, periods: np.ndarray, numbers: np.ndarray) -> None:
@@ -74,7 +74,7 @@ def assemble(name: str, entries: Entries, layout: str, fill: Fill | None = None)
     frequency = _own_frequency(entries.frequency, periods)
     step = entries.frequency // frequency
     start, end = int(periods.min()), int(periods.max())
-    lines = _Lines(sheet.line, periods // step, entries.lines[seen])
+    lines = Lines(sheet.line, periods // step, entries.lines[seen])
     values = values[start - first : end - first + 1 : step]
     series = Series(name, frequency, start // step, values, vintages, sheet.name, layout, lines)
     return series.trimmed() if vintages else series

@@ -1,5 +1,6 @@
 """Finding the rows that hold data, and the period of each."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from gdpstan.data.sheet import Sheet
 from gdpstan.errors import InputError
 
 _PERIOD_COLUMNS = 20  # How far across the periods are looked for.
+_FEW_DATES = 8
+_LABELLED = re.compile(r"(?P<before>(.*[^\d.])?)(?P<period>[12]\d{3}([-. ]?[KMQTkmqt]\d\d?)?)(?P<after>( \D.*)?)")
 _MOST_NOTES = 5
 
 
@@ -49,11 +52,8 @@ def axis_at(sheet: Sheet, column: int, below: int = -1, *, is_named: bool = Fals
 
 def _stamp_of(cell: object) -> Stamp | None:
     """SDMX may label a period with itself: `2021-Q1: 2021-Q1`."""
-    return read_stamp(cell) or (
-        read_stamp(cell.partition(": ")[0])
-        if isinstance(cell, str) and cell[:4].isdigit() and cell[-1].isdigit() and ": " in cell[:12]
-        else None
-    )
+    doubled = isinstance(cell, str) and re.fullmatch(r"(\d{4}[\w-]*): .*\d", cell)
+    return read_stamp(cell) or (read_stamp(doubled[1]) if doubled else None)
 
 
 def _holds_periods(axis: Axis) -> bool:
@@ -69,32 +69,79 @@ def _holds_periods(axis: Axis) -> bool:
 
 def _best_axis(sheet: Sheet, columns: int) -> Axis | None:
     sheet = with_whole_periods(sheet)
-    named = {headers.find(row, headers.PERIOD) for row in sheet.cells[: headers.HEADER_ROWS, :columns]}
-    candidates = [axis_at(sheet, j, is_named=j in named) for j in range(min(columns, sheet.cells.shape[1]))]
-    valid = [axis for axis in candidates if _holds_periods(axis)]
+    head = sheet.cells[: headers.HEADER_ROWS, :columns]
+    named = {headers.find(row, headers.PERIOD) for row in head}
+    usable = [j for j in range(head.shape[1]) if not (sheet.is_transposed and headers.dates_metadata(head[0, j]))]
+    valid = [axis for j in usable if _holds_periods(axis := axis_at(sheet, j, is_named=j in named))]
     most = max((len(axis.stamps) for axis in valid), default=0)
     valid = [axis for axis in valid if len(axis.stamps) > most / 2]
     # Row numbers from 100 on look like years.
     return next(iter([axis for axis in valid if axis.is_named or not axis.is_of_years] or valid), None)
 
 
+def _across(sheet: Sheet, rows: int) -> Axis | None:
+    """A row of periods among the first rows, in a sheet that holds only those."""
+    rows = min(rows, headers.HEADER_ROWS)
+    above = replace(sheet, cells=sheet.cells[:rows], row_numbers=sheet.row_numbers[:rows])
+    axis = _best_axis(above.transposed(), rows) if rows else None
+    return axis if axis and len(axis.rows) > 1 else None
+
+
 def find_axis(sheet: Sheet) -> Axis | None:
     """Periods run down or across. In a triangle both edges have dates, and the periods start first."""
     down = _best_axis(sheet, _PERIOD_COLUMNS)
-    top = headers.HEADER_ROWS if down is None or len(down.rows) < 3 else min(down.rows[0], headers.HEADER_ROWS)
-    above = replace(sheet, cells=sheet.cells[:top], row_numbers=sheet.row_numbers[:top])
-    across = _best_axis(above.transposed(), top) if top else None
-    if across is None or len(across.rows) < 2:
+    across = _across(sheet, headers.HEADER_ROWS if down is None else down.rows[0])
+    if down and across and len(down.stamps) > 1 and not _starts_first(across, down):
         return down
-    if down and len(down.stamps) > 1:
-        first_down, first_across = (min(stamp.month for stamp in axis.stamps) for axis in (down, across))
-        are_line_numbers = down.is_of_years and not down.is_named and first_down < 12 * 1000 < first_across
-        if first_down <= first_across and not are_line_numbers:
-            return down
+    if down and not across and len(down.rows) < _FEW_DATES:  # They may be dates among the titles.
+        across = _across(sheet, headers.HEADER_ROWS)
+        across = across if across and len(across.stamps) > max(2, len(down.stamps)) else None
+    if across is None:
+        return down or _labelled_across(sheet)
     whole = with_whole_periods(sheet.transposed())
     columns = np.flatnonzero(whole.column_numbers == across.sheet.column_numbers[across.column])
     found = axis_at(whole, int(columns[0])) if len(columns) else None
     return found if found and found.stamps else down
+
+
+def _starts_first(across: Axis, down: Axis) -> bool:
+    first_down, first_across = (min(stamp.month for stamp in axis.stamps) for axis in (down, across))
+    are_line_numbers = down.is_of_years and not down.is_named and first_down < 12 * 1000 < first_across
+    return first_across < first_down or are_line_numbers
+
+
+def _labelled_across(sheet: Sheet) -> Axis | None:
+    """Periods across that all carry one label, as in PX-Web's `GDP 2019K1` or R's `X2019`."""
+    for row, cells in enumerate(sheet.cells[:_FEW_DATES]):
+        matches = [_LABELLED.fullmatch(str(cell)[:200]) for cell in cells]
+        if (
+            len(
+                {
+                    (match["before"], match["after"])
+                    for match in matches
+                    if match and (match["before"] or match["after"])
+                }
+            )
+            == 1
+        ):
+            bare = [match["period"] if match else cell for match, cell in zip(matches, cells, strict=True)]
+            axis = axis_at(sheet.transposed().with_column(row, bare), row)
+            if len(axis.stamps) > 2 and _holds_periods(axis):
+                return axis
+    return None
+
+
+def refuse_second_axis(axis: Axis, header: int, value_columns: list[int]) -> None:
+    """Two tables side by side may each have their own periods."""
+    sheet, used = axis.sheet, {axis.column, *value_columns}
+    for j in range(value_columns[0] + 1, value_columns[-1]):
+        if j not in used and headers.word(sheet.cells[header, j]).rstrip(".0123456789") in headers.PERIOD:
+            for row in axis.rows:
+                own, other = read_stamp(sheet.cells[row, axis.column]), read_stamp(sheet.cells[row, j])
+                if own and other and own.kind == other.kind and own.month != other.month:
+                    raise InputError(
+                        f"{sheet.place(row, j)}: a second table has other periods. Give each table a file of its own."
+                    )
 
 
 class Stray(NamedTuple):

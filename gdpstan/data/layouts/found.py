@@ -47,10 +47,12 @@ def empty(name: str, source: str, title: str = "", codes: tuple[str, ...] = ()) 
 
 def by_frequency(found: Sequence[Found]) -> list[Found]:
     """One series at several frequencies: the first keeps the name, and the others say theirs."""
+    if len(found) < 2:
+        return list(found)
     others = []
     for one in found[1:]:
         suffix = f" ({FREQUENCY_NAMES[one.frequency]})"
-        codes = tuple(code + suffix for code in one.codes)
+        codes = tuple(code and code + suffix for code in one.codes)
         title = one.title and one.title + suffix
         others.append(
             replace(one, name=one.name + suffix, title=title, codes=codes, is_default=False, is_second_frequency=True)

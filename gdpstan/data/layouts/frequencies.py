@@ -46,6 +46,10 @@ class Times:
             )
         return sorted(found.values(), key=lambda stretch: _PREFERRED.index(stretch.frequency))
 
+    def stated_periods(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's frequency and period, if it is a year or a quarter; 0 and its month if it is not."""
+        return np.array([ANNUAL, QUARTERLY, 0])[self._kinds], self._months // np.array([12, 3, 1])[self._kinds]
+
     def _stretch(self, which: np.ndarray) -> Stretch:
         kind, months = self._kinds[which[0]], self._months[which]
         frequency = ANNUAL if kind == _YEAR else QUARTERLY if kind == _QUARTER else frequency_of_dates(months)

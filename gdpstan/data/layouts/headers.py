@@ -32,6 +32,7 @@ VINTAGE_END = ("realtimeend", "realtimeenddate", "validto")
 
 SERIES = ("series", "seriesid", "seriesname", "variable", "measure", "sector", "name", "id")
 CODE = ("key", "serieskey", "seriescode", "vector", "vecteur", "idbank", "cdid", "code")
+DATASET = ("dataflow", "structure", "structureid", "structurename")
 TITLE = ("title", "libelle", "description", "titel", "titulo")
 PLACE = ("country", "countrycode", "iso", "iso3", "geo", "refarea", "location", "region")
 
@@ -39,11 +40,14 @@ PLACE = ("country", "countrycode", "iso", "iso3", "geo", "refarea", "location", 
 _ATTRIBUTE = re.compile(
     r"(obs|conf)?(status|flags?|conf|com|comment)|flag(codes|andfootnotes)|obspre.*|(foot)?notes?|statut|symbole?"
     r"|terminated|termine|decimale?s|unitmult(iplier)?|powercode.*|scalar(factor|id)|uomid|action|timeformat|.*embargo.*"
-    r"|(last)?updated?(date|at|on|time)?|.*miseajour|aktuali[sz].*|stand|nextrelease|coordinate|coordonnee"
+    r"|(last)?updated?(date|at|on|time)?|.*miseajour|aktuali[sz].*|stand(vom)?|nextrelease|coordinate|coordonnee"
     r"|(subject|important|country/seriesspecific)notes"
 )
 _QUALIFIER = re.compile(r"status|flag|note|comment|remark|quality|source|baseper|refyear|referenceperiod")
-METADATA = ("unit", "units", "source", "code", "frequency", "note", "notes", "updated")
+_METADATA_DATE = re.compile(
+    r"(series|obs|observation|time)?(start|end)|(first|last)obs.*|.*updat.*|.*miseajour|nextrelease"
+)
+METADATA = ("unit", "units", "einheit", "unite", "dimension", "source", "code", "frequency", "note", "notes", "updated")
 
 
 @lru_cache(maxsize=1 << 12, typed=True)
@@ -55,6 +59,11 @@ def word(cell: object) -> str:
 
 def is_attribute(cell: object) -> bool:
     return bool(_ATTRIBUTE.fullmatch(word(cell).removesuffix(":")))
+
+
+def dates_metadata(cell: object) -> bool:
+    """Whether dates beside this header say when a series starts, ends or was updated."""
+    return len(str(cell)) < 25 and bool(_METADATA_DATE.fullmatch(word(cell).removesuffix(":")))
 
 
 def may_qualify(cell: object) -> bool:

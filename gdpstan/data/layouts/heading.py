@@ -53,6 +53,16 @@ class Heading:
         rows = [self.spanned[row] for row in self.describing] + [self._sections()]
         return [tuple(dict.fromkeys(filter(None, cells))) for cells in zip(*rows, strict=True)]
 
+    def codes(self) -> list[str]:
+        """A code for each column: from a row that says that it holds them, or else all its codes together."""
+        rows = [
+            cells
+            for row, cells in self.written.items()
+            if headers.word(self.corner(row)) in (*headers.CODE, "seriesid")
+        ]
+        keys = [".".join(filter(naming.is_code, said)) for said in self.descriptions()]
+        return next((cells for cells in (*rows, keys) if len(set(cells)) == len(cells)), [""] * len(keys))
+
     def _sections(self) -> list[str]:
         """Where series run down the page, a line of text alone heads those below it."""
         sheet = self.axis.sheet
@@ -99,7 +109,9 @@ def read_heading(axis: Axis, columns: list[int], first_number: int) -> Heading:
     above = above[-headers.HEADER_ROWS :]
     top = max(above, key=lambda row: _merit(axis, row, columns), default=None)
     if top is None or _merit(axis, top, columns)[0] == 0:
-        raise InputError(f"{axis.place(0)}: the numbers start without a header. Name the series above them.")
+        raise InputError(
+            f"{axis.place(0)}: the numbers start without a header. Name the series, or quarters like Q1, above them."
+        )
     columns = [j for j in columns if not counts_rows(axis, j, cells[top, j])]
     written = {row: list(map(as_text, cells[row, columns])) for row in above}
     written = {row: texts for row, texts in written.items() if any(texts) or row == top}
@@ -110,10 +122,25 @@ def counts_rows(axis: Axis, column: int, heading: object) -> bool:
     """Whether this is the index that pandas or R writes."""
     if heading == "" or _ROW_NUMBERS.fullmatch(str(heading)):
         return column < axis.column or heading != ""
-    if heading not in ("X", "index", "level_0", "rowname") or len(axis.rows) < 3:
+    if heading not in ("X", "index", "level_0", "rowname", "ID", "id") or len(axis.rows) < 5:
         return False
     numbers = list(map(as_text, axis.sheet.cells[axis.rows[:50], column]))
-    return any(numbers == list(map(str, range(start, start + len(numbers)))) for start in (0, 1))
+    if not all(number.isascii() and number.isdigit() and len(number) < 10 for number in numbers):
+        return False
+    steps = np.diff(list(map(int, numbers)))
+    if str(heading).lower() == "id":  # The ID of a series would not change with the period.
+        return bool((steps > 0).all() and len(axis.stamps) > 1 and _is_unique(axis, column))
+    return int(numbers[0]) <= 1 and bool((steps == 1).all())
+
+
+def _is_unique(axis: Axis, column: int) -> bool:
+    return len(axis.sheet.coded(column).at(axis.rows).cells) == len(axis.rows)
+
+
+def may_date(cell: object) -> bool:
+    """Whether it could be a vintage's label, which a country's number such as 293 could not."""
+    found = read_vintage(cell)
+    return found is not None and (found[1].kind != "year" or 1800 < found[1].year < 2200)
 
 
 def _are_stages(cells: list[str]) -> bool:
@@ -125,8 +152,10 @@ def _are_stages(cells: list[str]) -> bool:
 def _merit(axis: Axis, row: int, columns: list[int]) -> tuple[float, int, int]:
     """Among titles and metadata: the row that names most columns, and the periods if any does."""
     cells, corner = axis.sheet.cells[row, columns], headers.word(axis.sheet.cells[row, axis.column])
-    names = {cell for cell in cells if cell != "" and (not is_number(cell) or read_vintage(cell))}
-    is_last_resort = headers.is_attribute(corner) or _are_stages(list(map(str, cells)))
+    names = {cell for cell in cells if cell != "" and (not is_number(cell) or may_date(cell))}
+    is_last_resort = (
+        headers.is_attribute(corner) or headers.dates_metadata(corner) or _are_stages(list(map(str, cells)))
+    )
     are_units = not corner and all(_UNIT.fullmatch(str(name)) for name in names)
     if corner in (*headers.PERIOD, *headers.TITLE):
         rank = 3

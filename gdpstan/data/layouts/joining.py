@@ -18,7 +18,8 @@ _YEAR_AND_DIGITS = re.compile(r"((?:1[6-9]|20)\d\d)([1-4]|0[1-9]|1[0-2])", re.AS
 def with_whole_periods(sheet: Sheet) -> Sheet:
     sample = sheet.cells[:_SAMPLE_ROWS, :_COLUMNS]
     parts = [j for j in range(sample.shape[1]) if _holds_parts(sample[:, j])]
-    return _joined(sheet, sample, parts) or _carried(sheet, sample, parts) or _from_numbers(sheet, sample) or sheet
+    whole = _joined(sheet, sample, parts) or _carried(sheet, sample, parts)
+    return whole or _from_numbers(sheet, sample) or _with_year_one(sheet, sample) or sheet
 
 
 def _holds_parts(cells: np.ndarray) -> bool:
@@ -38,10 +39,11 @@ def _is_year(cell: object) -> bool:
 def _joined(sheet: Sheet, sample: np.ndarray, parts: list[int]) -> Sheet | None:
     """A column of years and one of quarters or months, named so or plain from their cells."""
     for top, header in enumerate(sample[: headers.HEADER_ROWS]):
-        year = headers.find(header, headers.YEAR)
+        if (year := headers.find(header, headers.YEAR)) is None:
+            continue
         quarter, month = headers.find(header, headers.QUARTER), headers.find(header, headers.MONTH)
         within = [j for j in (month, quarter) if j is not None and _is_within_year(sample[top + 1 :, j])]
-        if year is not None and within:
+        if within:
             return _join(sheet, year, within, "M" if within[0] == month else "Q", top)
     for part in parts:
         rows = [i for i, cell in enumerate(sample[:, part]) if read_part(cell)]
@@ -104,10 +106,11 @@ def _join(sheet: Sheet, year: int, parts: list[int], unit: str = "", top: int | 
         else:
             cells.append(f"{own} {within}".strip() if _is_year(own) else own)
     if top is None:
+        first = next(
+            (i for i, cell in enumerate(cells[: headers.HEADER_ROWS]) if read_stamp(cell)), headers.HEADER_ROWS
+        )
         names = (
-            i
-            for i, pair in enumerate(sheet.cells[: headers.HEADER_ROWS, [year, parts[0]]])
-            if headers.find_all(pair, headers.PERIOD)
+            i for i, pair in enumerate(sheet.cells[:first, [year, parts[0]]]) if headers.find_all(pair, headers.PERIOD)
         )
         top = next(names, None)
     if top is not None:
@@ -165,7 +168,7 @@ def _from_decimal_years(texts: np.ndarray) -> dict[str, str]:
         (QUARTERLY, 4 * fractions - 0.5, 0.001),  # The middle of each quarter.
         (QUARTERLY, 10 * fractions - 1, 0.001),
         (QUARTERLY, 100 * fractions - 1, 0.001),
-        (MONTHLY, 100 * fractions - 1, 0.001),
+        (MONTHLY, 100 * fractions - 1, 0.001),  # 1971.03 and 1971.06 are months that end quarters.
     ]:
         if (np.abs(positions - positions.round()) < slack).all() and (
             found := _labels(given, years, positions.round(), frequency)
@@ -179,16 +182,30 @@ def _from_digits(texts: np.ndarray) -> dict[str, str]:
     given, years = [match[0] for match in matches], np.array([int(match[1]) for match in matches], int)
     positions = np.array([int(match[2]) - 1 for match in matches], int)
     return (_labels(given, years, positions, QUARTERLY) if len(set(years)) > 1 or len(given) < 5 else {}) or _labels(
-        given, years, positions, MONTHLY, steps=(1, 3)
+        given, years, positions, MONTHLY
     )
 
 
-def _labels(
-    texts: list[str], years: np.ndarray, positions: np.ndarray, frequency: int, steps: tuple[int, ...] = (1,)
-) -> dict[str, str]:
+def _labels(texts: list[str], years: np.ndarray, positions: np.ndarray, frequency: int) -> dict[str, str]:
     """Nothing unless the periods mostly follow one another, which ordinary numbers do not."""
     periods = years * frequency + positions.astype(int)
-    gaps = np.diff(np.unique(periods))
+    gaps, steps = np.diff(np.unique(periods)), (1, 3) if frequency == MONTHLY else (1,)
     if len(gaps) < 2 or positions.min() < 0 or positions.max() >= frequency or np.isin(gaps, steps).mean() < 0.8:
         return {}
     return {text: label(period, frequency) for text, period in zip(texts, periods, strict=True)}
+
+
+def _with_year_one(sheet: Sheet, sample: np.ndarray) -> Sheet | None:
+    """Maddison's series start in the year 1. Other short numbers are more likely years without their century."""
+    for header in sample[: headers.HEADER_ROWS]:
+        if (column := headers.find(header, headers.YEAR)) is not None:
+            years = sheet.coded(column).mapped(as_text)
+            if [text for text in years.cells if text.isdigit() and len(text) < 3] != ["1"]:
+                return None
+            is_ancient = any(stamp.year < 1850 for stamp in filter(None, map(read_stamp, years.cells)))
+            return (
+                sheet.with_column(column, np.where(years.cells == "1", "0001", years.cells)[years.codes])
+                if is_ancient
+                else None
+            )
+    return None

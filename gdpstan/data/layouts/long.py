@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from gdpstan.data import limits
 from gdpstan.data.conventions import stated_units
 from gdpstan.data.layouts.assemble import Entries, assemble
 from gdpstan.data.layouts.axis import remarks, strays
+from gdpstan.data.layouts.batches import Ready, assemble_together
 from gdpstan.data.layouts.found import Found, by_frequency, empty, failing
 from gdpstan.data.layouts.frequencies import Stretch, Times
 from gdpstan.data.layouts.histories import with_vintages
-from gdpstan.data.layouts.keys import Identity, combined, find_keys, identities, key_column
+from gdpstan.data.layouts.identities import Identity, identities
+from gdpstan.data.layouts.keys import combined, find_keys, key_column
 from gdpstan.data.layouts.roles import Roles
 from gdpstan.data.numbers import Numbers, read_block
 from gdpstan.data.series import Series
@@ -22,8 +25,7 @@ from gdpstan.data.sheet import Dialect
 from gdpstan.errors import InputError
 
 
-@dataclass(frozen=True)
-class _Group:
+class _Group(NamedTuple):
     """The rows of the axis that share their keys, and the first fault among such rows without a period."""
 
     identity: Identity
@@ -46,28 +48,57 @@ def read_long(roles: Roles, default_name: str, dialect: Dialect, notes: list[str
         axis, [row for row in axis.other_rows(-1)[:200] if row != roles.top and (sheet.cells[row] != "").sum() < 4]
     )
 
-    result = []
-    for j, column in enumerate(roles.values):
-        has_number, heading = ~np.isnan(numbers.values[:, j]), roles.header[column]
+    return [
+        one
+        for j in range(len(roles.values))
+        for one in _Column(roles, numbers, j, times, dialect).found(groups, around, default_name)
+    ]
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One column of values, which holds a series for each group."""
+
+    roles: Roles
+    numbers: Numbers
+    j: int
+    times: Times
+    dialect: Dialect
+
+    @property
+    def layout(self) -> str:
+        return "SDMX-CSV" if self.roles.is_sdmx else "long table"
+
+    def found(self, groups: list[_Group], around: list[str], default_name: str) -> Iterator[Found]:
+        roles, heading = self.roles, self.roles.header[self.roles.values[self.j]]
+        has_number = ~np.isnan(self.numbers.values[:, self.j])
         stated = stated_units(((heading, *group.identity.said) for group in groups), around)
-        for group, units in zip(groups, stated, strict=True):
-            name, title, codes = (
-                _name(roles, group.identity, heading, default_name),
-                group.identity.title,
-                group.identity.codes,
-            )
-            codes = codes if roles.value is not None else (*codes, heading)
+        plain = [i for i, group in enumerate(groups) if roles.vintage is None and not group.fault]
+        batch = assemble_together([groups[i].which for i in plain], self.times, self.numbers, self.j, self.layout)
+        ready = dict(zip(plain, batch, strict=True))
+        for i, (group, units) in enumerate(zip(groups, stated, strict=True)):
+            name, title = _name(roles, group.identity, heading, default_name), group.identity.title
+            codes = group.identity.codes if roles.value is not None else (*group.identity.codes, heading)
             try:
-                if group.fault:
-                    raise group.fault
-                stretches = times.stretches(group.which, has_number) if has_number[group.which].any() else []
+                builds = [one] if (one := ready.get(i)) else self._one_by_one(group, has_number)
             except InputError as fault:
-                result.append(Found(name, failing(fault), 0, title, codes))
-                continue
-            build = partial(_build, roles, numbers, j, dialect)
-            found = [Found(name, partial(build, one), one.frequency, title, codes, units) for one in stretches]
-            result += by_frequency(found) or [empty(name, sheet.name, title, codes)]
-    return result
+                builds = [(0, failing(fault))]
+            found = [Found(name, build, frequency, title, codes, units) for frequency, build in builds]
+            yield from by_frequency(found) or [empty(name, self.numbers.sheet.name, title, codes)]
+
+    def _one_by_one(self, group: _Group, has_number: np.ndarray) -> list[Ready]:
+        if group.fault:
+            raise group.fault
+        stretches = self.times.stretches(group.which, has_number) if has_number[group.which].any() else []
+        return [(stretch.frequency, partial(self._build, stretch)) for stretch in stretches]
+
+    def _build(self, stretch: Stretch, name: str) -> Series:
+        sheet, rows, vintage = self.numbers.sheet, self.numbers.rows[stretch.which], self.roles.vintage
+        values = self.numbers.checked(stretch.which, self.j)
+        entries = Entries(sheet, sheet.row_numbers[rows], stretch.frequency, stretch.periods, values)
+        if vintage is None or not any(sheet.cells[rows, vintage]):
+            return assemble(name, entries, self.layout)
+        return with_vintages(name, entries, self.roles, vintage, rows, self.dialect)
 
 
 def _refuse_values_without_header(roles: Roles) -> None:
@@ -107,13 +138,3 @@ def _name(roles: Roles, identity: Identity, heading: str, default_name: str) -> 
         return f"{identity.name} {heading}".strip()
     is_anonymous = roles.value is not None and (roles.vintage is not None or len(identity.title) > 60)
     return identity.name or (default_name if is_anonymous else heading)
-
-
-def _build(roles: Roles, numbers: Numbers, j: int, dialect: Dialect, stretch: Stretch, name: str) -> Series:
-    sheet, rows = numbers.sheet, numbers.rows[stretch.which]
-    entries = Entries(
-        sheet, sheet.row_numbers[rows], stretch.frequency, stretch.periods, numbers.checked(stretch.which, j)
-    )
-    if roles.vintage is None or not any(sheet.cells[rows, roles.vintage]):
-        return assemble(name, entries, "SDMX-CSV" if roles.is_sdmx else "long table")
-    return with_vintages(name, entries, roles, roles.vintage, rows, dialect)

@@ -23,7 +23,8 @@ def with_matrices_folded(found: list[Found], sheet: Sheet, default_name: str) ->
             stem, part = split
             if groups.setdefault((stem, part.kind), {}).setdefault(part.number, one) is not one:
                 return found
-    names, replacements = {one.name.casefold() for one in found}, {}
+    names = {one.name.casefold() for one in found}
+    replacements: dict[int, Found | None] = {}
     for (stem, kind), parts in groups.items():
         first = next(iter(parts.values()))
         has_fifth = re.sub(r"\d(?=\D*$)", "5", first.name.casefold()) in names - {first.name.casefold()}
@@ -54,7 +55,7 @@ def _interleaved(parts: dict[int, Found], frequency: int, sheet: Sheet, name: st
     annual = {number: one.build(one.name) for number, one in parts.items()}
     first = min(one.first for one in annual.values())
     grid = np.full((max(one.periods[-1] for one in annual.values()) - first + 1, frequency), np.nan)
-    lines = {}
+    lines: dict[int, str] = {}
     for number, one in annual.items():
         if one.vintages:
             raise InputError(f"{one.place()} has its quarters in columns, and vintages too. Give each period a row.")

@@ -36,6 +36,7 @@ def sound_columns(
     vintages = to_vintages(
         as_releases(stamps) if are_releases else stamps, dialect.date_order, lambda i: columns[i].place
     )
+    _question_quarters(columns, frequency, are_releases, notes)
     reasons = _slips(columns, vintages, frequency, are_releases)
     left_out += [(columns[i], reason) for i, reason in sorted(reasons.items()) if reason]
     notes += [f"{one.place}: '{one.label}' {reason}, so it was left out." for one, reason in left_out[:_MOST_NOTES]]
@@ -50,6 +51,18 @@ def _undatable(columns: list[Column], are_releases: bool) -> list[Column]:
     vague = ("undated", "quarter", "year") if are_releases else ("undated",)
     is_usual = sum(column.stamp is not None and column.stamp.kind in vague for column in columns) > len(columns) / 2
     return [column for column in columns if column.stamp is None or (column.stamp.kind in vague and not is_usual)]
+
+
+def _question_quarters(columns: list[Column], frequency: int, are_releases: bool, notes: list[str]) -> None:
+    """A column that holds the quarter of its label is a nowcast, or is named by the last quarter that it covers."""
+    if all(
+        one.stamp and one.stamp.kind == "quarter" and one.stamp.month <= last_month(one.periods.max(), frequency)
+        for one in columns
+    ):
+        problem = f"{columns[0].place}: each vintage holds the quarter of its own label, such as '{columns[0].label}'"
+        if are_releases:
+            raise InputError(f"{problem}, so it came out later. Write the month of each release, like Feb-2019.")
+        notes.append(f"{problem}. It is dated in the middle of that quarter; if it came out later, write its month.")
 
 
 def _slips(columns: list[Column], vintages: Vintages, frequency: int, are_releases: bool) -> dict[int, str]:

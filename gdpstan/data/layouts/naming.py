@@ -46,5 +46,11 @@ def joined(pieces: Iterable[str]) -> str:
     return (" " if any(map(is_label, filled)) else ".").join(filled)
 
 
+def each_joined(fields: Sequence[Sequence[str]], count: int) -> list[str]:
+    """For each of `count` series, its cells of these fields."""
+    are_codes = all(cell and not is_label(cell) for field in fields for cell in set(field))
+    return list(map(".".join if are_codes else joined, zip(*fields, strict=True))) or [""] * count
+
+
 def title(pieces: Iterable[str], name: str) -> str:
     return ", ".join(piece for piece in dict.fromkeys(pieces) if len(piece) > 2 and is_label(piece) and piece != name)

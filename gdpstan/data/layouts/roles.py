@@ -43,6 +43,15 @@ class Roles:
         )
 
     @cached_property
+    def series(self) -> int | None:
+        return next((j for j in headers.find_all(self.header, headers.SERIES) if j in self.others), None)
+
+    @property
+    def has_several_places(self) -> bool:
+        places = headers.find_all(self.header, headers.PLACE)
+        return any(len(set(self.column(j).cells) - {""}) > 1 and not self.has_numbers(j) for j in places)
+
+    @cached_property
     def is_sdmx(self) -> bool:
         return self.value is not None and headers.word(self.header[self.value]) == "obsvalue"
 
@@ -122,9 +131,7 @@ def named_roles(sheet: Sheet) -> Roles | None:
         roles = Roles(axis, top)
         if roles.vintage is not None or roles.is_sdmx:
             return roles
-        if roles.value is not None and (
-            roles.find(headers.SERIES) is not None or roles.repeats_periods or _has_one_value(roles)
-        ):
+        if roles.value is not None and (roles.series is not None or roles.repeats_periods or _has_one_value(roles)):
             return roles
     return None
 
@@ -137,7 +144,8 @@ def _has_one_value(roles: Roles) -> bool:
 
 def panel_roles(axis: Axis) -> Roles | None:
     """If periods come again and again under one header row, whatever its language."""
-    if axis.sheet.is_transposed or len(axis.rows) < 1.2 * len(axis.stamps) or axis.rows[0] == 0:
+    if axis.sheet.is_transposed or axis.rows[0] == 0:
         return None
     above = range(max(0, axis.rows[0] - headers.HEADER_ROWS), axis.rows[0])
-    return Roles(axis, max(above, key=lambda row: (np.count_nonzero(axis.sheet.cells[row] != ""), row)))
+    roles = Roles(axis, max(above, key=lambda row: (np.count_nonzero(axis.sheet.cells[row] != ""), row)))
+    return roles if len(axis.rows) >= 1.2 * len(axis.stamps) or roles.has_several_places else None

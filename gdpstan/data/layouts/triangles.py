@@ -1,9 +1,10 @@
 """Tables with a column for each vintage, which may continue on other sheets."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, repeat
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from gdpstan.data.layouts import headers, naming
 from gdpstan.data.layouts.assemble import Entries, assemble, distinct_vintages
 from gdpstan.data.layouts.found import Found, by_frequency, failing
 from gdpstan.data.layouts.frequencies import Stretch
-from gdpstan.data.layouts.heading import Heading
+from gdpstan.data.layouts.heading import Heading, may_date
 from gdpstan.data.layouts.mistyped import Column, sound_columns
 from gdpstan.data.numbers import Numbers
+from gdpstan.data.period_words import read_part
 from gdpstan.data.series import Series
 from gdpstan.data.sheet import Dialect, Sheet, key
 from gdpstan.data.vintages import read_vintage
@@ -55,50 +57,46 @@ def read_triangles(
     row, labels = _labels(heading, numbers)
     if not labels:
         return []
-    near = int(stretches[0].periods.max()) // stretches[0].frequency
-    read = [read_vintage(label, near) for label in labels]
+    read = [read_vintage(label, int(stretches[0].periods.max()) // stretches[0].frequency) for label in labels]
     are_releases = sum(stamp.kind == "release" for _, stamp in filter(None, read)) >= len(labels) / 4
     are_releases |= headers.dates_releases(heading.corner(row))
     names = _series_names(heading, row, labels, [one[0] if one else None for one in read], are_releases)
-    sheet, lines = numbers.sheet, numbers.sheet.row_numbers[numbers.rows]
-    around = heading.remarks()
+    sheet, lines, around = numbers.sheet, numbers.sheet.row_numbers[numbers.rows], heading.remarks()
+    subject = "".join(around[1:2])
 
     def column(j: int, stretch: Stretch) -> Column:
         values, place, found = numbers.checked(stretch.which, j), sheet.place(row, heading.columns[j]), read[j]
         if found is None and not are_releases and not any(map(str.isdigit, labels[j])):
             raise InputError(f"{place}: '{labels[j]}' is not a vintage like its neighbours. Correct or remove it.")
-        seen = ~np.isnan(values)
-        return Column(
-            labels[j], place, found and found[1], lines[stretch.which][seen], stretch.periods[seen], values[seen]
-        )
+        seen, stamp = ~np.isnan(values), found[1] if found else None
+        return Column(labels[j], place, stamp, lines[stretch.which][seen], stretch.periods[seen], values[seen])
 
+    def triangles(own: list[int]) -> Iterator[Triangle]:
+        for stretch in stretches:
+            if columns := [one for j in own if len((one := column(j, stretch)).values)]:
+                yield Triangle(sheet, stretch.frequency, _oldest_first(columns), are_releases, dialect, notes, subject)
+
+    groups, result = _by_series(names, heading), []
+    for (said, own), units in zip(groups.items(), stated_units(groups, around), strict=True):
+        name, units = said[0] or default_name, "log" if key(said[0]) == "gdpplus" else units
+        found = partial(Found, name, title=naming.title([*said, subject], name), codes=said, units=units)
+        try:
+            result += by_frequency([found(one.build, one.frequency, triangle=one) for one in triangles(own)])
+        except InputError as fault:
+            result.append(found(failing(fault)))
+    return result
+
+
+def _by_series(names: list[str], heading: Heading) -> dict[tuple[str, ...], list[int]]:
+    """Each series' columns, by its name followed by the header cells that they all share."""
     groups: dict[str, list[int]] = {}
     for j, name in enumerate(names):
         groups.setdefault(key(name), []).append(j)
     described = heading.descriptions()
-    said = [
-        (names[own[0]], *(cell for cell in described[own[0]] if all(cell in described[j] for j in own)))
+    return {
+        (names[own[0]], *(cell for cell in described[own[0]] if all(cell in described[j] for j in own))): own
         for own in groups.values()
-    ]
-    result = []
-    for own, cells, units in zip(groups.values(), said, stated_units(said, around), strict=True):
-        name = cells[0] or default_name
-        found = Found(name, failing(InputError()), 0, naming.title([*cells, *around[1:2]], name), cells)
-        found = replace(found, units="log" if key(name) == "gdpplus" else units)
-        try:
-            parts = [(one.frequency, [c for c in map(column, own, repeat(one)) if len(c.values)]) for one in stretches]
-        except InputError as fault:
-            result.append(replace(found, build=failing(fault)))
-            continue
-        triangles = [
-            Triangle(sheet, frequency, _oldest_first(columns), are_releases, dialect, notes, "".join(around[1:2]))
-            for frequency, columns in parts
-            if columns
-        ]
-        result += by_frequency(
-            [replace(found, build=one.build, frequency=one.frequency, triangle=one) for one in triangles]
-        )
-    return result
+    }
 
 
 def _oldest_first(columns: list[Column]) -> list[Column]:
@@ -113,7 +111,7 @@ def _labels(heading: Heading, numbers: Numbers) -> tuple[int, list[str]]:
     stages = [heading.written[row] for row in heading.written if heading.is_of_stages(row)]
 
     def are_vintages(labels: Sequence[str]) -> bool:
-        read = list(filter(None, map(read_vintage, labels)))
+        read = list(filter(None, map(read_vintage, filter(may_date, labels))))
         # "2015Q1 prices" may as well name a series, if the columns do not grow as vintages do.
         sure = [stamp for name, stamp in read if stamp.kind != "undated" and not (name and stamp.kind == "release")]
         return len(read if is_ragged else sure) > len(labels) / 2
@@ -122,8 +120,11 @@ def _labels(heading: Heading, numbers: Numbers) -> tuple[int, list[str]]:
         labels = [" ".join(filter(None, cells)) for cells in zip(heading.spanned[row], *stages, strict=True)]
         if are_vintages(labels) and _dates_the_columns(heading, row):
             return row, labels
-    names = heading.names()  # A row of years may stand over a row of months.
-    return heading.top, names if are_vintages(names) and not _are_years(names) else []
+    years = [cells for cells in heading.spanned.values() if _are_years(cells) and all(cells)]
+    months = [row for row, cells in heading.spanned.items() if all(map(read_part, cells))]
+    if years and months:  # A row of years over a row of months.
+        return months[0], [f"{year} {month}" for year, month in zip(years[0], heading.spanned[months[0]], strict=True)]
+    return heading.top, []
 
 
 def _are_years(labels: Sequence[str]) -> bool:
@@ -134,7 +135,7 @@ def _dates_the_columns(heading: Heading, row: int) -> bool:
     """As against a row of metadata, such as the date on which each of several series was last released."""
     cells = heading.spanned[row]
     others = [other for other in heading.describing if other != row and not heading.is_of_stages(other)]
-    if _are_years(cells) and "" in heading.written[row]:
+    if _are_years(cells) and any(all(map(read_part, heading.spanned[other])) for other in others):
         return False
     if row == heading.top or len(set(cells)) == 1:
         return row == heading.top
@@ -204,8 +205,6 @@ def _have_one_subject(parts: list[Triangle]) -> bool:
 
     subjects = {words(part.subject) for part in parts}
     names = {words(part.sheet.name.rpartition("#")[2]) for part in parts}
-    return len(subjects) == 1 and (subjects != {""} or len(names) == 1) or names == {""} and _are_alike(subjects)
-
-
-def _are_alike(titles: set[str]) -> bool:
-    return all(min(titles, key=len) in title for title in titles)
+    if names == {""}:  # Sheets named by their years alone, some of which may add to the title.
+        return all(min(subjects, key=len) in subject for subject in subjects)
+    return len(subjects) == 1 and (subjects != {""} or len(names) == 1)

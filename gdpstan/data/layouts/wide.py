@@ -9,7 +9,7 @@ from gdpstan.data import limits
 from gdpstan.data.conventions import stated_units
 from gdpstan.data.layouts import naming
 from gdpstan.data.layouts.assemble import Entries, assemble
-from gdpstan.data.layouts.axis import Axis, axis_at, strays
+from gdpstan.data.layouts.axis import Axis, axis_at, refuse_second_axis, strays
 from gdpstan.data.layouts.found import Found, by_frequency, empty, failing
 from gdpstan.data.layouts.frequencies import Stretch, Times
 from gdpstan.data.layouts.heading import Heading, read_heading
@@ -36,6 +36,7 @@ def read_wide(axis: Axis, default_name: str, dialect: Dialect, notes: list[str])
     axis = axis_at(sheet, axis.column, below=heading.top)
     for stray in strays(axis, heading.top, heading.columns, notes):
         raise stray.fault
+    refuse_second_axis(axis, heading.top, heading.columns)
     names = heading.names()
     if "" in names and sheet.delimiter and not sheet.is_transposed:  # One separator too many moves a whole row.
         raise _under_no_header(axis, heading.columns[names.index("")])
@@ -43,7 +44,20 @@ def read_wide(axis: Axis, default_name: str, dialect: Dialect, notes: list[str])
     stretches = Times(axis, dialect).stretches(np.arange(len(axis.rows)), ~np.isnan(numbers.values).all(axis=1))
     if found := read_triangles(heading, numbers, stretches, default_name, dialect, notes):
         return found
+    if _look_like_vintages(names, numbers.values):
+        notes.append(
+            f"{sheet.name}: the columns look like vintages, but labels such as '{names[0]}' give no date, so each was "
+            "read as a series of its own. Write vintages like Feb-2009 or 2009-02-27."
+        )
     return _recognised(_series(heading, names, numbers, stretches), default_name) + _without_numbers(heading, columns)
+
+
+def _look_like_vintages(names: list[str], values: np.ndarray) -> bool:
+    """Numbered columns that grow longer one after another, and agree on the past."""
+    if len(names) < 3 or not all(any(map(str.isdigit, name)) and "@" not in name for name in names):
+        return False
+    growth = np.diff((~np.isnan(values)).sum(axis=0))
+    return bool((growth >= 0).all() and growth.sum() > 1 and (values[:, 1:] == values[:, :-1]).any())
 
 
 def _under_no_header(axis: Axis, column: int) -> InputError:
@@ -54,7 +68,7 @@ def _under_no_header(axis: Axis, column: int) -> InputError:
 
 
 def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: list[Stretch]) -> list[Found]:
-    descriptions, result = heading.descriptions(), []
+    descriptions, own_codes, result = heading.descriptions(), heading.codes(), []
     layout = "GDPplus workbook" if set(map(key, names)) >= _GDPPLUS_MEASURES else "table"
     for j, (name, said, units) in enumerate(
         zip(names, descriptions, stated_units(descriptions, heading.remarks()), strict=True)
@@ -67,7 +81,7 @@ def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: lis
                 )
             )
             continue
-        codes = (*said, ".".join(filter(naming.is_code, said)))
+        codes = (own_codes[j], ".".join(filter(naming.is_code, said)), *said)
         own = [stretch for stretch in stretches if not np.isnan(numbers.values[stretch.which, j]).all()]
         result += by_frequency(
             [

@@ -1,0 +1,55 @@
+"""Assembling the thousands of plain series in a download together, which is several times faster than one by one."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gdpstan.data import limits
+from gdpstan.data.layouts.assemble import Lines
+from gdpstan.data.layouts.frequencies import Times
+from gdpstan.data.numbers import Numbers
+from gdpstan.data.series import Series
+
+Ready = tuple[int, Callable[[str], Series]]  # The frequency, and what builds the series from its name.
+
+
+def assemble_together(
+    members: list[np.ndarray], times: Times, numbers: Numbers, j: int, layout: str
+) -> list[Ready | None]:
+    """For each group of the axis's rows. None unless it has years or quarters, each once, and sound numbers."""
+    if numbers.is_bracketed is not None or not members:
+        return [None] * len(members)
+    sizes, which = np.array(list(map(len, members))), np.concatenate(members)
+    starts = np.cumsum(sizes) - sizes
+    frequencies, periods = (column[which] for column in times.stated_periods())
+    values, lines = numbers.values[which, j], numbers.sheet.row_numbers[numbers.rows[which]]
+
+    def bounds(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+
+    is_missing = np.isnan(values)
+    frequency, finest = bounds(frequencies, frequencies)
+    low, high = bounds(periods, periods)
+    first, last = bounds(np.where(is_missing, high.max() + 1, periods), np.where(is_missing, -1, periods))
+    is_plain = (frequency == finest) & (frequency > 0) & (first <= last) & (high - low < limits.PERIODS)
+    is_plain &= ~np.logical_or.reduceat(np.isinf(values), starts)
+
+    heights = high - low + 1
+    if heights.sum() > limits.PERIODS_BY_VINTAGES:
+        return [None] * len(members)
+    offsets = np.cumsum(heights) - heights
+    slots = np.repeat(offsets - low, sizes) + periods
+    is_plain &= np.maximum.reduceat(np.bincount(slots), offsets) == 1
+    grid = np.full((heights.sum(), 1), np.nan)
+    grid[slots, 0] = values
+
+    def build(frequency: int, first: int, top: int, bottom: int, start: int, end: int, name: str) -> Series:
+        places = Lines(numbers.sheet.line, periods[start:end], lines[start:end])
+        return Series(name, frequency, first, grid[top:bottom], None, numbers.sheet.name, layout, places)
+
+    plans = np.column_stack([frequency, first, offsets + first - low, offsets + last - low + 1, starts, starts + sizes])
+    return [
+        (plan[0], partial(build, *plan)) if ok else None
+        for plan, ok in zip(plans.tolist(), is_plain.tolist(), strict=True)
+    ]

@@ -1,0 +1,132 @@
+"""Downloads of many series: finding and picking one, whatever else the file holds."""
+
+import numpy as np
+import pytest
+from helpers import model_on
+
+import gdpstan
+from gdpstan.data import limits
+from gdpstan.data.formats import text
+
+HEADER = (
+    "STRUCTURE,STRUCTURE_ID,freq,Frequency,unit,Unit,na_item,Item,geo,Area,"
+    "TIME_PERIOD,Time,OBS_VALUE,Value,OBS_FLAG,Flag\n"
+)
+PERIODS = [f"{2015 + i // 4}-Q{i % 4 + 1}" for i in range(24)]
+VALUES = (1000 * np.exp(np.random.default_rng(0).normal(0.005, 0.01, (40, 24)).cumsum(axis=1))).round(1)
+
+
+def row(item, area, period, value, unit="CLV_MEUR"):
+    label = {"B1GQ": "Gross domestic product", "P6": '"Exports, total"'}.get(item, "Other")
+    return f"dataflow,X:Y,Q,Quarterly,{unit},,{item},{label},{area},Land {area},{period},,{value},,,\n"
+
+
+SOUND = HEADER + "".join(
+    row(["B1GQ", "P6"][i % 2], f"G{i // 2}", period, value)
+    for i, values in enumerate(VALUES)
+    for period, value in zip(PERIODS, values, strict=True)
+)
+ODD = {
+    "TEXT": [("2015-Q1", "oops")],
+    "TWICE": [("2015-Q1", 1), ("2015-Q1", 2)],
+    "WEEKS": [("2015-W01", 1), ("2015-W02", 2)],
+    "DAYS": [("2015-01-01", 1), ("2015-01-02", 2)],
+    "EMPTY": [("2015-Q1", "")],
+    "LONG": [("1000-Q1", 1), ("9999-Q1", 1)],
+}
+SPOILT = SOUND + "".join(row(item, "G0", *cells) for item, rows in ODD.items() for cells in rows)
+
+
+@pytest.fixture
+def download(tmp_path):
+    (tmp_path / "all.csv").write_text(SPOILT)
+    return tmp_path / "all.csv"
+
+
+@pytest.mark.parametrize("wanted", ["Q.CLV_MEUR.P6.G3", "q,clv_meur,p6,g3", "P6.G3", "G3 P6"])
+def test_a_key_or_enough_of_it_picks_a_series(download, wanted):
+    (series,) = gdpstan.read(f"{wanted}={download}").series
+    assert series.name == wanted and series.latest.tolist() == VALUES[7].tolist()
+
+
+def test_measures_are_picked_by_keys_with_commas(download):
+    panel = model_on("gdpplus", download, measures="Q,CLV_MEUR,B1GQ,G0,P6.G0").panel
+    assert list(panel.rows) == ["Q.CLV_MEUR.B1GQ.G0", "Q.CLV_MEUR.P6.G0"]
+    np.testing.assert_allclose(panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "message"),
+    [
+        ("TEXT", "row 962, column 13: 'oops' is not a number"),
+        ("TWICE", "2015Q1 is repeated"),
+        ("WEEKS", "'2015-W01' is not a period"),
+        ("B1GQ", "fits 20 series.*and 10 more.*--find"),
+        ("GNI", "and 3. more.*--find"),
+    ],
+)
+def test_a_fault_is_raised_when_its_series_is_asked_for(download, wanted, message):
+    with pytest.raises(gdpstan.InputError, match=message):
+        gdpstan.read({wanted: download})
+    with pytest.raises(gdpstan.InputError, match=message):
+        model_on("gdpplus", download, measures=wanted)
+
+
+def test_the_rest_is_read_and_the_faulty_are_named(download):
+    data = gdpstan.read(download)
+    assert len(data.series) == 40 and all(item in " ".join(data.notes) for item in ODD)
+
+
+def test_a_series_without_numbers_is_not_its_neighbour(tmp_path):
+    (tmp_path / "two.csv").write_text("period,AT,MT\n2020Q1,1.5,:\n")
+    with pytest.raises(gdpstan.InputError, match="'MT' has no numbers"):
+        gdpstan.read({"MT": tmp_path / "two.csv"})
+
+
+def test_one_series_is_picked_from_more_than_can_be_read(download, monkeypatch):
+    monkeypatch.setattr(limits, "SERIES", 30)
+    with pytest.raises(gdpstan.InputError, match="series is more than the limit of 30"):
+        gdpstan.read(download)
+    assert len(gdpstan.read({"P6.G3": download}).series) == 1
+
+
+def test_codes_pick_among_titles_that_repeat(tmp_path):
+    codes = [f"AB{i:02}" for i in range(12)]
+    lines = [["Title", *["Output, total"] * 11, "Exports"], ["CDID", *codes], ["2020 Q1", *range(11), "?"]]
+    (tmp_path / "qna.csv").write_text("\n".join(",".join(f'"{cell}"' for cell in line) for line in lines))
+    assert gdpstan.read({"ab07": tmp_path / "qna.csv"}).table["value"].tolist() == [7]
+
+
+def test_codes_that_differ_only_in_an_underscore(tmp_path):
+    (tmp_path / "all.csv").write_text(SOUND + row("P3_S1", "G0", "2015-Q1", 1) + row("P3S1", "G0", "2015-Q1", 2))
+    for item, value in (("P3_S1", 1), ("P3S1", 2)):
+        assert gdpstan.read({f"Q.CLV_MEUR.{item}.G0": tmp_path / "all.csv"}).table["value"].tolist() == [value]
+
+
+def test_units_are_stated_by_their_codes(tmp_path):
+    units = {"CLV_PCH_PRE": "qoq", "CLV_PCH_SM": "yoy", "CLV_PCH_ANN": "compounded", "CLV_MEUR": None}
+    (tmp_path / "all.csv").write_text(HEADER + "".join(row("B1GQ", "GY", "2015-Q1", 1, unit) for unit in units))
+    assert [one.units for one in gdpstan.read(tmp_path / "all.csv").series] == list(units.values())
+
+
+def test_find_narrows_the_list_by_code_or_title(download, monkeypatch, capsys):
+    from gdpstan.cli.data_show import data_show
+
+    monkeypatch.setattr("gdpstan.report.style.save_figure", lambda plot, path: path.touch())
+    data_show(sources=[str(download)], find="EXPORTS g12", out=download.parent / "shown")
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "Q.CLV" in line]
+    assert "Q.CLV_MEUR.P6.G12" in line and "Exports, total" in line
+    with pytest.raises(gdpstan.InputError, match="--find: no series has 'imports'"):
+        data_show(sources=[str(download)], find="imports")
+
+
+@pytest.mark.parametrize(
+    "way", [lambda s: s, lambda s: s.replace(",", ";").replace(".", ","), lambda s: f"Title\r\n\r\n{s}\n,,\nNote"]
+)
+def test_the_parser_for_long_files_agrees_with_the_other(tmp_path, monkeypatch, way):
+    (tmp_path / "all.csv").write_text(way(SPOILT + row("P7", " NA ", "2015-Q1", "1.5 p")), newline="")
+    short = gdpstan.read(tmp_path / "all.csv")
+    monkeypatch.setattr(text, "_LONG_TEXT", 50_000)
+    monkeypatch.setattr(text.Sheet, "of", None)
+    long = gdpstan.read(tmp_path / "all.csv")
+    assert long.table.equals(short.table) and long.notes == short.notes and len(long.series) == 41
