@@ -98,11 +98,11 @@ def _read_release(words: list[str], near: int) -> tuple[str, Stamp] | None:
         if stamp.kind == "quarter":
             return "", Stamp("undated", stamp.year, 3 * stamp.part)
         return "" if delay else rest, stamp._replace(kind="release") if stamp.kind == "month" else stamp
-    for start in range(max(1, len(words) - 2), len(words)):  # Or a name comes first: GDP Feb-20.
-        month = " ".join(words[start:])
-        stamp = _read_short_year(month, near) or (read_stamp(month) if month[0].isalpha() else None)
+    for cut in range(max(1, len(words) - 2), len(words)):  # Or a name comes first: GDP Feb-20.
+        end = " ".join(words[cut:])
+        stamp = _read_short_year(end, near) or (read_stamp(end) if end[0].isalpha() else None)
         if stamp and stamp.kind == "month":
-            return " ".join(words[:start]), stamp._replace(kind="release")
+            return " ".join(words[:cut]), stamp._replace(kind="release")
     return None
 
 
