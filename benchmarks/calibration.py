@@ -16,14 +16,15 @@ from scipy import stats
 
 import gdpstan
 from benchmarks.measure import compile_models, show
-from gdpstan.models import MODELS, Model
-from gdpstan.models.options import Options
-from gdpstan.models.priors import Priors
+from gdpstan.models import MODELS
+from gdpstan.models.contract import Model
+from gdpstan.models.design import simulate_panel
+from gdpstan.priors.families import Priors
 from gdpstan.processes import cores, worker_pool
 from gdpstan.report.style import BLUE, GREY, SIMULATED, in_order, look, save_figure
 from gdpstan.statespace.form import Draws, take
+from gdpstan.workflow.fitting import read_request
 from gdpstan.workflow.sampling import Sampling, draw_posterior
-from gdpstan.workflow.simulating import simulate_panel
 
 KEPT = 19  # Draws, far enough apart to be nearly independent; ranks run from 0 to 19.
 FALSE_ALARM = 0.01
@@ -39,7 +40,7 @@ _COLLAPSED = replace(_SAMPLING["gibbs"], warmup=300, thin=20)  # Its sweeps cost
 def template(name: str) -> Model:
     """A pattern of observations, and priors that then stay fixed whatever data are simulated."""
     small = gdpstan.simulate(name, periods=_SIZES[name][0], measures=_SIZES[name][1])
-    return MODELS[name].from_data(gdpstan.read(small.data), Options(**small.options), [])
+    return read_request(name, small.data, small.options, 0).model([])
 
 
 def _prior_draw(model: Model, rng: np.random.Generator) -> Draws:
@@ -62,10 +63,10 @@ def ranks(known: Model, sampler: str, seed: int, wrong_priors: Priors | None = N
     rng = np.random.default_rng([seed, 2018])
     truth = _prior_draw(known, rng)
     panel, latent = simulate_panel(known, truth, rng)
-    model = type(known)(panel, known.options)
+    model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
     vars(model).update({name: vars(known)[name] for name in ["first_level"] if name in vars(known)})
     vars(model)["priors"] = known.priors | (wrong_priors or {})
-    sampling = _COLLAPSED if (model.name, sampler) == ("components", "gibbs") else _SAMPLING[sampler]
+    sampling = _COLLAPSED if (model.family.name, sampler) == ("components", "gibbs") else _SAMPLING[sampler]
     draws = draw_posterior(model, replace(sampling, seed=seed)).draws
     drawn = _quantities(model, take(draws, slice(None, None, len(draws["mu"]) // KEPT)))
     actual = _quantities(model, truth | known.paths(truth, latent, rng))

@@ -11,15 +11,15 @@ import gdpstan
 from benchmarks.measure import best_seconds, data, show, us_vintages
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
-from gdpstan.models import MODELS, Model
-from gdpstan.models.options import Options
+from gdpstan.models.contract import Model
 from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
+from gdpstan.workflow.fitting import read_request
 
 
 def gradient_ms(model: Model, *, kernel: bool, depth: int) -> float:
     """From NUTS with steps too small to turn, so it includes the priors, the transforms and the leapfrog."""
     start, times = model.stan_start(np.random.default_rng(1)), []
-    with runner.session(ensure_executable(Program(model.program, kernel))) as (program, output):
+    with runner.session(ensure_executable(Program(model.family.program, kernel))) as (program, output):
         for seed in (1, 2, 3):
             fit = program.sample(
                 data=model.stan_data(), chains=1, seed=seed, inits=start or 0.5, iter_warmup=0, iter_sampling=1,
@@ -58,14 +58,14 @@ def repeated(model: Model, times: int) -> Model:
     """The same pattern of observations, end to end."""
     panel, options = model.panel, model.options
     version = None if panel.version is None else np.tile(panel.version, (times, 1))
-    if options.weights:
+    if hasattr(options, "weights"):
         options = replace(options, weights=[options.weights[-1] | {"through": 9999}])
     return type(model)(replace(panel, values=np.tile(panel.values, (times, 1)), version=version), options)
 
 
 def main() -> None:
-    options = Options(start="1984Q1", end="2023Q1", as_of="2023-07")
-    solera = MODELS["solera"].from_data(gdpstan.read(us_vintages()), options, [])
+    sample = {"start": "1984Q1", "end": "2023Q1", "as_of": "2023-07", "volatile": "none"}
+    solera = read_request("solera", us_vintages(), sample, 0).model([])
     costs = {
         "kernel, with gradient": gradient_ms(solera, kernel=True, depth=10),
         "Stan function, with gradient": gradient_ms(solera, kernel=False, depth=7),
@@ -80,18 +80,20 @@ def main() -> None:
     england = gdpstan.read(data("history/england_1270_1700.csv"))
     growth = gdpstan.read(data("us/growth_1960_2011.csv"))
     models = [
-        (MODELS["gdpplus"].from_data(growth, Options(measures="gdp,gdi"), []), 13),
+        (read_request("gdpplus", growth, {"measures": "gdp,gdi"}, 0).model([]), 13),
         (solera, 9),
-        (MODELS["components"].from_data(england, Options(weights=ENGLISH_SHARES), []), 11),
+        (read_request("components", england, {"weights": ENGLISH_SHARES}, 0).model([]), 11),
     ]
     rows = []
     for model, depth in models:
         costs = {
-            f"x{times}": 1000 * gradient_ms(repeated(model, times), kernel=model.has_kernel, depth=depth)
+            f"x{times}": 1000 * gradient_ms(repeated(model, times), kernel=model.family.has_kernel, depth=depth)
             for times in (1, 3, 10)
         }
         rows.append(
-            {"model": model.name, "periods": len(model.panel.values)} | costs | {"x10 / x1": costs["x10"] / costs["x1"]}
+            {"model": model.family.name, "periods": len(model.panel.values)}
+            | costs
+            | {"x10 / x1": costs["x10"] / costs["x1"]}
         )
     show("Microseconds for a gradient, by multiple of the real sample", rows)
 

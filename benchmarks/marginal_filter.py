@@ -10,14 +10,14 @@ from benchmarks.measure import data, show
 from gdpstan.analysis.diagnostics import mixing
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
-from gdpstan.models.gdpplus import GdpPlus
-from gdpstan.models.options import Options
+from gdpstan.models.gdpplus.model import GdpPlus
+from gdpstan.models.gdpplus.options import GdpPlusOptions
 
 SEEDS = (1, 2, 3, 4, 5)
 
 
 def main() -> None:
-    options = Options(measures="gdp,gdi", priors="paper")
+    options = GdpPlusOptions(measures="gdp,gdi", priors="paper")
     model = GdpPlus.from_data(gdpstan.read(data("us/growth_1960_2011.csv")), options, [])
     latent = {"T": len(model.panel.values), "y": model.panel.values}
     cases = {

@@ -11,13 +11,13 @@ import tempfile
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
 from benchmarks.measure import FIRST_RELEASE, first_release, show
 from gdpstan.analysis.moment_tests import Moments
 from gdpstan.analysis.revision_tests import joint_p_value
-from gdpstan.data.panel import Panel
 
 _LEVEL, _SHARE = 0.05, 0.25  # The revisions' variance, over that of the release that they are unrelated to.
 
@@ -71,7 +71,8 @@ def _released(code: dict, periods: np.ndarray, releases: np.ndarray) -> dict[str
     for sample in releases.transpose(1, 2, 0):
         values = np.full((periods[-1] + 1, 3), np.nan)
         values[periods] = sample
-        table, joint_p = code["revision_correlations"](Panel(4, 0, ("y@1", "y@2", "y@3"), values), rng)
+        panel = SimpleNamespace(rows=("y@1", "y@2", "y@3"), values=values, measures=["y"], row_measures=["y"] * 3)
+        table, joint_p = code["revision_correlations"](panel, rng)
         regressors: list[list[np.ndarray]] = [[], [sample[:, 0]], [sample[:, -1]]]
         p_values = [code["_fit"](sample[:, -1] - sample[:, 0], *own)[2] for own in regressors]
         rows.append([*p_values, joint_p, table["low"][1], table["high"][1]])

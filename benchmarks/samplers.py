@@ -8,13 +8,12 @@ import numpy as np
 
 import gdpstan
 from benchmarks.measure import best_seconds, command, compile_models, real_fits, show
-from gdpstan.samplers.choice import chain_class
 from gdpstan.workflow.run import restore
 
 
 def sweep_ms(run: gdpstan.Run) -> float:
     model = restore(run)[0]
-    chain = chain_class(model, run.info["sampler"]["name"])(model, np.random.default_rng(1))
+    chain = model.family.chain(run.details.sampler.name)(model, np.random.default_rng(1))
     for _ in range(100):
         chain.sweep(True)
 

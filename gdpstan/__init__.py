@@ -7,8 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gdpstan.errors import GdpstanError, InputError, MachineError
+from gdpstan.notebook import show_notices as _show_notices
 
 __version__ = "0.1.0"
+
+_show_notices()
 
 if TYPE_CHECKING:
     from gdpstan.data.sources import read

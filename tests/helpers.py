@@ -6,7 +6,6 @@ import gdpstan
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.models import MODELS
-from gdpstan.models.options import Options
 
 # Enough draws to exercise the code, with no compiler.
 BRIEF = {"sampler": "gibbs", "chains": 1, "warmup": 100, "draws": 20, "thin": 1, "quiet": True}
@@ -14,7 +13,7 @@ BRIEF_FLAGS = ["--sampler", "gibbs", "--chains", "1", "--warmup", "100", "--draw
 
 
 def model_on(name, data, **options):
-    return MODELS[name].from_data(gdpstan.read(data), Options(**options), [])
+    return MODELS[name].model.from_data(gdpstan.read(data), MODELS[name].options(**options), [])
 
 
 def simulated_model(name, periods=None, measures=None, seed=1, **options):
@@ -33,13 +32,13 @@ def with_gaps(model, seed, share=0.25):
 
 def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
     """Output of the compiled program after a short warm-up, at every digit."""
-    program = Program(model.program, model.has_kernel if kernel is None else kernel)
+    program = Program(model.family.program, model.family.has_kernel if kernel is None else kernel)
     executable = ensure_executable(program)
     assert executable.program == program, "the kernel did not compile"
     settings = {"iter_warmup": 20, "max_treedepth": 4, "inits": model.stan_start(np.random.default_rng(seed))}
     with runner.session(executable) as (stan, output):
         fit = stan.sample(
-            model.stan_data(), chains=1, seed=seed, iter_sampling=count, show_progress=False,
+            data=model.stan_data(), chains=1, seed=seed, iter_sampling=count, show_progress=False,
             **output | {"sig_figs": 18} | settings | arguments,
         )  # fmt: skip
         found = fit.stan_variables()
@@ -50,3 +49,9 @@ def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
 
 def one(draws, d):
     return {name: values[d] for name, values in draws.items()}
+
+
+def assert_converged(run):
+    assert run.parameters["rhat"].max() <= 1.01
+    assert run.parameters["ess_bulk"].min() >= 400
+    assert run.info["diagnostics"].get("divergences", 0) == 0

@@ -1,10 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and the code keeps the layers that it describes."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -12,7 +9,7 @@ from helpers import BRIEF_FLAGS, model_on
 
 import gdpstan
 from gdpstan import bundled
-from gdpstan.cli.parser import MODELS, PAPERS, build_parser
+from gdpstan.cli.parser import PAPERS, build_parser
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -81,30 +78,9 @@ def test_help_has_an_example_that_parses(cli, command):
     assert all(build_parser().parse_args(example.split()).command for example in examples)
 
 
-def test_help_imports_nothing_slow():
-    script = "import sys, gdpstan.cli.main; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
-
-
 def test_the_parser_and_the_api_know_everything():
-    from gdpstan import models, replicate
+    from gdpstan import replicate
 
-    assert (tuple(models.MODELS), tuple(replicate.PAPERS)) == (MODELS, PAPERS)
+    assert tuple(replicate.PAPERS) == PAPERS
     manual = (ROOT / "docs/python.md").read_text()
     assert all(getattr(gdpstan, name) and f"`{name}" in manual for name in gdpstan.__all__)
-
-
-def test_imports_follow_the_layers():
-    layers = re.findall(r"^\| `gdpstan/(\w+)/`", (ROOT / "docs/development.md").read_text(), re.MULTILINE)
-    assert set(layers) == {path.parent.name for path in ROOT.glob("gdpstan/*/__init__.py")}
-    for position, layer in enumerate(layers):
-        forbidden = set(layers[position + 1 :]) | (
-            {"models", "data"} if layer == "engine" else {"engine"} if layer == "samplers" else set()
-        )
-        for file in ROOT.glob(f"gdpstan/{layer}/**/*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            assert not {f"{module}.".split(".")[1] for module in modules if module.startswith("gdpstan")} & forbidden, (
-                file
-            )

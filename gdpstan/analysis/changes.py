@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from gdpstan.models import Model
-from gdpstan.models.volatile import Volatile
+from gdpstan.data.volatile import Volatile
 from gdpstan.statespace.form import Draws, take
 from gdpstan.statespace.smoother import Smoother
+from gdpstan.statespace.system import System
 
 _RECENT = 8
 
@@ -18,7 +18,7 @@ class Changes:
     Periods that are newly marked volatile move the estimate before any number does, and have a part of their own.
     """
 
-    def __init__(self, old: Model, old_draws: Draws, new: Model, new_draws: Draws) -> None:
+    def __init__(self, old: System, old_draws: Draws, new: System, new_draws: Draws) -> None:
         self.old, self.old_draws, self.new, self.new_draws = old, old_draws, new, new_draws
         panel = new.panel
         self.old_panel = old.panel.spanning(panel.first, panel.periods[-1])
@@ -28,7 +28,7 @@ class Changes:
         self.moved = np.flatnonzero(self.previous != panel.observed)
         self.newly_marked = Volatile(panel.frequency, new.volatile.periods - old.volatile.periods)
 
-    def _on_old_data(self, model: Model, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    def _on_old_data(self, model: System, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Recent growth, and what the new and revised numbers were expected to be."""
         smoother = Smoother(model.state_space(draws, self.old_panel.periods), model.cells(self.old_panel))
         states = smoother.smoothed(self.old_panel.observed)
@@ -52,7 +52,7 @@ class Changes:
         after = answers["smoothed"].mean(axis=0)[self.recent - self.new.first_growth]
         causes = pd.DataFrame(
             {
-                "series": np.array(panel.rows)[panel.cells[1][self.moved]],
+                "series": np.array(panel.names)[panel.cells[1][self.moved]],
                 "of": labels[panel.cells[0][self.moved]],
                 "kind": np.where(np.isnan(self.previous[self.moved]), "new", "revised"),
                 "expected": answers["expected"].mean(axis=0),

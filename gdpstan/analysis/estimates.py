@@ -7,12 +7,12 @@ from gdpstan.analysis.changes import Changes
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
 from gdpstan.analysis.smoothing import ask_smoother
-from gdpstan.models import Model
 from gdpstan.statespace.form import Draws
+from gdpstan.statespace.system import System
 
 
 def estimate_tables(
-    model: Model,
+    model: System,
     draws: Draws,
     rng: np.random.Generator,
     *,

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from gdpstan.models import Model
+from gdpstan.priors.families import LogNormal
 from gdpstan.statespace.form import Draws, count, take
+from gdpstan.statespace.system import System
 
 _GRID = np.linspace(-4, 4, 33)  # In prior sds of its logarithm.
 _PROBED_DRAWS = 4
 
 
-def with_volatile_sd(model: Model, draws: Draws) -> Draws:
+def with_volatile_sd(model: System, draws: Draws, prior: LogNormal) -> Draws:
     """The draws, with the sd from its posterior given the data and them.
 
     A few extreme periods decide it almost alone, so it is found on a grid at a few of the draws, and its
     quantiles are dealt out to all of them.
     """
-    prior, size = model.priors["volatile_sd"], count(draws)
+    size = count(draws)
     probed = np.unique(np.arange(_PROBED_DRAWS) * size // _PROBED_DRAWS)
     sds = prior.median_sd * np.exp(prior.spread * _GRID)
     probes = take(draws, np.repeat(probed, len(sds))) | {"volatile_sd": np.tile(sds, len(probed))[:, None]}

@@ -7,30 +7,29 @@ from gdpstan.analysis.paths import negative_growth
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import last_month
 from gdpstan.data.vintages import read_vintage, to_vintages
-from gdpstan.models import Model
 from gdpstan.statespace.form import Cells, Draws
 from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.system import System
 
 
 def _is_pending(panel: Panel, months: np.ndarray) -> np.ndarray:
     """Scheduled cells after a row's last number; where the vintages are known, only those not yet overdue."""
     is_pending = np.isfinite(months) & np.logical_and.accumulate(np.isnan(panel.values)[::-1])[::-1]
-    for row, (name, measure) in enumerate(zip(panel.rows, panel.row_measures, strict=True)):
-        if name != measure and (found := read_vintage(panel.last_vintages.get(measure, ""))):
+    for j, row in enumerate(panel.rows):
+        if row.release and (found := read_vintage(panel.last_vintages.get(row.measure, ""))):
             now = to_vintages([found[1]], None, str).release_months[0]
-            is_pending[:, row] &= last_month(panel.periods, panel.frequency) + months[:, row] > now
+            is_pending[:, j] &= last_month(panel.periods, panel.frequency) + months[:, j] > now
     return is_pending
 
 
-def _next_releases(model: Model, panel: Panel) -> pd.DataFrame:
+def _next_releases(model: System, panel: Panel) -> pd.DataFrame:
     """For each measure and period with a release to come: its cell, and the number that it will replace."""
     months, found = model.months_to_release(panel.periods), []
-    is_pending, owners = _is_pending(panel, months), np.array(panel.row_measures)
+    is_pending = _is_pending(panel, months)
     is_current = ~np.isnan(panel.values) & (True if panel.version is None else panel.version == 0)
     recency = np.where(is_current, np.where(np.isfinite(months), months, -1), -2)  # A benchmark comes first.
     for position in np.flatnonzero(is_pending.any(axis=1)):
-        for measure in panel.measures:
-            (own,) = np.nonzero(owners == measure)
+        for own in map(panel.rows_of, panel.measures):
             latest = own[recency[position, own].argmax()]
             coming = own[is_pending[position, own] & (months[position, own] > recency[position, latest])]
             if len(coming):
@@ -42,7 +41,7 @@ def _next_releases(model: Model, panel: Panel) -> pd.DataFrame:
 class Outlook:
     """True growth for `ahead` periods, and the releases to come. False if there is neither."""
 
-    def __init__(self, model: Model, ahead: int) -> None:
+    def __init__(self, model: System, ahead: int) -> None:
         self.ahead, self.panel = ahead, model.panel.extended(ahead)
         self.coming = _next_releases(model, self.panel)
         self.has_releases = model.is_linear and not self.coming.empty
@@ -58,7 +57,7 @@ class Outlook:
         if self.has_releases:
             releases = summarise(
                 paths["predicted"],
-                series=np.array(self.panel.rows)[self.coming["row"]].tolist(),
+                series=np.array(self.panel.names)[self.coming["row"]].tolist(),
                 period=np.array(labels)[self.coming["position"]].tolist(),
                 published=self.coming["published"].tolist(),
             )

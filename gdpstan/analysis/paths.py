@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.smoothing import Question
-from gdpstan.models import Model
 from gdpstan.statespace.form import Cells, Draws, count, take
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise, summarise_mixture
+from gdpstan.statespace.system import System
 
 _PATHS = 2000
 
 
-def growth_moments(model: Model) -> Question:
+def growth_moments(model: System) -> Question:
     """Growth's exact mean given all the data, and its mean and variance given the data up to each period."""
     in_sample = slice(model.first_growth, len(model.panel.values))
 
@@ -31,7 +31,7 @@ def paths_per_draw(draws: Draws) -> int:
     return 2 * -(-_PATHS // (2 * count(draws)))
 
 
-def drawn_paths(model: Model, draws: Draws, rng: np.random.Generator, predict: Cells | None = None) -> Question:
+def drawn_paths(model: System, draws: Draws, rng: np.random.Generator, predict: Cells | None = None) -> Question:
     """Several paths for each draw, with the parameters repeated to match. `predicted` has the cells in `predict`."""
     copies = paths_per_draw(draws)
 
@@ -50,7 +50,7 @@ def _copies_as_draws(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -1, 1).reshape(len(values) * values.shape[-1], *values.shape[1:-1])
 
 
-def path_tables(model: Model, moments: Draws, paths: Draws) -> dict[str, pd.DataFrame]:
+def path_tables(model: System, moments: Draws, paths: Draws) -> dict[str, pd.DataFrame]:
     labels = model.panel.labels
     grown = labels[model.first_growth :]
     estimate = summarise(paths["growth"], period=grown)

@@ -1,13 +1,26 @@
 """How real-time estimates fared: the size of their later revisions, and their intervals' coverage."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.panel import Panel
 from gdpstan.data.periods import label
 from gdpstan.data.series import Series
-from gdpstan.models import Model
+
+
+@dataclass(frozen=True)
+class BacktestDetails:
+    title: str
+    is_simulated: bool
+    convention: str
+    warnings: list[str]
+    vintages: list[str]
+    refits: list[str]
+    unmixed: list[str]  # The refits whose diagnostics failed.
+    period: str  # The one that the report follows.
 
 
 def _triangle_at(series: Series, vintages: Mapping[str, np.datetime64]) -> pd.DataFrame:
@@ -19,10 +32,10 @@ def _triangle_at(series: Series, vintages: Mapping[str, np.datetime64]) -> pd.Da
 
 
 def _with_outcomes(
-    predictions: pd.DataFrame, final: Model, measures: list[Series], vintages: Mapping[str, np.datetime64]
+    predictions: pd.DataFrame, final: Panel, measures: list[Series], vintages: Mapping[str, np.datetime64]
 ) -> pd.DataFrame:
     """Each prediction beside the very release that it predicted, if that has come."""
-    known = final.panel.table().rename(columns={"value": "outcome"})
+    known = final.table().rename(columns={"value": "outcome"})
     scored = predictions.merge(known, on=["series", "period"])
     if "version" in scored:  # A level on a later benchmark's definitions was never predicted.
         scored = scored[scored["version"] <= [_snapshot_month(vintages[name]) for name in scored["vintage"]]]
@@ -34,9 +47,8 @@ def _with_outcomes(
         if not np.isnan(values).all()
     }
     firsts = [first_releases.get(cell, np.nan) for cell in zip(scored["series"], scored["period"], strict=True)]
-    return scored.assign(outcome=scored["outcome"].where(scored["series"].str.contains("@"), firsts)).dropna(
-        subset="outcome"
-    )
+    is_release = scored["series"].isin([str(row) for row in final.rows if row.release])
+    return scored.assign(outcome=scored["outcome"].where(is_release, firsts)).dropna(subset="outcome")
 
 
 def _snapshot_month(day: np.datetime64) -> str:
@@ -84,7 +96,7 @@ def _coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def backtest_tables(
     entries: pd.DataFrame,
-    final: Model,
+    final: Panel,
     measures: list[Series],
     rival: Series | None,
     vintages: Mapping[str, np.datetime64],

@@ -18,7 +18,7 @@ class _Pair:
     """Two releases of a measure, in the periods that have both."""
 
     def __init__(self, panel: Panel, i: int, j: int) -> None:
-        self.names = {"earlier": panel.rows[i], "later": panel.rows[j]}
+        self.names = {"earlier": panel.names[i], "later": panel.names[j]}
         self.with_gaps = pd.Series(panel.values[:, j] - panel.values[:, i])
         self.periods = np.flatnonzero(np.isfinite(self.with_gaps))
         self.earlier, self.later = panel.values[self.periods, i], panel.values[self.periods, j]
@@ -44,7 +44,7 @@ def _off_median(values: np.ndarray) -> int:
 
 
 def _pairs(panel: Panel, choose: Callable[[list[int]], Iterable[tuple[int, int]]]) -> list[_Pair]:
-    by_measure = [np.flatnonzero(np.array(panel.row_measures) == measure).tolist() for measure in panel.measures]
+    by_measure = [panel.rows_of(measure).tolist() for measure in panel.measures]
     pairs = [_Pair(panel, i, j) for own in by_measure for i, j in choose(own)]
     return [pair for pair in pairs if pair.is_described]
 
@@ -73,9 +73,9 @@ def _autocorrelation(series: pd.Series) -> float:
         return series.autocorr()
 
 
-def revision_correlations(panel: Panel, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+def revision_correlations(panel: Panel) -> tuple[pd.DataFrame, float]:
     """Each release's correlation with its revision from an earlier one, as in the solera paper, with 95% intervals,
-    and the joint p-value that all those with an interval are zero. Nothing is drawn from `rng`."""
+    and the joint p-value that all those with an interval are zero."""
     names = ("correlation", "low", "high", "p")
     rows = [
         pair.names | pair.figures(names, Moments.correlation, pair.later)

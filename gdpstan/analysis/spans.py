@@ -5,18 +5,18 @@ import pandas as pd
 
 from gdpstan.analysis.results import Results
 from gdpstan.data.periods import label, parse_period, parse_span
+from gdpstan.data.units import convert
 from gdpstan.errors import InputError
 from gdpstan.statespace.summaries import summarise
 
 
 def growth_between(results: Results, earlier: str | int, later: str | int) -> pd.DataFrame:
-    frequency = results.info["panel"]["frequency"]
-    first = parse_period(results.info["panel"]["start"], frequency, "run.json")
+    details, frequency = results.details, results.details.panel.frequency
+    first = parse_period(details.panel.start, frequency, "run.json")
     if "level" in results.draws:
         levels = np.concatenate(results.draws["level"])
     else:
-        growth = np.concatenate(results.draws["growth"]) / 100
-        steps = (np.log1p(growth) if results.info["is_compounded"] else growth) / frequency
+        steps = convert(np.concatenate(results.draws["growth"]), details.convention, "log", frequency) / 100 / frequency
         levels, first = np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1)), first - 1
     last, means, middles = first + levels.shape[1] - 1, [], []
     for text in (earlier, later):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gdpstan.models import Model
 from gdpstan.statespace.form import Cells, Draws, StateSpace
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.system import System
 
 _HISTORY = 40  # Periods before the target: enough for the filter to forget its start.
 _HORIZON_MONTHS = 39
@@ -17,7 +17,7 @@ _HORIZON_MONTHS = 39
 class Schedule:
     """One target period, and what has been published some months after it, with no benchmark revision."""
 
-    def __init__(self, model: Model, draws: Draws, target: int | None = None) -> None:
+    def __init__(self, model: System, draws: Draws, target: int | None = None) -> None:
         frequency, last = model.panel.frequency, int(model.panel.periods[-1])
         if target is None:  # The last third quarter, as in the solera paper's tables.
             target = last - (last - 2) % frequency
@@ -39,10 +39,10 @@ class Schedule:
         return grid, variances
 
 
-def weight_tables(model: Model, draws: Draws, target: int | None = None) -> dict[str, pd.DataFrame]:
+def weight_tables(model: System, draws: Draws, target: int | None = None) -> dict[str, pd.DataFrame]:
     """At the posterior mean of the system. Weights are on the level if the model has one, else on growth."""
     schedule = Schedule(model, draws, target)
-    form, rows = schedule.form.averaged(), np.array(model.panel.rows)
+    form, rows = schedule.form.averaged(), np.array(model.panel.names)
     targets = [form.growth[_HISTORY], form.growth[_HISTORY] if form.level is None else form.level]
     scheduled = np.isfinite(schedule.own_months)
     horizon = min(_HORIZON_MONTHS, schedule.own_months[scheduled].max(initial=0) + 24 // model.panel.frequency)
@@ -61,12 +61,12 @@ def weight_tables(model: Model, draws: Draws, target: int | None = None) -> dict
     }
 
 
-def gain_tables(model: Model, draws: Draws) -> dict[str, pd.DataFrame]:
+def gain_tables(model: System, draws: Draws) -> dict[str, pd.DataFrame]:
     """Kalman gains with every release in, and at the ragged edge: when each measure has just its first."""
-    schedule, rows = Schedule(model, draws), list(model.panel.rows)
+    schedule, rows = Schedule(model, draws), model.panel.names
     form = replace(schedule.form, regime=schedule.form.regime[: _HISTORY + 1])
-    months, owners = schedule.months[: _HISTORY + 1], np.array(model.panel.row_measures)
-    edge = max(schedule.own_months[owners == measure].min() for measure in model.panel.measures)
+    months = schedule.months[: _HISTORY + 1]
+    edge = max(schedule.own_months[model.panel.rows_of(measure)].min() for measure in model.panel.measures)
     patterns = {"balanced": np.isfinite(months), "ragged edge": months <= edge}
     gains = {
         name: schedule.weigh(form, is_known, [form.growth[_HISTORY]])[0][:, _HISTORY, :, 0]

@@ -10,6 +10,7 @@ from gdpstan.cli.data_show import data_show as data_show
 from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, sources_if_given
 from gdpstan.data import fetch
 from gdpstan.errors import InputError, MachineError
+from gdpstan.models import MODELS
 from gdpstan.report.tables import as_text
 from gdpstan.workflow import layouts
 
@@ -83,8 +84,7 @@ def simulate(model: str, **options: Any) -> int:
     simulation = gdpstan.simulate(model, **options)
     with target.claimed() as folder:
         simulation.save(folder, overwrite=target.overwrite)
-    files = {"calendar": "calendar.toml", "weights": "weights.csv"}
-    flags = "".join(f" --{name} {folder / files[name]}" for name in simulation.options)
+    flags = "".join(f" --{Path(file).stem} {folder / file}" for file in simulation.files)
     print(f"Simulated data, their truth and their parameters are in {folder}. To fit them:")
     print(f"  gdpstan fit {model} {folder / 'data.csv'}{flags}")
     return DONE
@@ -101,11 +101,10 @@ def data_fetch(out: str | None = None) -> int:
 
 
 def doctor() -> int:
-    from gdpstan.engine.build import Program
     from gdpstan.engine.health import examine
-    from gdpstan.models import MODELS
+    from gdpstan.workflow.sampling import program_of
 
-    findings = examine(Program(model.program, model.has_kernel) for model in MODELS.values())
+    findings = examine(map(program_of, MODELS.values()))
     for finding in findings:
         print(f"{'FAULT' if finding.is_fault else 'ok':6}{finding.subject:17}{finding.text}")
     return int(any(finding.is_fault for finding in findings))

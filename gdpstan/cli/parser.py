@@ -1,14 +1,16 @@
 """The commands and their options. Nothing slow is imported here."""
 
 from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Mapping
+from dataclasses import Field, fields
 from typing import Any
 
 from gdpstan import __version__
+from gdpstan.models import MODELS
+from gdpstan.options import Options, Sample
 
-MODELS = ("gdpplus", "news-noise", "solera", "components")
 PAPERS = ("historical-accounts", "gdpplus", "news-noise", "solera")
 
-_VOLATILE = "periods with far larger true shocks; commas between spans"
 _STATUSES = (
     "exit status: 0 done; 1 the toolchain or the machine failed; 2 bad usage or input;\n"
     "3 the results are written, but the sampler's diagnostics failed"
@@ -46,44 +48,27 @@ def _output(parser: ArgumentParser, *, seed: bool = True, default: str = "a new 
         parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 1)")
 
 
-def _sample(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("sample").add_argument
-    add("--start", metavar="PERIOD", help="the first period, such as 1984Q1")
-    add("--end", metavar="PERIOD", help="the last period")
-    add("--as-of", metavar="VINTAGE", help="the last vintage that may be seen, such as 2023-07")
-    add("--measures", metavar="A,B", help="the series to use (default: all)")
-    add(
-        "--units",
-        choices=("levels", "compounded", "log", "qoq", "growth", "fractions"),
-        help="compounded and log are annual rates, qoq is the percent change on the period before, and growth is "
-        "used unchanged (default: what the file states)",
-    )
-    add("--releases", nargs="+", metavar="NAME=MONTHS", help="such as gdp=1,3,12,24 gdi=first,12,24")
+def _flags(group: Any, records: Mapping[str, type[Sample]], *, besides: type[Sample] | None = None) -> None:
+    """A flag for each field of these records, by the name of their model. Its help has what each model adds."""
+    declared: dict[str, dict[Field, str]] = {}
+    for owner, record in records.items():
+        for one in fields(record):
+            if besides is None or one not in fields(besides):
+                declared.setdefault(one.name, {}).setdefault(one, owner)
+    for name, owners in declared.items():
+        meanings = [f"{owner}: " * bool(owner) + one.metadata["meaning"] for one, owner in owners.items()]
+        group.add_argument(
+            f"--{name.replace('_', '-')}", help="; ".join(meanings), **next(iter(owners)).metadata["flag"]
+        )
 
 
-def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
+def _model(parser: ArgumentParser, models: list[str]) -> None:
     parser.add_argument("model", choices=models, metavar="MODEL", help=", ".join(models))
     _sources(parser, optional=True)
-    _sample(parser)
-    add = parser.add_argument_group("model").add_argument
-    add(
-        "--priors",
-        metavar="NAME|FILE",
-        help="default; gdpplus: paper; solera: shrinkage, diffuse, or paper-moments (centred on the paper's results)",
-    )
-    add(
-        "--variant",
-        help="gdpplus: block, diagonal, zeta, three-equation; news-noise: correlated, uncorrelated",
-    )
-    add("--zeta", type=float, help="gdpplus: var(truth) / var(first measure) (default: 0.8)")
-    add("--indicator", metavar="NAME", help="gdpplus: a series such as unemployment, for three-equation")
-    add("--calendar", metavar="us|FILE", help="solera: when releases came out")
-    if "components" in models:
-        add("--weights", metavar="FILE", help="components: benchmark,through and each sector's share")
-        add("--base", metavar="PERIOD", help="components: where GDP is 100 (default: the last benchmark)")
-        add("--scale", choices=("log", "raw"), help="components: model log indices (default) or raw ones")
-    add("--volatile", metavar="auto|none|FIRST:LAST", help=f"{_VOLATILE} (default: auto; none with --priors paper)")
-    add("--forecast", type=int, metavar="N", help="periods to forecast")
+    _flags(parser.add_argument_group("sample"), {"": Sample})
+    group = parser.add_argument_group("model")
+    _flags(group, {"": Options} | {name: MODELS[name].options for name in models}, besides=Sample)
+    group.add_argument("--forecast", type=int, metavar="N", help="periods to forecast")
     add = parser.add_argument_group("sampler").add_argument
     add("--sampler", choices=("hmc", "gibbs", "metropolis", "mle"), help="default: hmc")
     add("--chains", type=int, metavar="N", help="default: 4")
@@ -91,7 +76,11 @@ def _model(parser: ArgumentParser, models: tuple[str, ...]) -> None:
     add("--draws", type=int, metavar="N", help="draws to keep from each chain")
     add("--thin", type=int, metavar="N", help="gibbs and metropolis: sweeps for each draw kept")
     add("--adapt-delta", type=float, metavar="P", help="hmc: nearer 1 takes smaller steps")
-    add("--engine", choices=("cmdstan", "stanli"), help="stanli needs no compiler")
+    add(
+        "--engine",
+        choices=("cmdstan", "stanli"),
+        help="default: cmdstan where it works, or else stanli, which needs no compiler",
+    )
     _output(parser)
 
 
@@ -102,7 +91,7 @@ def _fitting_commands(commands: Any) -> None:
         "fit gdpplus", f"fit news-noise {vintages} --start 2002Q4 --end 2017Q1",
         "fit components england.csv --weights shares.csv",
     )  # fmt: skip
-    _model(parser, MODELS)
+    _model(parser, list(MODELS))
 
     parser = _command(
         commands, "update", "update", "take in a new release at a run's parameters: what moved, and why",
@@ -112,7 +101,9 @@ def _fitting_commands(commands: Any) -> None:
     _sources(parser)
     parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage that may be seen")
     parser.add_argument("--end", metavar="PERIOD", help="the last period (default: the data's)")
-    parser.add_argument("--volatile", metavar="auto|none|FIRST:LAST", help=f"further {_VOLATILE} (default: the run's)")
+    parser.add_argument(
+        "--volatile", metavar="auto|none|FIRST:LAST", help="periods to mark besides the run's (default: as the run)"
+    )
     parser.add_argument("--forecast", type=int, metavar="N", help="periods to forecast")
     _output(parser)
 
@@ -120,7 +111,7 @@ def _fitting_commands(commands: Any) -> None:
         commands, "backtest", "backtest", "the estimates as they would have been in real time",
         f"backtest gdpplus {vintages} --first-vintage 2014-01 --as-of 2019-12 --out runs/real-time",
     )  # fmt: skip
-    _model(parser, MODELS[:3])
+    _model(parser, [name for name, family in MODELS.items() if family.has_backtest])
     add = parser.add_argument_group("backtest (the same --out resumes)").add_argument
     add("--first-vintage", metavar="VINTAGE", help="default: the last 24 up to --as-of")
     add("--step", type=int, metavar="N", help="use every Nth vintage (default: 1)")
@@ -159,8 +150,10 @@ def _question_commands(commands: Any) -> None:
         "revisions gdp=gdp_vintages.csv --start 2002Q4 --end 2019Q4",
     )  # fmt: skip
     _sources(parser)
-    _sample(parser)
-    _output(parser)
+    _flags(group := parser.add_argument_group("sample"), {"": Sample})
+    group.add_argument("--releases", nargs="+", metavar="NAME=MONTHS", help="such as gdp=1,3,12,24 gdi=first,12,24")
+    _output(parser, seed=False)
+    parser.add_argument("--seed", type=int, metavar="N", help="has no effect: nothing here is random")
 
     parser = _command(
         commands, "replicate", "replicate", "rebuild a paper's tables and figures", "replicate all --data DIR"
@@ -186,6 +179,7 @@ def _data_commands(commands: Any) -> None:
         actions, "show", "data_show", "say how files were understood, and draw the revisions", examples[0]
     )
     _sources(parser)
+    parser.add_argument("--find", metavar="TEXT", help="only the series with this code, or these words in their title")
     parser.add_argument("--csv", action="store_true", help="print series,period,vintage,value and nothing else")
     parser.add_argument("--as-of", metavar="VINTAGE", help="the last vintage to show")
     _output(parser, seed=False)

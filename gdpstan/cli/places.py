@@ -11,6 +11,7 @@ import gdpstan
 from gdpstan.data.series import Data
 from gdpstan.data.sources import Sources
 from gdpstan.errors import InputError
+from gdpstan.models import MODELS
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.layouts import Layout
 from gdpstan.workflow.output import check_output, check_writable
@@ -81,7 +82,8 @@ def _claim(stem: Path) -> Path:
 
 
 def input_files(options: dict[str, Any]) -> list[str]:
-    named = [str(options[name]) for name in ("priors", "weights", "calendar", "published") if name in options]
+    for_files = {"published", *(name for family in MODELS.values() for name in family.options.file_names())}
+    named = [str(value) for name, value in options.items() if name in for_files]
     return [*options.get("sources", []), *named]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gdpstan.data.panel import Panel
+from gdpstan.data.releases import FIRST
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 
@@ -17,7 +18,7 @@ def _refuse_older(old: Panel, fresh: Panel) -> None:
             raise InputError(f"The last vintage of '{name}' is {vintage}, older than the run's {was}. {remedy}")
     for name in fresh.measures:
         was_last, last = (
-            panel.periods[~np.isnan(panel.values[:, np.array(panel.row_measures) == name]).all(axis=1)].max(initial=0)
+            panel.periods[~np.isnan(panel.values[:, panel.rows_of(name)]).all(axis=1)].max(initial=0)
             for panel in (old, fresh)
         )
         if last < was_last:
@@ -31,7 +32,7 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
     _refuse_older(old, fresh)
     last, reasons = max(old.periods[-1], fresh.periods[-1]), []
     merged, fresh = old.spanning(old.first, last), fresh.spanning(old.first, last)
-    usable = ~np.isnan(fresh.values) & np.isin(fresh.rows, old.rows)
+    usable = ~np.isnan(fresh.values) & np.isin(fresh.names, old.names)
     if fresh.version is not None:
         version = np.array([old.versions.index(name) if name in old.versions else -1 for name in fresh.versions])
         usable &= version[fresh.version] >= 0
@@ -42,10 +43,10 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
     for j in np.flatnonzero(usable.any(axis=0)):
         row, cells = old.rows.index(fresh.rows[j]), usable[:, j]
         before = merged.values[:, row]
-        if fresh.rows[j].endswith("@first"):  # A file that starts later has a later "first" estimate.
+        if fresh.rows[j].release == FIRST:  # A file that starts later has a later "first" estimate.
             cells = cells & np.isnan(before)
         both = cells & ~np.isnan(before)
-        _refuse_other_scale(fresh.rows[j], before[both], fresh.values[both, j], is_level=bool(old.versions))
+        _refuse_other_scale(fresh.names[j], before[both], fresh.values[both, j], is_level=bool(old.versions))
         if both.sum() > 10 * old.frequency and np.mean(np.abs(before - fresh.values[:, j])[both] > 0.01) > 0.5:
             reasons.append(f"Most of the history of '{fresh.rows[j]}' was revised, as in a benchmark revision.")
         merged.values[cells, row] = fresh.values[cells, j]

@@ -7,23 +7,43 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.periods import label, parse_period
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 
 
-@dataclass(frozen=True)
-class Panel:
-    frequency: int
-    first: int
-    rows: tuple[str, ...]  # A measure, or measure@release.
-    values: np.ndarray
-    version: np.ndarray | None = None  # Like `values`: which of `versions` each number measures.
-    versions: tuple[str, ...] = ()
-    months: dict[str, int] = field(default_factory=dict)  # After the period, until a row is published.
-    units: dict[str, str] = field(default_factory=dict)  # What each source series held.
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What is known of the numbers besides their values."""
+
+    versions: Sequence[str] = ()  # Benchmark versions, newest first.
+    months: dict[str, int] = field(default_factory=dict)  # By row: after the period, until it is published.
+    units: dict[str, str] = field(default_factory=dict)  # By source series: how it was read.
     stated_units: dict[str, str] = field(default_factory=dict)  # What its file says that it holds.
     last_vintages: dict[str, str] = field(default_factory=dict)
     volatile: Sequence[str] | None = None  # The marked spans, once a run has fixed them.
+
+    def origin(self) -> dict:
+        return {name: getattr(self, name) for name in Origin.__annotations__}
+
+
+@dataclass(frozen=True)
+class Outline(Origin):
+    """A panel without its numbers, as a run records it."""
+
+    frequency: int
+    rows: list[str]
+    start: str
+    end: str
+
+
+@dataclass(frozen=True)
+class Panel(Origin):
+    frequency: int
+    first: int
+    rows: tuple[Row, ...]
+    values: np.ndarray
+    version: np.ndarray | None = None  # Like `values`: which of `versions` each number measures.
 
     @property
     def periods(self) -> np.ndarray:
@@ -34,12 +54,17 @@ class Panel:
         return [label(period, self.frequency) for period in self.periods]
 
     @property
-    def row_measures(self) -> list[str]:
-        return [row.rpartition("@")[0] or row for row in self.rows]
+    def names(self) -> list[str]:
+        """The rows, as they are printed."""
+        return [str(row) for row in self.rows]
 
     @property
     def measures(self) -> list[str]:
-        return list(dict.fromkeys(self.row_measures))
+        return list(dict.fromkeys(row.measure for row in self.rows))
+
+    def rows_of(self, measure: str) -> np.ndarray:
+        """The positions of a measure's rows."""
+        return np.flatnonzero([row.measure == measure for row in self.rows])
 
     @property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:
@@ -53,36 +78,26 @@ class Panel:
 
     def table(self) -> pd.DataFrame:
         positions, rows = self.cells
-        table = pd.DataFrame({"series": np.array(self.rows)[rows], "period": np.array(self.labels)[positions]})
+        table = pd.DataFrame({"series": np.array(self.names)[rows], "period": np.array(self.labels)[positions]})
         if self.version is not None:
             table["version"] = np.array(self.versions)[self.version[positions, rows]]
         return table.assign(value=self.observed)
 
-    def facts(self) -> dict:
-        """What `from_table` needs besides the table."""
-        names = ("frequency", "rows", "versions", "months", "units", "stated_units", "last_vintages", "volatile")
-        return {name: getattr(self, name) for name in names} | {
-            "start": self.labels[0],
-            "end": self.labels[-1],
-        }
+    def outline(self) -> Outline:
+        return Outline(self.frequency, self.names, self.labels[0], self.labels[-1], **self.origin())
 
     @classmethod
-    def from_table(cls, table: pd.DataFrame, facts: dict) -> "Panel":
-        frequency, rows, versions = facts["frequency"], tuple(facts["rows"]), tuple(facts["versions"])
-        first, last = (parse_period(facts[end], frequency, "run.json") for end in ("start", "end"))
+    def from_table(cls, table: pd.DataFrame, outline: Outline) -> "Panel":
+        frequency = outline.frequency
+        first, last = (parse_period(end, frequency, "run.json") for end in (outline.start, outline.end))
         positions = [parse_period(period, frequency, "data.csv") - first for period in table["period"]]
-        cells = positions, [rows.index(row) for row in table["series"]]
-        values = np.full((last - first + 1, len(rows)), np.nan)
+        cells = positions, [outline.rows.index(row) for row in table["series"]]
+        values, version = np.full((last - first + 1, len(outline.rows)), np.nan), None
         values[cells] = table["value"]
-        version = np.zeros(values.shape, int)
-        if versions:
-            version[cells] = [versions.index(name) for name in table["version"]]
-        extra = {
-            name: facts[name]
-            for name in ("months", "units", "stated_units", "last_vintages", "volatile")
-            if name in facts
-        }
-        return cls(frequency, first, rows, values, version if versions else None, versions, **extra)
+        if outline.versions:
+            version = np.zeros(values.shape, int)
+            version[cells] = [outline.versions.index(name) for name in table["version"]]
+        return cls(frequency, first, tuple(map(Row.parse, outline.rows)), values, version, **outline.origin())
 
     def extended(self, periods: int) -> "Panel":
         """With so many empty periods at the end."""
@@ -104,7 +119,7 @@ def join(columns: Sequence[Series], first: int | None, last: int | None) -> Pane
     values = np.full((max(one.periods[-1] for one in columns) - start + 1, len(columns)), np.nan)
     for j, one in enumerate(columns):
         values[one.periods - start, j] = one.latest
-    whole = Panel(columns[0].frequency, start, tuple(one.name for one in columns), values)
+    whole = Panel(columns[0].frequency, start, tuple(Row.parse(one.name) for one in columns), values)
     used = whole.periods[~np.isnan(values).all(axis=1)]
     inside = used[(used >= (start if first is None else first)) & (used <= (np.inf if last is None else last))]
     if not len(inside):

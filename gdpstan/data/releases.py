@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gdpstan.data.periods import ANNUAL, last_month
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import Vintages
 from gdpstan.errors import InputError
@@ -75,7 +76,7 @@ def release(series: Series, vintages: Vintages, name: str) -> Series:
     else:
         raise InputError(f"--releases: '{name}' is for ready tables. With vintages, use months or 'first'.")
     values = np.where(exists, series.values[np.arange(len(column)), column], np.nan)
-    return replace(series, name=f"{series.name}@{name}", values=values[:, None], vintages=None)
+    return replace(series, name=str(Row(series.name, name)), values=values[:, None], vintages=None)
 
 
 def require_revisions(series: Series) -> Vintages:

@@ -1,5 +1,6 @@
 """Telling levels from growth rates, and turning one into the other."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 
 CONVENTIONS = ("compounded", "log", "qoq")
-UNITS = ("levels", *CONVENTIONS, "growth", "fractions")
 _UNIT_NAMES = {
     "levels": "levels",
     "compounded": "compounded annual rates",
@@ -75,9 +75,9 @@ def apparent_units(series: Series) -> str | None:
     return "fractions" if stated in CONVENTIONS and by_size == "fractions" else stated or by_size
 
 
-def decide_units(series: Series, given: str | dict[str, str] | None) -> str:
-    """One of UNITS, or a convention followed by "fractions". `given` is --units, or a run's own decisions."""
-    if isinstance(given, dict):
+def decide_units(series: Series, given: str | Mapping[str, str] | None) -> str:
+    """A choice of --units, or a convention followed by "fractions". `given` is that flag, or a run's decisions."""
+    if isinstance(given, Mapping):
         return given[series.name]
     stated = stated_units(series)
     if given in CONVENTIONS and _is_plainly_levels(series):  # The flag is for the rates among the sources.
@@ -136,8 +136,8 @@ def log_levels(series: Series) -> np.ndarray:
     return 100 * np.log(series.values)
 
 
-def require_levels(series: Series, given: str | dict[str, str] | None, model: str) -> None:
-    stated = given[series.name] if isinstance(given, dict) else given
+def require_levels(series: Series, given: str | Mapping[str, str] | None, model: str) -> None:
+    stated = given[series.name] if isinstance(given, Mapping) else given
     if (stated or apparent_units(series)) not in ("levels", None):
         raise InputError(
             f"{series.place()} holds growth rates, and {model} needs levels. Give levels or an index; "
@@ -153,9 +153,8 @@ def convert(rates: np.ndarray, source: str, target: str, frequency: int) -> np.n
     return logs if target == "log" else 100 * np.expm1(logs / 100)
 
 
-def growth_rates(series: Series, units: str, *, compounded: bool) -> Series:
+def growth_rates(series: Series, units: str, convention: str = "log") -> Series:
     """Percent at an annual rate, with both levels from one vintage."""
-    convention = "compounded" if compounded else "log"
     if units == "levels":
         rates, source = series.frequency * np.diff(log_levels(series), axis=0, prepend=np.nan), "log"
     else:

@@ -7,7 +7,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 _RIDGE = 0.05
-_SETTLED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
+_CONVERGED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
 
 
 def read_positions_and_gradients(files: Sequence[str], draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -41,12 +41,12 @@ def metric_from_gradients(positions: np.ndarray, gradients: np.ndarray, previous
     return (metric + metric.T) / 2
 
 
-def is_settled(positions: np.ndarray, step_sizes: np.ndarray) -> bool:
+def has_converged(positions: np.ndarray, step_sizes: np.ndarray) -> bool:
     """Whether more rounds would add little. `positions` has one chain after another, and each has a step size.
 
     The halves of all chains must cover the same ground, and the steps must be at least half as long as on a normal
     posterior with the right metric, where they are about 2 / d^(1/4) in d dimensions.
     """
     within = np.mean([half.var(axis=0) for half in np.array_split(positions, 2 * len(step_sizes))], axis=0)
-    agree = (positions.var(axis=0) < _SETTLED_VARIANCE_RATIO * within).all()
+    agree = (positions.var(axis=0) < _CONVERGED_VARIANCE_RATIO * within).all()
     return bool(agree and np.median(step_sizes) * positions.shape[1] ** 0.25 > 1)

@@ -1,7 +1,6 @@
 """Running a compiled program: NUTS, or the optimiser."""
 
 import logging
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ import cmdstanpy
 import numpy as np
 
 from gdpstan.engine.build import Executable
-from gdpstan.engine.metric import is_settled, metric_from_gradients, read_positions_and_gradients
+from gdpstan.engine.metric import has_converged, metric_from_gradients, read_positions_and_gradients
 from gdpstan.engine.session import session
 
 log = logging.getLogger(__name__)
@@ -52,7 +51,7 @@ def sample(
             "chains": settings.chains,
             "parallel_chains": settings.chains,  # A queued chain would start after Ctrl-C.
             "seed": settings.seed,
-            "show_progress": settings.show_progress and sys.stderr.isatty(),
+            "show_progress": settings.show_progress,
         }
         if settings.metric == "pilot":
             adaptation = _pilot(model, common, settings, starts)
@@ -89,7 +88,7 @@ def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, star
     """Rounds of short, shallow chains, each with a better dense metric than the last.
 
     Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
-    compares dispersed starts. The further rounds are run only until the chains have settled.
+    compares dispersed starts. The further rounds are run only until the chains have converged.
     """
     adaptation: dict[str, Any] = {"inits": starts}
     for number, (warmup, total_draws, depth) in enumerate(_FIRST_ROUNDS + _FURTHER_ROUNDS, 1):
@@ -98,6 +97,7 @@ def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, star
         own: dict[str, Any] = {
             "output_dir": Path(common["output_dir"]) / str(number),
             "seed": settings.seed + number,
+            "show_progress": False,
         }
         pilot = model.sample(
             iter_warmup=warmup, iter_sampling=-(-total_draws // settings.chains), max_treedepth=depth,
@@ -105,7 +105,7 @@ def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, star
         )  # fmt: skip
         positions, gradients = read_positions_and_gradients(pilot.runset.diagnostic_files, pilot.num_draws_sampling)
         adaptation = _continuation(pilot, metric_from_gradients(positions, gradients, adaptation.get("inv_metric")))
-        if number >= len(_FIRST_ROUNDS) and is_settled(positions, np.asarray(pilot.step_size)):
+        if number >= len(_FIRST_ROUNDS) and has_converged(positions, np.asarray(pilot.step_size)):
             break
     return adaptation
 

@@ -1,16 +1,18 @@
-"""One module for each model: options and priors in, Stan's data and the state-space form out."""
+"""The registry. Each model has a folder, whose `FAMILY` says what is in it."""
+
+from importlib import import_module
 
 from gdpstan.errors import InputError
-from gdpstan.models.base import Model
-from gdpstan.models.components import Components
-from gdpstan.models.gdpplus import GdpPlus
-from gdpstan.models.news_noise import NewsNoise
-from gdpstan.models.solera import Solera
+from gdpstan.models.family import Family
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (GdpPlus, NewsNoise, Solera, Components)}
+_FOLDERS = ("gdpplus", "news_noise", "solera", "components")
+
+MODELS: dict[str, Family] = {
+    family.name: family for family in (import_module(f"{__name__}.{folder}").FAMILY for folder in _FOLDERS)
+}
 
 
-def model_class(name: str) -> type[Model]:
+def family_named(name: str) -> Family:
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
     return MODELS[name]

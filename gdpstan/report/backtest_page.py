@@ -1,9 +1,8 @@
 """A backtest as text and as a page."""
 
-from typing import Any
-
 import pandas as pd
 
+from gdpstan.analysis.real_time import BacktestDetails
 from gdpstan.report import charts
 from gdpstan.report.page import Page, Section
 from gdpstan.report.tables import as_text
@@ -14,29 +13,29 @@ _BLOCKS = {
 }
 
 
-def _lead(info: dict[str, Any]) -> str:
-    vintages, data = info["vintages"], "simulated vintages" if info["is_simulated"] else "vintages"
+def _lead(details: BacktestDetails) -> str:
+    vintages, data = details.vintages, "simulated vintages" if details.is_simulated else "vintages"
     span = f"{len(vintages)} {data} from {vintages[0]} to {vintages[-1]}"
-    return f"{info['title']} on {span}, fitted at {len(info['refits'])} of them. Growth is {info['convention']}."
+    return f"{details.title} on {span}, fitted at {len(details.refits)} of them. Growth is {details.convention}."
 
 
-def _alerts(info: dict[str, Any]) -> list[str]:
-    failure = f"Diagnostics FAILED for the fits at {', '.join(info['unmixed'])}. Raise --draws or --adapt-delta."
-    return [failure] * bool(info["unmixed"]) + info["warnings"]
+def _alerts(details: BacktestDetails) -> list[str]:
+    failure = f"Diagnostics FAILED for the fits at {', '.join(details.unmixed)}. Raise --draws or --adapt-delta."
+    return [failure] * bool(details.unmixed) + details.warnings
 
 
-def backtest_summary(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:
+def backtest_summary(details: BacktestDetails, tables: dict[str, pd.DataFrame]) -> str:
     triangle = tables["triangle"].tail(6)
     corner = f"The last corner of the triangle\n{as_text(triangle[['period', *triangle.columns[1:][-8:]]])}"
     blocks = [f"{heading}\n{as_text(tables[name])}" for name, heading in _BLOCKS.items() if name in tables]
-    return "\n\n".join([_lead(info), corner, *blocks, *_alerts(info)])
+    return "\n\n".join([_lead(details), corner, *blocks, *_alerts(details)])
 
 
-def backtest_page(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Page:
+def backtest_page(details: BacktestDetails, tables: dict[str, pd.DataFrame]) -> Page:
     estimates, measured, triangle = tables["estimates"], tables["measured"], tables["triangle"]
     recent = triangle["period"].tail(int(triangle.iloc[:, 1].isna().sum()) + 12)
     paths = estimates[estimates["period"].isin(recent)].rename(columns={"mean": "value"})
-    own, published = (table[table["period"] == info["period"]] for table in (estimates, measured))
+    own, published = (table[table["period"] == details.period] for table in (estimates, measured))
     sections = [
         Section(
             "Real-time estimates",
@@ -44,7 +43,7 @@ def backtest_page(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Page
             {"real_time": charts.vintage_lines(paths)},
         ),
         Section(
-            f"{info['period']} through time",
+            f"{details.period} through time",
             "The estimate of one period at each vintage, with the published figures as points.",
             {"one_period": charts.bands(own, published, x="vintage", as_points=True)},
         ),
@@ -62,4 +61,4 @@ def backtest_page(info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Page
         )
     if "coverage" in tables:
         sections.append(Section("Coverage", _BLOCKS["coverage"] + ".", table=tables["coverage"]))
-    return Page("Backtest", _lead(info), sections, _alerts(info), info["is_simulated"])
+    return Page("Backtest", _lead(details), sections, _alerts(details), details.is_simulated)

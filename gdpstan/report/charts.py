@@ -66,6 +66,17 @@ def bands(
     return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
 
 
+def levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, columns: int) -> dict[str, p9.ggplot]:
+    """Two figures of bands, with a panel for each value of the column `by`."""
+    level_rows, growth_rows = (
+        table[table["quantity"] == kind].rename(columns={by: "panel"}) for kind in ("level", "growth")
+    )
+    return {
+        f"{name}_levels": bands(level_rows, y=level, columns=columns),
+        f"{name}_growth": bands(growth_rows, columns=columns),
+    }
+
+
 @with_literal_names
 def lines(table: pd.DataFrame, *, y: str = GROWTH, x: str = "period", has_ours: bool = False) -> p9.ggplot:
     """`value` by `series` through time. With `has_ours`, the first series is our estimate, and is blue."""

@@ -1,4 +1,4 @@
-"""Two runs on one page."""
+"""Two runs side by side, as text and as a page."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,22 @@ from statsmodels.tsa.stattools import acf
 from gdpstan.analysis.comparison import Agreement
 from gdpstan.report import charts
 from gdpstan.report.page import Page, Section
+from gdpstan.report.tables import as_text
 
 _SHOWN = 12
 _LAGS = 20
+
+
+def _verdict(found: Agreement) -> str:
+    return f"Verdict: {found.verdict}. {found.explanation}"
+
+
+def comparison_summary(found: Agreement) -> str:
+    largest = found.table.sort_values("difference_mcse", key=abs, ascending=False).head(8)
+    notes = [f"Note: {difference}." for difference in found.differences] + found.warnings
+    notes += ["The data are simulated."] * found.is_simulated
+    heading = f"Largest differences (a: {found.names[0]}, b: {found.names[1]})"
+    return "\n".join([_verdict(found), *notes, "", heading, as_text(largest), "", as_text(found.cost)])
 
 
 def comparison_page(found: Agreement) -> Page:
@@ -17,7 +30,7 @@ def comparison_page(found: Agreement) -> Page:
     shared = table[table["kind"] == "parameter"]
     shown = list(shared.sort_values("difference_sd", key=abs, ascending=False).head(_SHOWN).sort_index()["name"])
     periods = table["name"][table["kind"] == "growth"]
-    paths = pd.concat(run.tables["estimate"].assign(series=name) for name, run in runs.items())
+    paths = pd.concat(run.common.estimate.assign(series=name) for name, run in runs.items())
     paths = paths[paths["period"].isin(periods)].rename(columns={"q50": "posterior median", "sd": "posterior sd"})
     long = paths.melt(["period", "series"], ["posterior median", "posterior sd"], var_name="panel")
     sections = [
@@ -34,15 +47,8 @@ def comparison_page(found: Agreement) -> Page:
         }
         sections.append(Section("Parameters", "Those that differ most, in posterior sds.", figures))
     sections.append(Section("Every comparison", f"a is {found.names[0]} and b is {found.names[1]}.", table=table))
-    alerts = [f"Note that {difference}." for difference in found.differences]
-    is_simulated = any(run.info["is_simulated"] for run in found.runs)
-    return Page(
-        " and ".join(found.names),
-        f"Verdict: {found.verdict}. {found.explanation}",
-        sections,
-        alerts,
-        is_simulated,
-    )
+    alerts = [f"Note that {difference}." for difference in found.differences] + found.warnings
+    return Page(" and ".join(found.names), _verdict(found), sections, alerts, found.is_simulated)
 
 
 def _autocorrelations(draws: pd.DataFrame) -> pd.DataFrame:

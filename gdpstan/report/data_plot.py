@@ -23,7 +23,7 @@ def _caption(name: str) -> str:
 def _recent_vintages(series: Series) -> pd.DataFrame:
     """Growth where the series holds levels, since a change of base year would hide every other revision."""
     is_levels = apparent_units(series) == "levels" and not (series.values <= 0).any()
-    values = (growth_rates(series, "levels", compounded=False) if is_levels else series).values[-_PERIODS:]
+    values = (growth_rates(series, "levels") if is_levels else series).values[-_PERIODS:]
     periods = [label(period, series.frequency) for period in series.periods[-_PERIODS:]]
     table = pd.DataFrame(values, periods, series.vintages and series.vintages.labels).dropna(axis="columns", how="all")
     table = table.sub(table.iloc[:, -1], axis="index")

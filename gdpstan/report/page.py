@@ -12,7 +12,7 @@ import plotnine as p9
 
 from gdpstan.processes import run_jobs
 from gdpstan.report.style import SIMULATED, save_figure
-from gdpstan.report.tables import rounded
+from gdpstan.report.tables import as_text, rounded
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
@@ -38,6 +38,11 @@ class Page:
     def plots(self) -> dict[str, p9.ggplot]:
         mark = p9.labs(subtitle=SIMULATED) if self.is_simulated else None
         return {name: plot + mark for section in self.sections for name, plot in section.figures.items()}
+
+    def tables_as_text(self) -> str:
+        shown = [section for section in self.sections if section.table is not None and len(section.table)]
+        blocks = [f"{section.heading}. {section.text}\n{as_text(section.table)}" for section in shown]
+        return "\n\n".join(["The data are simulated."] * self.is_simulated + blocks)
 
     def write(self, folder: Path) -> None:
         (folder / "figures").mkdir(exist_ok=True)

@@ -5,7 +5,7 @@ import pandas as pd
 from gdpstan.analysis.revision_tests import FEWEST_REVISED, FEWEST_TESTED
 from gdpstan.report import charts
 from gdpstan.report.page import Page, Section
-from gdpstan.report.tables import as_text
+from gdpstan.report.tables import by_measure
 
 _PAIR = ["earlier", "later"]
 _UNTESTED = (
@@ -45,15 +45,6 @@ def _remark(table: pd.DataFrame) -> str:
     return _UNTESTED if table.filter(regex="_p$|^low$").isna().any(axis=None) else ""
 
 
-def revisions_summary(statistics: pd.DataFrame, correlations: pd.DataFrame, joint_p: float, is_simulated: bool) -> str:
-    blocks = [
-        f"{heading}. {text}\n{as_text(table)}"
-        for heading, text, table in _blocks(statistics, correlations, joint_p)
-        if len(table)
-    ]
-    return "\n\n".join(["The data are simulated."] * is_simulated + blocks)
-
-
 def revisions_page(
     releases: pd.DataFrame,
     statistics: pd.DataFrame,
@@ -61,15 +52,11 @@ def revisions_page(
     joint_p: float,
     is_simulated: bool,
 ) -> Page:
-    names = releases["series"].str.rpartition("@")
-    chart = charts.lines(releases.assign(panel=names[0], series=names[2]))
+    chart = charts.lines(by_measure(releases))
     sections = [
         Section(heading, text, table=table) for heading, text, table in _blocks(statistics, correlations, joint_p)
     ]
     lead = "A release is named by the months after its period."
     return Page(
-        "Revisions",
-        lead,
-        [Section("Releases", figures={"releases": chart}), *sections],
-        is_simulated=is_simulated,
+        "Revisions", lead, [Section("Releases", figures={"releases": chart}), *sections], is_simulated=is_simulated
     )

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from gdpstan.data.rows import Row
+
 # From pandas 3.1 on, exact reading is the default and the option is deprecated.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -30,6 +32,12 @@ def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
         if kind.kind not in "fiub":
             changed.isetitem(i, table.iloc[:, i].map(change))
     return changed
+
+
+def by_measure(table: pd.DataFrame) -> pd.DataFrame:
+    """For a chart: the rows named in `series` become a `panel` for each measure, with its releases as series."""
+    rows = [Row.parse(name) for name in table["series"]]
+    return table.assign(panel=[row.measure for row in rows], series=[row.release for row in rows])
 
 
 def table_text(table: pd.DataFrame) -> str:

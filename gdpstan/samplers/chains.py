@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from gdpstan.errors import InputError
 from gdpstan.processes import cores, worker_pool
+from gdpstan.progress import Progress
 from gdpstan.statespace.form import Draws
 
 _STRETCHES = 10
@@ -61,13 +61,13 @@ def run_chains(chains: list[Chain], warmup: int, draws: int, thin: int, show_pro
         with worker_pool(min(cores(), len(chains))) as pool:
             running = {pool.submit(_advance, chain, *plan[0]): (i, 0) for i, chain in enumerate(chains)}
             sweeps = len(chains) * (warmup + draws * thin)
-            with tqdm(total=sweeps, desc="Sampling", unit="sweep", disable=None if show_progress else True) as bar:
+            with Progress("Sampling", sweeps, "sweeps", show=show_progress) as progress:
                 while running:
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         i, stretch = running.pop(future)
                         chains[i], new = future.result()
                         kept[i] += new
-                        bar.update(plan[stretch][0] + len(new) * thin)
+                        progress.advance(plan[stretch][0] + len(new) * thin)
                         if stretch + 1 < len(plan):
                             running[pool.submit(_advance, chains[i], *plan[stretch + 1])] = i, stretch + 1
     stacked = {name: np.array([[draw[name] for draw in own] for own in kept]) for name in kept[0][0]}

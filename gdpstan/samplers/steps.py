@@ -5,7 +5,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from gdpstan.samplers.field import normal_log_density
+from gdpstan.samplers.latent_states import invert, normal_log_density
+
+Groups = Sequence[tuple[np.ndarray, np.ndarray]]  # For each regime: its periods, and the precision of their shocks.
+
+
+def periods_by_regime(regime: np.ndarray, count: int) -> list[np.ndarray]:
+    return [np.flatnonzero(regime == r) for r in range(count)]
+
+
+def with_precisions(members: Sequence[np.ndarray], covariances: Sequence[np.ndarray]) -> Groups:
+    return [(periods, invert(covariance)[0]) for periods, covariance in zip(members, covariances, strict=True)]
 
 
 def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
@@ -22,13 +32,12 @@ def regression(
     targets: np.ndarray,
     regressors: np.ndarray,
     equations: np.ndarray,
-    groups: Sequence[tuple[np.ndarray, np.ndarray]],
+    groups: Groups,
     prior: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The precision and linear term of coefficients with a normal prior, in a system of equations.
 
-    Coefficient p multiplies regressors[:, p] in the equation targets[:, equations[p]]. Each group is some
-    periods, and the precision of their errors.
+    Coefficient p multiplies regressors[:, p] in the equation targets[:, equations[p]].
     """
     precision, linear = np.diag(prior[1] ** -2.0), prior[0] / prior[1] ** 2
     for periods, weights in groups:
@@ -41,6 +50,21 @@ def regression(
 def draw_normal(precision: np.ndarray, linear: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     factor = lapack.dpotrf(precision, lower=True)[0]
     return lapack.dpotrs(factor, linear + factor @ rng.standard_normal(len(linear)), lower=True)[0]
+
+
+def draw_means(
+    series: np.ndarray,
+    rho: np.ndarray,
+    groups: Groups,
+    prior: np.ndarray,
+    start_precision: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The means of the first few series of a diagonal VAR(1) with a stationary start. The others' are zero."""
+    n = prior.shape[1]
+    regressors = np.tile(1 - rho[:n], (len(series) - 1, 1))
+    precision, linear = regression(series[1:] - rho * series[:-1], regressors, np.arange(n), groups, prior)
+    return draw_normal(precision + start_precision, linear + start_precision @ series[0, :n], rng)
 
 
 def draw_inverse_wishart(df: float, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:

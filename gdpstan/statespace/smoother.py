@@ -42,17 +42,19 @@ class Smoother:
         return surprises, states
 
     def _solve(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The data's inverse covariance times `gaps`, and Durbin and Koopman's r for each period."""
-        solved, pulls = self._filter(gaps)
-        pull = np.zeros_like(pulls[0])
+        """The data's inverse covariance times `gaps`, and for each period Durbin and Koopman's r: the weighted sum
+        of its own and later surprises."""
+        solved, r = self._filter(gaps)  # The filtered states only lend their array.
+        from_later = np.zeros_like(r[0])
         for t, now in reversed(list(enumerate(self._slices))):
-            solved[:, now] = self._precisions[t] @ solved[:, now] - transposed(self._gains[t]) @ pull
-            pulls[t] = pull + self.cells.design[now].T @ solved[:, now]
-            pull = transposed(self.form.transition) @ pulls[t]
-        return solved, pulls
+            solved[:, now] = self._precisions[t] @ solved[:, now] - transposed(self._gains[t]) @ from_later
+            r[t] = from_later + self.cells.design[now].T @ solved[:, now]
+            from_later = transposed(self.form.transition) @ r[t]
+        return solved, r
 
-    def _spread(self, pulls: np.ndarray) -> np.ndarray:
-        return self.form.propagate(self.form.scaled(pulls, self.form.start_cov, self.form.shock_cov))
+    def _states_from(self, r: np.ndarray) -> np.ndarray:
+        """Each period's shock is expected to be its covariance times r."""
+        return self.form.propagate(self.form.scaled(r, self.form.start_cov, self.form.shock_cov))
 
     def _gaps(self, values: np.ndarray) -> np.ndarray:
         return values[..., None] - self.cells.read(self._means)
@@ -73,23 +75,23 @@ class Smoother:
 
     def smoothed(self, values: np.ndarray) -> np.ndarray:
         """Expected states, of shape (periods, draws, states, 1)."""
-        return self._means + self._spread(self._solve(self._gaps(values))[1])
+        return self._means + self._states_from(self._solve(self._gaps(values))[1])
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Joint draws of the states, in pairs that mirror each other around the mean."""
         simulated = self.form.simulate_deviations(rng, pairs)
-        errors = simulated - self._spread(self._solve(self.cells.read(simulated))[1])
+        errors = simulated - self._states_from(self._solve(self.cells.read(simulated))[1])
         return self.smoothed(values) + np.concatenate([errors, -errors], axis=3)
 
     def weights(self, periods: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each target, a row times a period's state: the weight of every cell in its smoothed value,
         of shape (draws, cells, targets), and its remaining variance, of shape (draws, targets)."""
         targets = np.arange(len(periods))
-        pulls = np.zeros((*self._means.shape[:3], len(periods)))
-        pulls[periods, :, :, targets] = rows[:, None, :]
-        for t in range(len(pulls) - 2, -1, -1):
-            pulls[t] += transposed(self.form.transition) @ pulls[t + 1]
-        with_states = self._spread(pulls)
+        r = np.zeros((*self._means.shape[:3], len(periods)))
+        r[periods, :, :, targets] = rows[:, None, :]
+        for t in range(len(r) - 2, -1, -1):
+            r[t] += transposed(self.form.transition) @ r[t + 1]
+        with_states = self._states_from(r)
         with_data = self.cells.read(with_states)
         weights = self._solve(with_data)[0]
         unconditional = np.einsum("hdn,hn->dh", with_states[periods, :, :, targets], rows)

@@ -11,24 +11,24 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis import real_time
+from gdpstan.analysis.details import plain
+from gdpstan.analysis.real_time import BacktestDetails
+from gdpstan.data.panel import Panel
 from gdpstan.data.periods import label, parse_period
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.sources import Sources, read
 from gdpstan.data.units import decide_units, describe_convention, describe_units, growth_rates, within
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
-from gdpstan.models import Model, model_class
-from gdpstan.models.options import Options
+from gdpstan.models.contract import Model
+from gdpstan.options import require_between
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import write_table
 from gdpstan.workflow import first_release
-from gdpstan.workflow.backtest_blocks import Block, run_blocks
+from gdpstan.workflow.backtest_blocks import run_blocks
 from gdpstan.workflow.backtest_folder import BacktestFolder, settings_of_first_release
-from gdpstan.workflow.examples import data_or_example
-from gdpstan.workflow.fitting import announce, split_options
+from gdpstan.workflow.fitting import Request, announce, read_request
 from gdpstan.workflow.inputs import Inputs
-from gdpstan.workflow.run_folder import plain
-from gdpstan.workflow.sampling import require_between
 
 _DEFAULT_VINTAGES = 24
 
@@ -41,10 +41,10 @@ class Backtest:
     tables: dict[str, pd.DataFrame]
 
     def __repr__(self) -> str:
-        return backtest_summary(self.info, self.tables)
+        return backtest_summary(BacktestDetails(**self.info), self.tables)
 
     def plots(self) -> dict[str, Any]:
-        return backtest_page(self.info, self.tables).plots()
+        return backtest_page(BacktestDetails(**self.info), self.tables).plots()
 
 
 def backtest(
@@ -70,77 +70,81 @@ def backtest(
     """
     require_between(step, 1, 1000, "--step")
     require_between(refit_every, 1, 10_000, "--refit-every")
-    inputs = Inputs.of(data, published, options)
-    read_data, options, notes = data_or_example(model, data, options)
-    choices, sampling = split_options(options)
-    begun = None if out is None or overwrite else settings_of_first_release(Path(out))
-    if begun:
-        choices = first_release.backtest_options(model, choices)
-        notes.append("This backtest was begun by an earlier gdpstan, and keeps its priors, units and volatile periods.")
-    given_units = choices.units
-    if begun and not given_units:
-        choices = replace(choices, units=first_release.units(model_class(model).from_data(read_data, choices, [])))
-    final = model_class(model).from_data(read_data, choices, notes)
-    if not final.is_linear:
+    request = read_request(model, data, options, forecast)
+    if not request.family.has_backtest:
         raise InputError(f"{model} has no backtest, since it cannot be updated. Use `gdpstan fit --as-of`.")
-    measures = _measures(read_data, final)
+    notes = list(request.data.notes)
+    if begun := None if out is None or overwrite else settings_of_first_release(Path(out)):
+        request = first_release.resumed_request(request)
+        notes.append("This backtest was begun by an earlier gdpstan, and keeps its priors, units and volatile periods.")
+
+    final = request.model(notes)
+    measures = _measures(request.data, final)
     days = _vintages(measures, first_vintage, step)
-    vintages = list(days)
     rival = None if published is None else _published(published, final, notes)
-    followed = period and label(parse_period(period, final.panel.frequency, "--period"), final.panel.frequency)
-    if followed and followed not in final.panel.labels:
-        raise InputError(f"--period {period} is outside the sample, which ends in {final.panel.labels[-1]}.")
+    followed, vintages = period and _followed(period, final.panel), list(days)
     notes.append(f"{len(vintages)} vintages from {vintages[0]} to {vintages[-1]}, with a fit at every {refit_every}.")
-    announce(notes, final.warnings(), sampling.quiet)
+    announce(notes, final.warnings(), request.sampling.quiet)
 
-    # Files are replaced by their contents, so that a worker needs none and an edited one is noticed.
-    contents = {name: getattr(final.options, name) for name in ("priors", "calendar") if getattr(choices, name)}
-    template = Block(model, read_data, replace(choices, **contents), replace(sampling, quiet=True), forecast, days, [])
-    groups = [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)]
-    settings: dict[str, Any] = {name: asdict(getattr(template, name)) for name in ("options", "sampling")}
-    settings |= {"model": model, "inputs": dict(read_data.hashes), "forecast": forecast, "blocks": groups}
-    settings = plain(settings | {"format": 2})
-    if begun and begun["model"] == model:
-        earlier = asdict(first_release.backtest_options(model, Options(**begun["options"])))
-        if settings | {"options": settings["options"] | {"units": given_units}} == begun | {
-            "options": earlier,
-            "format": 2,
-        }:
-            settings = begun
-
+    request = _with_contents_for_files(request, final)
+    settings = _settings(request, [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)])
+    if begun and first_release.is_same_backtest(begun, settings, request.family):
+        settings = begun
+    advice = "Finished blocks are kept: run the same command to go on." if out else "Give out= to keep finished blocks."
     with tempfile.TemporaryDirectory() as scratch:
+        inputs = Inputs.of(data, published, options)
         folder = BacktestFolder(Path(scratch if out is None else out), settings, overwrite, inputs)
-        run_blocks(template, folder.waiting(), folder.keep, executor, sampling.quiet)
+        run_blocks(request, days, folder, executor, advice)
         entries = folder.entries()
-        tables = real_time.backtest_tables(entries, final, measures, rival, days)
-        info = {
-            "title": final.title,
-            "is_simulated": read_data.is_simulated,
-            "convention": describe_convention(final.convention, final.panel.frequency),
-            "warnings": final.warnings(),
-            "vintages": vintages,
-            "refits": sorted(set(entries["vintage"][entries["refit"]])),
-            "unmixed": sorted(set(entries["vintage"][entries["refit"] & ~entries["mixed"]])),
-            "period": followed or _first_new_period(tables["triangle"]),
-        }
+        tables = real_time.backtest_tables(entries, final.panel, measures, rival, days)
+        refits = entries[entries["refit"]]
+        details = BacktestDetails(
+            title=request.family.title,
+            is_simulated=request.data.is_simulated,
+            convention=describe_convention(final.convention, final.panel.frequency),
+            warnings=final.warnings(),
+            vintages=vintages,
+            refits=sorted(set(refits["vintage"])),
+            unmixed=sorted(set(refits["vintage"][~refits["mixed"]])),
+            period=followed or _first_new_period(tables["triangle"]),
+        )
         if out is not None:
             with folder.new_results() as stage:
                 for name, table in tables.items():
                     write_table(table, stage / f"{name}.csv")
-                backtest_page(info, tables).write(stage)
-    return Backtest(info, tables)
+                backtest_page(details, tables).write(stage)
+    return Backtest(asdict(details), tables)
+
+
+def _with_contents_for_files(request: Request, final: Model) -> Request:
+    """So that a worker needs no file, and an edited one is noticed."""
+    given = [name for name in request.options.file_names() if getattr(request.options, name)]
+    return replace(request, options=replace(request.options, **{name: getattr(final.options, name) for name in given}))
+
+
+def _settings(request: Request, blocks: list[list[str]]) -> dict[str, Any]:
+    """What must be the same to resume. The engine need not, since changing it is a remedy."""
+    sampling = {name: value for name, value in vars(request.sampling).items() if name not in ("engine", "quiet")}
+    settings = {"options": vars(request.options), "sampling": sampling, "model": request.family.name}
+    work = {"inputs": dict(request.data.hashes), "forecast": request.forecast, "blocks": blocks, "format": 2}
+    return plain(settings | work)
+
+
+def _followed(period: str, panel: Panel) -> str:
+    followed = label(parse_period(period, panel.frequency, "--period"), panel.frequency)
+    if followed not in panel.labels:
+        raise InputError(f"--period {period} is outside the sample, which ends in {panel.labels[-1]}.")
+    return followed
 
 
 def _measures(data: Data, model: Model) -> list[Series]:
-    """Each measure's growth in every vintage."""
+    """Each measure's growth in every vintage up to --as-of."""
     found, first = [], model.panel.first - 1
     for one in named(data, model.panel.units, "--measures"):
         if one.vintages is None:
             raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
         known = one if model.options.as_of is None else one.as_of(model.options.as_of)
-        found.append(
-            growth_rates(within(known, first, None), model.panel.units[one.name], compounded=model.is_compounded)
-        )
+        found.append(growth_rates(within(known, first, None), model.panel.units[one.name], model.convention))
     return found
 
 
@@ -153,7 +157,7 @@ def _published(source: Sources, model: Model, notes: list[str]) -> Series:
         )
     units = decide_units(rival, None)
     notes.append(f"Read as {describe_units(units, model.convention)}: the published {rival.name}.")
-    return growth_rates(rival, units, compounded=model.is_compounded)
+    return growth_rates(rival, units, model.convention)
 
 
 def _vintages(measures: list[Series], first: str | None, step: int) -> dict[str, np.datetime64]:

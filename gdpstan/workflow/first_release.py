@@ -3,32 +3,34 @@
 from dataclasses import replace
 from typing import Any
 
+from gdpstan.analysis.details import plain, without_none
 from gdpstan.data.units import CONVENTIONS
-from gdpstan.models import Model, model_class
-from gdpstan.models.options import Options, listed
-from gdpstan.models.volatile import NONE
+from gdpstan.data.volatile import NONE
+from gdpstan.models.family import Family
+from gdpstan.options import Options
+from gdpstan.workflow.fitting import Request
 
 
-def run_info(info: dict[str, Any]) -> dict[str, Any]:
-    """Its runs marked only the spans that were named. Periods that turn extreme later are marked as in any run."""
-    if "volatile" in info["panel"]:
-        return info
-    options = info["options"]
-    return info | {
-        "options": options | {"priors": model_class(info["model"]).released_priors(options.get("priors"))},
-        "panel": info["panel"] | {"volatile": listed(options.get("volatile"))},
-    }
+def _with_its_defaults(family: Family, options: Options) -> Options:
+    return replace(options, priors=family.model.released_priors(options.priors), volatile=options.volatile or NONE)
 
 
-def backtest_options(model: str, options: Options) -> Options:
-    """One of its backtests goes on as it began, so that all its blocks are of one model."""
-    priors = model_class(model).released_priors(options.priors)
-    return replace(options, priors=priors, volatile=options.volatile or NONE)
-
-
-def units(model: Model) -> dict[str, str]:
-    """It took all rates as they stood."""
-    return {
+def resumed_request(request: Request) -> Request:
+    """One of its backtests goes on as it began, so that all the blocks are of one model. It converted no rates."""
+    request = replace(request, options=_with_its_defaults(request.family, request.options))
+    units = {
         name: "fractions" if own.endswith("fractions") else "growth" if own in CONVENTIONS else own
-        for name, own in model.panel.units.items()
+        for name, own in request.model([]).panel.units.items()
     }
+    return replace(request, options=replace(request.options, units=request.options.units or units))
+
+
+def is_same_backtest(recorded: dict[str, Any], settings: dict[str, Any], family: Family) -> bool:
+    """Whether its record says what today's settings do."""
+    if recorded["model"] != family.name:
+        return False
+    options = _with_its_defaults(family, family.options(**without_none(recorded["options"])))
+    if not isinstance(units := settings["options"]["units"], str):  # By series, and so not the user's.
+        options = replace(options, units=options.units or units)
+    sampling = {name: recorded["sampling"].get(name) for name in settings["sampling"]}
+    return settings == recorded | {"format": settings["format"], "options": plain(vars(options)), "sampling": sampling}

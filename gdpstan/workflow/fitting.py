@@ -3,7 +3,8 @@
 import logging
 import platform
 import time
-from dataclasses import asdict, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from importlib import metadata
 from typing import Any
 
@@ -11,22 +12,24 @@ import numpy as np
 import pandas as pd
 
 import gdpstan
+from gdpstan import bundled
 from gdpstan.analysis import diagnostics
+from gdpstan.analysis.details import Details, Diagnostics, Timings, plain, without_none
 from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.weights import gain_tables, weight_tables
 from gdpstan.data.series import Data
-from gdpstan.data.sources import Sources
+from gdpstan.data.sources import Sources, read
 from gdpstan.errors import InputError
-from gdpstan.models import Model, model_class
-from gdpstan.models.options import Options
-from gdpstan.models.priors import describe
+from gdpstan.models import MODELS, family_named
+from gdpstan.models.contract import Model
+from gdpstan.models.family import Family
+from gdpstan.options import Options, require_between
+from gdpstan.priors.families import describe
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
-from gdpstan.workflow.examples import data_or_example
 from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.run import Run
-from gdpstan.workflow.run_folder import FORMAT, plain
-from gdpstan.workflow.sampling import Posterior, Sampling, draw_posterior, require_between
+from gdpstan.workflow.sampling import Posterior, Sampling, draw_posterior
 
 log = logging.getLogger(__name__)
 
@@ -35,23 +38,69 @@ _SHOWN_PARAMETERS = 24
 _LIBRARIES = ("cmdstanpy", "numpy", "pandas", "scipy", "arviz-stats")
 
 
+@dataclass(frozen=True)
+class Request:
+    """All that a fit depends on."""
+
+    family: Family
+    data: Data
+    options: Options
+    sampling: Sampling
+    forecast: int
+
+    def model(self, notes: list[str]) -> Model:
+        return self.family.model.from_data(self.data, self.options, notes)
+
+
 def fit(model: str, data: Sources | None = None, *, forecast: int = 0, **options: Any) -> Run:
-    """Fit "gdpplus", "news-noise", "solera" or "components".
+    """Fit the model of this name, as `gdpstan fit` does.
 
     `data` is whatever `read` takes or returns; with none, a bundled example is used. The options are those
     of `gdpstan fit`, with underscores: `start`, `as_of`, `priors`, `sampler`, `seed` and so on.
     """
-    read_data, options, notes = data_or_example(model, data, options)
-    run = fit_data(model, read_data, *split_options(options), forecast=forecast, notes=notes)
+    run = fit_request(read_request(model, data, options, forecast))
     return replace(run, inputs=Inputs.of(data, options))
 
 
-def split_options(given: dict[str, Any]) -> tuple[Options, Sampling]:
-    names = [[field.name for field in fields(kind)] for kind in (Options, Sampling)]
-    if unknown := [name for name in given if name not in names[0] + names[1]]:
-        raise InputError(f"There is no option '{unknown[0]}'. Choose from: {', '.join(names[0] + names[1])}.")
-    for_model, for_sampler = ({name: given[name] for name in own if name in given} for own in names)
-    return Options(**for_model), Sampling(**for_sampler)
+def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], forecast: int) -> Request:
+    family, given = family_named(model), without_none(given)
+    require_between(forecast, 0, 200, "--forecast")
+    if sources is None:
+        note = f"No data were given, so this is the bundled example: {family.example.description}."
+        data = replace(read(bundled.EXAMPLES / family.example.file), notes=(note,))
+        given = {**family.example.options, **given}
+    else:
+        data = read(sources)
+    for_model, for_sampler = family.options.names(), [one.name for one in fields(Sampling)]
+    for name in given.keys() - {*for_model, *for_sampler}:
+        if any(name in other.options.names() for other in MODELS.values()):
+            raise InputError(f"--{name.replace('_', '-')} is not an option of {family.name}. Leave it out.")
+        raise InputError(f"There is no option '{name}'. Choose from: {', '.join(for_model + for_sampler)}.")
+    options = family.options(**{name: given[name] for name in for_model if name in given})
+    sampling = Sampling(**{name: given[name] for name in for_sampler if name in given})
+    return Request(family, data, options, sampling, forecast)
+
+
+def fit_request(request: Request) -> Run:
+    clock, sampling, notes = time.perf_counter(), request.sampling, list(request.data.notes)
+    model = request.model(notes)
+    warnings, priors = model.warnings(), describe(model.priors)
+    announce(notes, warnings, sampling.quiet)
+
+    posterior = draw_posterior(model, sampling)
+    parameters, verdict = _parameter_table(model, posterior)
+    tables = {"parameters": parameters} | _result_tables(model, posterior, request)
+    announce([], verdict.problems, sampling.quiet)
+
+    details = Details(
+        **data_details(model, request.data, notes, warnings),
+        priors={} if sampling.is_mle else priors,
+        seed=sampling.seed,
+        sampler=posterior.sampler,
+        diagnostics=verdict,
+        timings=Timings(posterior.seconds, time.perf_counter() - clock),
+    )
+    return as_new_run(model, details, tables, posterior.draws, posterior.chains)
 
 
 def announce(notes: list[str], warnings: list[str], quiet: bool) -> None:
@@ -62,47 +111,16 @@ def announce(notes: list[str], warnings: list[str], quiet: bool) -> None:
             log.warning("%s", warning)
 
 
-def fit_data(name: str, data: Data, options: Options, sampling: Sampling, *, forecast: int, notes: list[str]) -> Run:
-    clock = time.perf_counter()
-    require_between(forecast, 0, 200, "--forecast")
-    model = model_class(name).from_data(data, options, notes)
-    warnings, priors = model.warnings(), describe(model.priors)
-    announce(notes, warnings, sampling.quiet)
-
-    posterior = draw_posterior(model, sampling)
-    rng = np.random.default_rng([sampling.seed, 1])
-    parameters, verdict = _parameter_table(model, posterior)
-    representative = model.representative(posterior.draws)
-    tables = {"parameters": parameters} | estimate_tables(
-        model, representative, rng, ahead=forecast, paths=posterior.draws
-    )[0]
-    tables |= weight_tables(model, representative) | (gain_tables(model, representative) if model.has_gains else {})
-    tables |= model.tables(posterior.draws, rng)
-    if sampling.sampler != "mle":
-        tables["prior_draws"] = _prior_draws(model, rng)
-
-    info = data_info(model, data, notes, warnings) | {
-        "priors": {} if sampling.sampler == "mle" else priors,
-        "seed": sampling.seed,
-        "sampler": posterior.settings,
-        "diagnostics": verdict,
-        "timings": {"sampling": posterior.seconds, "total": time.perf_counter() - clock},
-    }
-    announce([], verdict["problems"], sampling.quiet)
-    return Run(plain(info), tables, kept_draws(model, posterior.draws, posterior.chains), plain(model.stan_data()))
-
-
-def data_info(model: Model, data: Data, notes: list[str], warnings: list[str]) -> dict[str, Any]:
+def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]) -> dict[str, Any]:
+    """The fields of `Details` that an update renews."""
     versions = {"gdpstan": gdpstan.__version__, "python": platform.python_version()}
     return {
-        "format": FORMAT,
-        "model": model.name,
-        "title": model.title,
+        "model": model.family.name,
+        "title": model.family.title,
         "is_simulated": data.is_simulated,
-        "is_compounded": model.is_compounded,
-        "convention": model.convention,
-        "options": {name: value for name, value in asdict(model.options).items() if value is not None},
-        "panel": model.panel.facts() | {"volatile": model.volatile.spans},
+        "is_compounded": model.convention == "compounded",
+        "options": without_none(vars(model.options)),
+        "panel": replace(model.panel.outline(), volatile=model.volatile.spans),
         "inputs": dict(data.hashes),
         "notes": notes,
         "warnings": warnings,
@@ -110,22 +128,34 @@ def data_info(model: Model, data: Data, notes: list[str], warnings: list[str]) -
     }
 
 
-def kept_draws(model: Model, draws: Draws, chains: int) -> Draws:
+def as_new_run(model: Model, details: Details, tables: dict[str, pd.DataFrame], draws: Draws, chains: int) -> Run:
     kept = {name: values for name, values in draws.items() if name != "truth"}
     kept["parameters"] = np.column_stack(list(model.named(draws).values()))
-    return {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
+    by_chain = {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
+    return Run(details.as_info(), tables, by_chain, plain(model.stan_data()))
 
 
-def _parameter_table(model: Model, posterior: Posterior) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _result_tables(model: Model, posterior: Posterior, request: Request) -> dict[str, pd.DataFrame]:
+    rng, representative = np.random.default_rng([request.sampling.seed, 1]), model.representative(posterior.draws)
+    tables, _ = estimate_tables(model, representative, rng, ahead=request.forecast, paths=posterior.draws)
+    tables |= weight_tables(model, representative)
+    if model.has_gains:
+        tables |= gain_tables(model, representative)
+    tables |= model.tables(posterior.draws, rng)
+    if not request.sampling.is_mle:
+        tables["prior_draws"] = _prior_draws(model, rng)
+    return tables
+
+
+def _parameter_table(model: Model, posterior: Posterior) -> tuple[pd.DataFrame, Diagnostics]:
     named = model.named(posterior.draws)
     values = np.column_stack(list(named.values()))
     table = summarise(values, parameter=list(named))
-    by_chain = values.reshape(posterior.chains, -1, len(named))
-    if posterior.settings["name"] == "mle":
+    if posterior.sampler.name == "mle":
         blank = dict.fromkeys(["sd", "q05", "q25", "q75", "q95", "rhat", "ess_bulk", "ess_tail"], np.nan)
-        return table.assign(**blank), diagnostics.judge_optimum(posterior.statistics)
-    mixing = diagnostics.mixing(by_chain)
-    return table.join(mixing), diagnostics.judge(list(named), mixing, posterior.statistics)
+        return table.assign(**blank), Diagnostics(**diagnostics.judge_optimum(posterior.statistics))
+    mixing = diagnostics.mixing(values.reshape(posterior.chains, -1, len(named)))
+    return table.join(mixing), Diagnostics(**diagnostics.judge(list(named), mixing, posterior.statistics))
 
 
 def _prior_draws(model: Model, rng: np.random.Generator) -> pd.DataFrame:

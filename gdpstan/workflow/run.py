@@ -1,9 +1,9 @@
 """A fitted model."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,20 @@ import pandas as pd
 from gdpstan.analysis import spans
 from gdpstan.analysis.results import Results
 from gdpstan.analysis.weights import weight_tables
+from gdpstan.arviz_data import to_arviz
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period
-from gdpstan.models import Model, model_class
-from gdpstan.models.options import Options
+from gdpstan.models import family_named
+from gdpstan.models.contract import Model
+from gdpstan.notebook import as_html
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
-from gdpstan.workflow import first_release
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.run_folder import read_results, write_results
+
+if TYPE_CHECKING:
+    from gdpstan.report.page import Page
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,30 +35,30 @@ class Run(Results):
     record: Path | None = None  # The run.json that it was loaded from.
 
     def __repr__(self) -> str:
-        return run_summary(self)
+        return run_summary(self, family_named(self.details.model).presentation)
 
     @property
     def estimate(self) -> pd.DataFrame:
         """True growth given all the data, in percent at an annual rate."""
-        return self.tables["estimate"]
+        return self.common.estimate
 
     @property
     def filtered(self) -> pd.DataFrame:
         """True growth given the data up to each period."""
-        return self.tables["filtered"]
+        return self.common.filtered
 
     @property
     def level(self) -> pd.DataFrame | None:
-        return self.tables.get("level")
+        return self.common.level
 
     @property
     def parameters(self) -> pd.DataFrame:
-        return self.tables["parameters"]
+        return self.common.parameters
 
     @property
     def problems(self) -> list[str]:
         """The diagnostics that failed."""
-        return self.info["diagnostics"]["problems"]
+        return self.details.diagnostics.problems
 
     def growth_between(self, earlier: str | int, later: str | int) -> pd.DataFrame:
         """Growth from one period to another, or between the means of two spans such as "1340:1347"."""
@@ -65,21 +69,32 @@ class Run(Results):
         model, draws = restore(self)
         return weight_tables(model, draws, parse_period(period, model.panel.frequency, "period"))
 
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ's own object, with parameters and periods labelled."""
+        paths = {"growth": self.estimate, "level": self.level}
+        periods = {name: table["period"] for name, table in paths.items() if table is not None}
+        return to_arviz(self.draws, self.parameters["parameter"], periods)
+
     def plots(self) -> dict[str, Any]:
         """The report's figures by name, as plotnine objects."""
-        from gdpstan.report.run_page import run_page
-
-        return run_page(self).plots()
+        return self._page().plots()
 
     def save(self, folder: str | os.PathLike, *, overwrite: bool = False, report: bool = True) -> None:
         """Write the run folder. Drawing the report takes a few seconds."""
-        from gdpstan.report.run_page import run_page
-
-        inputs = self.inputs or Inputs(hashes=frozenset(self.info.get("inputs", {}).values()))
+        inputs = self.inputs or Inputs(hashes=frozenset(self.details.inputs.values()))
         with output_folder(folder, overwrite, inputs) as stage:
             write_results(self, stage)
             if report:
-                run_page(self).write(stage)
+                self._page().write(stage)
+
+    def _page(self) -> "Page":
+        from gdpstan.report.run_page import run_page  # Slow to import, and a backtest's workers draw nothing.
+
+        return run_page(self, family_named(self.details.model).presentation)
+
+    def _repr_html_(self) -> str:
+        plots = self.plots()
+        return as_html(repr(self), plots.get("growth") or plots.get("recent_growth"))
 
 
 def load(folder: str | os.PathLike) -> Run:
@@ -93,8 +108,13 @@ def as_run(run: Run | str | os.PathLike) -> Run:
 
 def restore(run: Results) -> tuple[Model, Draws]:
     """The model on the run's own data, and its representative draws."""
-    info = first_release.run_info(run.info)
-    panel = Panel.from_table(run.tables["data"], info["panel"])
-    model = model_class(info["model"])(panel, Options(**info["options"]))
-    step = run.info.get("paths_per_draw", 1)
+    details = run.details
+    family = family_named(details.model)
+    options = family.options(**details.options)
+    if details.is_of_first_release:
+        options = replace(options, priors=family.model.released_priors(options.priors))
+    model = family.model(
+        Panel.from_table(run.common.data, replace(details.panel, volatile=details.volatile_spans)), options
+    )
+    step = details.paths_per_draw or 1
     return model, model.representative({name: np.concatenate(run.draws[name])[::step] for name in model.variables})

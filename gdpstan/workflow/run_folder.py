@@ -4,25 +4,17 @@ import json
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from gdpstan.analysis.details import FORMAT, Details
 from gdpstan.analysis.results import Results
 from gdpstan.errors import InputError
 from gdpstan.manifest import RESULT, Manifest
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts
 
-FORMAT = 1
-
 _MAIN_TABLES = ("estimate", "filtered", "level", "parameters", "data")
-_REQUIRED_INFO = ("model", "title", "options", "panel", "priors", "sampler", "diagnostics", "seed", "timings")
-
-
-def plain(value: Any) -> Any:
-    """As it would come back from JSON."""
-    return json.loads(json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)))
 
 
 def write_results(results: Results, folder: Path) -> None:
@@ -55,8 +47,7 @@ def read_results(folder: Path) -> Results:
             raise InputError(
                 f"{folder} has format {info['format']}, which this gdpstan does not know. Upgrade gdpstan."
             )
-        if missing := [name for name in _REQUIRED_INFO if name not in info]:
-            raise ValueError(f"it has no {missing[0]}")
+        Details.from_info(info)  # Raises if anything is missing.
         tables = {}
         for current in _table_files(folder, written.names if written else layouts.RUN.names):
             tables[current.stem] = read_table(current)

@@ -1,23 +1,24 @@
 """Drawing from a model's posterior with the chosen sampler."""
 
-import logging
-import os
 import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gdpstan.analysis.details import Sampler
 from gdpstan.analysis.paths import drawn_paths
 from gdpstan.analysis.smoothing import ask_smoother
-from gdpstan.engine import interpreter, runner
-from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.engine import runner
+from gdpstan.engine.build import Program
+from gdpstan.engine.choice import choose_engine, named_engine
 from gdpstan.errors import InputError
-from gdpstan.models import Model
-from gdpstan.models.options import choose
+from gdpstan.models import MODELS
+from gdpstan.models.contract import Model
+from gdpstan.models.family import Family
+from gdpstan.options import choose, require_between
+from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws
-
-log = logging.getLogger(__name__)
 
 SAMPLERS = ("hmc", "gibbs", "metropolis", "mle")
 _RANGES = {
@@ -50,50 +51,51 @@ class Sampling:
                 require_between(getattr(self, name), lowest, highest, f"--{name}")
         if self.adapt_delta is not None and (self.sampler != "hmc" or not 0 < self.adapt_delta < 1):
             raise InputError("--adapt-delta is for --sampler hmc, and must lie between 0 and 1.")
-        if self.thin is not None and self.sampler in ("hmc", "mle"):
+        if self.thin is not None and self.uses_stan:
             raise InputError("--thin is for --sampler gibbs and metropolis. Leave it out.")
         if self.sampler == "hmc" and self.warmup is not None:
             require_between(self.warmup, 1, _RANGES["warmup"][1], "--warmup")
-        if self.sampler == "mle" and self.chosen_engine == "stanli":
-            raise InputError("stanli cannot maximise a likelihood. Use --engine cmdstan, or --sampler hmc.")
+        named_engine(self.engine, needs_optimiser=self.is_mle)
 
     @property
-    def chosen_engine(self) -> str:
-        return choose(self.engine or os.environ.get("GDPSTAN_ENGINE") or None, ("cmdstan", "stanli"), "--engine")
+    def is_mle(self) -> bool:
+        return self.sampler == "mle"
 
-
-def require_between(value: object, lowest: int, highest: int, option: str) -> None:
-    if not isinstance(value, int | np.integer) or not lowest <= value <= highest:
-        raise InputError(f"{option} must be a whole number from {lowest} to {highest:,}, not {value}.")
+    @property
+    def uses_stan(self) -> bool:
+        return self.sampler in ("hmc", "mle")
 
 
 @dataclass(frozen=True)
 class Posterior:
     draws: Draws  # The parameters, `truth` and the paths, one chain after another.
     chains: int
-    settings: dict[str, Any]
+    sampler: Sampler
     statistics: dict[str, Any]
     seconds: float
+
+
+def program_of(family: Family) -> Program:
+    return Program(family.program, family.has_kernel)
 
 
 def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     start_seeds, path_seed = np.random.SeedSequence(sampling.seed).spawn(2)
     rngs = [np.random.default_rng(seed) for seed in start_seeds.spawn(sampling.chains)]
-    with_stan = sampling.sampler in ("hmc", "mle")
-    samples, settings, seconds = (_run_stan if with_stan else _run_python)(model, sampling, rngs)
-    chains, each = samples.draws["mu"].shape[:2]
+    samples, settings, seconds = (_run_stan if sampling.uses_stan else _run_python)(model, sampling, rngs)
+    chains, each = samples.draws["truth"].shape[:2]
     draws = {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
     rng = np.random.default_rng(path_seed)
-    if sampling.sampler == "mle":
+    if sampling.is_mle:
         draws = ask_smoother(model, draws, [drawn_paths(model, draws, rng)])
     else:
         draws["truth"] = draws["truth"].reshape(chains * each, -1, len(model.panel.values))
         draws |= model.paths(draws, draws["truth"], rng)
-    return Posterior(draws, chains, {"name": sampling.sampler} | settings, samples.statistics, seconds)
+    return Posterior(draws, chains, Sampler(sampling.sampler, **settings), samples.statistics, seconds)
 
 
 def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator]) -> tuple[runner.Samples, dict, float]:
-    tuning, is_mle = model.tuning, sampling.sampler == "mle"
+    tuning, is_mle = model.tuning, sampling.is_mle
     settings = runner.Settings(
         sampling.chains,
         sampling.warmup or tuning.warmup,
@@ -109,29 +111,22 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
     recorded: dict[str, Any] = {
         name: getattr(settings, name) for name in ("chains", "warmup", "draws", "adapt_delta") if not is_mle
     }
-    if sampling.chosen_engine == "stanli":
-        clock = time.perf_counter()
-        samples = interpreter.sample(Program(model.program), data, variables, settings, starts)
-        recorded["engine"] = f"stanli {interpreter.stanli_version()}"
-    else:
-        executable = ensure_executable(Program(model.program, model.has_kernel))
-        clock = time.perf_counter()
-        samples = (runner.optimize if is_mle else runner.sample)(executable, data, variables, settings, starts)
-        recorded |= {"engine": f"CmdStan {executable.cmdstan.label}", "kernel": executable.program.kernel}
+    engine = choose_engine(program_of(model.family), sampling.engine, needs_optimiser=is_mle)
+    clock = time.perf_counter()
+    samples = (engine.optimize if is_mle else engine.sample)(data, variables, settings, starts)
     if is_mle:
         samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
-    return samples, recorded, time.perf_counter() - clock
+    return samples, recorded | engine.record, time.perf_counter() - clock
 
 
 def _run_python(
     model: Model, sampling: Sampling, rngs: list[np.random.Generator]
 ) -> tuple[runner.Samples, dict, float]:
-    # Slow to import, and neither HMC nor an update needs them.
-    from gdpstan.samplers.chains import run_chains
-    from gdpstan.samplers.choice import chain_class
-
-    clock, kind = time.perf_counter(), chain_class(model, sampling.sampler)
-    chains = [kind(model, rng) for rng in rngs]
+    if sampling.sampler not in model.family.samplers:
+        owners = [name for name, family in MODELS.items() if sampling.sampler in family.samplers]
+        raise InputError(f"--sampler {sampling.sampler} is for {', '.join(owners)} only. Use --sampler hmc.")
+    clock, chain = time.perf_counter(), model.family.chain(sampling.sampler)
+    chains = [chain(model, rng) for rng in rngs]
     warmup = chains[0].default_warmup if sampling.warmup is None else sampling.warmup
     settings = {
         "warmup": warmup,

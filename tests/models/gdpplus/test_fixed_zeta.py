@@ -6,7 +6,7 @@ import references
 from helpers import model_on, one, stan_draws
 
 import gdpstan
-from gdpstan.samplers.metropolis import Metropolis
+from gdpstan.models.gdpplus.metropolis import Metropolis
 
 OPTIONS = {"indicator": "output", "zeta": 0.82}
 

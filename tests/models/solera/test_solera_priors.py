@@ -7,8 +7,8 @@ from helpers import BRIEF, model_on, simulated_model
 
 import gdpstan
 from gdpstan.errors import InputError
-from gdpstan.models.priors import InverseWishart, Normal, describe
-from gdpstan.models.solera import Solera
+from gdpstan.models.solera.model import Solera
+from gdpstan.priors.families import InverseWishart, Normal, describe
 
 FORMAT_1 = Path(__file__).parents[2] / "format_1"
 MU = {"mu": {"sd": 2}}
@@ -67,7 +67,9 @@ def test_paper_moments_is_labelled_in_the_run(priors):
 
 def test_paper_moments_refuses_data_that_it_does_not_describe(plain):
     options = replace(plain.options, priors="paper-moments")
-    renamed = replace(plain.panel, rows=tuple(row.replace("gdi", "income") for row in plain.panel.rows))
+    renamed = replace(
+        plain.panel, rows=tuple(replace(row, measure=row.measure.replace("gdi", "income")) for row in plain.panel.rows)
+    )
     with pytest.raises(InputError, match="cannot tell which 'income' is.*gdi=FILE"):
         Solera(renamed, options).stan_data()
     with pytest.raises(InputError, match="quarterly data only"):
@@ -125,7 +127,7 @@ def test_what_the_first_release_recorded_gives_the_priors_that_it_used():
 @pytest.mark.parametrize("model", ["gdpplus", "news-noise", "components"])
 @pytest.mark.parametrize("priors", ["shrinkage", "paper-moments", {"base": "diffuse"}])
 def test_other_models_refuse_soleras_names(model, priors):
-    with pytest.raises(InputError, match="this model has no.*for solera only"):
+    with pytest.raises(InputError, match="this model states no priors of that name; only solera does"):
         gdpstan.fit(model, priors=priors, **BRIEF)
 
 

@@ -6,15 +6,15 @@ import references
 from helpers import one, simulated_model, stan_draws
 from scipy import special, stats
 
-from gdpstan.engine.metric import is_settled
+from gdpstan.engine.metric import has_converged
 
 
 def test_the_pilot_goes_on_while_a_chain_strays_or_the_steps_are_short():
     positions, steps = np.random.default_rng(1).standard_normal((480, 160)), np.full(4, 0.4)
-    assert is_settled(positions, steps)
-    assert not is_settled(positions, steps / 2)
+    assert has_converged(positions, steps)
+    assert not has_converged(positions, steps / 2)
     positions[:60, 7] += 3.5  # The first half of the first chain.
-    assert not is_settled(positions, steps)
+    assert not has_converged(positions, steps)
 
 
 def test_with_one_version_a_draw_picks_between_mirror_images_by_their_densities():

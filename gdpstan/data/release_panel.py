@@ -1,0 +1,86 @@
+"""Growth rates as a panel with a row for each release, from vintages or from a ready table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gdpstan.data import releases as release_rules
+from gdpstan.data import sample
+from gdpstan.data.panel import Panel, join
+from gdpstan.data.rows import Row
+from gdpstan.data.series import Data, Series
+from gdpstan.data.sheet import key
+from gdpstan.errors import InputError
+from gdpstan.options import Releases, Sample, listed
+
+CONVENTION = "compounded"
+
+
+def release_panel(data: Data, options: Sample, releases: Releases | None, notes: list[str]) -> Panel:
+    chosen = _choose_series(data, options, notes)
+    growth, units = sample.as_growth(chosen, options, CONVENTION, notes)
+    by_measure = _by_measure(growth)
+    wanted = {key(name): names for name, names in release_rules.parse_releases(releases or {}).items()}
+    if unknown := sorted(set(wanted) - {"", *map(key, by_measure)}):
+        raise InputError(f"--releases: there is no measure '{unknown[0]}'. Choose from: {', '.join(by_measure)}.")
+    columns = [
+        column
+        for measure, own in by_measure.items()
+        for column in _releases_of(measure, own, wanted.get(key(measure), wanted.get("")))
+    ]
+    panel = join(columns, *sample.bounds(options, chosen[0].frequency))
+    notes.append(f"Releases: {', '.join(panel.names)}.")
+    months = {
+        str(row): release_rules.usual_first_month(by_measure[row.measure][0]) if month < 0 else month
+        for row, month in zip(panel.rows, stage_months(panel.rows), strict=True)
+    }
+    return sample.with_origin(replace(panel, months=months), chosen, units)
+
+
+def stage_months(rows: Sequence[Row]) -> list[int]:
+    """Releases pair up by month. `first` joins the last month before its measure's next release, or else -1."""
+    months = {row: release_rules.months_of(row.release or "") for row in rows}
+    dated = {row: month for row, month in months.items() if month is not None}
+
+    def month_of_first(measure: str) -> int:
+        following = min((month for row, month in dated.items() if row.measure == measure), default=np.inf)
+        earlier = [month for month in dated.values() if month < following]
+        return (max if following < np.inf else min)(earlier, default=-1)
+
+    return [dated[row] if row in dated else month_of_first(row.measure) for row in rows]
+
+
+def _choose_series(data: Data, options: Sample, notes: list[str]) -> list[Series]:
+    """--measures names measures, also where the columns are ready releases."""
+    rows = [row for one in data.series if (row := Row.parse(one.name)).release is not None]
+    columns: list[str] = []
+    for name in listed(options.measures):
+        columns += [str(row) for row in rows if key(row.measure) == key(name)] or [name]
+    return sample.choose_series(data, replace(options, measures=columns), notes)
+
+
+def _by_measure(series: list[Series]) -> dict[str, list[Series]]:
+    """Under each measure's first spelling."""
+    groups: dict[str, list[Series]] = {}
+    spellings: dict[str, str] = {}
+    for one in series:
+        measure = Row.parse(one.name).measure.strip()
+        groups.setdefault(spellings.setdefault(key(measure), measure), []).append(one)
+    return groups
+
+
+def _releases_of(measure: str, columns: list[Series], wanted: list[str] | None) -> list[Series]:
+    first = columns[0]
+    if Row.parse(first.name).release is None:
+        vintages = first.vintages if wanted and first.vintages else release_rules.require_revisions(first)
+        names = wanted or release_rules.default_releases(first, vintages)
+        return [release_rules.release(first, vintages, name) for name in names]
+    ready = {str(Row.parse(one.name).release).strip().lower(): one for one in columns}
+    for name in wanted or []:
+        if name not in ready:
+            raise InputError(
+                f"--releases: {first.source} has no {Row(measure, name)}. Choose from: {', '.join(ready)}."
+            )
+    names = wanted or release_rules.in_order(list(ready), first.source)
+    return [replace(ready[name], name=str(Row(measure, name))) for name in names]

@@ -1,0 +1,76 @@
+"""Choosing the series that a model sees."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gdpstan.data import limits
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, parse_period
+from gdpstan.data.series import Data, Series, named
+from gdpstan.data.units import decide_units, describe_units, growth_rates, stated_units, within
+from gdpstan.errors import InputError
+from gdpstan.options import Sample, listed
+
+
+def bounds(options: Sample, frequency: int) -> tuple[int | None, int | None]:
+    first = None if options.start is None else parse_period(options.start, frequency, "--start")
+    last = None if options.end is None else parse_period(options.end, frequency, "--end", end=True)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
+    return first, last
+
+
+def choose_series(data: Data, options: Sample, notes: list[str], *, besides: Sequence[Series] = ()) -> list[Series]:
+    """The measures, cut to --as-of. Whatever is neither chosen nor in `besides` is listed as left out."""
+    others = {one.name for one in besides}
+    if options.measures:
+        chosen = named(data, listed(options.measures), "--measures")
+    else:
+        usable = [one for one in data.series if one.is_default and one.name not in others]
+        chosen = [one for one in usable if one.frequency != MONTHLY] or usable
+    if not chosen:
+        raise InputError("No series is left to be a measure. Give at least one besides the indicator.")
+    if unused := [one.name for one in data.series if one.name not in others | {one.name for one in chosen}]:
+        notes.append(f"Left out: {', '.join(unused)}.")
+    limits.enforce(len(chosen), limits.ROWS_IN_A_MODEL, chosen[0].source, "series in one model")
+    for one in chosen:
+        if one.frequency == MONTHLY or one.frequency != chosen[0].frequency:
+            raise InputError(
+                f"{one.place()} is {FREQUENCY_NAMES[one.frequency]}. The measures must be all quarterly or all "
+                "annual: choose them with --measures. A monthly series can only be an --indicator."
+            )
+    return [one if options.as_of is None else one.as_of(options.as_of) for one in chosen]
+
+
+def as_growth(
+    chosen: Sequence[Series], options: Sample, convention: str, notes: list[str]
+) -> tuple[list[Series], dict[str, str]]:
+    units = {one.name: decide_units(one, options.units) for one in chosen}
+    for kind in dict.fromkeys(units.values()):
+        names = ", ".join(name for name in units if units[name] == kind)
+        notes.append(f"Read as {describe_units(kind, convention)}: {names}.")
+    if "growth" in units.values() and not options.units:
+        notes.append("The file states no convention. If it has another, give --units qoq, compounded or log.")
+    first, last = bounds(options, chosen[0].frequency)
+    needed = [within(one, None if first is None else first - 1, last) for one in chosen]
+    return [growth_rates(one, units[one.name], convention) for one in needed], units
+
+
+def with_origin(panel: Panel, sources: Sequence[Series], units: dict[str, str]) -> Panel:
+    vintages = {one.name: one.vintages.labels[-1] for one in sources if one.vintages}
+    stated = {one.name: found for one in sources if one.name in units and (found := stated_units(one))}
+    return replace(panel, units=units, stated_units=stated, last_vintages=vintages)
+
+
+def robust_sd(values: np.ndarray) -> float:
+    """The sd with the wildest 2% at each end pulled in, so that a pandemic does not set the scale."""
+    values = values[~np.isnan(values)]
+    return float(np.clip(values, *np.quantile(values, [0.02, 0.98])).std() or values.std() or 1)
+
+
+def last_seen(values: np.ndarray) -> np.ndarray:
+    """For each period, the last column's value that is not missing."""
+    column = values.shape[1] - 1 - np.isnan(values[:, ::-1]).argmin(axis=1)
+    return values[np.arange(len(values)), column]

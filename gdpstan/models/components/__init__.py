@@ -1,0 +1,19 @@
+"""Historical components (Geisler Mesevage): GDP from sector indices with errors, and uncertain shares."""
+
+from gdpstan.bundled import EXAMPLES
+from gdpstan.models.components.options import ComponentsOptions
+from gdpstan.models.family import Example, Family
+
+FAMILY = Family(
+    name="components",
+    title="Historical components",
+    program="components",
+    options=ComponentsOptions,
+    example=Example(
+        "simulated indices of three sectors",
+        "simulated_components.csv",
+        {"weights": EXAMPLES / "simulated_components_weights.csv"},
+    ),
+    has_kernel=True,
+    has_backtest=False,
+)

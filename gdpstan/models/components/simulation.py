@@ -1,0 +1,44 @@
+"""Simulated sector indices, with two benchmarks and some decades without records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import ANNUAL
+from gdpstan.data.rows import Row
+from gdpstan.models.components.model import Components
+from gdpstan.models.components.options import ComponentsOptions
+from gdpstan.models.design import Design, as_columns
+from gdpstan.report.tables import table_text
+
+_SECTORS = ("agriculture", "industry", "services")
+_FIRST_YEAR = 1500
+_EXACT_SHARES = {"margin": [{"benchmark": "all", "within": 0}]}
+
+
+def design(periods: int = 200, measures: int = 3) -> Design:
+    sectors, values = _SECTORS[:measures], np.ones((periods, measures))
+    values[periods // 10 : periods // 5, 0] = np.nan
+    years = [str(_FIRST_YEAR + int(share * (periods - 1))) for share in (0.25, 0.5, 1)]
+    early, late = (np.array(shares[:measures]) / sum(shares[:measures]) for shares in ([50, 25, 25], [30, 40, 30]))
+    weights = [
+        {"benchmark": benchmark, "through": through} | dict(zip(sectors, shares.tolist(), strict=True))
+        for benchmark, through, shares in [(years[0], years[1], early), (years[2], years[2], late)]
+    ]
+    panel = Panel(ANNUAL, _FIRST_YEAR, tuple(map(Row, sectors)), values)
+    model = Components(panel, ComponentsOptions(weights=weights, scale="log", priors=_EXACT_SHARES))
+    parameters = {
+        "mu": [440] * measures,
+        "rho": [0.97] * measures,
+        "shock_sd": [4, 3, 2][:measures],
+        "error_sd": [8, 4, 3][:measures],
+        "correlation": 0.3 + 0.7 * np.eye(measures),
+    }
+    return Design(
+        model,
+        parameters,
+        publish=lambda logs: as_columns(replace(logs, values=model.indices(logs.values))),
+        files={"weights.csv": table_text(pd.DataFrame(weights))},
+    )

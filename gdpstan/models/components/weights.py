@@ -1,0 +1,104 @@
+"""The weights file: each benchmark's sector shares, and the last period for which they are used."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data.formats import frame_sheet, read_bytes, read_sheets
+from gdpstan.data.layouts import headers
+from gdpstan.data.numbers import is_number, read_numbers
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import parse_period, read_stamp
+from gdpstan.data.sheet import Dialect, Sheet, key
+from gdpstan.data.sources import Source
+from gdpstan.errors import InputError
+
+_ROUNDING = 0.006  # Shares printed to a tenth of a percent may miss the whole by this much.
+
+
+@dataclass(frozen=True)
+class Weights:
+    sectors: list[str]
+    benchmarks: list[str]
+    through: list[str]
+    shares: np.ndarray  # Each row sums to 1.
+    places: list[str]
+
+    def as_records(self) -> list[dict]:
+        return [
+            {"benchmark": benchmark, "through": through} | dict(zip(self.sectors, shares.tolist(), strict=True))
+            for benchmark, through, shares in zip(self.benchmarks, self.through, self.shares, strict=True)
+        ]
+
+    def positions(self, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+        """Where each benchmark lies in the panel, and where its regime ends."""
+        last, sample = len(panel.values) - 1, f"{panel.labels[0]} to {panel.labels[-1]}"
+        benchmarks, ends = [], [-1]
+        for benchmark, through, place in zip(self.benchmarks, self.through, self.places, strict=True):
+            benchmarks.append(parse_period(benchmark, panel.frequency, place) - panel.first)
+            end = parse_period(through, panel.frequency, place, end=True) - panel.first
+            if not 0 <= benchmarks[-1] <= last:
+                raise InputError(
+                    f"{place}: the benchmark {benchmark} is outside the sample, {sample}. "
+                    "Remove the row, or widen the sample."
+                )
+            if end <= ends[-1] or ends[-1] == last:
+                raise InputError(
+                    f"{place}: no period of the sample, {sample}, is left for the regime through {through}; it "
+                    "overlaps the one above or ends too early. Each row must end later than the one before."
+                )
+            ends.append(min(end, last))
+        if ends[-1] < last:
+            raise InputError(
+                f"{self.places[-1]}: the last regime ends in {self.through[-1]}, which leaves the periods up to "
+                f"{panel.labels[-1]} uncovered. Extend it, or use --end {self.through[-1]}."
+            )
+        return np.array(benchmarks), np.array(ends[1:])
+
+
+def _sheets(source: Source | Sequence[Mapping]) -> list[Sheet]:
+    if isinstance(source, pd.DataFrame | list | tuple):
+        return [frame_sheet(pd.DataFrame(source), "the weights")]
+    return read_sheets(read_bytes(Path(str(source))), str(source), Dialect(), [])
+
+
+def read_weights(source: Source | Sequence[Mapping]) -> Weights:
+    sheets = _sheets(source)
+    for sheet in sheets:
+        for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
+            benchmark, through = headers.find(header, ["benchmark"]), headers.find(header, ["through"])
+            if benchmark is not None and through is not None:
+                return _read_table(sheet, top, benchmark, through)
+    raise InputError(
+        f"{sheets[0].name} is not a weights table. It needs the columns benchmark and through, "
+        "and then one column of shares for each sector."
+    )
+
+
+def _read_table(sheet: Sheet, top: int, benchmark: int, through: int) -> Weights:
+    header = sheet.cells[top]
+    if sum(key(name) in ("benchmark", "through") for name in header) > 2:
+        raise InputError(f"{sheet.place(top)}: a sector cannot be called benchmark or through. Rename it.")
+    has_numbers = [any(map(is_number, cells)) for cells in sheet.cells[top + 1 :].T]  # Others hold remarks.
+    columns = [j for j, name in enumerate(header) if name != "" and has_numbers[j] and j not in (benchmark, through)]
+    rows = [
+        row
+        for row in range(top + 1, len(sheet.cells))
+        if read_stamp(sheet.cells[row, benchmark]) or any(map(is_number, sheet.cells[row, columns]))
+    ]
+    if not rows or not columns or len({key(header[j]) for j in columns}) < len(columns):
+        raise InputError(f"{sheet.place(top)}: name each sector once, with a row of shares below.")
+    shares = read_numbers(sheet, rows, columns, Dialect(decimal="point" if sheet.delimiter == "," else None))
+    for row, values in zip(rows, shares, strict=True):
+        if not (values > 0).all():
+            raise InputError(f"{sheet.place(row)}: every sector needs a share above zero.")
+        if min(abs(values.sum() - 1), abs(values.sum() / 100 - 1)) > _ROUNDING:
+            raise InputError(
+                f"{sheet.place(row)}: the shares sum to {values.sum():.4g}. They must sum to 100, or to 1."
+            )
+    benchmarks, ends = ([str(sheet.cells[row, j]).removesuffix(".0") for row in rows] for j in (benchmark, through))
+    sectors = [str(header[j]) for j in columns]
+    return Weights(sectors, benchmarks, ends, shares / shares.sum(1, keepdims=True), list(map(sheet.place, rows)))

@@ -1,0 +1,60 @@
+"""GDPplus's numbers: the latest growth rates of the measures, and the changes of an indicator."""
+
+from dataclasses import replace
+
+from gdpstan.data import sample
+from gdpstan.data.panel import Panel, join
+from gdpstan.data.periods import MONTHLY
+from gdpstan.data.series import Data, Series, named
+from gdpstan.data.units import indicator_changes
+from gdpstan.errors import InputError
+from gdpstan.models.gdpplus.options import DEFAULT_ZETA, VARIANTS, GdpPlusOptions
+from gdpstan.options import choose
+
+
+def measures_and_indicator(data: Data, options: GdpPlusOptions, notes: list[str]) -> tuple[Panel, GdpPlusOptions]:
+    variant, zeta = _choose_variant(options)
+    indicator = _find_indicator(data, options) if variant == "three-equation" else None
+    chosen = [
+        replace(one, values=one.values[:, -1:], vintages=one.vintages and one.vintages[-1:])
+        for one in sample.choose_series(data, options, notes, besides=[indicator] if indicator else [])
+    ]
+    columns, units = sample.as_growth(chosen, options, "log", notes)
+    first, last = sample.bounds(options, chosen[0].frequency)
+    panel = join(columns, first, last)
+    if indicator:
+        if indicator.name in units or indicator.frequency < panel.frequency:
+            raise InputError(
+                f"{indicator.place()} cannot be the indicator: it is also a measure, or less frequent than they "
+                "are. Choose another --indicator."
+            )
+        chosen.append(indicator if options.as_of is None else indicator.as_of(options.as_of))
+        panel = join([*columns, indicator_changes(chosen[-1], panel.frequency, notes)], panel.first, last)
+    name = indicator.name if indicator else None
+    resolved = replace(options, variant=variant, zeta=zeta, measures=list(units), indicator=name)
+    return sample.with_origin(panel, chosen, units), resolved
+
+
+def _choose_variant(options: GdpPlusOptions) -> tuple[str, float | None]:
+    implied = "three-equation" if options.indicator else "zeta" if options.zeta is not None else None
+    variant = choose(options.variant or implied, VARIANTS, "--variant")
+    if options.indicator and variant != "three-equation":
+        raise InputError(f"--indicator belongs to --variant three-equation, not {variant}. Leave one out.")
+    if options.zeta is not None and variant not in ("zeta", "three-equation"):
+        raise InputError(f"--zeta belongs to --variant zeta or three-equation, not {variant}. Leave one out.")
+    zeta = DEFAULT_ZETA if options.zeta is None and variant == "zeta" else options.zeta
+    if zeta is not None and not 0 < zeta < 10:
+        raise InputError(f"--zeta {zeta} is not a plausible ratio of variances. The paper uses 0.65 to 1.15.")
+    return variant, zeta
+
+
+def _find_indicator(data: Data, options: GdpPlusOptions) -> Series:
+    if options.indicator:
+        return named(data, [options.indicator], "--indicator")[0]
+    monthly = [one for one in data.series if one.frequency == MONTHLY]
+    if len(monthly) != 1:
+        raise InputError(
+            "The three-equation model is not identified without an indicator, such as unemployment. "
+            f"Name it with --indicator, from: {', '.join(one.name for one in data.series)}."
+        )
+    return monthly[0]

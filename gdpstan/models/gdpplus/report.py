@@ -1,0 +1,14 @@
+"""GDPplus's own section of the report."""
+
+import pandas as pd
+
+from gdpstan.report.page import Section
+from gdpstan.report.presentation import Presentation
+
+
+def _convex_combination(table: pd.DataFrame) -> Section:
+    text = "The fixed weights on each period's own measures that come closest to the estimate, by least squares."
+    return Section("Closest convex combination", text, table=table)
+
+
+PRESENTATION = Presentation({"convex_combination": _convex_combination})

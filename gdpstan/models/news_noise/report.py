@@ -1,0 +1,29 @@
+"""News-noise's own sections of the report."""
+
+import pandas as pd
+
+from gdpstan.report import charts
+from gdpstan.report.page import Section
+from gdpstan.report.presentation import BAND, Presentation
+
+
+def _revision_split(table: pd.DataFrame) -> Section:
+    table = table.rename(columns={"series": "panel"})
+    parts = table.melt(["panel", "period"], ["news", "noise"], var_name="series")
+    chart = charts.bars(parts, y="Revision, percentage points", total=table.rename(columns={"revision": "value"}))
+    text = "Each period's revision from the first release to the last (points). The split leans on the prior."
+    return Section("News and noise in revisions", text, {"revision_split": chart})
+
+
+def _news_shares(table: pd.DataFrame) -> Section:
+    chart = charts.intervals(
+        table.rename(columns={"series": "name", "part": "series"}), x="Share of the variance of revisions"
+    )
+    text = (
+        "These shares, the split above and the news[...] and noise[...] parameters lean on the prior: quite "
+        "different values fit the data equally well. True growth, mu, rho and the gains are not affected by that."
+    )
+    return Section("News and noise shares", text, {"news_shares": chart}, table[["series", "part", *BAND]])
+
+
+PRESENTATION = Presentation({"revision_split": _revision_split, "news_shares": _news_shares})

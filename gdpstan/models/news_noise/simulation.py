@@ -1,0 +1,25 @@
+"""Simulated releases, of which only the first measure has an advance one, as in the US."""
+
+import numpy as np
+
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import QUARTERLY
+from gdpstan.data.rows import Row
+from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
+from gdpstan.models.news_noise.model import NewsNoise
+from gdpstan.models.news_noise.options import NewsNoiseOptions
+
+
+def design(periods: int = 120, measures: int = 2) -> Design:
+    months = {
+        Row(name, str(month)): month
+        for name in MEASURES[:measures]
+        for month in (1, 3, 12, 24)
+        if month > 1 or name == MEASURES[0]
+    }
+    is_out = 3 * np.arange(periods)[::-1, None] + 3 >= np.array(list(months.values()))
+    by_name = {str(row): month for row, month in months.items()}
+    panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(months), np.where(is_out, 1.0, np.nan), months=by_name)
+    model = NewsNoise(panel, NewsNoiseOptions(variant="correlated"))
+    own = [1.6] + [0.5 if entry.is_news else 0.6 for entry in model.entries[1 : model.n_own]]
+    return Design(model, {"mu": 2.5, "rho": 0.5, "entries": own + [0.15] * (len(model.entries) - model.n_own)})

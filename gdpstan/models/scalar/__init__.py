@@ -1,0 +1,1 @@
+"""What the models with one AR(1) growth rate share: their state-space form, and their Gibbs sampler."""

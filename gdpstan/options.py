@@ -1,0 +1,81 @@
+"""What a user may choose about a sample and a model. Nothing slow is imported here, since `--help` reads it."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any, Self, TypeAlias
+
+from gdpstan.errors import InputError
+
+Period: TypeAlias = str | int
+Names: TypeAlias = str | Sequence[str]  # `a,b`, or a list.
+Releases: TypeAlias = Names | Mapping[str, Sequence[str | int]]
+Toml: TypeAlias = str | os.PathLike | Mapping[str, Any]  # A name, a file, or the file's contents.
+
+UNITS = ("levels", "compounded", "log", "qoq", "growth", "fractions")
+
+
+def option(meaning: str, *, default: Any = None, is_file: bool = False, **flag: Any) -> Any:
+    """A field of an options record, which is also a flag. `flag` goes to argparse."""
+    return field(default=default, metadata={"meaning": meaning, "is_file": is_file, "flag": flag})
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Which numbers are used, and how they are read."""
+
+    start: Period | None = option("the first period, such as 1984Q1", metavar="PERIOD")
+    end: Period | None = option("the last period", metavar="PERIOD")
+    as_of: str | None = option("the last vintage that may be seen, such as 2023-07", metavar="VINTAGE")
+    measures: Names | None = option("the series to use (default: all)", metavar="A,B")
+    units: str | Mapping[str, str] | None = option(  # An update has its run's, by series.
+        "compounded and log are annual rates, qoq is the percent change on the period before, and growth is used "
+        "unchanged (default: what the file states)",
+        choices=UNITS,
+    )
+
+    def __post_init__(self) -> None:
+        if self.units is not None and not isinstance(self.units, Mapping):
+            choose(self.units, UNITS, "--units")
+
+
+@dataclass(frozen=True)
+class Options(Sample):
+    """Those of every model, to which each adds its own. A model holds them with defaults and files filled in."""
+
+    volatile: Names | None = option(
+        "periods with far larger true shocks; commas between spans (default: auto; none with --priors paper)",
+        metavar="auto|none|FIRST:LAST",
+    )
+    priors: Toml = option("default, or a TOML file", default="default", is_file=True, metavar="NAME|FILE")
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [one.name for one in fields(cls)]
+
+    @classmethod
+    def file_names(cls) -> list[str]:
+        return [one.name for one in fields(cls) if one.metadata["is_file"]]
+
+    def for_series(self, names: Collection[str]) -> Self:
+        """Without what refers to other series than these, since an update may bring only some."""
+        return self
+
+
+def choose(value: str | None, choices: Sequence[str], option: str) -> str:
+    """The value, or the first choice if there is none."""
+    if value is not None and value not in choices:
+        raise InputError(f"{option}: '{value}' is unknown here. Choose from: {', '.join(choices)}.")
+    return value or choices[0]
+
+
+def listed(value: str | int | Iterable[str] | None) -> list[str]:
+    """From `a,b`, or a list."""
+    items = str(value).split(",") if isinstance(value, str | int) else value or []
+    return [text for item in items if (text := str(item).strip())]
+
+
+def require_between(value: object, lowest: int, highest: int, option: str) -> None:
+    if not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        raise InputError(f"{option} must be a whole number from {lowest} to {highest:,}, not {value}.")

@@ -1,0 +1,1 @@
+"""Families of priors, the priors file and margins of error."""

@@ -1,0 +1,151 @@
+"""The priors file: changes to a model's defaults, and margins of error."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from gdpstan.data.periods import parse_period
+from gdpstan.data.sheet import key
+from gdpstan.data.toml_file import read_toml_and_format, reject_unknown
+from gdpstan.errors import InputError
+from gdpstan.priors.families import InverseGamma, LogNormal, Priors
+
+FORMAT = 2
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Within so many percent, with this probability."""
+
+    place: str
+    within: float
+    probability: float = 0.9
+    spread: float = 0.25
+    series: str | None = None
+    benchmark: str | int | None = None
+    through: str | int | None = None
+
+    @property
+    def sd(self) -> float:
+        return self.within / float(ndtri((1 + self.probability) / 2))
+
+
+def _check_numbers(values: Mapping[str, object], place: str) -> None:
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+            raise InputError(f"{place}: {name} must be a number, not '{value}'.")
+        is_correlation = name.endswith(("correlation", "persistence"))
+        may_be_zero = is_correlation or name in ("within", "spread")
+        if name != "mean" and (value < 0 or (value == 0 and not may_be_zero)):
+            raise InputError(f"{place}: {name} must be above zero.")
+        if (is_correlation or name == "probability") and value >= 1:
+            raise InputError(f"{place}: {name} must be below 1; write 90% as 0.9.")
+
+
+@dataclass(frozen=True)
+class PriorChoice:
+    """A set of priors by name, or a file, which starts from one of those."""
+
+    base: str
+    changes: dict[str, Any]
+    margins: list[Margin]
+    place: str
+    content: str | dict  # What to record so that the file is not needed again.
+    stated_format: int | None = None
+    notice: str | None = None  # Of a base that the user may not expect.
+
+    @classmethod
+    def read(cls, given: Any, names: Sequence[str], owners: Mapping[str, str]) -> "PriorChoice":
+        """`names` are the model's own sets, and `owners` says which model each set is for."""
+        if given is None or (isinstance(given, str) and given in names):
+            return cls(given or "default", {}, [], "--priors", given or "default")
+        if not isinstance(given, str | os.PathLike | Mapping) or _is_bare_word(given):
+            raise InputError(f"--priors: '{given}' is not a file, and {_no_such_set(given, names, owners)}")
+        tables, place, stated_format = read_toml_and_format(given, "priors", FORMAT)
+        changes = dict(tables)
+        base, margins = changes.pop("base", "default"), changes.pop("margin", [])
+        if base not in names:
+            raise InputError(f"{place}, base = '{base}': {_no_such_set(base, names, owners)}")
+        if not isinstance(margins, list):
+            raise InputError(f"{place}: each margin starts with [[margin]].")
+        read = [_read_margin(table, f"{place}, margin {i}") for i, table in enumerate(margins, 1)]
+        return cls(base, changes, read, place, tables, stated_format)
+
+    def starting_from(self, base: str, notice: str | None = None) -> "PriorChoice":
+        """The same changes to another set, which the record then names."""
+        content = base if isinstance(self.content, str) else self.content | {"base": base}
+        return replace(self, base=base, content=content, notice=notice)
+
+    def apply(self, defaults: Priors) -> Priors:
+        """`var` changes every `var[...]`, and a full name changes one."""
+        priors = dict(defaults)
+        for given in sorted(self.changes, key=lambda name: "[" in name):
+            place = f"{self.place}, {given}"
+            names = [name for name in priors if key(given) in (key(name), key(name.partition("[")[0]))]
+            if not names:
+                raise InputError(f"{place}: this model has no such prior. Choose from: {', '.join(priors)}.")
+            for name in names:
+                priors[name] = _changed(name, priors[name], self.changes[given], place)
+        return priors
+
+    def eras(self, names: Sequence[str], frequency: int, last: int) -> dict[str, list[tuple[int, Margin]]]:
+        """Each series' margins in order, with the last period of each. The final one never ends."""
+        by_key = {key(name): name for name in names}
+        found: dict[str, dict[float, Margin]] = {}
+        for margin in (margin for margin in self.margins if margin.series is not None):
+            if key(margin.series) not in by_key:
+                raise InputError(f"{margin.place}: there is no '{margin.series}'. Choose from: {', '.join(names)}.")
+            end = (
+                math.inf if margin.through is None else parse_period(margin.through, frequency, margin.place, end=True)
+            )
+            if found.setdefault(by_key[key(margin.series)], {}).setdefault(end, margin) is not margin:
+                raise InputError(f"{margin.place}: '{margin.series}' already has a margin for this era. Keep one.")
+        for margins in found.values():
+            if max(margins) < last:
+                raise InputError(
+                    f"{margins[max(margins)].place}: the periods after it have no margin. Add one without `through`."
+                )
+        return {
+            name: [(int(end) if end < max(margins) else np.iinfo(int).max, margins[end]) for end in sorted(margins)]
+            for name, margins in found.items()
+        }
+
+
+def _no_such_set(name: object, names: Sequence[str], owners: Mapping[str, str]) -> str:
+    owner = f"; only {owners[str(name)]} does" if str(name) in owners else ""
+    return f"this model states no priors of that name{owner}. Give a TOML file, or choose from: {', '.join(names)}."
+
+
+def _is_bare_word(given: object) -> bool:
+    return isinstance(given, str) and Path(given).stem == given and not os.path.isfile(given)  # noqa: PTH113
+
+
+def _read_margin(table: object, place: str) -> Margin:
+    values = reject_unknown(table, [field.name for field in fields(Margin)][1:], place)
+    if "within" not in values or ("series" in values) == ("benchmark" in values):
+        raise InputError(f"{place}: a margin needs `within`, and either `series` or `benchmark`.")
+    if "benchmark" in values and {"through", "spread"} & set(values):
+        raise InputError(f"{place}: `through` and `spread` are for a series. Remove them here.")
+    _check_numbers({name: values[name] for name in ("within", "probability", "spread") if name in values}, place)
+    return Margin(place, **values)
+
+
+def _changed(name: str, prior: Any, table: object, place: str) -> Any:
+    families: list[Any] = [LogNormal, InverseGamma] if name.startswith("var[") else [type(prior)]
+    names = {family: [field.name for field in fields(family)] for family in families}
+    values = reject_unknown(table, [field for known in names.values() for field in known], place)
+    _check_numbers(values, place)
+    if values.get("spread") == 0 and not name.startswith("error_sd"):
+        raise InputError(f"{place}: spread must be above zero. Only a sector's error sd can be fixed.")
+    if set(values) <= set(asdict(prior)):
+        return replace(prior, **values)
+    for family, known in names.items():
+        if set(values) == set(known):
+            return family(**values)
+    raise InputError(f"{place}: give both median_sd and spread, or both shape and scale.")

@@ -1,0 +1,88 @@
+"""A run's model on newer data, which are read by the run's own rules."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gdpstan.data.merging import overlay
+from gdpstan.data.rows import Row
+from gdpstan.data.series import Data, Series
+from gdpstan.data.sheet import key
+from gdpstan.data.units import CONVENTIONS, apparent_units, decide_units, stated_units
+from gdpstan.data.volatile import AUTO, Volatile
+from gdpstan.errors import InputError
+from gdpstan.models.contract import Model
+from gdpstan.options import Names, Period, listed
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Newer data, and how much of them may be seen."""
+
+    data: Data
+    as_of: str | None = None
+    end: Period | None = None
+    volatile: Names | None = None
+
+
+def on_newer_data(old: Model, arrival: Arrival, notes: list[str]) -> tuple[Model, list[str], int]:
+    """The model, the reasons for a refit, and how many numbers it has no parameters for."""
+    series = _same_series(old, arrival.data, notes)
+    known = [one.as_of(arrival.as_of) if arrival.as_of and one.vintages else one for one in series]
+    options = replace(
+        old.options_after(known, notes),
+        as_of=arrival.as_of,
+        end=arrival.end,
+        volatile=arrival.volatile or old.options.volatile,
+    )
+    given = {Row.parse(one.name).measure for one in series}
+    reading = replace(
+        options.for_series(given),
+        start=old.panel.labels[0],
+        measures=[name for name in listed(options.measures) if name in given],
+        units={one.name: _units_like(old, one) for one in known if one.name in old.panel.units},
+    )
+    fresh, _ = old.prepare(replace(arrival.data, series=tuple(series)), reading, notes)
+    if fresh.frequency != old.panel.frequency:
+        raise InputError(f"{series[0].place()} has another frequency than the run's. Fit it afresh.")
+    panel, reasons, left_out = overlay(old.panel, fresh)
+    marked = _marked_periods(old, type(old)(replace(panel, volatile=None), options), arrival.volatile == AUTO, notes)
+    return type(old)(replace(panel, volatile=marked.spans), options), reasons, left_out
+
+
+def _same_series(old: Model, data: Data, notes: list[str]) -> list[Series]:
+    """Those that the run has too, under its spelling of their names."""
+    spellings = {key(name): name for name in [*old.panel.units, *old.panel.measures]}
+    series = [replace(one, name=spellings[key(one.name)]) for one in data.series if key(one.name) in spellings]
+    measures, others = listed(old.options.measures), [one for one in data.series if key(one.name) not in spellings]
+    useless_files = {one.source for one in others} - {one.source for one in series}
+    if useless_files or not any(Row.parse(one.name).measure in measures for one in series):
+        names = ", ".join(one.name for one in data.series if one.source in useless_files or not useless_files)
+        raise InputError(
+            f"The run measures {', '.join(measures)}, and these series are not those: {names}. "
+            "Give newer data for the same series, as NAME=FILE if the file calls them something else."
+        )
+    if others:
+        notes.append(f"Left out: {', '.join(one.name for one in others)}.")
+    return series
+
+
+def _units_like(old: Model, series: Series) -> str:
+    """As the run read it. Only rates whose convention both files state may differ, and are converted."""
+    was, now = old.panel.units[series.name], apparent_units(series)
+    if old.options.units or now is None:
+        return was
+    if (now == "levels") != (was == "levels") or now == "fractions":
+        raise InputError(f"{series.place()} holds {now}, and the run was fitted to {was}. Give the same units.")
+    return decide_units(series, None) if was in CONVENTIONS and stated_units(series) else was
+
+
+def _marked_periods(old: Model, new: Model, marks_all: bool, notes: list[str]) -> Volatile:
+    """The run's stay. Under `auto`, those that have become extreme since join them."""
+    if new.options.volatile != AUTO:
+        return Volatile(new.panel.frequency, old.volatile.periods | new.volatile.periods)
+    extremes = new.extremes if marks_all else np.setdiff1d(new.extremes, old.extremes)
+    marked = old.volatile.around(extremes)
+    if marked != old.volatile:
+        notes.append(marked.announcement(extremes))
+    return marked

@@ -1,0 +1,181 @@
+"""Updates and backtests, on simulated vintages unless a test asks for the US ones."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import BRIEF, BRIEF_FLAGS
+
+import gdpstan
+from gdpstan.files import sha256
+from gdpstan.replicate.series import values
+
+SIMULATED = gdpstan.simulate("solera")
+OPTIONS = {
+    "gdpplus": {},
+    "news-noise": {"releases": "1,3,12", "start": "1994Q1"},
+    "solera": SIMULATED.options,
+}
+WINDOW = {"first_vintage": "2003-05", "as_of": "2004-02", "step": 2, "refit_every": 2}
+
+
+@cache
+def fitted(model, as_of="2003-05"):
+    return gdpstan.fit(model, SIMULATED.data, as_of=as_of, **OPTIONS[model], **BRIEF)
+
+
+@pytest.mark.parametrize("model", OPTIONS)
+def test_contributions_sum_to_the_change(model):
+    old = fitted(model)
+    middle = gdpstan.update(old, SIMULATED.data, as_of="2003-08")
+    for before, after in [(old, middle), (middle, gdpstan.update(middle, SIMULATED.data, as_of="2003-11"))]:
+        changes = after.tables["changes"].set_index("period")
+        np.testing.assert_allclose(
+            after.tables["contributions"].groupby("period")["contribution"].sum(),
+            changes["change"],
+            atol=1e-8,
+        )
+        moved = (values(after.estimate, "mean") - values(before.estimate, "mean"))[changes.index[:-1]]
+        np.testing.assert_allclose(moved, changes["change"][:-1], atol=1e-8)
+        assert changes["change"].abs().max() > 0.05
+    assert middle.tables["data"].equals(fitted(model, "2003-08").tables["data"])
+
+
+@pytest.mark.parametrize(("model", "start"), [("gdpplus", "1960Q1"), ("news-noise", "2002Q4")])
+def test_an_update_is_close_to_a_refit(us, model, start):
+    old, refit = (
+        gdpstan.fit(model, us, start=start, as_of=vintage, chains=2, warmup=400) for vintage in ("2019-05", "2019-06")
+    )
+    updated = gdpstan.update(old, us, as_of="2019-06")
+    assert ((updated.estimate["mean"] - refit.estimate["mean"]) / refit.estimate["sd"]).abs().max() < 0.2
+    assert not updated.info["refit_due"]
+
+
+def test_one_series_alone_can_be_updated():
+    updated = gdpstan.update(fitted("gdpplus"), SIMULATED.data.query("series == 'gdp'"), as_of="2003-08")
+    assert set(updated.tables["contributions"]["series"]) == {"gdp"}
+    assert len(updated.tables["data"]) == len(fitted("gdpplus").tables["data"]) + 1
+
+
+def test_a_refit_is_due_after_a_benchmark_or_a_long_time():
+    old = fitted("solera", "2000-05")
+    (reason,) = gdpstan.update(old, SIMULATED.data, as_of="2000-11").info["refit_due"]
+    assert "benchmark version 2000-08" in reason
+    assert "through 2000Q1 only" in gdpstan.update(fitted("gdpplus", "2000-05"), SIMULATED.data).info["refit_due"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda data: data.assign(series=data["series"] + "x"), "these series are not those: gdpx, gdix"),
+        (lambda data: data[data["vintage"] < "2002"], "older than the run's 2003-05"),
+        (
+            lambda data: data.assign(value=np.sin(np.arange(len(data))) * 3),
+            "holds growth, and the run was fitted to levels",
+        ),
+        (lambda data: data.assign(value=data["value"] ** 3 / 1e8), "another series or in other units"),
+    ],
+)
+def test_other_data_are_refused(change, reason):
+    with pytest.raises(gdpstan.InputError, match=reason):
+        gdpstan.update(fitted("gdpplus"), change(SIMULATED.data))
+
+
+def test_update_command_never_changes_the_old_run(cli, tmp_path):
+    SIMULATED.save("simulated")
+    fitted("news-noise").save("old", report=False)
+    before = {file: sha256(file) for file in tmp_path.glob("old/**/*.*")}
+    assert cli("update", "old", "simulated/data.csv", "--out", "old", "--overwrite")[0] == 2
+    assert cli("update", "old", "simulated/data.csv", "--out", "old/new")[0] == 2
+    status, output, _ = cli(
+        "update", "old", "simulated/data.csv", "--as-of", "2003-08", "--forecast", 2, "--out", "new"
+    )
+    assert status == 3 and "What moved" in output  # The brief chains' diagnostics carry over.
+    assert list(gdpstan.load("new").tables["forecast"]["period"]) == ["2003Q3", "2003Q4"]
+    assert (tmp_path / "new/figures/changes.png").exists()
+    assert before == {file: sha256(file) for file in tmp_path.glob("old/**/*.*")}
+
+
+def backtest(model="gdpplus", **options):
+    return gdpstan.backtest(model, SIMULATED.data, **OPTIONS[model] | WINDOW | BRIEF | options)
+
+
+@pytest.mark.parametrize("model", OPTIONS)
+def test_backtest_entries_equal_separate_runs(model):
+    result = backtest(model)
+    triangle = result.tables["triangle"].set_index("period")
+    assert result.info["refits"] == result.info["vintages"][::2]
+    for vintage in result.info["refits"]:
+        assert triangle[vintage].dropna().tolist() == fitted(model, vintage).estimate["mean"].tolist()
+    between = result.info["vintages"][1]
+    assert (
+        triangle[between].dropna().tolist()
+        == gdpstan.update(fitted(model), SIMULATED.data, as_of=between).estimate["mean"].tolist()
+    )
+    later = result.tables["later_revisions"].set_index(["estimate", "period"])["revision"]
+    assert later["gdpstan", "2003Q2"] == pytest.approx(triangle.loc["2003Q2"].dropna().iloc[[0, -1]].diff().iloc[-1])
+
+
+def test_a_new_version_forces_a_refit():
+    assert backtest("solera", first_vintage="2000-05", as_of="2000-10", step=1, refit_every=12).info["refits"] == [
+        "2000-05",
+        "2000-08",
+    ]
+
+
+class Counting(ThreadPoolExecutor):
+    """Finishes `allowed` blocks, and then is interrupted."""
+
+    def __init__(self, allowed):
+        super().__init__(1)
+        self.allowed, self.started = allowed, 0
+
+    def submit(self, *work):
+        self.started += 1
+        if self.started <= self.allowed:
+            self.last = super().submit(*work)
+            return self.last
+        failed = Future()
+        self.last.add_done_callback(lambda _: super(Counting, self).submit(failed.set_exception, KeyboardInterrupt()))
+        return failed
+
+
+def test_an_interrupted_backtest_resumes(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        backtest(out=tmp_path / "test", executor=Counting(1))
+    second = Counting(9)
+    resumed = backtest(out=tmp_path / "test", executor=second)
+    assert second.started == len(resumed.info["refits"]) - 1
+    assert resumed.tables["triangle"].equals(backtest().tables["triangle"])
+    with pytest.raises(gdpstan.InputError, match="other data or options"):
+        backtest(out=tmp_path / "test", seed=2)
+
+
+def test_a_cluster_gives_the_same_numbers(cli):
+    distributed = pytest.importorskip("distributed")
+    SIMULATED.save("simulated")
+    command = [
+        "backtest",
+        "gdpplus",
+        "simulated/data.csv",
+        "--first-vintage",
+        "2003-05",
+        "--as-of",
+        "2003-11",
+        "--refit-every",
+        2,
+    ]
+    command += ["--chains", 2, "--warmup", 100, "--draws", 20]
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        assert cli(*command, "--scheduler", cluster.scheduler_address, "--out", "cluster")[0] == 3
+    assert cli(*command, "--out", "local")[0] == 3
+    assert pd.read_csv("cluster/estimates.csv").equals(pd.read_csv("local/estimates.csv"))
+
+
+def test_backtest_needs_vintages(cli):
+    status, _, message = cli("backtest", "gdpplus", *BRIEF_FLAGS)
+    assert status == 2 and "has no vintages" in message
