@@ -11,7 +11,7 @@ import pytest
 from test_stan_programs import scrambled_solera, solera_gradient, unconstrained
 
 from gdpstan import bundled
-from gdpstan.engine.build import KERNEL_HEADER, Program, drop_kernel_declaration
+from gdpstan.engine.build import KERNEL_HEADER, Program, drop_kernel_declarations
 from gdpstan.engine.install import pip_download
 
 pytestmark = pytest.mark.skipif(
@@ -71,5 +71,5 @@ def test_kernel_compiles_under_a_stanc_that_declares_it_differently(tmp_path):
     command = ["g++", "-std=c++14", "-fsyntax-only", "-Wfatal-errors", "-w", "-D_REENTRANT", f"-I{stan}/include"]
     command += ["-include", KERNEL_HEADER, "-x", "c++", "solera.hpp"]
     assert "ambiguous" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
-    drop_kernel_declaration(tmp_path / "solera.hpp")
+    drop_kernel_declarations(Program("solera"), tmp_path)
     subprocess.run(command, cwd=tmp_path, check=True)

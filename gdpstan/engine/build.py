@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 
 _DOCTOR = "`gdpstan doctor` checks the toolchain."
 KERNEL_HEADER = "kernel/kalman_stan.hpp"
-_KERNEL_DECLARATION = re.compile(r"template <[^;{}]*\bkalman_log_likelihood\([^;{}]*\)\s*;")
 
 
 class CompileError(MachineError):
@@ -185,7 +184,7 @@ def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
         if not _translate(program, folder, stage, log_file):
             return False
         if program.kernel:
-            drop_kernel_declaration(stage / f"{program.name}.hpp")
+            drop_kernel_declarations(program, stage)
         if is_first:
             alone.enter_context(make.making_libraries(folder))
         else:
@@ -209,6 +208,11 @@ def _translate(program: Program, cmdstan: Path, stage: Path, log_file: Path) -> 
     return not reply.returncode
 
 
-def drop_kernel_declaration(translation: Path) -> None:
-    """Older stancs declare the kernel's function, each in its own way, and so make calls to ours ambiguous."""
-    translation.write_text(_KERNEL_DECLARATION.sub("", translation.read_text(encoding="utf-8")), encoding="utf-8")
+def drop_kernel_declarations(program: Program, folder: Path) -> None:
+    """Older stancs declare the kernel's functions, each in its own way, and so make calls to ours ambiguous."""
+    translation = folder / f"{program.name}.hpp"
+    text = translation.read_text(encoding="utf-8")
+    for stand_in in (program.root / "kernel").rglob("*.stan"):
+        for name in re.findall(r"^\w.*?(\w+)\(", stand_in.read_text(encoding="utf-8"), re.MULTILINE):
+            text = re.sub(rf"template <[^;{{}}]*\b{name}\([^;{{}}]*\)\s*;", "", text)
+    translation.write_text(text, encoding="utf-8")

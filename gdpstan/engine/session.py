@@ -28,12 +28,13 @@ class _Model(cmdstanpy.CmdStanModel):
 
     _iterations: Iterations | None = None
 
-    def sample(self, **options: Any) -> cmdstanpy.CmdStanMCMC:  # type: ignore[override]
-        each = options.get("iter_warmup", 1000) + options.get("iter_sampling", 1000)
+    def sample(self, data: Any = None, **options: Any) -> cmdstanpy.CmdStanMCMC:  # type: ignore[override]
+        lengths = [options.get(name) for name in ("iter_warmup", "iter_sampling")]
+        each = sum(1000 if length is None else length for length in lengths)
         is_shown = options.pop("show_progress", False)
         options.setdefault("refresh", max(1, each // _REPORTS_PER_CHAIN))
-        with Iterations(options.get("chains", 4), each, show=is_shown) as self._iterations:
-            return super().sample(show_progress=False, **options)
+        with Iterations(options.get("chains") or 4, each, show=is_shown) as self._iterations:
+            return super().sample(data, show_progress=False, **options)
 
     def _run_cmdstan(self, *arguments: Any, **options: Any) -> None:
         if self._iterations is not None:
