@@ -89,6 +89,12 @@ LAYOUTS = {
         down("TIME_PERIOD,OBS_VALUE,FREQ,ITEM,OBS_STATUS", "{y}-Q{q},{a},Q,P3,{flag}", "{y}-Q{q},{b},Q,P6,A"),
         ["P3", "P6"],
     ),
+    "SDMX with its columns reversed": (
+        down("Grade,OBS_VALUE,TIME_PERIOD,ITEM", "{state},{a},{y}-Q{q},P3", "{state},{b},{y}-Q{q},P6")
+        .replace("P6", "p6")
+        .replace("p6", "P6", 1),
+        ["P3", "P6"],
+    ),
     "vectors": (
         down(
             "REF_DATE,GEO,Estimates,UOM_ID,VECTOR,COORDINATE,VALUE,STATUS",

@@ -38,7 +38,7 @@ PLACE = ("country", "countrycode", "iso", "iso3", "geo", "refarea", "location", 
 
 # Never data, and never what tells two series apart.
 _ATTRIBUTE = re.compile(
-    r"(obs|conf)?(status|flags?|conf|com|comment)|flag(codes|andfootnotes)|obspre.*|(foot)?notes?|statut|symbole?"
+    r"(obs(ervation)?|conf(identiality)?)?(status|flags?|conf|com|comment)|flag(codes|andfootnotes)|obspre.*|(foot)?notes?|statut|symbole?"
     r"|terminated|termine|decimale?s|unitmult(iplier)?|powercode.*|scalar(factor|id)|uomid|action|timeformat|.*embargo.*"
     r"|(last)?updated?(date|at|on|time)?|.*miseajour|aktuali[sz].*|stand(vom)?|nextrelease|coordinate|coordonnee"
     r"|(subject|important|country/seriesspecific)notes"

@@ -28,16 +28,18 @@ def combined(columns: Iterable[Coded], length: int) -> np.ndarray:
 
 
 def key_column(roles: Roles, j: int, rows: np.ndarray) -> Coded:
+    """Without the differences that typing makes, and filled where a key is written once for a block of rows."""
     column = roles.axis.sheet.coded(j).at(rows)
-    if j == roles.series and not roles.is_sdmx:  # Typed by hand, in any letter case.
-        spellings: dict[str, str] = {}
-        column = column.mapped(lambda cell: spellings.setdefault(key(cell), cell))
-    if j < roles.axis.column and not roles.is_sdmx and column.cells[column.codes[0]] != "" and "" in column.cells:
-        is_written = column.where(lambda cell: cell != "")
-        filled = Coded(column.codes[np.maximum.accumulate(np.where(is_written, np.arange(len(rows)), 0))], column.cells)
-        is_once_a_block = is_written.mean() <= 0.5 and (np.diff(column.codes[is_written]) != 0).all()
-        return filled if is_once_a_block and not headers.may_qualify(roles.header[j]) else column
-    return column
+    same = key if j == roles.series and not roles.is_sdmx else lambda cell: str(cell).casefold()
+    spellings = {same(cell): cell for cell in column.cells[::-1]}
+    if len(spellings) < len(column.cells):
+        column = column.mapped(lambda cell: spellings[same(cell)])
+    if roles.is_sdmx or j > roles.axis.column or "" not in column.cells or headers.may_qualify(roles.header[j]):
+        return column
+    is_written = column.where(lambda cell: cell != "")
+    if not is_written[0] or is_written.mean() > 0.5 or (np.diff(column.codes[is_written]) == 0).any():
+        return column
+    return Coded(column.codes[np.maximum.accumulate(np.where(is_written, np.arange(len(rows)), 0))], column.cells)
 
 
 def find_keys(roles: Roles) -> list[int]:
@@ -85,7 +87,7 @@ def find_keys(roles: Roles) -> list[int]:
 
 def _is_dimension(roles: Roles, j: int) -> bool:
     word = headers.word(roles.header[j])
-    if roles.is_sdmx and j < roles.axis.column:
+    if roles.is_sdmx and j < roles.axis.column < roles.values[0]:
         return word not in headers.DATASET + headers.PERIOD and not ("date" in word and roles.holds_dates(j))
     return j == roles.series or word in headers.PLACE
 
