@@ -18,8 +18,6 @@ class TooLarge(InputError):
     """Unlike other faults, never passed over for the sake of the rest of a file."""
 
 
-def enforce(size: int, limit: int, place: str, what: str) -> None:
+def enforce(size: int, limit: int, place: str, what: str, remedy: str = "Keep only the part that you need.") -> None:
     if size > limit:
-        raise TooLarge(
-            f"{place}: {size:,} {what} is more than the limit of {limit:,}. Keep only the part that you need."
-        )
+        raise TooLarge(f"{place}: {size:,} {what} is more than the limit of {limit:,}. {remedy}")

@@ -94,7 +94,7 @@ def _read_spelling(text: str) -> Stamp | None:
     return None
 
 
-def settle(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> list[Stamp]:
+def in_context(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> list[Stamp]:
     """Decide, for a whole column, whether 2008:04 is a quarter and whether 01/04/2008 is in April."""
     quarters = all(stamp.part <= 4 for stamp in stamps if stamp.kind == "colon")
     unordered = {stamp for stamp in stamps if stamp.kind == "unordered"}
@@ -119,14 +119,14 @@ def settle(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int
             f"{f' (--date-order {date_order})' if date_order else ''}. Write them like 2008-10-01."
         )
 
-    def settled(stamp: Stamp) -> Stamp:
+    def decided(stamp: Stamp) -> Stamp:
         if stamp.kind == "colon":
             return stamp._replace(kind="quarter" if quarters else "month")
         if stamp.kind == "unordered":
             return (stamp.swapped() if possible == ["dmy"] else stamp)._replace(kind="date")
         return stamp
 
-    return [settled(stamp) for stamp in stamps]
+    return [decided(stamp) for stamp in stamps]
 
 
 def frequency_of_dates(months: np.ndarray) -> int:
@@ -153,7 +153,7 @@ def parse_period(text: str | int, frequency: int, option: str, *, end: bool = Fa
     if stamp is None or stamp.kind == "unordered" or (stamp.kind == "colon" and stamp.part > 4):
         example = "1381" if frequency == ANNUAL else "2008Q4"
         raise InputError(f"{option}: '{text}' is not a period. Write it like {example}.")
-    (stamp,) = settle([stamp], None, str)
+    (stamp,) = in_context([stamp], None, str)
     return (stamp.month + (11 if end and stamp.kind == "year" else 0)) // (12 // frequency)
 
 

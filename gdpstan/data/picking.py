@@ -9,7 +9,7 @@ from gdpstan.data.sheet import key, plain
 from gdpstan.errors import InputError
 
 _MOST_LISTED = 12
-_FIND = "Search with `gdpstan data show FILE --find WORD`."
+FIND = "Search with `gdpstan data show FILE --find WORD`."
 
 
 class Described(Protocol):
@@ -34,7 +34,7 @@ def some_of(names: Iterable[str]) -> str:
 
 def choices(series: Sequence[Described], *, hint: bool = True) -> str:
     is_cut = hint and len(series) > _MOST_LISTED
-    return f"Choose from: {some_of(one.name for one in series)}." + f" {_FIND}" * is_cut
+    return f"Choose from: {some_of(one.name for one in series)}." + f" {FIND}" * is_cut
 
 
 def _dotted(text: str) -> str:

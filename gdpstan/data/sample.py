@@ -8,6 +8,7 @@ import numpy as np
 from gdpstan.data import limits
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, parse_period
+from gdpstan.data.picking import FIND, some_of
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.units import decide_units, describe_units, growth_rates, stated_units, within
 from gdpstan.errors import InputError
@@ -33,8 +34,11 @@ def choose_series(data: Data, options: Sample, notes: list[str], *, besides: Seq
     if not chosen:
         raise InputError("No series is left to be a measure. Give at least one besides the indicator.")
     if unused := [one.name for one in data.series if one.name not in others | {one.name for one in chosen}]:
-        notes.append(f"Left out: {', '.join(unused)}.")
-    limits.enforce(len(chosen), limits.ROWS_IN_A_MODEL, chosen[0].source, "series in one model")
+        notes.append(f"Left out: {some_of(unused)}.")
+    remedy = f"Choose with --measures. {FIND}"
+    limits.enforce(len(chosen), limits.ROWS_IN_A_MODEL, chosen[0].source, "series in one model", remedy)
+    if data.unread and not options.measures:  # It would have been a measure.
+        raise InputError(f"{data.unread[0].fault} Or do without it, by choosing with --measures.")
     for one in chosen:
         if one.frequency == MONTHLY or one.frequency != chosen[0].frequency:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A grid of cells that remembers where each one stood, and the options that settle how to read it."""
+"""A grid of cells that remembers where each one stood, and the options that say how to read it."""
 
 import datetime
 import math

@@ -32,7 +32,7 @@ def read(
 ) -> Data:
     """Read a file or DataFrame, a list of them, or a dict of them by series name.
 
-    Layouts are recognised. The options settle what a file leaves open: `sheet` in a workbook with several
+    Layouts are recognised. The options decide what a file leaves open: `sheet` in a workbook with several
     tables, `encoding`, `decimal` ("point" or "comma") and `date_order` ("dmy" or "mdy").
     """
     if isinstance(sources, Data):

@@ -9,12 +9,14 @@ from gdpstan.data.layouts.axis import find_axis
 from gdpstan.data.layouts.found import Found
 from gdpstan.data.layouts.triangles import continued
 from gdpstan.data.picking import Catalogue, choices, some_of
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Series, Unread
 from gdpstan.data.sheet import Dialect, Sheet, key
 from gdpstan.errors import InputError
 
 _FEW = 8  # A table of more series is taken for a download, of which only some are wanted.
 _MOST_NOTES = 3
+_PICK = "Pick each series that you need as CODE=FILE, or download fewer."
 
 
 def find_series(sheets: list[Sheet], name: str, stem: str, dialect: Dialect, notes: list[str]) -> list[Found]:
@@ -80,10 +82,10 @@ def _told_apart(found: list[Found]) -> list[Found]:
 def _renamed(found: list[Found], name: str, place: str) -> list[Found]:
     usable = [one for one in found if not one.is_empty]
     main = [one for one in usable if not one.is_second_frequency]
-    chosen = [one for one in usable if key(one.name.partition("@")[0]) == key(name)]
+    chosen = [one for one in usable if key(Row.parse(one.name).measure) == key(name)]
     if not chosen and (one := Catalogue(usable).pick(name, place) or _empty_one(found, name)):
         return [replace(one, name=name, is_default=True)]
-    if not chosen and len({one.name.partition("@")[0] for one in main}) == 1:
+    if not chosen and len({Row.parse(one.name).measure for one in main}) == 1:
         chosen = main
     if not chosen:
         for one in main[:_FEW] if len(main) <= _FEW else []:
@@ -92,7 +94,7 @@ def _renamed(found: list[Found], name: str, place: str) -> list[Found]:
             f"{place} has several series and none is '{name}'. {choices(main)} "
             f"Put one's name or code in place of '{name}', or leave out '{name}=' and choose with --measures."
         )
-    return [replace(one, name=name + "".join(one.name.partition("@")[1:]), is_default=True) for one in chosen]
+    return [replace(one, name=str(Row(name, Row.parse(one.name).release)), is_default=True) for one in chosen]
 
 
 def _empty_one(found: list[Found], name: str) -> Found | None:
@@ -103,7 +105,7 @@ def _empty_one(found: list[Found], name: str) -> Found | None:
 def build_series(found: list[Found], place: str, notes: list[str]) -> tuple[list[Series], list[Unread]]:
     """In a small table any fault is raised. In a download, one is kept until its series is asked for."""
     wanted = [one for one in found if not one.is_empty] or found
-    limits.enforce(sum(not one.is_second_frequency for one in wanted), limits.SERIES, place, "series")
+    limits.enforce(sum(not one.is_second_frequency for one in wanted), limits.SERIES, place, "series", _PICK)
     series, unread, cells = [], [], 0
     for one in wanted:
         try:

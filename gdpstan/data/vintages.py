@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from gdpstan.data.period_words import MONTH_NUMBERS
-from gdpstan.data.periods import Stamp, read_stamp, settle
+from gdpstan.data.periods import Stamp, in_context, read_stamp
 from gdpstan.data.sheet import plain
 from gdpstan.errors import InputError
 
@@ -124,7 +124,7 @@ def as_releases(stamps: Sequence[Stamp]) -> list[Stamp]:
 
 def to_vintages(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> Vintages:
     """A quarter stands for its middle month, as in the Philadelphia Fed's files, and a year for December."""
-    stamps = settle(stamps, date_order, place)
+    stamps = in_context(stamps, date_order, place)
     if undated := [i for i, stamp in enumerate(stamps) if stamp.kind == "undated"]:
         raise InputError(
             f"{place(undated[0])}: the label gives a quarter, but not when its figures came out. "

@@ -7,6 +7,7 @@ import pandas as pd
 import plotnine as p9
 
 from gdpstan.data.periods import label
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import apparent_units, growth_rates
 from gdpstan.report import charts
@@ -44,8 +45,8 @@ def data_plot(data: Data) -> p9.ggplot:
             pd.concat(map(_recent_vintages, revised[:_PANELS])), y="Each vintage less the latest"
         )
     else:
-        measures = list(dict.fromkeys(one.name.partition("@")[0] for one in data.series))[:_PANELS]
-        table = Data(tuple(one for one in data.series if one.name.partition("@")[0] in measures)).table
-        panels = {name: _caption(name.partition("@")[0]) for name in table["series"].unique()}
+        measures = list(dict.fromkeys(Row.parse(one.name).measure for one in data.series))[:_PANELS]
+        table = Data(tuple(one for one in data.series if Row.parse(one.name).measure in measures)).table
+        panels = {name: _caption(Row.parse(name).measure) for name in table["series"].unique()}
         plot = charts.lines(table.assign(panel=table["series"].map(panels)), y="Value as given")
     return plot + (p9.labs(subtitle=SIMULATED) if data.is_simulated else None)

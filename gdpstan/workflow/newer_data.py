@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gdpstan.data.merging import overlay
+from gdpstan.data.picking import Catalogue, some_of
 from gdpstan.data.rows import Row
-from gdpstan.data.series import Data, Series
-from gdpstan.data.sheet import key
+from gdpstan.data.series import Data, Series, Unread
 from gdpstan.data.units import CONVENTIONS, apparent_units, decide_units, stated_units
 from gdpstan.data.volatile import AUTO, Volatile
 from gdpstan.errors import InputError
@@ -52,18 +52,23 @@ def on_newer_data(old: Model, arrival: Arrival, notes: list[str]) -> tuple[Model
 
 def _same_series(old: Model, data: Data, notes: list[str]) -> list[Series]:
     """Those that the run has too, under its spelling of their names."""
-    spellings = {key(name): name for name in [*old.panel.units, *old.panel.measures]}
-    series = [replace(one, name=spellings[key(one.name)]) for one in data.series if key(one.name) in spellings]
-    measures, others = listed(old.options.measures), [one for one in data.series if key(one.name) not in spellings]
+    catalogue, wanted = Catalogue[Series | Unread]([*data.series, *data.unread]), {}
+    for name in [*old.panel.units, *old.panel.measures]:
+        if len(found := catalogue.matches(name)) == 1:  # Perhaps by the code that the run was given.
+            if isinstance(found[0], Unread):
+                raise InputError(found[0].fault)
+            wanted[found[0].name] = name
+    series = [replace(one, name=wanted[one.name]) for one in data.series if one.name in wanted]
+    measures, others = listed(old.options.measures), [one for one in data.series if one.name not in wanted]
     useless_files = {one.source for one in others} - {one.source for one in series}
     if useless_files or not any(Row.parse(one.name).measure in measures for one in series):
-        names = ", ".join(one.name for one in data.series if one.source in useless_files or not useless_files)
+        names = some_of(one.name for one in data.series if one.source in useless_files or not useless_files)
         raise InputError(
             f"The run measures {', '.join(measures)}, and these series are not those: {names}. "
             "Give newer data for the same series, as NAME=FILE if the file calls them something else."
         )
     if others:
-        notes.append(f"Left out: {', '.join(one.name for one in others)}.")
+        notes.append(f"Left out: {some_of(one.name for one in others)}.")
     return series
 
 

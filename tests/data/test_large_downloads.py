@@ -7,6 +7,7 @@ from helpers import model_on
 import gdpstan
 from gdpstan.data import limits
 from gdpstan.data.formats import text
+from gdpstan.workflow.newer_data import Arrival, on_newer_data
 
 HEADER = (
     "STRUCTURE,STRUCTURE_ID,freq,Frequency,unit,Unit,na_item,Item,geo,Area,"
@@ -51,7 +52,7 @@ def test_a_key_or_enough_of_it_picks_a_series(download, wanted):
 
 def test_measures_are_picked_by_keys_with_commas(download):
     panel = model_on("gdpplus", download, measures="Q,CLV_MEUR,B1GQ,G0,P6.G0").panel
-    assert list(panel.rows) == ["Q.CLV_MEUR.B1GQ.G0", "Q.CLV_MEUR.P6.G0"]
+    assert list(panel.names) == ["Q.CLV_MEUR.B1GQ.G0", "Q.CLV_MEUR.P6.G0"]
     np.testing.assert_allclose(panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
 
 
@@ -109,15 +110,28 @@ def test_units_are_stated_by_their_codes(tmp_path):
     assert [one.units for one in gdpstan.read(tmp_path / "all.csv").series] == list(units.values())
 
 
-def test_find_narrows_the_list_by_code_or_title(download, monkeypatch, capsys):
-    from gdpstan.cli.data_show import data_show
-
+def test_find_narrows_the_list_by_code_or_title(cli, download, monkeypatch):
     monkeypatch.setattr("gdpstan.report.style.save_figure", lambda plot, path: path.touch())
-    data_show(sources=[str(download)], find="EXPORTS g12", out=download.parent / "shown")
-    (line,) = [line for line in capsys.readouterr().out.splitlines() if "Q.CLV" in line]
+    (line,) = [
+        line for line in cli("data", "show", download, "--find", "EXPORTS g12")[1].splitlines() if "Q.CLV" in line
+    ]
     assert "Q.CLV_MEUR.P6.G12" in line and "Exports, total" in line
-    with pytest.raises(gdpstan.InputError, match="--find: no series has 'imports'"):
-        data_show(sources=[str(download)], find="imports")
+    status, _, messages = cli("data", "show", download, "--find", "imports")
+    assert status == 2 and "--find: no series has 'imports'" in messages
+
+
+def test_a_faulty_series_is_not_dropped_from_a_fit_unasked(download):
+    with pytest.raises(gdpstan.InputError, match="'oops' is not a number.*--measures"):
+        model_on("gdpplus", download)
+
+
+@pytest.mark.parametrize("by_measures", [False, True])
+def test_an_update_finds_the_runs_series_in_a_whole_download(download, by_measures):
+    codes = ["B1GQ.G0", "P6.G0"]
+    old = model_on("gdpplus", download if by_measures else dict.fromkeys(codes, download), measures=codes, end="2019Q4")
+    new, _, _ = on_newer_data(old, Arrival(gdpstan.read(download)), notes := [])
+    np.testing.assert_allclose(new.panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
+    assert max(map(len, notes)) < 400
 
 
 @pytest.mark.parametrize(

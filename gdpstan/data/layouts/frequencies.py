@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpstan.data.layouts.axis import Axis
-from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, frequency_of_dates, settle
+from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, frequency_of_dates, in_context
 from gdpstan.data.sheet import Dialect
 from gdpstan.errors import InputError
 
@@ -26,7 +26,7 @@ class Times:
     """For each row of an axis, how its period is written and the month in which it starts."""
 
     def __init__(self, axis: Axis, dialect: Dialect) -> None:
-        stamps = settle(axis.stamps, dialect.date_order, lambda i: axis.place(int(np.argmax(axis.which == i))))
+        stamps = in_context(axis.stamps, dialect.date_order, lambda i: axis.place(int(np.argmax(axis.which == i))))
         kinds = np.array([_KINDS.index(stamp.kind) if stamp.kind in _KINDS else _DATE for stamp in stamps])
         self._axis, self._is_uniform = axis, len(set(kinds)) == 1
         self._kinds, self._months = kinds[axis.which], np.array([stamp.month for stamp in stamps])[axis.which]

@@ -15,6 +15,7 @@ from gdpstan.data.layouts.frequencies import Stretch, Times
 from gdpstan.data.layouts.heading import Heading, read_heading
 from gdpstan.data.layouts.triangles import read_triangles
 from gdpstan.data.numbers import Numbers, is_number, read_block
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.data.sheet import Dialect, as_text, key
 from gdpstan.errors import InputError
@@ -54,7 +55,7 @@ def read_wide(axis: Axis, default_name: str, dialect: Dialect, notes: list[str])
 
 def _look_like_vintages(names: list[str], values: np.ndarray) -> bool:
     """Numbered columns that grow longer one after another, and agree on the past."""
-    if len(names) < 3 or not all(any(map(str.isdigit, name)) and "@" not in name for name in names):
+    if len(names) < 3 or not all(any(map(str.isdigit, name)) and Row.parse(name).release is None for name in names):
         return False
     growth = np.diff((~np.isnan(values)).sum(axis=0))
     return bool((growth >= 0).all() and growth.sum() > 1 and (values[:, 1:] == values[:, :-1]).any())
@@ -102,7 +103,7 @@ def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: lis
 def _build(numbers: Numbers, j: int, stretch: Stretch, layout: str, name: str) -> Series:
     lines = numbers.sheet.row_numbers[numbers.rows[stretch.which]]
     entries = Entries(numbers.sheet, lines, stretch.frequency, stretch.periods, numbers.checked(stretch.which, j))
-    return assemble(name, entries, "table of releases" if "@" in name else layout)
+    return assemble(name, entries, layout if Row.parse(name).release is None else "table of releases")
 
 
 def _without_numbers(heading: Heading, with_numbers: list[int]) -> list[Found]:
@@ -120,5 +121,5 @@ def _recognised(found: list[Found], default_name: str) -> list[Found]:
     if keys >= _GDPPLUS_MEASURES:
         return [replace(one, units="log", is_default=key(one.name) in _GDPPLUS_MEASURES) for one in found]
     if len(keys) > 1 and keys <= set(_RELEASE_NAMES):
-        return [replace(one, name=f"{default_name}@{_RELEASE_NAMES[key(one.name)]}") for one in found]
+        return [replace(one, name=str(Row(default_name, _RELEASE_NAMES[key(one.name)]))) for one in found]
     return found
