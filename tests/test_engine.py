@@ -52,7 +52,7 @@ def test_cmdstanpy_is_told_which_cmdstan_was_chosen(tmp_path, monkeypatch):
     assert samples.draws["mu"].shape == (2, 10) and "CMDSTAN" not in os.environ
 
 
-@pytest.mark.parametrize("name", ["stanli"])
+@pytest.mark.parametrize("name", ["cmdstan", "stanli"])
 def test_a_fit_shows_that_it_is_alive(name, monkeypatch, caplog, capsys):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_NOTICES", 0)
     engine, data = choose_engine(Program("gdpplus"), name), simulated_model("gdpplus").stan_data() | {"use_priors": 1}

@@ -42,6 +42,11 @@ class _Model(cmdstanpy.CmdStanModel):
         super()._run_cmdstan(*arguments, **options)
 
 
+def _changed_variables() -> list[str]:
+    """We set the first. cmdstanpy sets the second, and on Windows puts that CmdStan's TBB on the PATH."""
+    return ["CMDSTAN", "STAN_NUM_THREADS", *(["PATH"] if platform.system() == "Windows" else [])]
+
+
 class _Environment:
     """cmdstanpy learns of a CmdStan only from variables. They are put back when the last open session ends."""
 
@@ -54,7 +59,7 @@ class _Environment:
     def naming(self, cmdstan: CmdStan) -> Iterator[None]:
         with self._lock:
             if not self._sessions:
-                self._before = {name: os.environ.get(name) for name in ("CMDSTAN", "PATH")}
+                self._before = {name: os.environ.get(name) for name in _changed_variables()}
             self._sessions += 1
             os.environ["CMDSTAN"] = str(cmdstan.folder)
         try:
@@ -66,9 +71,8 @@ class _Environment:
                     self._restore()
 
     def _restore(self) -> None:
-        # On Windows, cmdstanpy itself puts that CmdStan's TBB on the PATH.
-        for name in ("CMDSTAN", "PATH") if platform.system() == "Windows" else ("CMDSTAN",):
-            if (value := self._before[name]) is None:
+        for name, value in self._before.items():
+            if value is None:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value

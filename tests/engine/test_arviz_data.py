@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gdpstan
 from gdpstan import MachineError
 from gdpstan.arviz_data import to_arviz
 
@@ -35,6 +36,17 @@ def test_arviz_sees_chains_parameters_and_periods(model):
     assert list(summary.index) == [f"parameters[{name}]" for name in names]
     np.testing.assert_allclose(summary["mean"].astype(float), draws["parameters"].mean(axis=(0, 1)))
     assert "volatile_sd" not in posterior and "log_likelihood" in draws
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_run_labels_its_own_draws():
+    pytest.importorskip("arviz")
+    run = gdpstan.load(RUNS / "solera")
+    posterior = run.to_arviz().posterior
+    assert list(posterior["period"]) == list(run.estimate["period"])
+    assert list(posterior["level_period"]) == list(run.level["period"])
+    name = run.parameters["parameter"].iloc[-1]
+    np.testing.assert_array_equal(posterior["parameters"].sel(parameter=name)[0], run.parameter_draws[name])
 
 
 def test_without_arviz(monkeypatch):
