@@ -12,18 +12,14 @@ import numpy as np
 from benchmarks.measure import ROOT, show
 
 MEGABYTES, REPEATS = 40, 3
+CODES = (
+    "DATAFLOW,LAST UPDATE,freq,unit,s_adj,na_item,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG",
+    "ESTAT:NAMQ_10_GDP(1.0),19/04/24 23:00:00,Q,CLV10_MEUR,SCA,P{item},G{area},{period},{value:.1f},{flag}",
+)
 # A header, a row, and the quarters in each series. The numbers are simulated.
 DOWNLOADS = {
-    "SDMX-CSV 1, codes": (
-        "DATAFLOW,LAST UPDATE,freq,unit,s_adj,na_item,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG",
-        "ESTAT:NAMQ_10_GDP(1.0),19/04/24 23:00:00,Q,CLV10_MEUR,SCA,P{item},G{area},{period},{value:.1f},{flag}",
-        120,
-    ),
-    "SDMX-CSV 1, short series": (
-        "DATAFLOW,LAST UPDATE,freq,unit,s_adj,na_item,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG",
-        "ESTAT:NAMQ_10_GDP(1.0),19/04/24 23:00:00,Q,CLV10_MEUR,SCA,P{item},G{area},{period},{value:.1f},{flag}",
-        52,
-    ),
+    "SDMX-CSV 1, codes": (*CODES, 120),
+    "SDMX-CSV 1, short series": (*CODES, 52),
     "SDMX-CSV 2, labels": (
         "STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,ACTION,FREQ,Frequency,REF_AREA,Reference area,TRANSACTION,Transaction,"
         "TIME_PERIOD,Time period,OBS_VALUE,Observation value,OBS_STATUS,Observation status,UNIT_MULT,Unit multiplier",
@@ -36,9 +32,9 @@ READERS = {"pandas": "pandas.read_csv(path)", "gdpstan": "gdpstan.read(path)"}
 # Each reading has a fresh process, with its imports done before the clock starts.
 PROGRAM = """
 import json, resource, sys, time, pandas, gdpstan.data.sources
-path, start = sys.argv[1], time.{clock}()
+path, start = sys.argv[1], time.perf_counter()
 result = {call}
-seconds, peak = time.{clock}() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)]))
 """
 
@@ -60,20 +56,20 @@ def write_download(path: Path, header: str, row: str, quarters: int) -> int:
     return series
 
 
-def measure(call: str, path: Path, clock: str) -> tuple[float, float]:
+def measure(call: str, path: Path) -> tuple[float, float]:
     """The best seconds, and the peak of memory in MB."""
-    line = [sys.executable, "-c", PROGRAM.format(call=call, clock=clock), str(path)]
+    line = [sys.executable, "-c", PROGRAM.format(call=call), str(path)]
     runs = [json.loads(subprocess.run(line, cwd=ROOT, capture_output=True, check=True).stdout) for _ in range(REPEATS)]
     return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
 
 
-def main(clock: str = "perf_counter") -> None:
+def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "download.csv"
         for name, download in DOWNLOADS.items():
             series = write_download(path, *download)
-            (baseline, _), (seconds, peak) = (measure(call, path, clock) for call in READERS.values())
+            (baseline, _), (seconds, peak) = (measure(call, path) for call in READERS.values())
             times = {"pandas, s": baseline, "gdpstan, s": seconds, "ratio": seconds / baseline}
             rows.append({"file": name, "series": series, **times, "gdpstan, MB": round(peak)})
     show(f"Simulated downloads of {MEGABYTES} MB. Targets: a ratio of 3, and 1,000 MB.", rows)

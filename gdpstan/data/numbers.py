@@ -24,6 +24,7 @@ _FLAGGED = re.compile(
     re.IGNORECASE,
 )
 _NEGATIVE = re.compile(r"\((?P<bracketed>[\d.,][^()]*?)%?\)|[△▲] ?(?P<marked>[\d.,].*)|(?P<trailing>[\d.,]+)-")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3}){1,9}\.\d+", re.ASCII)  # Common enough for a short cut.
 _FOOTNOTE_MARK = re.compile(r"\(\d\d?\)")
 _SPELLINGS = {
     mark: re.compile(
@@ -43,6 +44,8 @@ def _readings(cell: str | float) -> tuple[float, ...]:
     """The cell's value with a decimal point, and with a decimal comma."""
     if isinstance(cell, float):
         return (cell if math.isfinite(cell) else _UNFIT,) * 2
+    if _GROUPED.fullmatch(cell):
+        return float(cell.replace(",", "")), _UNFIT
     if _MISSING.fullmatch(cell):
         return math.nan, math.nan
     flagged = _FLAGGED.fullmatch(cell) if len(cell) < 100 else None

@@ -66,27 +66,36 @@ class Coded(NamedTuple):
     cells: np.ndarray
 
     def at(self, rows: np.ndarray) -> "Coded":
-        codes = self.codes[rows]
-        is_used = np.bincount(codes, minlength=len(self.cells)) > 0
-        return Coded((np.cumsum(is_used) - 1)[codes], self.cells[is_used])
+        codes, is_used = self.codes.take(rows), np.zeros(len(self.cells), bool)
+        is_used[codes] = True
+        return Coded(_small(np.cumsum(is_used) - 1).take(codes), self.cells[is_used])
 
     def mapped(self, change: Callable) -> "Coded":
         codes, cells = pd.factorize(np.fromiter(map(change, self.cells), object, len(self.cells)))
-        return Coded(codes[self.codes], cells)
+        return Coded(_small(codes).take(self.codes), cells)
 
     def where(self, test: Callable) -> np.ndarray:
         return np.fromiter(map(bool, map(test, self.cells)), bool, len(self.cells))[self.codes]
 
 
+def _small(codes: np.ndarray) -> np.ndarray:
+    """Memory, not arithmetic, is what takes the time in a long table."""
+    return codes.astype(np.min_scalar_type(-1 - len(codes)))
+
+
 def tidy_column(heading: str, column: pd.Series) -> Coded:
     """A column as pandas parsed it, under its first cell."""
+    first = np.array([_tidy(heading), ""], object)
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, cells = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+    elif column.dtype.kind == "f" and (column[:1000] % 1 > 0).any() and first[0]:
+        # Values, which are no keys: they need no tidying, and are not worth searching for repeats.
+        codes = np.where(column.isna(), 1, np.arange(2, len(column) + 2))
+        return Coded(np.append(0, codes), np.concatenate([first, column.fillna(0).to_numpy()]))
     else:
         codes, cells = pd.factorize(column.to_numpy(float if column.dtype.kind in "fiu" else object))
-    if cells.dtype == float and _tidy(heading):  # Numbers need no tidying, and are too many to look at one by one.
-        return Coded(np.append(0, codes + 2), np.concatenate([np.array([_tidy(heading), ""], object), cells]))
-    return Coded(np.append(0, codes + np.int64(2)), np.append(np.array([heading, ""], object), cells)).mapped(_tidy)
+    coded = Coded(np.append(np.int32(0), codes + np.int32(2)), np.concatenate([first, cells]))
+    return coded if cells.dtype == float and first[0] else coded.mapped(_tidy)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gdpstan.report import charts
 from gdpstan.report.style import SIMULATED
 
 _PANELS, _PERIODS, _VINTAGES = 6, 40, 40
-_CAPTION_WIDTH = 48
+_CAPTION_WIDTH, _LEGEND_WIDTH = 90, 30
 
 
 def _caption(name: str) -> str:
@@ -48,5 +48,8 @@ def data_plot(data: Data) -> p9.ggplot:
         measures = list(dict.fromkeys(Row.parse(one.name).measure for one in data.series))[:_PANELS]
         table = Data(tuple(one for one in data.series if Row.parse(one.name).measure in measures)).table
         panels = {name: _caption(Row.parse(name).measure) for name in table["series"].unique()}
-        plot = charts.lines(table.assign(panel=table["series"].map(panels)), y="Value as given")
+        legend = {name: textwrap.fill(name, _LEGEND_WIDTH) for name in panels}
+        plot = charts.lines(
+            table.assign(panel=table["series"].map(panels), series=table["series"].map(legend)), y="Value as given"
+        )
     return plot + (p9.labs(subtitle=SIMULATED) if data.is_simulated else None)

@@ -144,3 +144,17 @@ def test_the_parser_for_long_files_agrees_with_the_other(tmp_path, monkeypatch, 
     monkeypatch.setattr(text.Sheet, "of", None)
     long = gdpstan.read(tmp_path / "all.csv")
     assert long.table.equals(short.table) and long.notes == short.notes and len(long.series) == 41
+
+
+def test_series_assembled_together_equal_those_assembled_singly(tmp_path, monkeypatch):
+    rng, rows = np.random.default_rng(1), []
+    for i in range(200):
+        step, share, known = rng.choice([1, 1, 3, 3, 6, 12]), rng.uniform(0.4, 1.3), rng.choice([1, 1, 3])
+        months = [month for month in range(i, i + step * rng.integers(1, 30), step) if rng.random() < share]
+        rows += [row(f"S{i}", "G0", f"{2000 + m // 12}-{m % 12 + 1:02}", "" if m % known else m) for m in months]
+    (tmp_path / "all.csv").write_text(SPOILT + "".join(rng.permutation(rows)))
+    together = gdpstan.read(tmp_path / "all.csv")
+    monkeypatch.setattr("gdpstan.data.layouts.long.assemble_together", lambda members, *_: [None] * len(members))
+    singly = gdpstan.read(tmp_path / "all.csv")
+    assert together.table.equals(singly.table) and together.summary.equals(singly.summary)
+    assert [one.place(one.first) for one in together.series] == [one.place(one.first) for one in singly.series]

@@ -97,7 +97,8 @@ def _spread_rows(text: str, delimiter: str) -> list[list[str]]:
 
 def _type(cells: tuple[str, ...], delimiter: str) -> str | None:
     """None lets pandas parse numbers, where a point can only be a decimal point."""
-    if len(set(cells)) <= len(cells) / 2:
+    numbers = {cell for cell in cells if re.match(r"[-(]?[\d.,]+(?![\w-])", cell)}
+    if len(numbers) <= len(cells) / 5:  # Sorting the categories of a column of values would take very long.
         return "category"
     is_point_sure = delimiter == "," or any(re.search(r"\.(\d\d?|\d{4,})$", cell) for cell in cells)
     return None if is_point_sure and all(map(_PLAIN_NUMBER.fullmatch, cells)) else "object"

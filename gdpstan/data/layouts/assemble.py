@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data import limits
 from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label
@@ -122,8 +123,8 @@ def _own_frequency(frequency: int, periods: np.ndarray) -> int:
 
 def distinct_vintages(vintages: Vintages) -> tuple[Vintages, np.ndarray]:
     """The vintages in order, once each, and where each of the given ones went."""
-    dates, index = np.unique(vintages.dates, return_inverse=True)
-    return Vintages(dates, vintages.are_months), index
+    index, days = pd.factorize(vintages.dates.astype(np.int64), sort=True)
+    return Vintages(days.astype("datetime64[D]"), vintages.are_months), index
 
 
 def carry_forward(grid: np.ndarray, entry: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from gdpstan.data import limits
 from gdpstan.data.layouts.assemble import Lines
 from gdpstan.data.layouts.frequencies import Times
 from gdpstan.data.numbers import Numbers
+from gdpstan.data.periods import MONTHLY, QUARTERLY
 from gdpstan.data.series import Series
 
 Ready = tuple[int, Callable[[str], Series]]  # The frequency, and what builds the series from its name.
@@ -17,7 +18,7 @@ Ready = tuple[int, Callable[[str], Series]]  # The frequency, and what builds th
 def assemble_together(
     members: list[np.ndarray], times: Times, numbers: Numbers, j: int, layout: str
 ) -> list[Ready | None]:
-    """For each group of the axis's rows. None unless it has years or quarters, each once, and sound numbers."""
+    """For each group of rows. None unless it has one plain frequency, each period once, and sound numbers."""
     if numbers.is_bracketed is not None or not members:
         return [None] * len(members)
     sizes, which = np.array(list(map(len, members))), np.concatenate(members)
@@ -25,14 +26,17 @@ def assemble_together(
     frequencies, periods = (column[which] for column in times.stated_periods())
     values, lines = numbers.values[which, j], numbers.sheet.row_numbers[numbers.rows[which]]
 
-    def bounds(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
-
     is_missing = np.isnan(values)
-    frequency, finest = bounds(frequencies, frequencies)
-    low, high = bounds(periods, periods)
-    first, last = bounds(np.where(is_missing, high.max() + 1, periods), np.where(is_missing, -1, periods))
-    is_plain = (frequency == finest) & (frequency > 0) & (first <= last) & (high - low < limits.PERIODS)
+    frequency, finest = _bounds(frequencies, starts)
+    is_plain = frequency == finest
+    if not frequency.all():
+        spaced = _frequency_by_spacing(periods, is_missing, starts, sizes)
+        periods = periods // np.repeat(np.where((frequency == 0) & (spaced == QUARTERLY), 3, 1), sizes)
+        frequency = np.where(frequency == 0, spaced, frequency)
+    low, high = _bounds(periods, starts)
+    first = np.minimum.reduceat(np.where(is_missing, high.max() + 1, periods), starts)
+    last = np.maximum.reduceat(np.where(is_missing, -1, periods), starts)
+    is_plain &= (frequency > 0) & (first <= last) & (high - low < limits.PERIODS)
     is_plain &= ~np.logical_or.reduceat(np.isinf(values), starts)
 
     heights = high - low + 1
@@ -53,3 +57,18 @@ def assemble_together(
         (plan[0], partial(build, *plan)) if ok else None
         for plan, ok in zip(plans.tolist(), is_plain.tolist(), strict=True)
     ]
+
+
+def _bounds(numbers: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.minimum.reduceat(numbers, starts), np.maximum.reduceat(numbers, starts)
+
+
+def _frequency_by_spacing(
+    months: np.ndarray, is_missing: np.ndarray, starts: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """For groups of dates so dense that their frequency is beyond doubt; 0 for the others."""
+    (low, high), (earliest, latest) = _bounds(months, starts), _bounds(months % 3, starts)
+    mean_gap = (high - low) / np.maximum(sizes - 1, 1)
+    is_monthly = (mean_gap < 1.5) & (2 * np.add.reduceat(~is_missing, starts, dtype=int) > high - low + 1)
+    is_quarterly = (mean_gap < 4.5) & (earliest == latest)
+    return np.select([sizes < 3, is_quarterly, is_monthly], [0, QUARTERLY, MONTHLY])

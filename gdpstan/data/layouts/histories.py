@@ -10,7 +10,7 @@ from gdpstan.data.layouts import headers
 from gdpstan.data.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages
 from gdpstan.data.layouts.roles import Roles
 from gdpstan.data.series import Series
-from gdpstan.data.sheet import Dialect, as_text
+from gdpstan.data.sheet import Coded, Dialect, as_text
 from gdpstan.data.vintages import Vintages, as_releases, read_vintage, to_vintages
 from gdpstan.errors import InputError
 
@@ -19,19 +19,22 @@ _STILL_CURRENT = ("", ".", "#N/A", "#NA")
 
 def with_vintages(name: str, entries: Entries, roles: Roles, start: int, rows: np.ndarray, dialect: Dialect) -> Series:
     """`rows` are those of the entries, and `start` the column of their vintages."""
-    cells, end, word = roles.axis.sheet.cells, roles.vintage_end, headers.word(roles.header[start])
-    starts = cells[rows, start]
+    sheet, end, word = roles.axis.sheet, roles.vintage_end, headers.word(roles.header[start])
     if word == "validfrom":
-        starts = starts if end is None else np.where(starts == "", cells[rows, end], starts)  # So a deletion is dated.
-    dates = _read_dates(starts, roles, rows, start, dialect)
-    if word == "validfrom":
-        kept = _last_of_each_day(entries.period, dates, starts)
+        times = sheet.cells[rows, start]
+        times = (
+            times if end is None else np.where(times == "", sheet.cells[rows, end], times)
+        )  # So a deletion is dated.
+        dates = _read_dates(Coded(*pd.factorize(times)), roles, rows, start, dialect)
+        kept = _last_of_each_day(entries.period, dates, times)
         entries = replace(entries, lines=entries.lines[kept], period=entries.period[kept], value=entries.value[kept])
         rows, dates = rows[kept], dates[kept]
+    else:
+        dates = _read_dates(sheet.coded(start).at(rows), roles, rows, start, dialect)
     vintages, index = distinct_vintages(dates)
     entries = replace(entries, vintages=vintages, vintage=index)
     if end is not None:
-        ends = np.array(["9999-12-31" if cell in _STILL_CURRENT else cell for cell in cells[rows, end]], object)
+        ends = sheet.coded(end).at(rows).mapped(lambda cell: "9999-12-31" if cell in _STILL_CURRENT else cell)
         last_days = _read_dates(ends, roles, rows, end, dialect).dates
         if word == "validfrom":  # VALID_TO is the moment of the change, not the day before.
             last_days = np.maximum(last_days - 1, dates.dates)
@@ -43,8 +46,8 @@ def with_vintages(name: str, entries: Entries, roles: Roles, start: int, rows: n
     return assemble(name, entries, "long table of changed values", carry_forward)
 
 
-def _read_dates(cells: np.ndarray, roles: Roles, rows: np.ndarray, column: int, dialect: Dialect) -> Vintages:
-    codes, labels = pd.factorize(cells)
+def _read_dates(cells: Coded, roles: Roles, rows: np.ndarray, column: int, dialect: Dialect) -> Vintages:
+    codes, labels = cells
 
     def place(i: int) -> str:
         return roles.axis.sheet.place(rows[np.argmax(codes == i)], column)

@@ -96,7 +96,7 @@ class _Column:
         sheet, rows, vintage = self.numbers.sheet, self.numbers.rows[stretch.which], self.roles.vintage
         values = self.numbers.checked(stretch.which, self.j)
         entries = Entries(sheet, sheet.row_numbers[rows], stretch.frequency, stretch.periods, values)
-        if vintage is None or not any(sheet.cells[rows, vintage]):
+        if vintage is None or not any(sheet.cells[row, vintage] for row in rows):
             return assemble(name, entries, self.layout)
         return with_vintages(name, entries, self.roles, vintage, rows, self.dialect)
 

@@ -28,7 +28,8 @@ def sound_columns(
 ) -> tuple[list[Column], Vintages]:
     """The columns to keep, given oldest first, and their vintages. The others are named in `notes`."""
     left_out = [(column, "is not a vintage that can be dated") for column in _undatable(columns, are_releases)]
-    columns = [column for column in columns if not any(column is other for other, _ in left_out)]
+    places = {column.place for column, _ in left_out}
+    columns = [column for column in columns if column.place not in places]
     stamps = [column.stamp for column in columns if column.stamp]
     if not stamps:
         column = left_out[0][0]

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gdpstan.data import limits
 from gdpstan.data.conventions import stated_units
 from gdpstan.data.layouts import headers, naming
 from gdpstan.data.layouts.assemble import Entries, assemble, distinct_vintages
@@ -36,6 +37,7 @@ class Triangle:
     subject: str  # The sheet's title, to tell whether another sheet continues this one.
 
     def build(self, name: str) -> Series:
+        limits.enforce(len(self.columns), limits.PERIODS, self.sheet.name, f"vintages of '{name}'")
         columns, dates = sound_columns(self.columns, self.frequency, self.are_releases, self.dialect, self.notes)
         vintages, index = distinct_vintages(dates)
         lines, periods, values = (
