@@ -319,3 +319,14 @@ def test_countries_stay_apart_however_their_years_lie(read):
 
 def test_vintages_without_dates_are_not_taken_for_series_in_silence(read):
     assert "look like vintages" in read("period,v1,v2,v3\n2019Q4,2,2,2\n2020Q1,,3,3\n2020Q2,,,4\n").notes[0]
+
+
+@pytest.mark.parametrize(("header", "count"), [("quantile,TIME_PERIOD,OBS_VALUE", 4), ("quantile,time,value", 5)])
+def test_codes_that_only_look_like_quarters(read, header, count):
+    lines = [f"Q{q},{year},1.5" for q in range(1, count + 1) for year in (2019, 2020, 2021)]
+    assert read("\n".join([header, *lines])).summary["frequency"].tolist() == ["annual"] * count
+
+
+def test_quarters_are_joined_to_years_however_a_long_table_is_sorted(read):
+    lines = [f"{year};QUART{q};K{item}x;1,5" for q in (1, 2, 3, 4) for item in range(100) for year in range(2015, 2020)]
+    assert read("\n".join(["Zeit;Merkmal;Art;Wert", *lines])).summary["periods"].tolist() == ["2015Q1 to 2019Q4"] * 100

@@ -20,7 +20,8 @@ from gdpstan.data.sheet import Dialect, Sheet
 def read_layout(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:
     """The sheet's series, or none if it holds no table of periods."""
     found = read_bea_history(sheet, dialect) or _read_table(_with_vintage_apart(sheet), default_name, dialect, notes)
-    return with_matrices_folded(found, sheet, default_name)
+    is_sdmx = any(headers.find_all(row, ["obsvalue"]) for row in sheet.cells[:3])  # Its code Q1 is never a quarter.
+    return found if is_sdmx else with_matrices_folded(found, sheet, default_name)
 
 
 def _read_table(sheet: Sheet, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:

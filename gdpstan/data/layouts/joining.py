@@ -10,13 +10,14 @@ from gdpstan.data.period_words import Part, read_part
 from gdpstan.data.periods import MONTHLY, QUARTERLY, label, read_stamp
 from gdpstan.data.sheet import Sheet, as_text
 
-_SAMPLE_ROWS, _COLUMNS = 400, 60
+_SAMPLE_ROWS, _COLUMNS = 200, 60
 _DECIMAL_YEAR = re.compile(r"[12]\d{3}([.,]\d+)?", re.ASCII)
 _YEAR_AND_DIGITS = re.compile(r"((?:1[6-9]|20)\d\d)([1-4]|0[1-9]|1[0-2])", re.ASCII)
 
 
 def with_whole_periods(sheet: Sheet) -> Sheet:
-    sample = sheet.cells[:_SAMPLE_ROWS, :_COLUMNS]
+    spread = range(_SAMPLE_ROWS, len(sheet.cells), 1 + len(sheet.cells) // _SAMPLE_ROWS)
+    sample = sheet.cells[[*range(min(_SAMPLE_ROWS, len(sheet.cells))), *spread], :_COLUMNS]
     parts = [j for j in range(sample.shape[1]) if _holds_parts(sample[:, j])]
     whole = _joined(sheet, sample, parts) or _carried(sheet, sample, parts)
     return whole or _from_numbers(sheet, sample) or _with_year_one(sheet, sample) or sheet
@@ -45,16 +46,28 @@ def _joined(sheet: Sheet, sample: np.ndarray, parts: list[int]) -> Sheet | None:
         within = [j for j in (month, quarter) if j is not None and _is_within_year(sample[top + 1 :, j])]
         if within:
             return _join(sheet, year, within, "M" if within[0] == month else "Q", top)
-    for part in parts:
+    for part in [] if parts and _says_periods_are_whole(sample) else parts:
         rows = [i for i, cell in enumerate(sample[:, part]) if read_part(cell)]
         heading = headers.word(sample[rows[0] - 1, part]) if rows[0] else ""
         is_roman = all(set(str(cell)) <= set("IV") for cell in sample[rows, part])
-        if is_roman and heading not in ("", *headers.PERIOD):
-            continue  # Regions or sectors I to IV.
+        if (is_roman or "Q5" in sample[:, part]) and heading not in ("", *headers.PERIOD):
+            continue  # Regions or sectors I to IV, or quintiles.
         for year in sorted(range(sample.shape[1]), key=lambda j: abs(j - part)):
             if year not in parts and _are_years_of(sample[:, year], rows):
                 return _join(sheet, year, [part, *(j for j in parts if j != part and _agree(sample, rows, j, part))])
     return _joined_to_counts(sheet, sample)
+
+
+def _says_periods_are_whole(sample: np.ndarray) -> bool:
+    """SDMX's always are, whatever its codes look like, and so are dates under a header that names them."""
+    for header in sample[: headers.HEADER_ROWS]:
+        stamps = (read_stamp(cell) for j in headers.find_all(header, headers.PERIOD) for cell in sample[:, j])
+        if (
+            headers.find_all(header, ["obsvalue"])
+            or sum(bool(one and one.kind != "year") for one in stamps) > len(sample) / 2
+        ):
+            return True
+    return False
 
 
 def _is_within_year(cells: np.ndarray) -> bool:
@@ -67,12 +80,8 @@ def _are_years_of(cells: np.ndarray, rows: list[int]) -> bool:
     years = [cell for cell in cells[rows] if cell != ""]
     if not years:  # Each year may have a line to itself.
         return rows[0] > 0 and _is_year(cells[rows[0] - 1])
-    is_recent = all(
-        _is_year(cell) and 1200 < int(as_text(cell)[:4]) < 2200 for cell in years if as_text(cell)[:4].isdecimal()
-    )
-    return (
-        is_recent and all(map(_is_year, years)) and len(set(years)) <= len(rows) / 2 + 1 and len(rows) > len(set(years))
-    )
+    are_years = all(stamp and stamp.kind == "year" and 1200 < stamp.year < 2200 for stamp in map(read_stamp, years))
+    return are_years and len(set(years)) <= min(len(rows) / 2 + 1, len(rows) - 1)
 
 
 def _agree(sample: np.ndarray, rows: list[int], one: int, other: int) -> bool:
