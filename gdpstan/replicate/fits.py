@@ -18,13 +18,13 @@ from gdpstan.workflow.output import check_output
 log = logging.getLogger(__name__)
 
 _PACKAGE = Path(gdpstan.__file__).parent
-_MAKE_NO_FITS = ("replicate", "report", "cli")
+_MAKE_NO_FITS = {"replicate", "report", "report.py", "cli"}
 _QUICK = {"chains": 2, "warmup": 100, "draws": 30}
 
 
 def fitting_code() -> list[Path]:
     """Every file whose edit could change a fit."""
-    python = [file for file in _PACKAGE.rglob("*.py") if file.relative_to(_PACKAGE).parts[0] not in _MAKE_NO_FITS]
+    python = [file for file in _PACKAGE.rglob("*.py") if _MAKE_NO_FITS.isdisjoint(file.relative_to(_PACKAGE).parts)]
     stan = [file for file in bundled.STAN.rglob("*") if file.suffix in (".stan", ".hpp")]
     return [*python, _PACKAGE / "replicate/regime_switching.py", *stan, *bundled.EXAMPLES.glob("*.toml")]
 

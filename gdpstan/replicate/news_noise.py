@@ -139,10 +139,10 @@ def _dynamics(study: Study) -> None:
 
 
 def _real_time(study: Study) -> None:
+    first, refit_every = ("2018-10", 4) if study.quick else ("2014-01", 2)
     backtest = study.fits.backtest(
         "real time", "news-noise", study.data.us(), priors="default", start=_START, releases=_RELEASES,
-        first_vintage="2018-10" if study.quick else "2014-01", as_of="2019-07", step=3,
-        refit_every=4 if study.quick else 2,
+        first_vintage=first, as_of="2019-07", step=3, refit_every=refit_every,
     )  # fmt: skip
     vintages, tables = list(backtest.refits), backtest.tables
     measured = tables["measured"].pivot(index=["series", "period"], columns="vintage", values="value")
@@ -161,7 +161,7 @@ def _real_time(study: Study) -> None:
     table.note(
         f"Each quarter from {periods[0]} to {periods[-1]} is first estimated three months after it, and its revision "
         "runs to mid-July 2019; the paper's end point is not fully stated. GDP++ is filtered, as in the paper. The "
-        "paper refits every quarter. We refit every second quarter, and update in between."
+        f"paper refits every quarter. We refit every {refit_every} quarters, and update in between."
     )
     chart = charts.vintage_lines(tables["estimates"].rename(columns={"q50": "value"}))
     study.found.figure("figure_8_real_time", "Figure 8: GDP++ in real time", chart, backtest.behind(vintages))

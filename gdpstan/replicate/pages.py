@@ -26,10 +26,8 @@ def as_table(claims: list[Claim]) -> pd.DataFrame:
 
 def tally(claims: Iterable[Claim]) -> str:
     counts = Counter(claim.verdict for claim in claims if claim.counted)
-    parts = [f"{counts[AGREES]} agree", f"{counts[DIFFERS]} differ", f"{counts[UNCERTAIN]} are {UNCERTAIN}"]
-    rest = {NO_VERDICT: "got no verdict, since a fit failed", NOT_REPRODUCED: "could not be made"}
-    parts += [f"{counts[verdict]} {words}" for verdict, words in rest.items() if counts[verdict]]
-    return f"Of {counts.total()} comparisons, {', '.join(parts[:-1])} and {parts[-1]}."
+    shown = [AGREES, DIFFERS, UNCERTAIN, *filter(counts.get, (NO_VERDICT, NOT_REPRODUCED))]
+    return f"Verdicts on {counts.total()} comparisons: {', '.join(f'{name} {counts[name]}' for name in shown)}."
 
 
 def write_pages(title: str, citation: str, findings: Findings, alerts: list[str], folder: Path) -> None:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from gdpstan.analysis import diagnostics
 from gdpstan.engine import runner
-from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.engine.build import Program
+from gdpstan.engine.choice import choose_engine
 from gdpstan.workflow.output import check_output, output_folder
 
 PROGRAM = Program("regime_switching")
@@ -22,7 +23,7 @@ def fit_switching(growth: pd.Series, length: int, seed: int, folder: Path) -> tu
         check_output(folder, False)
         data = {"T": len(growth), "y": growth.to_numpy(), "era": 1 + (growth.index >= "1984").astype(int)}
         settings = runner.Settings(4, length // 3, length, seed, adapt_delta=0.99, show_progress=False)
-        samples = runner.sample(ensure_executable(PROGRAM), data, ["mu", "rho", "variance", "stay"], settings, None)
+        samples = choose_engine(PROGRAM).sample(data, ["mu", "rho", "variance", "stay"], settings, None)
         with output_folder(folder, False) as stage:
             draws = np.concatenate(list(samples.draws.values()), axis=2)
             np.savez(stage / "draws.npz", draws=draws, divergences=samples.statistics["divergences"])

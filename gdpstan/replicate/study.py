@@ -8,7 +8,6 @@ from pathlib import Path
 from gdpstan.replicate import pages
 from gdpstan.replicate.findings import Findings
 from gdpstan.replicate.fits import Fits
-from gdpstan.replicate.series import rmse, values  # noqa: F401
 from gdpstan.replicate.sources import HOW_TO_GET, Sources
 from gdpstan.report.tables import as_text
 from gdpstan.workflow.output import check_output, output_folder
@@ -80,9 +79,12 @@ class Study:
     def alerts(self) -> list[str]:
         if self.quick:
             return [_QUICK_WARNING]
-        repeated = [name for name, fit in self.fits.made.items() if fit.first_problems]
-        alerts = [f"Diagnostics failed for {name}. {problem}" for name, problem in self.unmixed.items()]
-        return alerts + [f"Repeated with longer chains: {'; '.join(repeated)}."] * bool(repeated)
+        repeats = [
+            f'The fit "{name}" was repeated with longer chains. Its first attempt said: {" ".join(fit.first_problems)}'
+            for name, fit in self.fits.made.items()
+            if fit.first_problems
+        ]
+        return [f'The fit "{name}" failed its diagnostics. {text}' for name, text in self.unmixed.items()] + repeats
 
     def __str__(self) -> str:
         claims = self.found.claims

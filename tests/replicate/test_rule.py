@@ -72,7 +72,7 @@ def test_nothing_rests_on_a_failed_fit(tmp_path):
     assert claims.loc["in words", ["paper", "threshold", "fits"]].tolist() == ["positive", "above 0", "bad"]
     assert not any("2.55" in (tmp_path / name).read_text() for name in ("claims.csv", "claims.md", "report.html"))
     assert not list(tmp_path.glob("figures/*"))
-    assert "1 agree, 0 differ, 0 are too uncertain to tell and 2 got no verdict" in (tmp_path / "claims.md").read_text()
+    assert "agrees 1, differs 0, too uncertain to tell 0, no verdict 2" in (tmp_path / "claims.md").read_text()
 
 
 def test_a_vintage_knows_no_later_release():

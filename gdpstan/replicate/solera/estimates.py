@@ -12,13 +12,12 @@ from gdpstan.replicate.series import between, known_at, log_growth, long, values
 from gdpstan.replicate.solera import published, sample
 from gdpstan.replicate.study import Study
 from gdpstan.report import charts
+from gdpstan.report.tables import by_measure
 
 
 def levels(study: Study) -> None:
-    data = sample.fit(study).run.tables["data"]
-    names, unit = data["series"].str.partition("@"), "Billions of chained dollars"
-    data = data.assign(value=np.exp(data["value"] / 100), panel=names[0], series=names[2])
-    data = data.sort_values(["panel", "series"], ascending=[False, True])
+    data, unit = by_measure(sample.fit(study).run.tables["data"]), "Billions of chained dollars"
+    data = data.assign(value=np.exp(data["value"] / 100)).sort_values(["panel", "series"], ascending=[False, True])
     is_comprehensive = data["series"] == data["version"]
     chart = charts.lines(data[is_comprehensive], y=unit)
     study.found.figure("figure_1a_versions", "Figure 1a: each comprehensive revision", chart, ())
