@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from gdpstan.analysis.details import Details
 from gdpstan.analysis.diagnostics import statistic
 from gdpstan.analysis.results import Results
+from gdpstan.analysis.scores import Score
 from gdpstan.data.units import convert
 from gdpstan.errors import InputError
 from gdpstan.options import Sample
@@ -28,6 +29,7 @@ class Agreement:
     verdict: str  # agree, differ, or not mixed
     explanation: str
     differences: list[str]  # In model, priors or data.
+    score: Score | None = None  # Only where both fitted the same numbers.
 
     @property
     def is_simulated(self) -> bool:

@@ -65,6 +65,7 @@ class Details:
     sampler: Sampler
     diagnostics: Diagnostics
     timings: Timings
+    misfits: list[str] | None = None  # A sentence for each way in which the model fails its checks, if it had any.
     # Only an update has these.
     fitted_through: str | None = None
     refit_due: list[str] | None = None

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.changes import Changes
+from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.forecasts import Outlook
+from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
 from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.statespace.form import Draws
@@ -19,6 +21,7 @@ def estimate_tables(
     ahead: int,
     paths: Draws | None = None,
     changes: Changes | None = None,
+    checks: bool = False,
 ) -> tuple[dict[str, pd.DataFrame], Draws]:
     """The tables, and the paths behind them: a sampler's `paths`, or else new ones at these draws."""
     outlook, questions = Outlook(model, ahead), [growth_moments(model)]
@@ -26,9 +29,15 @@ def estimate_tables(
         questions.append(drawn_paths(model, draws, rng, outlook.cells))
     if changes:
         questions.append(changes.ask)
+    if checks:
+        questions.append(surprises(model))
     answers = ask_smoother(model, draws, questions, ahead=ahead)
     if paths is None:
         in_sample = {name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers}
         paths = {name: answers[name] for name in draws} | in_sample
     tables = path_tables(model, answers, paths) | outlook.tables(answers) | {"data": model.panel.table()}
+    if checks:
+        errors = one_step_errors(model, answers)
+        tables["checks"] = check_table(model, draws, errors)
+        tables["one_step_errors"] = errors.rename_axis(columns="series").unstack().dropna().reset_index(name="value")
     return tables | (changes.tables(answers) if changes else {}), paths

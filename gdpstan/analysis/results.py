@@ -26,6 +26,11 @@ class CommonTables:
     next_releases: pd.DataFrame | None = None
     gains: pd.DataFrame | None = None
     prior_draws: pd.DataFrame | None = None
+    checks: pd.DataFrame | None = None
+    one_step_errors: pd.DataFrame | None = None
+    prior_sensitivity: pd.DataFrame | None = None
+    prior_groups: pd.DataFrame | None = None
+    prior_path: pd.DataFrame | None = None
     changes: pd.DataFrame | None = None
     contributions: pd.DataFrame | None = None
 

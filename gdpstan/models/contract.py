@@ -26,6 +26,7 @@ from gdpstan.statespace.system import System
 OwnOptions = TypeVar("OwnOptions", bound=Options)
 
 _FEWEST_ORDINARY = 4
+OF_TRUTH, OF_ERRORS = "true growth", "the errors"  # Groups of priors.
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,6 @@ class Model(System, Generic[OwnOptions]):
     family: ClassVar[Family]
     tuning: Tuning
     convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
-    takes_margins: ClassVar[bool] = False
     marks_extremes: ClassVar[bool] = True  # Whether --volatile is auto by default.
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.
 
@@ -140,6 +140,20 @@ class Model(System, Generic[OwnOptions]):
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
         volatile = self.priors["volatile_sd"].draw(rng, n)[:, None] if self.has_volatile else np.zeros((n, 0))
         return {"volatile_sd": volatile}
+
+    def log_priors(self, draws: Draws) -> Draws:
+        """The log density at each draw, for each group of priors. A group's name follows "the priors on"."""
+        if not self.has_volatile:
+            return {}
+        return {"the volatile shock": self.priors["volatile_sd"].log_density(draws["volatile_sd"][:, 0])}
+
+    def log_prior_of(self, values: Draws) -> np.ndarray:
+        """The sum over some priors, from values under their names."""
+        return np.sum([self.priors[name].log_density(own) for name, own in values.items()], axis=0)
+
+    def quantities(self, draws: Draws) -> Draws:
+        """What is tested for leaning on the prior: the parameters, and any result that follows from them alone."""
+        return self.named(draws)
 
     # Into Stan, and back.
 

@@ -1,4 +1,7 @@
-"""Prior families."""
+"""Prior families.
+
+Each `log_density` lacks its constant, and takes a scale in logs. So twice it is the same prior with twice the weight.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -17,6 +20,9 @@ class Normal:
         bounds = ndtr((np.array([low, high]) - self.mean) / self.sd)
         return self.mean + self.sd * ndtri(rng.uniform(bounds[0], bounds[1], n))
 
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        return -(((values - self.mean) / self.sd) ** 2) / 2
+
 
 @dataclass(frozen=True)
 class LogNormal:
@@ -27,6 +33,11 @@ class LogNormal:
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return self.median_sd * np.exp(self.spread * rng.standard_normal(n))
+
+    def log_density(self, sds: np.ndarray) -> np.ndarray:
+        if not self.spread:  # The sd is fixed.
+            return np.zeros_like(sds)
+        return -((np.log(sds / self.median_sd) / self.spread) ** 2) / 2
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class InverseGamma:
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Standard deviations, like LogNormal's."""
         return np.sqrt(self.scale / rng.gamma(self.shape, size=n))
+
+    def log_density(self, sds: np.ndarray) -> np.ndarray:
+        return -2 * self.shape * np.log(sds) - self.scale / sds**2
 
 
 @dataclass(frozen=True)
@@ -57,8 +71,16 @@ class InverseWishart:
 class Lkj:
     shape: float
 
+    def log_density(self, correlations: np.ndarray) -> np.ndarray:
+        return (self.shape - 1) * np.linalg.slogdet(correlations)[1]
+
 
 Priors = dict[str, Any]
+
+
+def inverse_wishart_log_density(covariances: np.ndarray, degrees_of_freedom: float, scale: np.ndarray) -> np.ndarray:
+    trace = (np.linalg.inv(covariances) * scale).sum(axis=(1, 2))
+    return -(degrees_of_freedom * np.linalg.slogdet(covariances)[1] + trace) / 2
 
 
 def draw_bartlett(degrees_of_freedom: np.ndarray, rng: np.random.Generator, n: int) -> np.ndarray:

@@ -4,6 +4,8 @@ statsmodels smooths one parameter set and one data set at a time. Weights and co
 right-hand sides under each of hundreds of draws, so here both are array axes. Tests compare the two.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gdpstan.statespace.form import Cells, StateSpace, transposed
@@ -15,14 +17,15 @@ class Smoother:
     def __init__(self, form: StateSpace, cells: Cells) -> None:
         self.form, self.cells = form, cells
         self._slices = cells.slices(len(form.regime))
-        self._gains, self._precisions, variances = [], [], []
+        self._gains, self._surprise_covs, self._precisions, variances = [], [], [], []
         forward = np.ascontiguousarray(transposed(form.transition))
         cov = form.start_cov
         for t, now in enumerate(self._slices):
             if t:
                 cov = form.transition @ cov @ forward + form.shock_cov[:, form.regime[t]]
             with_data = cov @ cells.design[now].T
-            self._precisions.append(np.linalg.inv(cells.design[now] @ with_data))
+            self._surprise_covs.append(cells.design[now] @ with_data)
+            self._precisions.append(np.linalg.inv(self._surprise_covs[-1]))
             self._gains.append(with_data @ self._precisions[-1])
             cov = cov - self._gains[-1] @ transposed(with_data)
             cov = (cov + transposed(cov)) / 2
@@ -69,6 +72,13 @@ class Smoother:
         log_precision = sum(np.linalg.slogdet(precision)[1] for precision in self._precisions)
         distance = (gaps * self._solve(gaps)[0]).sum(axis=(1, 2))
         return (log_precision - distance - len(values) * np.log(2 * np.pi)) / 2
+
+    def one_step(self, values: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray, np.ndarray]]:
+        """For each period with data: its position, its cells, and by draw their surprises and covariance."""
+        surprises = self._filter(self._gaps(values))[0][..., 0]
+        for t, now in enumerate(self._slices):
+            if now.stop > now.start:
+                yield t, now, surprises[:, now], self._surprise_covs[t]
 
     def filtered(self, values: np.ndarray) -> np.ndarray:
         return self._means + self._filter(self._gaps(values))[1]

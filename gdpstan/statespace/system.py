@@ -19,6 +19,7 @@ class System(ABC):
     representative_draws: ClassVar[int] = 500
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
     is_linear: ClassVar[bool] = True  # Whether `StateSpace.growth` is exact.
+    takes_margins: ClassVar[bool] = False  # Whether a priors file can give its errors a size for each era.
 
     panel: Panel
     volatile: Volatile
@@ -33,6 +34,10 @@ class System(ABC):
     @abstractmethod
     def measured_growth(self) -> dict[str, np.ndarray]:
         """Each measure's latest growth rate in each period, for checks and plots."""
+
+    def rival_measures(self) -> list[str]:
+        """Those that measure one and the same thing, so that the gaps between them are errors."""
+        return list(self.measured_growth())
 
     def regimes(self, periods: np.ndarray) -> np.ndarray:
         """Which of the shocks' covariances each period has."""

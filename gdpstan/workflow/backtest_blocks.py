@@ -35,7 +35,8 @@ def run_block(block: Block) -> pd.DataFrame:
         try:
             run = fitted and _updated(request, fitted, str(day))
             if run is None:
-                run = fitted = fit_request(replace(request, options=replace(request.options, as_of=str(day))))
+                options = replace(request.options, as_of=str(day))
+                run = fitted = fit_request(replace(request, options=options), checks=False)
         except InputError as error:
             raise InputError(f"At vintage {vintage}: {error}") from error
         marks = {"vintage": vintage, "refit": run is fitted, "mixed": not run.problems}

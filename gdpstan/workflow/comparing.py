@@ -1,22 +1,27 @@
 """Two runs side by side."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from gdpstan.analysis.comparison import Agreement, compare_results
+from gdpstan.analysis.scores import score_difference
 from gdpstan.report.comparison_page import comparison_page, comparison_summary
 from gdpstan.report.page import Page
 from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.reported import Reported
-from gdpstan.workflow.run import Run, as_run
+from gdpstan.workflow.run import Run, as_run, restore
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Agreement, Reported):
-    """`verdict` is "agree", "differ" or "not mixed"; `table` has a row for each parameter and period."""
+    """`verdict` is "agree", "differ" or "not mixed"; `table` has a row for each parameter and period.
+
+    `score` has the `difference` in one-step log score (b less a), its `standard_error`, and a table `by_period`. It is
+    None unless both runs fitted the same numbers.
+    """
 
     def __repr__(self) -> str:
         return comparison_summary(self)
@@ -25,7 +30,7 @@ class Comparison(Agreement, Reported):
         return comparison_page(self)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"comparison": self.table, "cost": self.cost}
+        return {"comparison": self.table, "cost": self.cost} | (self.score.tables() if self.score else {})
 
 
 def compare(a: Run | str | os.PathLike, b: Run | str | os.PathLike) -> Comparison:
@@ -36,4 +41,5 @@ def compare(a: Run | str | os.PathLike, b: Run | str | os.PathLike) -> Compariso
         for given, run in zip((a, b), runs, strict=True)
     )
     names = (first, second) if first != second else (f"{first} (a)", f"{second} (b)")
-    return Comparison(**vars(compare_results(*runs, names)), inputs=Inputs.of([run.record for run in runs]))
+    found = replace(compare_results(*runs, names), score=score_difference(*map(restore, runs)))
+    return Comparison(**vars(found), inputs=Inputs.of([run.record for run in runs]))

@@ -16,6 +16,8 @@ from gdpstan import bundled
 from gdpstan.analysis import diagnostics
 from gdpstan.analysis.details import Details, Diagnostics, Timings, plain, without_none
 from gdpstan.analysis.estimates import estimate_tables
+from gdpstan.analysis.misfits import misfits
+from gdpstan.analysis.prior_sensitivity import prior_tables
 from gdpstan.analysis.weights import gain_tables, weight_tables
 from gdpstan.data.series import Data
 from gdpstan.data.sources import Sources, read
@@ -81,7 +83,8 @@ def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], 
     return Request(family, data, options, sampling, forecast)
 
 
-def fit_request(request: Request) -> Run:
+def fit_request(request: Request, *, checks: bool = True) -> Run:
+    """With `checks` of the model against the data, and of how much leans on the prior."""
     clock, sampling, notes = time.perf_counter(), request.sampling, list(request.data.notes)
     model = request.model(notes)
     warnings, priors = model.warnings(), describe(model.priors)
@@ -89,7 +92,7 @@ def fit_request(request: Request) -> Run:
 
     posterior = draw_posterior(model, sampling)
     parameters, verdict = _parameter_table(model, posterior)
-    tables = {"parameters": parameters} | _result_tables(model, posterior, request)
+    tables = {"parameters": parameters} | _result_tables(model, posterior, request, checks)
     announce([], verdict.problems, sampling.quiet)
 
     details = Details(
@@ -98,6 +101,7 @@ def fit_request(request: Request) -> Run:
         seed=sampling.seed,
         sampler=posterior.sampler,
         diagnostics=verdict,
+        misfits=misfits(model, tables),
         timings=Timings(posterior.seconds, time.perf_counter() - clock),
     )
     return as_new_run(model, details, tables, posterior.draws, posterior.chains)
@@ -135,15 +139,20 @@ def as_new_run(model: Model, details: Details, tables: dict[str, pd.DataFrame], 
     return Run(details.as_info(), tables, by_chain, plain(model.stan_data()))
 
 
-def _result_tables(model: Model, posterior: Posterior, request: Request) -> dict[str, pd.DataFrame]:
+def _result_tables(model: Model, posterior: Posterior, request: Request, checks: bool) -> dict[str, pd.DataFrame]:
     rng, representative = np.random.default_rng([request.sampling.seed, 1]), model.representative(posterior.draws)
-    tables, _ = estimate_tables(model, representative, rng, ahead=request.forecast, paths=posterior.draws)
+    tables, _ = estimate_tables(
+        model, representative, rng, ahead=request.forecast, paths=posterior.draws, checks=checks
+    )
     tables |= weight_tables(model, representative)
     if model.has_gains:
         tables |= gain_tables(model, representative)
     tables |= model.tables(posterior.draws, rng)
     if not request.sampling.is_mle:
         tables["prior_draws"] = _prior_draws(model, rng)
+        if checks:
+            prior = model.draw_prior(np.random.default_rng([request.sampling.seed, 2]), _PRIOR_DRAWS)
+            tables |= prior_tables(model, posterior.draws, prior, model.log_priors(posterior.draws), model.quantities)
     return tables
 
 

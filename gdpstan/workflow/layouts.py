@@ -24,10 +24,12 @@ class Layout:
     always: dict[str, str]
     sometimes: dict[str, str]
     figures: str = ""
+    later_files: str = ""  # Added since the first release, so they need no pattern.
 
     @property
     def names(self) -> list[str]:
-        return [*self.always, *self.sometimes, *(f"figures/{name}.png" for name in self.figures.split())]
+        figures = [f"figures/{name}.png" for name in self.figures.split()]
+        return [*self.always, *self.sometimes, *self.later_files.split(), *figures]
 
 
 _WRITING_SECONDS = 600  # A folder's files were written together, so one that is much newer was edited.
@@ -72,7 +74,10 @@ RUN = Layout(
     | {f"tables/{name}.csv": header for name, header in _RUN_TABLES.items()}
     | _REPORT,
     "growth recent_growth level changes gains weights rmse priors traces revision_split news_shares version_levels "
-    "version_growth version_dynamics release_errors error_correlations sector_levels sector_growth uncertainty_sources",
+    "version_growth version_dynamics release_errors error_correlations sector_levels sector_growth uncertainty_sources "
+    "one_step_errors checks prior_path",
+    "tables/checks.csv tables/one_step_errors.csv tables/prior_sensitivity.csv tables/prior_groups.csv "
+    "tables/prior_path.csv",
 )
 BACKTEST = Layout(
     {"backtest.json": r'(?s)\{\n  "options": \{.*\n  "sampling": \{.*\n  "blocks": \['},
@@ -93,7 +98,8 @@ COMPARISON = Layout(
         "cost.csv": "run,sampler,seconds,least_ess_per_second,median_ess_per_second",
     },
     _REPORT,
-    "paths densities autocorrelations",
+    "paths densities autocorrelations log_scores",
+    "log_scores.csv log_score_difference.csv",
 )
 REVISIONS = Layout(
     {

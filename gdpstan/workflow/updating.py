@@ -11,6 +11,7 @@ from gdpstan.analysis.changes import Changes
 from gdpstan.analysis.details import Details, Timings
 from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.extra_shock import with_volatile_sd
+from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.paths import paths_per_draw
 from gdpstan.data.panel import Panel
 from gdpstan.data.sources import Sources, read
@@ -23,7 +24,7 @@ from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.newer_data import Arrival, on_newer_data
 from gdpstan.workflow.run import Run, as_run, restore
 
-_PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse")
+_PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse", "prior_sensitivity", "prior_groups")
 _STALE_YEARS = 2
 
 
@@ -52,7 +53,7 @@ def update(
 
 
 def advance(old_run: Run, arrival: Arrival, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
-    """An update, with the account of what moved only if it `explains`."""
+    """An update, with the account of what moved and the model's checks only if it `explains`."""
     clock, before, notes = time.perf_counter(), old_run.details, list(arrival.data.notes)
     old, old_draws = restore(old_run)
     if not old.is_linear:
@@ -71,12 +72,14 @@ def advance(old_run: Run, arrival: Arrival, *, forecast: int, seed: int, quiet: 
         tables["parameters"] = pd.concat([old_run.parameters, added], ignore_index=True)
 
     changes = Changes(old, old_draws, model, draws) if explains else None
-    estimates, paths = estimate_tables(model, draws, np.random.default_rng(seed), ahead=forecast, changes=changes)
+    rng = np.random.default_rng(seed)
+    estimates, paths = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, checks=explains)
     data = replace(arrival.data, is_simulated=before.is_simulated or arrival.data.is_simulated)
     details = replace(
         before,
         **data_details(model, data, notes, warnings),
         priors=priors,
+        misfits=misfits(model, estimates),
         fitted_through=fitted_through,
         refit_due=reasons,
         numbers_left_out=left_out,

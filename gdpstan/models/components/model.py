@@ -17,7 +17,7 @@ from gdpstan.models.components.chain_linking import ChainLink
 from gdpstan.models.components.options import SCALES, ComponentsOptions
 from gdpstan.models.components.priors import dynamics_priors, error_priors, prior_influence, share_concentrations
 from gdpstan.models.components.weights import read_weights
-from gdpstan.models.contract import Model, Tuning
+from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
 from gdpstan.options import choose
 from gdpstan.priors.eras import Eras
 from gdpstan.priors.families import Lkj, LogNormal, Priors, draw_bartlett, pairs
@@ -93,6 +93,9 @@ class Components(Model[ComponentsOptions]):
         logs = 100 * np.log(self.indices(self.panel.values.T))
         return dict(zip(self.sectors, self.panel.frequency * np.diff(logs, prepend=np.nan), strict=True))
 
+    def rival_measures(self) -> list[str]:
+        return []
+
     def warnings(self) -> list[str]:
         return []  # Famines and plagues are what these data are about, so extreme years get no warning.
 
@@ -167,6 +170,13 @@ class Components(Model[ComponentsOptions]):
             "error_sd": np.column_stack([self.priors[name].draw(rng, n) for name in self.error_priors]),
             "correlation": factor @ transposed(factor),
         }
+
+    def log_priors(self, draws: Draws) -> Draws:
+        named = self.named(draws)
+        dynamics = [f"{kind}[{sector}]" for kind in ("mu", "rho", "shock_sd") for sector in self.sectors]
+        errors = {name: named[name] for name in self.error_priors} | {"correlation": draws["correlation"]}
+        truth = self.log_prior_of({name: named[name] for name in dynamics})
+        return {OF_TRUTH: truth, OF_ERRORS: self.log_prior_of(errors)} | super().log_priors(draws)
 
     def named(self, draws: Draws) -> Draws:
         sectors = list(enumerate(self.sectors))

@@ -11,7 +11,7 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.models.contract import Tuning
+from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Tuning
 from gdpstan.models.gdpplus import FAMILY
 from gdpstan.models.gdpplus.options import GdpPlusOptions
 from gdpstan.models.gdpplus.panel import measures_and_indicator
@@ -180,6 +180,12 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
             prior = self.priors.get(f"{name}[{self.indicator}]")
             draws[name] = prior.draw(rng, n)[:, None] if prior else np.zeros((n, 0))
         return draws | {"omega": omega}
+
+    def log_priors(self, draws: Draws) -> Draws:
+        values = {name: np.sqrt(own) if name.startswith("var[") else own for name, own in self.named(draws).items()}
+        truth = {name: values.pop(name) for name in ("mu", "rho", "var[truth]")}
+        errors = {name: own for name, own in values.items() if name in self.priors and name != "volatile_sd"}
+        return {OF_TRUTH: self.log_prior_of(truth), OF_ERRORS: self.log_prior_of(errors)} | super().log_priors(draws)
 
     def named(self, draws: Draws) -> Draws:
         entries = sorted([(i, i) for i in range(len(self.names))] + self.covariances, key=lambda ij: ij[::-1])

@@ -10,7 +10,7 @@ from gdpstan.data.release_panel import CONVENTION, release_panel, stage_months
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.models.contract import Tuning
+from gdpstan.models.contract import OF_TRUTH, Tuning
 from gdpstan.models.news_noise import FAMILY
 from gdpstan.models.news_noise.options import VARIANTS, NewsNoiseOptions
 from gdpstan.models.scalar.model import ScalarModel
@@ -137,6 +137,17 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         ]
         return super().draw_prior(rng, n) | {"entries": np.column_stack(entries)}
 
+    def log_priors(self, draws: Draws) -> Draws:
+        named = self.named(draws)
+        return {
+            OF_TRUTH: self.log_prior_of({name: named[name] for name in ("mu", "rho")}),
+            "news and noise": self.log_prior_of({entry.name: named[entry.name] for entry in self.entries}),
+        } | super().log_priors(draws)
+
+    def quantities(self, draws: Draws) -> Draws:
+        shares = zip(self._ends(), self._revision_shares(draws)[:, ::2].T, strict=True)
+        return {f"the news-noise split of revisions to {name}": share for name, share in shares} | self.named(draws)
+
     def impact(self, entries: np.ndarray, effect: np.ndarray) -> np.ndarray:
         """How each standard normal shock moves each row of `effect`."""
         return (effect * entries[..., None, :]) @ self.shock_of
@@ -155,6 +166,11 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         is_news = np.array([entry.is_news for entry in self.entries])
         totals = [self.effect[1 + last] - self.effect[1 + first] for first, last in self._ends().values()]
         return np.array([total * part for total in totals for part in (is_news, ~is_news)])
+
+    def _revision_shares(self, draws: Draws) -> np.ndarray:
+        """Each of those as a share of its measure's total variance."""
+        variances = (self.impact(draws["entries"], self._revision_effects()) ** 2).sum(axis=2)
+        return variances / np.repeat(variances[:, ::2] + variances[:, 1::2], 2, axis=1)
 
     def _with_revisions(self, draws: Draws) -> StateSpace:
         impact = self.impact(draws["entries"], np.vstack([self.effect, self._revision_effects()]))
@@ -176,9 +192,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
             .dropna()
             for i, (name, (first, last)) in enumerate(self._ends().items())
         ]
-        variances = (self.impact(draws["entries"], self._revision_effects()) ** 2).sum(axis=2)
-        shares = variances / np.repeat(variances[:, ::2] + variances[:, 1::2], 2, axis=1)
-        names = list(self._ends())
+        shares, names = self._revision_shares(draws), list(self._ends())
         return {
             "revision_split": pd.concat(splits, ignore_index=True),
             "news_shares": summarise(shares, series=np.repeat(names, 2).tolist(), part=["news", "noise"] * len(names)),

@@ -14,13 +14,13 @@ from gdpstan.data.periods import last_month
 from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import require_levels
-from gdpstan.models.contract import Model, Tuning
+from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
 from gdpstan.models.solera import FAMILY, benchmarks, priors, tables
 from gdpstan.models.solera.calendar import read_calendar
 from gdpstan.models.solera.options import SoleraOptions
 from gdpstan.models.solera.version_panel import calendar_panel, choose_calendar, with_new_versions
 from gdpstan.options import Toml
-from gdpstan.priors.families import Priors, draw_bartlett, pairs
+from gdpstan.priors.families import Priors, draw_bartlett, inverse_wishart_log_density, pairs
 from gdpstan.priors.file import PriorChoice
 from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
 
@@ -190,6 +190,15 @@ class Solera(Model[SoleraOptions]):
             "rho": np.column_stack([self.priors[f"rho[{name}]"].draw(rng, n, -1, 1) for name in self.shocks]),
             "sigma": sigma,
         }
+
+    def log_priors(self, draws: Draws) -> Draws:
+        by_block = [
+            inverse_wishart_log_density(draws["sigma"][:, block, block], *wishart)
+            + self.log_prior_of({f"rho[{self.shocks[i]}]": draws["rho"][:, i] for i in range(block.start, block.stop)})
+            for block, wishart in zip(self.blocks, self.wisharts, strict=True)
+        ]
+        means = self.log_prior_of({f"mu[{name}]": draws["mu"][:, c] for c, name in enumerate(self.panel.versions)})
+        return {OF_TRUTH: means + by_block[0], OF_ERRORS: np.sum(by_block[1:], axis=0)} | super().log_priors(draws)
 
     def named(self, draws: Draws) -> Draws:
         sigma, sds = draws["sigma"], np.sqrt(np.einsum("dii->di", draws["sigma"]))

@@ -1,0 +1,73 @@
+"""What the model checks measure. Each statistic takes many series at once, as rows, with the periods of the columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+FEWEST_NUMBERS = 16
+_TINY = 1e-12
+_SHORTEST_PART = 0.15  # Of a series, on either side of a break.
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """`of` is on a scale where chance is roughly normal, and `shown` takes that to the reader's."""
+
+    of: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    shown: Callable[[np.ndarray], np.ndarray]
+    lag: int = 0  # Between the numbers that it pairs.
+    is_one_sided: bool = False  # Whether only a high value is a fault.
+
+    def has_enough(self, periods: np.ndarray) -> bool:
+        return np.isin(periods - self.lag, periods).sum() >= FEWEST_NUMBERS
+
+
+def _autocorrelation(values: np.ndarray, periods: np.ndarray, lag: int) -> np.ndarray:
+    later = np.flatnonzero(np.isin(periods - lag, periods))
+    centred = values - values.mean(axis=1, keepdims=True)
+    now, before = centred[:, later], centred[:, np.searchsorted(periods, periods[later] - lag)]
+    sizes = np.sqrt((now**2).sum(axis=1) * (before**2).sum(axis=1))
+    return np.arctanh((now * before).sum(axis=1) / (sizes * (1 + _TINY) + _TINY**2))
+
+
+def variance_breaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many numbers may come before a break in the variance, and twice the log likelihood ratio of each break."""
+    n, squares = values.shape[1], np.cumsum(values**2 + _TINY, axis=1)
+    shortest = max(FEWEST_NUMBERS // 3, int(_SHORTEST_PART * n))
+    sizes = np.arange(shortest, n - shortest + 1)
+    share = np.clip(squares[:, sizes - 1] / squares[:, -1:], _TINY, 1 - _TINY)
+    return sizes, -sizes * np.log(share * n / sizes) - (n - sizes) * np.log((1 - share) * n / (n - sizes))
+
+
+def _largest_break(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(variance_breaks(values)[1].max(axis=1), 0))
+
+
+def _tails(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Minus the reciprocal of the kurtosis, which is far less skewed."""
+    squares = values**2 + _TINY
+    return -(squares.mean(axis=1) ** 2) / (squares**2).mean(axis=1)
+
+
+def _coverage(values: np.ndarray, periods: np.ndarray, level: float) -> np.ndarray:
+    return (np.abs(values) < ndtri((1 + level) / 2)).mean(axis=1)
+
+
+def _log_size(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    return np.log((values**2).mean(axis=1) + _TINY**2) / 2
+
+
+def autocorrelation(lag: int) -> Statistic:
+    return Statistic(partial(_autocorrelation, lag=lag), np.tanh, lag)
+
+
+def coverage(level: float) -> Statistic:
+    return Statistic(partial(_coverage, level=level), lambda share: np.clip(share, 0, 1))
+
+
+SIZE = Statistic(_log_size, np.exp)
+VARIANCE_BREAK = Statistic(_largest_break, lambda size: np.maximum(size, 0), is_one_sided=True)
+EXCESS_KURTOSIS = Statistic(_tails, lambda tails: -1 / np.minimum(tails, -1e-3) - 3, is_one_sided=True)

@@ -1,0 +1,114 @@
+"""Whether the data look like data from the fitted model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from gdpstan.analysis.check_statistics import (
+    EXCESS_KURTOSIS,
+    SIZE,
+    VARIANCE_BREAK,
+    Statistic,
+    autocorrelation,
+    coverage,
+)
+from gdpstan.analysis.gaps import find_gaps, simulated_numbers
+from gdpstan.statespace.form import Draws, count
+from gdpstan.statespace.system import System
+
+FALSE_ALARM = 0.05  # For all of a run's checks together.
+_COLUMNS = {"check": str, "series": str, "observed": float, "low": float, "high": float, "p": float, "flagged": bool}
+_REPLICATES, _FEWEST_REPLICATES = 1000, 400
+_TAIL = 0.025
+_OF_REVISIONS = {"revision_size": SIZE, "revision_persistence": autocorrelation(1)}
+_OF_GAPS = {"gap_size": SIZE, "gap_persistence": autocorrelation(1), "gap_variance_change": VARIANCE_BREAK}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    series: str
+    statistic: Statistic
+    observed: float
+    simulated: np.ndarray
+
+    @property
+    def centre_and_scales(self) -> tuple[float, float, float]:
+        """The median under the model, and its scales below and above, which put every check's tails on one footing."""
+        low, centre, high = np.quantile(self.simulated, [_TAIL, 0.5, 1 - _TAIL])
+        below, above = np.maximum([centre - low, high - centre], self.simulated.std() / 2) / -ndtri(_TAIL)
+        return centre, below, above
+
+    def distance(self, values: np.ndarray | float) -> np.ndarray:
+        centre, below, above = self.centre_and_scales
+        return np.maximum((values - centre) / above, 0 if self.statistic.is_one_sided else (centre - values) / below)
+
+    def row(self, limit: float) -> tuple:
+        centre, below, above = self.centre_and_scales
+        shown = self.statistic.shown(np.array([self.observed, centre - limit * below, centre + limit * above]))
+        higher, lower = (
+            (1 + is_beyond.sum()) / (1 + len(is_beyond))
+            for is_beyond in (self.simulated >= self.observed, self.simulated <= self.observed)
+        )
+        if self.statistic.is_one_sided:  # No value is too low.
+            shown[1] = self.statistic.shown(np.array(-1.0))
+        p = higher if self.statistic.is_one_sided else min(1, 2 * min(higher, lower))
+        return self.name, self.series, *shown, p, self.distance(self.observed) > limit
+
+
+def check_table(model: System, draws: Draws, errors: pd.DataFrame) -> pd.DataFrame:
+    """A check is flagged if it is further out than the furthest of all checks is in 95% of simulated data sets."""
+    rng = np.random.default_rng(0)  # Not by --seed, which should not decide a flag.
+    replicates = int(np.clip(10 * count(draws), _FEWEST_REPLICATES, _REPLICATES))
+    checks = _error_checks(errors, model.panel.frequency, replicates, rng) + _gap_checks(model, draws, replicates, rng)
+    rows = []
+    if checks:
+        furthest = np.max([check.distance(check.simulated) for check in checks], axis=0)
+        limit = float(np.quantile(furthest, 1 - FALSE_ALARM, method="higher"))
+        rows = [check.row(limit) for check in checks]
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _error_checks(errors: pd.DataFrame, frequency: int, replicates: int, rng: np.random.Generator) -> list[Check]:
+    """Under the model a measure's errors are independent standard normals. Taking the measures to be independent of
+    each other too, and the parameters to be known, errs towards no flag."""
+    statistics = {
+        "autocorrelation": autocorrelation(1),
+        **({"seasonal_autocorrelation": autocorrelation(frequency)} if frequency > 1 else {}),
+        "variance_change": VARIANCE_BREAK,
+        "heavy_tails": EXCESS_KURTOSIS,
+        "coverage_50": coverage(0.5),
+        "coverage_90": coverage(0.9),
+    }
+    checks = []
+    for measure, values in zip(errors, errors.to_numpy().T, strict=True):
+        positions = np.flatnonzero(~np.isnan(values))
+        sets = np.vstack([values[positions], rng.standard_normal((replicates, len(positions)))])
+        for name, statistic in statistics.items():
+            if statistic.has_enough(positions):
+                found = statistic.of(sets, positions)
+                checks.append(Check(name, measure, statistic, found[0], found[1:]))
+    return checks
+
+
+def _gap_checks(model: System, draws: Draws, replicates: int, rng: np.random.Generator) -> list[Check]:
+    wanted = [
+        (name, gap, statistic)
+        for gap in find_gaps(model)
+        for name, statistic in (_OF_REVISIONS if gap.is_revision else _OF_GAPS).items()
+        if statistic.has_enough(gap.positions)
+    ]
+    if not wanted:
+        return []
+
+    def measured(numbers: np.ndarray) -> np.ndarray:
+        return np.array([statistic.of(gap.read(numbers), gap.positions) for _, gap, statistic in wanted])
+
+    observed = measured(model.panel.observed[None])[:, 0]
+    simulated = np.hstack([measured(batch) for batch in simulated_numbers(model, draws, replicates, rng)])
+    return [
+        Check(name, gap.name, statistic, value, values)
+        for (name, gap, statistic), value, values in zip(wanted, observed, simulated, strict=True)
+    ]

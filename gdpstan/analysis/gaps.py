@@ -1,0 +1,67 @@
+"""The gaps between measures and between releases, in the data and in data simulated from the fitted model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from gdpstan.analysis.check_statistics import FEWEST_NUMBERS
+from gdpstan.data.panel import Panel
+from gdpstan.statespace.form import Draws, count, take
+from gdpstan.statespace.system import System
+
+_BATCH_NUMBERS = 1_500_000  # Periods x states x simulated data sets; this bounds the memory.
+_FEWEST_COPIES = 5  # Of each draw, since these cost far less than further draws.
+
+
+@dataclass(frozen=True)
+class Gap:
+    """One row less another, in the periods where both measure the same version."""
+
+    name: str
+    is_revision: bool
+    positions: np.ndarray
+    cells: np.ndarray  # The two rows' places among the observed numbers.
+
+    @classmethod
+    def between(cls, panel: Panel, row: int, other: int) -> "Gap":
+        places = np.full(panel.values.shape, -1)
+        places[panel.cells] = np.arange(len(panel.cells[0]))
+        is_paired = (places[:, [row, other]] >= 0).all(axis=1)
+        if panel.version is not None:
+            is_paired &= panel.version[:, row] == panel.version[:, other]
+        first, second = panel.rows[row], panel.rows[other]
+        cells = places[is_paired][:, [row, other]].T
+        return cls(f"{first} - {second}", first.measure == second.measure, np.flatnonzero(is_paired), cells)
+
+    def read(self, numbers: np.ndarray) -> np.ndarray:
+        """From data sets by observed number, to data sets by period."""
+        return numbers[:, self.cells[0]] - numbers[:, self.cells[1]]
+
+
+def find_gaps(model: System) -> list[Gap]:
+    """Each measure against the first, each scheduled release against the one before, and the last against the first."""
+    panel, measures, gaps = model.panel, model.rival_measures(), []
+    for other in measures[1:]:  # The two rows that overlap most, and of those the latest.
+        pairs = product(panel.rows_of(measures[0])[::-1], panel.rows_of(other)[::-1])
+        gaps.append(max((Gap.between(panel, *pair) for pair in pairs), key=lambda gap: len(gap.positions)))
+    months = model.months_to_release(panel.periods[-1:])[0]
+    for measure in panel.measures:
+        rows = sorted((row for row in panel.rows_of(measure) if np.isfinite(months[row])), key=lambda row: months[row])
+        steps = [*pairwise(rows), *([(rows[0], rows[-1])] if len(rows) > 2 else [])]
+        gaps += [Gap.between(panel, later, earlier) for earlier, later in steps]
+    return [gap for gap in gaps if len(gap.positions) >= FEWEST_NUMBERS]
+
+
+def simulated_numbers(model: System, draws: Draws, total: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """So many data sets with the panel's pattern, spread evenly over the draws, in batches."""
+    cells, periods = model.cells(model.panel), model.panel.periods
+    room = max(_FEWEST_COPIES, _BATCH_NUMBERS // (len(periods) * cells.design.shape[1]))
+    copies = min(room, max(_FEWEST_COPIES, total // count(draws)))
+    size = -(-total // copies)
+    chosen = np.arange(size) * count(draws) // size
+    for start in range(0, size, room // copies):
+        form = model.state_space(take(draws, chosen[start : start + room // copies]), periods)
+        numbers = cells.read(form.mean_states() + form.simulate_deviations(rng, copies))
+        yield numbers.swapaxes(1, 2).reshape(-1, len(cells.period))[: total - start * copies]
