@@ -106,7 +106,7 @@ def score_sections(agreement: Agreement) -> list[Section]:
         f"{fit_text.score_verdict(agreement)} The score is the log density of each period's numbers, given those of "
         "earlier periods as they are now known. So it is no test in real time, and does not say whose true growth is "
         f"nearer the truth. The standard error allows for autocorrelation. The line rises where {second} predicts "
-        f"better, and falls where {first} does; its largest step is {largest['difference']:z.1f}, in {largest['period']}."
+        f"better and falls where {first} does, and moves most in {largest['period']}."
     )
     total = periods.assign(series=f"{second} less {first}", value=periods["difference"].cumsum())
     return [
