@@ -11,7 +11,8 @@ from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, re
 from gdpstan.data import fetch
 from gdpstan.errors import InputError, MachineError
 from gdpstan.models import MODELS
-from gdpstan.report.tables import as_text
+from gdpstan.report.grid import grid_text
+from gdpstan.report.presentation import BAND
 from gdpstan.workflow import layouts
 
 log = logging.getLogger(__name__)
@@ -58,8 +59,10 @@ def compare(runs: list[str], **options: Any) -> int:
 
 def growth(run: str, earlier: str, later: str) -> int:
     loaded = gdpstan.load(run)
-    table = loaded.growth_between(earlier, later)
-    print(f"True growth from {earlier} to {later}{' (simulated data)' * loaded.info['is_simulated']}\n{as_text(table)}")
+    table = loaded.growth_between(earlier, later)[["growth", *BAND, "p_positive"]]
+    print(
+        f"True growth from {earlier} to {later}{' (simulated data)' * loaded.info['is_simulated']}\n{grid_text(table)}"
+    )
     for problem in loaded.problems:
         log.warning("%s", problem)
     return DIAGNOSTICS_FAILED if loaded.problems else DONE

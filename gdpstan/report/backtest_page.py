@@ -1,64 +1,111 @@
 """A backtest as text and as a page."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import pandas as pd
 
 from gdpstan.analysis.real_time import BacktestDetails
-from gdpstan.report import charts
+from gdpstan.report import charts, run_text, words
+from gdpstan.report.answer import Answer, Verdict
 from gdpstan.report.page import Page, Section
-from gdpstan.report.tables import as_text
+from gdpstan.report.presentation import BAND
 
-_BLOCKS = {
-    "revision_sizes": "Later revisions: each period's last estimate less its first, in percentage points",
-    "coverage": "Share of outcomes inside the 50% and 90% intervals of the last prediction before them",
-}
+_LATEST = 6
+Tables = dict[str, pd.DataFrame]
 
 
-def _lead(details: BacktestDetails) -> str:
-    vintages, data = details.vintages, "simulated vintages" if details.is_simulated else "vintages"
-    span = f"{len(vintages)} {data} from {vintages[0]} to {vintages[-1]}"
-    return f"{details.title} on {span}, fitted at {len(details.refits)} of them. Growth is {details.convention}."
+def _answer(details: BacktestDetails, tables: Tables) -> Answer:
+    vintages = details.vintages
+    note = f"The last vintage's figures, beside the first estimate of each period. Growth is {details.convention}."
+    headings = {"first": "First estimate", "q50": "Latest estimate"}
+    return Answer(
+        f"Backtest of {details.title} on {len(vintages)} vintages from {vintages[0]} to {vintages[-1]}",
+        *_findings(tables),
+        Section("The latest periods", note, table=_latest(tables), headings=headings, decimals=1),
+        [_convergence(details)],
+        details.warnings,
+        details.is_simulated,
+    )
 
 
-def _alerts(details: BacktestDetails) -> list[str]:
-    failure = f"Diagnostics FAILED for the fits at {', '.join(details.unmixed)}. Raise --draws or --adapt-delta."
-    return [failure] * bool(details.unmixed) + details.warnings
+def _findings(tables: Tables) -> tuple[str, str]:
+    """The headline, and the sentences under it."""
+    headline, sentences = "No new period has been revised yet", []
+    if "revision_sizes" in tables:
+        ours, official = (row for _, row in tables["revision_sizes"].head(2).iterrows())
+        headline = f"First estimates were later revised by {ours['mean_abs']:.2f} points on average"
+        sentences.append(
+            f"Over the same {words.counted(ours['periods'], 'period')}, the official "
+            f"{official['estimate'].removesuffix(', first estimate')} was revised by {official['mean_abs']:.2f}."
+        )
+    if "coverage" in tables:
+        cases = tables["coverage"]["cases"]
+        held = round((cases * tables["coverage"]["inside_90"]).sum())
+        sentences.append(f"The 90% intervals held what came next in {held} of {words.counted(cases.sum(), 'case')}.")
+    return headline, " ".join(sentences)
 
 
-def backtest_summary(details: BacktestDetails, tables: dict[str, pd.DataFrame]) -> str:
-    triangle = tables["triangle"].tail(6)
-    corner = f"The last corner of the triangle\n{as_text(triangle[['period', *triangle.columns[1:][-8:]]])}"
-    blocks = [f"{heading}\n{as_text(tables[name])}" for name, heading in _BLOCKS.items() if name in tables]
-    return "\n\n".join([_lead(details), corner, *blocks, *_alerts(details)])
+def _latest(tables: Tables) -> pd.DataFrame:
+    estimates, measured = tables["estimates"], tables["measured"]
+    first_vintage, last_vintage = estimates["vintage"].iloc[[0, -1]]
+    firsts = estimates.drop_duplicates("period").set_index("period")
+    table = estimates[estimates["vintage"] == last_vintage].tail(_LATEST)
+    table = table.assign(first=table["period"].map(firsts["q50"].where(firsts["vintage"] != first_vintage)))
+    return run_text.beside_official(table[["period", "first", *BAND]], measured[measured["vintage"] == last_vintage])
 
 
-def backtest_page(details: BacktestDetails, tables: dict[str, pd.DataFrame]) -> Page:
+def _convergence(details: BacktestDetails) -> Verdict:
+    fits = words.counted(len(details.refits), "fit")
+    if not details.unmixed:
+        return Verdict("Sampler", "Diagnostics passed: the sampler converged in every fit.")
+    return Verdict(
+        "Sampler",
+        f"Diagnostics FAILED for {len(details.unmixed)} of {fits}, so do not rely on these numbers yet.",
+        [f"The sampler has not converged at {words.listing(details.unmixed)}. Raise --draws or --adapt-delta."],
+    )
+
+
+def _later_revisions(tables: Tables) -> Iterator[Section]:
+    if "revision_sizes" in tables:
+        text = "Each period's last estimate less its first, in percentage points."
+        yield Section("Later revisions", text, table=tables["revision_sizes"])
+
+
+def _coverage(tables: Tables) -> Iterator[Section]:
+    if "coverage" in tables:
+        text = "How often the last prediction of something held its outcome."
+        yield Section("Did the intervals hold?", text, table=tables["coverage"])
+
+
+def backtest_summary(details: BacktestDetails, tables: Tables) -> str:
+    triangle = tables["triangle"].tail(_LATEST)
+    corner = Section("Mean true growth at the last vintages", table=triangle[["period", *triangle.columns[1:][-8:]]])
+    return _answer(details, tables).as_text([*_later_revisions(tables), *_coverage(tables), corner])
+
+
+def backtest_page(details: BacktestDetails, tables: Tables) -> Page:
     estimates, measured, triangle = tables["estimates"], tables["measured"], tables["triangle"]
     recent = triangle["period"].tail(int(triangle.iloc[:, 1].isna().sum()) + 12)
     paths = estimates[estimates["period"].isin(recent)].rename(columns={"mean": "value"})
     own, published = (table[table["period"] == details.period] for table in (estimates, measured))
-    sections = [
-        Section(
-            "Real-time estimates",
-            "The posterior mean at each vintage.",
-            {"real_time": charts.vintage_lines(paths)},
-        ),
-        Section(
-            f"{details.period} through time",
-            "The estimate of one period at each vintage, with the published figures as points.",
-            {"one_period": charts.bands(own, published, x="vintage", as_points=True)},
-        ),
-    ]
-    if "later_revisions" in tables:
-        sizes = tables["later_revisions"].assign(series=lambda t: t["estimate"], value=lambda t: t["revision"].abs())
-        chart = charts.bars(sizes, y="Size of the later revision, points", stacked=False)
-        sections.append(
-            Section(
-                "Later revisions",
-                _BLOCKS["revision_sizes"] + ".",
-                {"later_revisions": chart},
-                tables["revision_sizes"],
-            )
-        )
-    if "coverage" in tables:
-        sections.append(Section("Coverage", _BLOCKS["coverage"] + ".", table=tables["coverage"]))
-    return Page("Backtest", _lead(details), sections, _alerts(details), details.is_simulated)
+    one_period = Section(
+        f"{details.period} through time",
+        "The estimate of one period at each vintage, with the official figures as points.",
+        {"one_period": charts.bands(own, published, x="vintage", as_points=True)},
+    )
+    method = Section(
+        "Method",
+        "Each estimate uses only what had been published by its vintage. The model was fitted at "
+        f"{words.listing(details.refits)}, and updated at those parameters in between. The main plot has the mean "
+        "of true growth at each vintage. True growth is never seen, so its last estimate stands in for it.",
+    )
+    revisions = [_with_bars(section, tables["later_revisions"]) for section in _later_revisions(tables)]
+    sections = [*revisions, *_coverage(tables), one_period, method]
+    return Page.answering(_answer(details, tables), {"real_time": charts.vintage_lines(paths)}, sections)
+
+
+def _with_bars(section: Section, revisions: pd.DataFrame) -> Section:
+    sizes = revisions.assign(series=revisions["estimate"], value=revisions["revision"].abs())
+    chart = charts.bars(sizes, y="Size of the later revision, points", stacked=False)
+    return replace(section, figures={"later_revisions": chart})

@@ -1,5 +1,8 @@
 """The kinds of chart that reports and replications are made of."""
 
+import textwrap
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import plotnine as p9
@@ -7,20 +10,33 @@ from matplotlib.ticker import MaxNLocator
 
 from gdpstan.report.literal_names import with_literal_names
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
+from gdpstan.report.words import name_words, row_words
+
+_LINE, _LEGEND_LINE, _KEY = 92, 80, 7  # In characters: across the panels, across a legend, and a key in it.
+_LONGEST_NAME = 34
 
 
-def _ordered(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{name: in_order(table[name]) for name in ("series", "panel") if name in table})
+def _labels(names: Iterable, width: int = _LONGEST_NAME, *, reverse: bool = False) -> pd.Categorical:
+    """In order of appearance, with releases in words and long names on several lines."""
+    ordered = in_order(names, reverse=reverse)
+    labels = [row_words(name) for name in ordered.categories]
+    labels = [label if len(label) <= width else textwrap.fill(label, width) for label in labels]
+    return ordered.rename_categories(labels) if len(set(labels)) == len(labels) else ordered
 
 
-def _timed(table: pd.DataFrame, x: str) -> pd.DataFrame:
-    return _ordered(table.reset_index(drop=True)).assign(time=years(table[x]))
+def _ordered(table: pd.DataFrame, columns: int = 1) -> pd.DataFrame:
+    widths = {"series": _LONGEST_NAME, "panel": _LINE // columns}
+    return table.assign(**{name: _labels(table[name], width) for name, width in widths.items() if name in table})
 
 
-def _unbroken(table: pd.DataFrame, x: str) -> pd.DataFrame:
+def _timed(table: pd.DataFrame, x: str, columns: int = 1) -> pd.DataFrame:
+    return _ordered(table.reset_index(drop=True), columns).assign(time=years(table[x]))
+
+
+def _unbroken(table: pd.DataFrame, x: str, columns: int = 1) -> pd.DataFrame:
     """With `stretch`, so that no line is drawn across periods that are missing."""
     keys = [name for name in ("panel", "series") if name in table]
-    shown = _timed(table, x).sort_values([*keys, "time"])
+    shown = _timed(table, x, columns).sort_values([*keys, "time"])
     steps = shown.groupby(keys, observed=True)["time"].diff()
     is_gap = steps > 1.5 * steps.median() if x == "period" else False
     return shown.assign(stretch=(steps.isna() | is_gap).cumsum())
@@ -35,7 +51,13 @@ def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[
 def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: bool = False) -> list:
     values = palette(table["series"].nunique(), without_blue=without_blue)
     scale = p9.scale_fill_manual if aesthetic == "fill" else p9.scale_color_manual
-    return [scale(values=values), p9.guides(**{aesthetic: p9.guide_legend(nrow=-(-len(values) // 5))})]
+    return [scale(values=values), p9.guides(**{aesthetic: p9.guide_legend(nrow=_legend_rows(table))})]
+
+
+def _legend_rows(table: pd.DataFrame) -> int:
+    names = _labels(table["series"].unique()).categories
+    longest = max((len(line) for name in names for line in name.splitlines()), default=0)
+    return -(-len(names) // (_LEGEND_LINE // (longest + _KEY) or 1))
 
 
 @with_literal_names
@@ -51,19 +73,24 @@ def bands(
     """The median with its 50% and 90% bands, against `others` (series, value). A column `panel` splits both."""
     facets, rows = _panels(table, columns)
     plot = (
-        p9.ggplot(_timed(table, x), p9.aes("time"))
+        p9.ggplot(_timed(table, x, columns), p9.aes("time"))
         + p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18)
         + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
     )
     if others is not None and len(others):
-        shown, mapping = _unbroken(others, x), p9.aes(y="value", color="series", group="stretch")
+        shown, mapping = _unbroken(others, x, columns), p9.aes(y="value", color="series", group="stretch")
         plot += (
             p9.geom_point(mapping, shown, size=2.4, stroke=0) if as_points else p9.geom_line(mapping, shown, size=0.4)
         )
         plot += _colours(others, without_blue=True)
-    caption = "Blue: posterior median with 50% and 90% bands"
+    caption = "Blue: the estimate, with its 50% and 90% intervals"
     plot += [p9.geom_line(p9.aes(y="q50"), color=BLUE, size=0.7), facets, year_axis()]
     return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
+
+
+def with_forecast_after(plot: p9.ggplot, period: str) -> p9.ggplot:
+    caption = f"{plot.labels.caption}. After the dashed line it is a forecast"
+    return plot + p9.geom_vline(xintercept=years([period])[0], color=GREY, linetype="dashed") + p9.labs(caption=caption)
 
 
 def levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, columns: int) -> dict[str, p9.ggplot]:
@@ -103,7 +130,7 @@ def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
 def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns: int = 2) -> p9.ggplot:
     """`y` against `x`, by `series` if there is one."""
     facets, rows = _panels(table, columns, "fixed")
-    shown = _ordered(table)
+    shown = _ordered(table, columns)
     colour = {} if "series" in table else {"color": BLUE}
     plot = p9.ggplot(shown, p9.aes("x", "y") if colour else p9.aes("x", "y", color="series"))
     plot += (p9.geom_step if steps else p9.geom_line)(size=0.7, **colour)
@@ -114,8 +141,8 @@ def curves(table: pd.DataFrame, *, x: str, y: str, steps: bool = False, columns:
 def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "free_x") -> p9.ggplot:
     """For each `name`, the median `q50` within `q05` to `q95`, by `series` and `panel` if there are any."""
     facets, rows = _panels(table, columns, scales)
-    shown = table.assign(name=in_order(table["name"], reverse=True))
-    shown = _ordered(shown)
+    shown = table.assign(name=_labels(table["name"], reverse=True))
+    shown = _ordered(shown, columns)
     count = table["series"].nunique() if "series" in table else 1
     rank = shown["series"].cat.codes if "series" in table else 0
     shown["at"] = shown["name"].cat.codes - 0.7 * (rank - (count - 1) / 2) / count
@@ -127,7 +154,8 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
         + p9.geom_point(p9.aes(x="q50"), size=1.8, **colour)
         + p9.scale_y_continuous(breaks=range(len(names)), labels=names, limits=(-0.5, len(names) - 0.5))
     )
-    height = 1.3 + rows * (0.4 + len(names) * (0.14 + 0.07 * count))
+    tallest = max(name.count("\n") + 1 for name in names)
+    height = 1.0 + rows * (0.4 + len(names) * (0.14 * tallest + 0.07 * count))
     return plot + [
         facets,
         *([] if colour else _colours(table)),
@@ -177,27 +205,33 @@ def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot
             smooth = gaussian_filter1d(counts, 6 if is_broad else 1.5)
             parts.append(pd.DataFrame({"panel": name, "series": group, "x": (edges[1:] + edges[:-1]) / 2, "y": smooth}))
     table = pd.concat(parts, ignore_index=True)
+    table["panel"] = table["panel"].map(name_words)
     facets, rows = _panels(table, columns, "free")
-    shown = _ordered(table)
+    shown = _ordered(table, columns)
     plot = p9.ggplot(shown, p9.aes("x", "y", color="series")) + p9.geom_line(size=0.6) + facets
     plot += [p9.scale_y_continuous(breaks=[]), p9.scale_x_continuous(breaks=_few_breaks), *_colours(table)]
     return (
         plot
         + p9.labs(x="Value", y="Density")
-        + look(1 + 1.35 * rows, panel_spacing_x=0.02, strip_text=p9.element_text(size=8))
+        + look(1 + 1.45 * rows, panel_spacing_x=0.03, strip_text=p9.element_text(size=8))
     )
 
 
 def _few_breaks(limits: tuple[float, float]) -> list[float]:
-    return [value for value in MaxNLocator(4).tick_values(*limits) if limits[0] <= value <= limits[1]]
+    """None so near an end that its label would reach the next panel's."""
+    margin = 0.04 * (limits[1] - limits[0])
+    values = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(limits[0] + margin, limits[1] - margin)
+    return [value for value in values if limits[0] + margin <= value <= limits[1] - margin]
 
 
 @with_literal_names
 def traces(draws: pd.DataFrame) -> p9.ggplot:
     """From draws indexed by chain and draw."""
     every = max(1, len(draws) // 1600)
-    shown = draws.iloc[::every].rename_axis(columns="panel").stack().reset_index(name="value")
-    shown = shown.assign(panel=in_order(shown["panel"]), series=in_order("chain " + (shown["chain"] + 1).astype(str)))
+    shown = (
+        draws.iloc[::every].rename(columns=name_words).rename_axis(columns="panel").stack().reset_index(name="value")
+    )
+    shown = _ordered(shown.assign(series="chain " + (shown["chain"] + 1).astype(str)), 3)
     facets, rows = _panels(shown, 3)
     plot = p9.ggplot(shown, p9.aes("draw", "value", color="series")) + p9.geom_line(size=0.2, alpha=0.7) + facets
     return plot + [
@@ -210,7 +244,7 @@ def traces(draws: pd.DataFrame) -> p9.ggplot:
 @with_literal_names
 def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
     """`value`, from -1 to 1, by `series` and `other`."""
-    shown = table.assign(series=in_order(table["series"]), other=in_order(table["other"], reverse=True))
+    shown = table.assign(series=_labels(table["series"]), other=_labels(table["other"], reverse=True))
     plot = p9.ggplot(shown, p9.aes("series", "other", fill="value")) + p9.geom_tile(color="white")
     plot += p9.scale_fill_cmap("RdBu", limits=(-1, 1), name=legend)
     upright = p9.element_text(rotation=90)
@@ -228,7 +262,7 @@ def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
 def clouds(draws: pd.DataFrame, marks: pd.DataFrame, *, x: str, y: str, columns: int = 2) -> p9.ggplot:
     """Draws of (x, y) in grey with their 90% ellipse, and `marks` by `series` on top."""
     facets, rows = _panels(draws, columns, "fixed")
-    shown, marked = _ordered(draws), _ordered(marks)
+    shown, marked = _ordered(draws, columns), _ordered(marks, columns)
     plot = p9.ggplot(shown, p9.aes("x", "y")) + p9.geom_point(color=GREY, alpha=0.3, size=1.2, stroke=0)
     plot += p9.stat_ellipse(type="norm", level=0.9, color=GREY)
     plot += [p9.geom_point(p9.aes(color="series", shape="series"), marked, size=3), facets]

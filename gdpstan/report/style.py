@@ -24,6 +24,8 @@ BLUE, ORANGE, GREEN, PINK, RED, SKY, GREY = (
 )
 GROWTH = "Growth, % at an annual rate"
 SIMULATED = "Simulated data"
+WIDTH, MAIN_SIZE = 8.4, (6.6, 3.2)  # In inches. The main plot is shown smaller, so its text must be larger.
+_DPI = 110
 
 
 def palette(count: int, *, without_blue: bool = False) -> list[str]:
@@ -35,12 +37,14 @@ def palette(count: int, *, without_blue: bool = False) -> list[str]:
 def look(height: float = 3.6, **settings: object) -> p9.theme:
     return p9.theme_minimal(base_size=10) + p9.theme(
         **{
-            "figure_size": (8.4, height),
+            "figure_size": (WIDTH, height),
             "legend_position": "top",
             "legend_title": p9.element_blank(),
+            "legend_box_spacing": 0.008,
             "panel_grid_minor": p9.element_blank(),
             "plot_background": p9.element_rect(fill="white", color="white"),
             "plot_title": p9.element_text(ha="left", size=11, weight="bold"),
+            "plot_caption": p9.element_text(color="#555555"),
         }
         | settings
     )
@@ -55,7 +59,7 @@ def years(labels: Iterable[str]) -> np.ndarray:
 def year_axis() -> p9.scale_x_continuous:
     def breaks(limits: tuple[float, float]) -> np.ndarray:
         steps = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 5000)
-        step = next(step for step in steps if (limits[1] - limits[0]) / step <= 9)
+        step = next(step for step in steps if (limits[1] - limits[0]) / step <= 8)
         return np.arange(np.ceil(limits[0] / step) * step, limits[1], step)
 
     def labels(values: Iterable[float]) -> list[str]:
@@ -72,10 +76,14 @@ def in_order(values: Iterable, *, reverse: bool = False) -> pd.Categorical:
 
 
 def save_figure(plot: p9.ggplot, path: Path) -> None:
+    dpi = max(_DPI, round(_DPI * WIDTH / plot.theme.getp("figure_size")[0]))
     # Without parse_math, a name with dollar signs stays text.
     with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About dropped missing values and glyphs that the font lacks.
-        plot.save(path, dpi=110, verbose=False, limitsize=False, pil_kwargs={"compress_level": 1})
+        plot.save(path, dpi=dpi, verbose=False, limitsize=False, pil_kwargs={"compress_level": 1})
     with Image.open(path) as image:
         small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    colours = np.array(small.getpalette()).reshape(-1, 3)
+    colours[colours.min(axis=1) > 251] = 255  # Averaging leaves the background a visible shade off white.
+    small.putpalette(colours.ravel().tolist())
     small.save(path)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gdpstan.data.rows import Row
+from gdpstan.report.words import release_words
 
 # From pandas 3.1 on, exact reading is the default and the option is deprecated.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
@@ -37,7 +38,8 @@ def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
 def by_measure(table: pd.DataFrame) -> pd.DataFrame:
     """For a chart: the rows named in `series` become a `panel` for each measure, with its releases as series."""
     rows = [Row.parse(name) for name in table["series"]]
-    return table.assign(panel=[row.measure for row in rows], series=[row.release for row in rows])
+    releases = [row.release and release_words(row.release) for row in rows]
+    return table.assign(panel=[row.measure for row in rows], series=releases)
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -54,29 +56,40 @@ def read_table(path: Path) -> pd.DataFrame:
     return _map_text(table, _unguard)
 
 
-def _cell_text(value: Any, column: str, row: str) -> str:
+def _cell_text(value: Any, column: str, row: str, usual: int) -> str:
     if pd.isna(value) or not isinstance(value, float):
         return "" if pd.isna(value) else str(value)
     is_fine = column == "rhat" or column.endswith("_p") or row.startswith("rho[")  # Those may be 0.998.
-    decimals = 0 if _EFFECTIVE_DRAWS.fullmatch(column) or abs(value) >= 1000 else 3 if is_fine else 2
+    decimals = 0 if _EFFECTIVE_DRAWS.fullmatch(column) or abs(value) >= 1000 else 3 if is_fine else usual
     return f"{value:z.{decimals}f}"
 
 
-def rounded(table: pd.DataFrame) -> pd.DataFrame:
+def rounded(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
     """Every cell as text, with as many decimals as a reader needs."""
     rows = table.get("parameter", [""] * len(table))
     columns = [
-        [_cell_text(value, str(name), str(row)) for value, row in zip(column, rows, strict=True)]
+        [_cell_text(value, str(name), str(row), decimals) for value, row in zip(column, rows, strict=True)]
         for name, column in table.items()
     ]
     return pd.DataFrame(dict(enumerate(columns))).set_axis(table.columns, axis="columns")
 
 
-def as_text(table: pd.DataFrame) -> str:
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def aligned(columns: list[list[str]], are_numbers: list[bool]) -> str:
     """Text to the left, numbers to the right."""
-    table, columns = table.dropna(axis="columns", how="all"), []
-    for (name, cells), kind in zip(rounded(table).items(), table.dtypes, strict=True):
-        texts = [_CONTROL.sub(lambda found: repr(found[0])[1:-1], text) for text in (str(name), *cells)]
-        justify = str.rjust if kind.kind in "fiu" else str.ljust
-        columns.append([justify(text, max(map(len, texts))) for text in texts])
-    return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True))
+    padded = []
+    for column, is_number in zip(columns, are_numbers, strict=True):
+        texts = list(map(printable, column))
+        width = max(map(len, texts))
+        padded.append([text.rjust(width) if is_number else text.ljust(width) for text in texts])
+    return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Under the table's own column names."""
+    table = table.dropna(axis="columns", how="all")
+    columns = [[str(name), *cells] for name, cells in rounded(table).items()]
+    return aligned(columns, [kind.kind in "fiu" for kind in table.dtypes])

@@ -8,7 +8,11 @@ from gdpstan.report.presentation import Presentation
 
 
 def _sectors(table: pd.DataFrame) -> Section:
-    return Section("Sectors", figures=charts.levels_and_growth(table, "series", "sector", "True index", 1))
+    return Section(
+        "Sectors",
+        "Each sector's true index, and its growth.",
+        figures=charts.levels_and_growth(table, "series", "sector", "True index", 1),
+    )
 
 
 def _uncertainty_sources(table: pd.DataFrame) -> Section:
@@ -23,16 +27,20 @@ def _uncertainty_sources(table: pd.DataFrame) -> Section:
 
 def _prior_influence(table: pd.DataFrame) -> Section:
     text = (
-        "prior_weight is the share of the prior's variance, in the log of the sd, that is left after the data. "
+        "The prior's weight is the share of its variance, in the log of an error's size, that the data leave. "
         "The data decide only through the model, which counts any swing that soon reverses as error, a bad "
         "harvest included. If you know better, state a margin and tighten its spread, or fix it."
     )
-    return Section("What decided the size of the errors", text, table=table)
+    return Section(
+        "What decided the size of the errors", text, table=table, headings={"prior_weight": "Prior's weight"}
+    )
 
 
 PRESENTATION = Presentation(
     {"sectors": _sectors, "uncertainty_sources": _uncertainty_sources, "prior_influence": _prior_influence},
-    summary_tables={"prior_influence": "What decided the size of the errors"},
+    method="Each sector's recorded index is its true one plus an error. The true indices are added with benchmark "
+    "shares, which are uncertain too. GDP is 100 in the base period, so the band closes there.",
+    summary_tables=["prior_influence"],
     level_axis="Index, base period = 100",
     level_heading="True GDP, base period = 100",
     measures_are_of_gdp=False,

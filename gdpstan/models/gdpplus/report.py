@@ -8,7 +8,11 @@ from gdpstan.report.presentation import Presentation
 
 def _convex_combination(table: pd.DataFrame) -> Section:
     text = "The fixed weights on each period's own measures that come closest to the estimate, by least squares."
-    return Section("Closest convex combination", text, table=table)
+    return Section("The closest weighted average", text, table=table)
 
 
-PRESENTATION = Presentation({"convex_combination": _convex_combination})
+PRESENTATION = Presentation(
+    {"convex_combination": _convex_combination},
+    method="Each measure's growth is the truth plus an error. True growth is persistent and the errors are not, so the "
+    "model weighs the measures against each other and against the neighbouring periods.",
+)

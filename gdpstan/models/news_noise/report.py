@@ -11,7 +11,7 @@ def _revision_split(table: pd.DataFrame) -> Section:
     table = table.rename(columns={"series": "panel"})
     parts = table.melt(["panel", "period"], ["news", "noise"], var_name="series")
     chart = charts.bars(parts, y="Revision, percentage points", total=table.rename(columns={"revision": "value"}))
-    text = "Each period's revision from the first release to the last (points). The split leans on the prior."
+    text = "Each period's revision from the first release to the last is a white point. Its split leans on the prior."
     return Section("News and noise in revisions", text, {"revision_split": chart})
 
 
@@ -20,10 +20,14 @@ def _news_shares(table: pd.DataFrame) -> Section:
         table.rename(columns={"series": "name", "part": "series"}), x="Share of the variance of revisions"
     )
     text = (
-        "These shares, the split above and the news[...] and noise[...] parameters lean on the prior: quite "
-        "different values fit the data equally well. True growth, mu, rho and the gains are not affected by that."
+        "These shares, the split above and the parameters of news and noise lean on the prior: quite "
+        "different values fit the data equally well. True growth, its mean and persistence, and the gains do not."
     )
     return Section("News and noise shares", text, {"news_shares": chart}, table[["series", "part", *BAND]])
 
 
-PRESENTATION = Presentation({"revision_split": _revision_split, "news_shares": _news_shares})
+PRESENTATION = Presentation(
+    {"revision_split": _revision_split, "news_shares": _news_shares},
+    method="Each release lacks the news that comes after it, and has noise of its own. The model learns how much of "
+    "each there is from the revisions, and weighs every release of every measure accordingly.",
+)

@@ -26,11 +26,13 @@ def _version_dynamics(table: pd.DataFrame) -> Section:
 
 
 def _release_errors(table: pd.DataFrame) -> Section:
-    chart = charts.intervals(table.rename(columns={"series": "name", "quantity": "panel"}), x="Median and 90% interval")
+    shown = table.assign(panel=table["quantity"].replace({"sd": "standard deviation"}))
+    chart = charts.intervals(shown.rename(columns={"series": "name"}), x="Median and 90% interval", columns=2)
     text = (
-        "The sd of each release's error, in percent of the level, and its persistence. A row named by a month is "
-        "that version's comprehensive revision. These sizes, and with them the path, lean on the scale of the "
-        "error_cov prior: compare with a fit at a smaller one."
+        "The size of each release's error, in percent of the level, and its persistence. These, and with them the "
+        "path, lean on the prior for the errors. The default, shrinkage, pulls them towards errors of one size that "
+        "are unrelated and short-lived; diffuse leaves them freer; paper-moments is centred on the paper's results. "
+        "To see how much it matters, fit again with another --priors and compare."
     )
     return Section("Errors by release", text, {"release_errors": chart})
 
@@ -51,6 +53,9 @@ PRESENTATION = Presentation(
         "release_errors": _release_errors,
         "error_correlations": _error_correlations,
     },
+    method="Each benchmark revision starts a new version of the true level. Every release of every measure is that "
+    "level plus an error that dies out, so the measures cannot drift apart. The answer is for the newest version.",
+    first_default_priors="diffuse",
     level_axis="Level, in the newest version's units",
-    release_units="100 x log levels",
+    release_units="100 × log levels",
 )

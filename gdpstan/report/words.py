@@ -1,0 +1,110 @@
+"""The names that files use, and plain numbers, as a reader would say them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from gdpstan.data.rows import Row
+
+_RELEASES = {
+    r"(?:early)?(\d+)": r"month \1",
+    r"annual(\d+)": r"annual update \1",
+    r"(\d{4}-\d\d)": r"\1 benchmark",
+    r"first": "first release",
+}
+_PARAMETERS = {
+    "mu": "Mean growth",
+    "rho": "Persistence of growth",
+    "var[truth]": "Variance of true shocks",
+    "news[first]": "News in the first releases",
+    "volatile_sd": "Size of volatile shocks",
+}
+_FAMILIES = {
+    "mu": "Mean",
+    "rho": "Persistence",
+    "var": "Error variance",
+    "cov": "Covariance",
+    "corr": "Correlation",
+    "sd": "Size of shocks",
+    "shock_sd": "Size of true shocks",
+    "error_sd": "Size of errors",
+    "news": "News",
+    "noise": "Noise",
+    "intercept": "Intercept",
+    "loading": "Loading",
+}
+_OF_PAIRS = ("cov", "corr", "news", "noise")
+SAMPLERS = {
+    "hmc": "Hamiltonian Monte Carlo",
+    "gibbs": "Gibbs sampling",
+    "metropolis": "Random-walk Metropolis",
+    "mle": "Maximum likelihood",
+}
+
+
+def _release(release: str | None) -> str | None:
+    found = (match.expand(words) for code, words in _RELEASES.items() if (match := re.fullmatch(code, release or "")))
+    return next(found, None)
+
+
+def release_words(release: str) -> str:
+    return _release(release) or release
+
+
+def row_words(name: str) -> str:
+    """`gdp (month 3)` for a release. Any other name stays as it is."""
+    row = Row.parse(name)
+    return f"{row.measure} ({release})" if (release := _release(row.release)) else name
+
+
+def name_words(name: str) -> str:
+    """For a parameter or a row."""
+    family, _, subject = name.removesuffix("]").partition("[")
+    if name in _PARAMETERS or family not in _FAMILIES or not subject:
+        return _PARAMETERS.get(name) or row_words(name)
+    subjects = subject.split(",") if family in _OF_PAIRS and subject.count(",") == 1 else [subject]
+    return f"{_FAMILIES[family]}: {listing(map(row_words, subjects))}"
+
+
+def listing(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def spans(written: list[str]) -> str:
+    return listing(span.replace(":", " to ") for span in written) if written else ""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def percent(share: float) -> str:
+    return "" if pd.isna(share) else f"{share:z.0%}"
+
+
+def chance(probability: float, under: str = "<", over: str = ">") -> str:
+    """Draws never show that something is impossible, or certain."""
+    return f"{under}1%" if probability < 0.01 else f"{over}99%" if probability > 0.99 else percent(probability)
+
+
+def value_words(value: Any) -> str:
+    """For an option, which may hold the contents of a file."""
+    if isinstance(value, Mapping):
+        given = {name: value_words(own) for name, own in value.items() if name != "format"}
+        return "; ".join(
+            f"{name} ({own})" if isinstance(value[name], Mapping) else f"{name}: {own}"
+            for name, own in given.items()
+            if own
+        )
+    if isinstance(value, list | tuple):
+        return ("\n" if any(isinstance(item, Mapping) for item in value) else ", ").join(map(value_words, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

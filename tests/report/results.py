@@ -1,0 +1,48 @@
+"""A result of every kind, made with hardly any sampling. The data are simulated."""
+
+from functools import cache
+from pathlib import Path
+from unittest.mock import patch
+
+from helpers import BRIEF
+from PIL import Image
+
+import gdpstan
+from gdpstan.analysis.real_time import BacktestDetails
+from gdpstan.report.backtest_page import backtest_page
+from gdpstan.report.style import save_figure
+
+FORMAT_1 = Path(__file__).parents[1] / "format_1"
+MODELS = ("gdpplus", "news-noise", "solera", "components")
+KINDS = (*MODELS, "update", "comparison", "backtest", "revisions")
+
+
+@cache
+def released(model):
+    return gdpstan.load(FORMAT_1 / model)
+
+
+@cache
+def result(kind):
+    vintages = gdpstan.simulate("solera", periods=24).data
+    earlier = sorted(vintages["vintage"].unique())[-7]
+    if kind == "update":
+        return gdpstan.update(gdpstan.fit("gdpplus", vintages, as_of=earlier, **BRIEF), vintages, forecast=1)
+    if kind == "comparison":
+        return gdpstan.compare(FORMAT_1 / "gdpplus", FORMAT_1 / "solera")
+    if kind == "backtest":
+        return gdpstan.backtest("gdpplus", vintages, first_vintage=earlier, step=3, **BRIEF)
+    return gdpstan.revisions(FORMAT_1 / "news-noise.csv") if kind == "revisions" else released(kind)
+
+
+def _blank(plot, path):
+    Image.new("1", [round(140 * inches) for inches in plot.theme.getp("figure_size")]).save(path)
+
+
+def write_page(kind, folder, *, drawn):
+    """Unless they are drawn, the figures are blanks of the right shape."""
+    found = result(kind)
+    page = backtest_page(BacktestDetails(**found.info), found.tables) if kind == "backtest" else found._page()
+    with patch("gdpstan.report.page.save_figure", save_figure if drawn else _blank):
+        page.write(folder)
+    return folder / "report.html"
