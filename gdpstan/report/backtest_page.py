@@ -56,12 +56,11 @@ def _latest(tables: Tables) -> pd.DataFrame:
 
 
 def _convergence(details: BacktestDetails) -> Verdict:
-    fits = words.counted(len(details.refits), "fit")
     if not details.unmixed:
         return Verdict("Sampler", "Diagnostics passed: the sampler converged in every fit.")
     return Verdict(
         "Sampler",
-        f"Diagnostics FAILED for {len(details.unmixed)} of {fits}, so do not rely on these numbers yet.",
+        "Diagnostics FAILED, so do not rely on these numbers yet.",
         [f"The sampler has not converged at {words.listing(details.unmixed)}. Raise --draws or --adapt-delta."],
     )
 
@@ -74,7 +73,7 @@ def _later_revisions(tables: Tables) -> Iterator[Section]:
 
 def _coverage(tables: Tables) -> Iterator[Section]:
     if "coverage" in tables:
-        text = "How often the last prediction of something held its outcome."
+        text = "How often an outcome fell inside the intervals of the last prediction before it."
         yield Section("Did the intervals hold?", text, table=tables["coverage"])
 
 

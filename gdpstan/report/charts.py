@@ -12,7 +12,7 @@ from gdpstan.report.literal_names import with_literal_names
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
 from gdpstan.report.words import name_words, row_words
 
-_LINE, _LEGEND_LINE, _KEY = 92, 80, 7  # In characters: across the panels, across a legend, and a key in it.
+_LINE, _LEGEND_LINE, _KEY = 92, 88, 6  # In characters: across the panels, across a legend, and a key in it.
 _LONGEST_NAME = 34
 
 
@@ -55,9 +55,12 @@ def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: boo
 
 
 def _legend_rows(table: pd.DataFrame) -> int:
-    names = _labels(table["series"].unique()).categories
-    longest = max((len(line) for name in names for line in name.splitlines()), default=0)
-    return -(-len(names) // (_LEGEND_LINE // (longest + _KEY) or 1))
+    """The fewest in which it fits across the figure. A legend fills its columns first."""
+    widths = [_KEY + max(map(len, name.split("\n"))) for name in _labels(table["series"].unique()).categories]
+    for rows in range(1, len(widths)):
+        if sum(max(widths[i : i + rows]) for i in range(0, len(widths), rows)) <= _LEGEND_LINE:
+            return rows
+    return len(widths)
 
 
 @with_literal_names
@@ -120,10 +123,16 @@ def vintage_lines(table: pd.DataFrame, *, y: str = GROWTH) -> p9.ggplot:
     """`value` through time, one line for each `vintage`."""
     facets, rows = _panels(table, 1)
     shown = _timed(table, "period").assign(known=years(table["vintage"]))
-    plot = p9.ggplot(shown, p9.aes("time", "value", color="known", group="vintage")) + p9.geom_line(size=0.4)
-    scale = p9.scale_color_cmap("viridis", name="Vintage", labels=lambda values: [f"{value:g}" for value in values])
+    plot = p9.ggplot(shown, p9.aes("time", "value", color="known", group="vintage")) + p9.geom_line(size=0.5)
+    scale = p9.scale_color_cmap("viridis_r", name="Vintage", labels=_months)
     style = look(1.8 + 1.8 * rows, legend_position="right", legend_title=p9.element_text())
     return plot + [facets, scale, year_axis(), p9.labs(x="Period", y=y), style]
+
+
+def _months(times: Iterable[float]) -> list[str]:
+    months = [divmod(round(12 * time), 12) for time in times]
+    has_months = any(month for _, month in months)
+    return [f"{year}-{month + 1:02}" if has_months else str(year) for year, month in months]
 
 
 @with_literal_names
@@ -213,7 +222,7 @@ def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot
     return (
         plot
         + p9.labs(x="Value", y="Density")
-        + look(1 + 1.45 * rows, panel_spacing_x=0.03, strip_text=p9.element_text(size=8))
+        + look(1 + 1.45 * rows, panel_spacing_x=0.03, panel_spacing_y=0.018, strip_text=p9.element_text(size=8))
     )
 
 

@@ -49,7 +49,11 @@ def columns(table: pd.DataFrame, headings: dict[str, str], decimals: int = 2) ->
         if low in found and high in found:
             ends = zip(found[low].cells, found.pop(high).cells, strict=True)
             found[low] = Column(heading, [" to ".join(filter(None, pair)) for pair in ends], True)
-    return [Column(headings.get(name, one.heading), one.cells, one.is_number) for name, one in found.items()]
+    return [
+        Column(headings.get(name, one.heading), one.cells, one.is_number)
+        for name, one in found.items()
+        if any(one.cells)
+    ]
 
 
 def _column(name: str, values: pd.Series, cells: list[str]) -> Column:

@@ -95,10 +95,12 @@ def _changes(tables: CommonTables) -> list[Section]:
 def _gains(tables: CommonTables) -> Iterator[Section]:
     if tables.gains is not None:
         gains = tables.gains.assign(when=tables.gains["sample"].replace(_SAMPLES))
-        shown = gains.rename(columns={"series": "name", "when": "series"})
+        apart = ["when"] * (gains["when"].nunique() > 1)
+        table = gains[["series", *apart, *BAND]]
+        shown = table.rename(columns={"series": "name", "when": "series"})
         chart = charts.intervals(shown, x="Kalman gain: median and 90% interval")
         text = "How far a surprise of one point in each number moves the estimate of its period: the Kalman gain."
-        yield Section("How much each number counts", text, {"gains": chart}, gains[["series", "when", *BAND]])
+        yield Section("How much each number counts", text, {"gains": chart}, table)
 
 
 def _weights(tables: CommonTables) -> Iterator[Section]:

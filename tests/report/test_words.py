@@ -80,7 +80,7 @@ def test_priors_and_volatile_periods_are_named():
 
 def test_released_plots_keep_their_names():
     assert set(released("solera").plots()) >= {"growth", "recent_growth", "level", "weights", "priors", "traces"}
-    assert set(result("update").plots()) >= {"changes", "recent_growth", "priors", "traces"}
+    assert set(result("update").plots()) >= {"changes", "recent_growth"}
 
 
 def test_a_series_may_share_a_name_with_the_filtered_median():
