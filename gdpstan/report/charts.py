@@ -1,5 +1,6 @@
 """The kinds of chart that reports and replications are made of."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 
@@ -16,11 +17,18 @@ _LINE, _LEGEND_LINE, _KEY = 92, 88, 6  # In characters: across the panels, acros
 _LONGEST_NAME = 34
 
 
+def _wrapped(label: str, width: int) -> str:
+    """A release in brackets stays on one line."""
+    if len(label) <= width:
+        return label
+    joined = re.sub(r"\(.{,20}?\)", lambda found: found[0].replace(" ", "\xa0"), label)
+    return textwrap.fill(joined, width, break_on_hyphens=False)
+
+
 def _labels(names: Iterable, width: int = _LONGEST_NAME, *, reverse: bool = False) -> pd.Categorical:
     """In order of appearance, with releases in words and long names on several lines."""
     ordered = in_order(names, reverse=reverse)
-    labels = [row_words(name) for name in ordered.categories]
-    labels = [label if len(label) <= width else textwrap.fill(label, width) for label in labels]
+    labels = [_wrapped(row_words(name), width) for name in ordered.categories]
     return ordered.rename_categories(labels) if len(set(labels)) == len(labels) else ordered
 
 
@@ -169,7 +177,7 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
         facets,
         *([] if colour else _colours(table)),
         p9.labs(x=x, y=""),
-        look(height, panel_spacing_x=0.025),
+        look(height, panel_spacing_x=0.035),
     ]
 
 

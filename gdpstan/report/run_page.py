@@ -17,7 +17,7 @@ _RECENT, _TABULATED = 24, 8
 _TRACED = 6
 _CONTRIBUTORS = 6
 _FILTERED = "filtered median"
-_SAMPLES = {"balanced": "every release is in", "ragged edge": "only first releases are in"}
+_SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measure is first out"}
 
 
 def run_page(run: Results, own: Presentation) -> Page:
