@@ -1,0 +1,95 @@
+"""The models that are calibrated, and data sets simulated from their priors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import gdpstan
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import QUARTERLY
+from gdpstan.data.rows import Row
+from gdpstan.models.contract import Model
+from gdpstan.models.design import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
+from gdpstan.models.solera.model import Solera
+from gdpstan.models.solera.options import SoleraOptions
+from gdpstan.statespace.form import Draws
+from gdpstan.workflow.fitting import read_request
+
+_SOLERA_PERIODS = 12
+
+
+def _from_example(name: str, periods: int, measures: int, **options: Any) -> Model:
+    example = gdpstan.simulate(name, periods=periods, measures=measures)
+    return read_request(name, example.data, example.options | {"volatile": "none"} | options, 0).model([])
+
+
+def _tiny_solera(rows: list[str], versions: list[str]) -> Model:
+    """Smaller than `simulate` allows. The first half of each early row measures the oldest version."""
+    values, version = np.full((_SOLERA_PERIODS, len(rows)), 950.0), np.zeros((_SOLERA_PERIODS, len(rows)), int)
+    is_early = np.array(["early" in row for row in rows])
+    version[: _SOLERA_PERIODS // 2, is_early] = len(versions) - 1
+    values[-3:, ~is_early] = np.nan
+    panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(map(Row.parse, rows)), values, version, versions=versions)
+    return Solera(panel, SoleraOptions(volatile="none"))
+
+
+CASES: dict[str, Callable[[], Model]] = {
+    "block": partial(_from_example, "gdpplus", 30, 2),
+    "volatile": partial(_from_example, "gdpplus", 30, 2, volatile="1992"),
+    "zeta": partial(_from_example, "gdpplus", 30, 2, variant="zeta"),
+    "three-equation": partial(_from_example, "gdpplus", 30, 3, indicator="output"),
+    "news-noise-one": partial(_from_example, "news-noise", FEWEST_PERIODS, 1, releases="1,3"),
+    "news-noise-two": partial(_from_example, "news-noise", FEWEST_PERIODS, 2, releases="3,12"),
+    "components": partial(_from_example, "components", FEWEST_PERIODS, 2),
+    "solera": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@annual1"], ["1991-08", "1990-02"]),
+    "solera-mirror": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@early3"], ["1990-02"]),
+}
+
+
+@cache
+def template(case: str) -> Model:
+    """A pattern of observations, with the default priors for one fixed example."""
+    return CASES[case]()
+
+
+@dataclass(frozen=True)
+class DataSet:
+    model: Model  # Of the simulated data.
+    truth: Draws  # One draw: the parameters and paths behind them.
+    seed: int
+
+
+def simulate(case: str, seed: int) -> DataSet:
+    """Priors and marked periods are the template's: if they followed the data, ranks would not be uniform."""
+    known, rng = template(case), np.random.default_rng([seed, *case.encode()])
+    truth = _prior_draw(known, rng)
+    panel, latent = simulate_panel(known, truth, rng)
+    model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
+    vars(model).update({name: getattr(known, name) for name in ("priors", "first_level") if hasattr(known, name)})
+    return DataSet(model, truth | known.paths(truth, latent, rng), seed)
+
+
+def _prior_draw(model: Model, rng: np.random.Generator) -> Draws:
+    """Whole draws are rejected, not omega alone: under zeta, truncating omega changes the prior of rho too."""
+    while True:
+        draw = model.draw_prior(rng, 1)
+        if "omega" not in draw or np.linalg.eigvalsh(draw["omega"]).min() > 0:
+            return draw
+
+
+def quantities(model: Model, draws: Draws) -> pd.DataFrame:
+    """By draw. The last two depend on the data, so a sampler that returned the prior would fail."""
+    measured = next(iter(model.measured_growth().values()))[model.first_growth :]
+    smoothers = model.smoothers({name: draws[name] for name in model.variables}, model.panel)
+    return pd.DataFrame(
+        model.named(draws)
+        | {
+            "last growth": draws["growth"][:, -1],
+            "misfit": np.sqrt(np.nanmean((draws["growth"] - measured) ** 2, axis=1)),
+            "log likelihood": np.concatenate([one.log_likelihood(model.panel.observed) for one in smoothers]),
+        }
+    )
