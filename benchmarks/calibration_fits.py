@@ -1,11 +1,11 @@
 """One short chain on one simulated data set, kept on disk as soon as it ends."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from gdpstan.statespace.form import Draws, count
 from gdpstan.workflow.sampling import Sampling, draw_posterior
 
 _HMC = Sampling("hmc", chains=1, warmup=150, draws=285, engine="cmdstan", quiet=True)
+GIBBS = Sampling("gibbs", chains=1, warmup=600, draws=304, thin=5, quiet=True)
+LONG_GIBBS = replace(GIBBS, thin=40)
 _TUNING_SWEEPS, _DRAWS_FROM_TRUTH = 60, 40
 _PATH_DRAWS = 19
 
@@ -81,8 +83,25 @@ def place(chain: Any, at: Draws) -> None:
 SAMPLERS: dict[str, Callable[[DataSet], Fit]] = {
     "hmc": partial(cold, _HMC),
     "gibbs-from-truth": gibbs_from_truth,
-    "gibbs-cold": partial(cold, Sampling("gibbs", chains=1, warmup=600, draws=304, thin=5, quiet=True)),
+    "gibbs-cold": partial(cold, GIBBS),
+    "gibbs-long": partial(cold, LONG_GIBBS),
 }
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Arrays by data set, then draw, and last by quantity or period."""
+
+    names: list[str]
+    truth: np.ndarray
+    draws: np.ndarray
+    true_growth: np.ndarray
+    growth: np.ndarray
+    divergences: np.ndarray
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit]) -> Self:
+        return cls(list(fits[0].draws), *(np.array([vars(fit)[name] for fit in fits]) for name in vars(fits[0])))
 
 
 def kept_fit(folder: Path, case: str, sampler: str, seed: int) -> Fit:

@@ -7,14 +7,11 @@ A case's chance of a false alarm is split evenly among all those tests.
 from functools import cache
 
 import numpy as np
-from arviz_stats.ecdf_utils import get_pointwise_confidence_band, simulate_confidence_bands
 from scipy import stats
 
 FALSE_ALARM = 0.01  # For one case, with all its quantities.
 KEPT = 19  # Draws, far enough apart to be nearly independent; ranks run from 0 to 19.
 VIEWS = {"rank": KEPT + 1, "distance": (KEPT + 1) // 2}  # And how many values each takes.
-SIMULATIONS = 50_000  # For the bands, whose tails are as thin as 1 in 3,000.
-_MOST_QUANTITIES = 40
 
 
 def thinned(draws: np.ndarray) -> np.ndarray:
@@ -36,26 +33,34 @@ def ecdf(found: np.ndarray, view: str) -> np.ndarray:
     return (values < np.arange(1, VIEWS[view])[:, None, None]).mean(axis=1)
 
 
-@cache
-def _pointwise_levels(data_sets: int, view: str, simulations: int) -> np.ndarray:
-    """For one quantity, for two and so on, since one simulation serves them all."""
-    levels = 1 - FALSE_ALARM / len(VIEWS) / np.arange(1, _MOST_QUANTITIES + 1)
-    return simulate_confidence_bands(data_sets, 1, points(view), levels, simulations, np.random.default_rng(0))
+def chance_inside(edges: np.ndarray, data_sets: int) -> float:
+    """That uniform ranks keep their running counts within these edges. Poisson counts, given their sum, are such."""
+    counts, bins = np.arange(data_sets + 1), edges.shape[1] + 1
+    in_one_bin, chances = stats.poisson.pmf(counts, data_sets / bins), np.eye(1, data_sets + 1)[0]
+    for low, high in edges.T:
+        chances = np.convolve(chances, in_one_bin)[: data_sets + 1] * ((low <= counts) & (counts <= high))
+    return chances @ in_one_bin[::-1] / stats.poisson.pmf(data_sets, data_sets)
 
 
 @cache
-def band(data_sets: int, quantities: int, view: str, simulations: int = SIMULATIONS) -> np.ndarray:
-    """The lower and upper edges of the simultaneous band (Säilynoja, Bürkner and Vehtari, 2022)."""
-    level = _pointwise_levels(data_sets, view, simulations)[quantities - 1]
-    return np.array(get_pointwise_confidence_band(level, data_sets, points(view)))
+def band(data_sets: int, quantities: int, view: str) -> np.ndarray:
+    """The lower and upper edges of the simultaneous band (Säilynoja, Bürkner and Vehtari, 2022).
+
+    It is the narrowest pointwise band that keeps the whole ECDF inside often enough. arviz-stats finds it by
+    simulation, which is slow and rough for tails of 1 in 3,000, and needs xarray.
+    """
+    allowed = FALSE_ALARM / len(VIEWS) / quantities
+    tails = np.geomspace(allowed, allowed / 50, 60)
+    candidates = (np.array(stats.binom.interval(1 - tail, data_sets, points(view))) for tail in tails)
+    return next(edges for edges in candidates if chance_inside(edges, data_sets) >= 1 - allowed) / data_sets
 
 
-def band_use(found: np.ndarray, simulations: int = SIMULATIONS) -> np.ndarray:
+def band_use(found: np.ndarray) -> np.ndarray:
     """By view and quantity: how far the ranks' ECDF goes towards its band's edge. Above 1 is a failure."""
     uses = []
     for view in VIEWS:
         expected = points(view)[:, None]
-        gap, (below, above) = ecdf(found, view) - expected, band(*found.shape, view, simulations)[..., None] - expected
+        gap, (below, above) = ecdf(found, view) - expected, band(*found.shape, view)[..., None] - expected
         uses.append(np.maximum(gap / below, gap / above).max(axis=0))
     return np.array(uses)
 

@@ -7,7 +7,6 @@ import sys
 import time
 
 import numpy as np
-import pandas as pd
 import psutil
 import pytest
 import references
@@ -15,11 +14,9 @@ from helpers import BRIEF, one, simulated_model, with_gaps
 from scipy import stats
 
 import gdpstan
-from benchmarks import calibration
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.models.gdpplus.metropolis import Metropolis
 from gdpstan.models.solera.sparse_rows import SparseRow
-from gdpstan.priors.families import Normal
 from gdpstan.processes import kill_tree
 
 ERAS = {
@@ -111,21 +108,6 @@ def test_compare_catches_a_wrong_prior_and_excuses_a_short_run():
     assert found.differences == ["the priors differ (rho)"]
 
     assert gdpstan.compare(hmc, gdpstan.fit("gdpplus", data, **BRIEF)).verdict == "not mixed"
-
-
-@pytest.mark.parametrize(("sampler", "replications"), [("hmc", 40), pytest.param("gibbs", 15, marks=pytest.mark.slow)])
-def test_calibration_slice(sampler, replications):
-    known = calibration.template("gdpplus")
-    assert calibration.is_calibrated(
-        pd.DataFrame(calibration.ranks(known, sampler, seed) for seed in range(replications))
-    )
-
-
-def test_calibration_catches_a_wrong_prior():
-    known, wrong = calibration.template("gdpplus"), {"rho": Normal(-0.9, 0.1)}
-    table = pd.DataFrame(calibration.ranks(known, "hmc", seed, wrong) for seed in range(20))
-    assert not calibration.is_calibrated(table)
-    assert calibration.uniformity(table)["rho"] < 1e-4
 
 
 @pytest.mark.parametrize("sampler", ["hmc", "gibbs"])
