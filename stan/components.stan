@@ -45,6 +45,7 @@ transformed data {
   int has_volatile = max(is_volatile);
   array[T] int counts = period_counts(T, period);
   array[N, 2] int terms;
+  array[0, 2] int no_links;
   int n_free = 0;
   array[S] int free_sd;
   for (i in 1:N) {
@@ -89,7 +90,7 @@ transformed parameters {
   }
   start_cov = sectors_and_errors(diag_matrix(square(shock_sd) ./ (1 - square(rho))),
                                  quad_form_diag(correlation, error_sd[sd_used[regime[1]]]));
-  log_likelihood = kalman_log_likelihood(value, counts, terms, regime, 0, persistence, intercept, shocks,
+  log_likelihood = kalman_log_likelihood(value, counts, terms, regime, no_links, persistence, intercept, shocks,
                                          start_mean, start_cov);
 }
 model {
@@ -104,7 +105,7 @@ model {
   }
 }
 generated quantities {
-  matrix[K, T] truth = states_rng(value, counts, terms, regime, 0, persistence, intercept, shocks,
+  matrix[K, T] truth = states_rng(value, counts, terms, regime, no_links, persistence, intercept, shocks,
                                   start_mean, start_cov)[1:K];
   array[B] vector[K] shares = stated_shares;
   vector[T] gdp;

@@ -7,6 +7,7 @@ functions {
 #include functions/patterns.stan
 #include functions/scalar_filter.stan
 #include functions/gdpplus_omega.stan
+#include functions/volatility.stan
 }
 data {
   int<lower=1> T;  // periods
@@ -24,6 +25,9 @@ data {
   array[T] int<lower=1, upper=R> regime;
   array[R] int<lower=0, upper=1> is_volatile;
   array[R] vector<lower=0>[M + 1] era_scale;          // known factors on the standard deviations
+  int<lower=0, upper=2> P;                            // paths of stochastic volatility
+  int<lower=1> S;                                     // spans, in each of which they are constant
+  array[R] int<lower=1, upper=S> span;
 
   vector[M + 1] typical_mean;                         // the sampler's units; not priors
   vector<lower=0>[M + 1] typical_sd;
@@ -34,6 +38,7 @@ data {
   vector[2] intercept_prior;
   vector[2] loading_prior;
   vector[2] volatile_prior;                           // lognormal: median and sd of the log
+  array[P] vector[2] volatility_prior;                // the same, for the sd of a path's steps
   array[M + 1] int<lower=0, upper=1> is_inverse_gamma;
   array[M + 1] vector[2] variance_prior;              // shape and scale, or a lognormal on the sd
   array[M + 1, M + 1] vector[2] covariance_prior;     // normal
@@ -71,12 +76,15 @@ parameters {
   vector<offset=typical_mean[M + 1], multiplier=typical_sd[M + 1]>[has_indicator] indicator_mean;
   vector<multiplier=typical_sd[M + 1] / typical_sd[1]>[has_indicator] loading;
   vector<lower=0>[has_volatile] volatile_sd;
+  vector<lower=0>[P] volatility_step;
+  matrix[P, S - 1] standard_steps;
 }
 transformed parameters {
   real rho;
   matrix[M + 1, M + 1] omega;
   vector[has_indicator] intercept;
   real log_jacobian;                                  // of the map to rho and omega's free entries
+  matrix[P, S] log_variance = log_variance_paths(standard_steps, volatility_step);
   real log_likelihood;
   {
     vector[M + 4] unpacked = unpack_coordinates(response, log_variances, noise_position, zeta_position,
@@ -88,10 +96,10 @@ transformed parameters {
     omega = patterned_covariance(pivots, has_zeta ? append_row(unpacked[3], slopes) : slopes, is_free, basis);
   }
   if (has_indicator) intercept[1] = indicator_mean[1] - loading[1] * mu;
-  log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime,
-                                         by_series(M, mu, indicator_mean), by_series(M, 1.0, loading),
-                                         rho, omega[1, 1] / (1 - square(rho)),
-                                         regime_omegas(omega, era_scale, is_volatile, volatile_sd));
+  log_likelihood = scalar_log_likelihood(
+    squares, lags, seen, starts, regime, by_series(M, mu, indicator_mean), by_series(M, 1.0, loading), rho,
+    variance_at_start(rho, omega[1, 1], log_variance),
+    regime_omegas(omega, era_scale, log_variance, span, is_volatile, volatile_sd));
 }
 model {
   target += log_likelihood;
@@ -103,11 +111,12 @@ model {
       target += normal_lpdf(loading[1] | loading_prior[1], loading_prior[2]);
     }
     if (has_volatile) target += lognormal_lpdf(volatile_sd[1] | log(volatile_prior[1]), volatile_prior[2]);
+    target += volatility_log_prior(standard_steps, volatility_step, volatility_prior);
   }
 }
 generated quantities {
-  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime,
-                                         by_series(M, mu, indicator_mean), by_series(M, 1.0, loading),
-                                         rho, omega[1, 1] / (1 - square(rho)),
-                                         regime_omegas(omega, era_scale, is_volatile, volatile_sd));
+  vector[T] truth = mu + scalar_path_rng(
+    y, seen, starts, regime, by_series(M, mu, indicator_mean), by_series(M, 1.0, loading), rho,
+    variance_at_start(rho, omega[1, 1], log_variance),
+    regime_omegas(omega, era_scale, log_variance, span, is_volatile, volatile_sd));
 }

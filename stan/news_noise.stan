@@ -6,6 +6,8 @@
 functions {
 #include functions/patterns.stan
 #include functions/scalar_filter.stan
+#include functions/news_noise_omega.stan
+#include functions/volatility.stan
 }
 data {
   int<lower=1> T;  // periods
@@ -24,8 +26,12 @@ data {
   array[n_own + n_shared] int<lower=1> entry_stage;
   array[n_own + n_shared] int<lower=1, upper=n_own> entry_shock;
 
-  int<lower=0, upper=1> has_volatile;
-  array[T] int<lower=1, upper=2> regime;          // 2 in volatile periods
+  int<lower=1> R;                                 // regimes
+  array[T] int<lower=1, upper=R> regime;
+  array[R] int<lower=0, upper=1> is_volatile;
+  int<lower=0, upper=2> P;                        // paths of stochastic volatility
+  int<lower=1> S;                                 // spans, in each of which they are constant
+  array[R] int<lower=1, upper=S> span;
 
   real typical_mean;                              // the sampler's units; not priors
   real<lower=0> typical_sd;
@@ -35,6 +41,7 @@ data {
   vector[2] rho_prior;
   array[2] vector[n_own + n_shared] entry_prior;
   vector[2] volatile_prior;                       // lognormal: median and sd of the log
+  array[P] vector[2] volatility_prior;            // the same, for the sd of a path's steps
 }
 transformed data {
   matrix[T, M] y = observed_values(T, M, period, series, value);
@@ -42,6 +49,7 @@ transformed data {
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
   array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
   matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
+  int has_volatile = max(is_volatile);
   int n_entries = n_own + n_shared;
   vector[M] ones = rep_vector(1, M);
 
@@ -62,26 +70,22 @@ parameters {
   vector<lower=0>[n_own] own;
   vector[n_shared] shared;
   vector<lower=0>[has_volatile] volatile_sd;
+  vector<lower=0>[P] volatility_step;
+  matrix[P, S - 1] standard_steps;
 }
 transformed parameters {
   vector[n_entries] entries = typical_sd * append_row(own, shared);
-  array[1 + has_volatile] matrix[M + 1, M + 1] omega;
+  matrix[P, S] log_variance = log_variance_paths(standard_steps, volatility_step);
+  matrix[M + 1, M + 1] omega;                     // the typical covariance of (shock to truth, errors)
   real log_likelihood;
   {
-    matrix[M + 1, n_own] impact = rep_matrix(0, M + 1, n_own);
-    for (p in 1:n_entries) {
-      for (i in 1:(M + 1)) {
-        if (effect[i, p] != 0) impact[i, entry_shock[p]] += effect[i, p] * entries[p];
-      }
-    }
-    omega[1] = tcrossprod(impact);
+    matrix[M + 1, n_own] impact = shock_impacts(effect, entries, entry_shock, n_own);
+    array[R] matrix[M + 1, M + 1] by_regime;
+    omega = tcrossprod(impact);
+    by_regime = news_noise_omegas(omega, impact, is_news, log_variance, span, is_volatile, volatile_sd);
+    log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
+                                           variance_at_start(rho, omega[1, 1], log_variance), by_regime);
   }
-  if (has_volatile) {
-    omega[2] = omega[1];
-    omega[2, 1, 1] += square(volatile_sd[1]);
-  }
-  log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
-                                         omega[1, 1, 1] / (1 - square(rho)), omega);
 }
 model {
   target += log_likelihood;
@@ -90,9 +94,12 @@ model {
     rho ~ normal(rho_prior[1], rho_prior[2]);
     volatile_sd ~ lognormal(log(volatile_prior[1]), volatile_prior[2]);
     target += normal_lupdf(entries | entry_prior[1], entry_prior[2]);
+    target += volatility_log_prior(standard_steps, volatility_step, volatility_prior);
   }
 }
 generated quantities {
-  vector[T] truth = mu + scalar_path_rng(y, seen, starts, regime, rep_vector(mu, M), ones, rho,
-                                         omega[1, 1, 1] / (1 - square(rho)), omega);
+  vector[T] truth = mu + scalar_path_rng(
+    y, seen, starts, regime, rep_vector(mu, M), ones, rho, variance_at_start(rho, omega[1, 1], log_variance),
+    news_noise_omegas(omega, shock_impacts(effect, entries, entry_shock, n_own), is_news, log_variance, span,
+                      is_volatile, volatile_sd));
 }

@@ -39,6 +39,8 @@ transformed data {
   int n = 2 * C + M;
   array[T] int counts = period_counts(T, period);
   array[N, 3] int terms;
+  array[C, 2] int links;                    // each level adds its growth
+  vector[C] ones = rep_vector(1, C);
   matrix[C + M, C + M] scale_factor = cholesky_decompose(wishart_scale[factor_order, factor_order]);
   int n_lower = 0;
   vector[C + M] diagonal_df;
@@ -53,6 +55,10 @@ transformed data {
     terms[i, 1] = version[i];
     terms[i, 2] = C + version[i];
     terms[i, 3] = 2 * C + series[i];
+  }
+  for (c in 1:C) {
+    links[c, 1] = c;
+    links[c, 2] = C + c;
   }
   for (b in 1:B) {
     n_lower += (block_size[b] * (block_size[b] - 1)) %/% 2;
@@ -79,7 +85,7 @@ transformed parameters {
     matrix[C + M, C + M] own_sigma = shock_covariance(own_diagonal, bartlett_lower, block_size, factor_order,
                                                       scale_factor);
     image_log_likelihood[i] = kalman_log_likelihood(
-      value, counts, terms, regime, C, append_row(rep_vector(1, C), own_rho), state_intercept(mu, own_rho),
+      value, counts, terms, regime, links, append_row(append_row(ones, own_rho), ones), state_intercept(mu, own_rho),
       state_shocks(C, own_sigma, volatile_sd), append_row(append_row(first_level, mu), rep_vector(0, M)),
       with_levels(C, first_level_variance, stationary_covariance(own_rho, own_sigma)));
     image_log_prior[i] = normal_lpdf(own_rho | rho_prior[1], rho_prior[2])
@@ -109,7 +115,7 @@ generated quantities {
                              scale_factor);
     log_likelihood = image_log_likelihood[image];
     states = states_rng(
-      value, counts, terms, regime, C, append_row(rep_vector(1, C), rho), state_intercept(mu, rho),
+      value, counts, terms, regime, links, append_row(append_row(ones, rho), ones), state_intercept(mu, rho),
       state_shocks(C, sigma, volatile_sd), append_row(append_row(first_level, mu), rep_vector(0, M)),
       with_levels(C, first_level_variance, stationary_covariance(rho, sigma)));
     truth = states[1:C] + states[(C + 1):(2 * C)];

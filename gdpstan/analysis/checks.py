@@ -15,6 +15,7 @@ from gdpstan.analysis.check_statistics import (
     coverage,
 )
 from gdpstan.analysis.gaps import find_gaps, simulated_numbers
+from gdpstan.data.panel import Panel
 from gdpstan.statespace.form import Draws, count
 from gdpstan.statespace.system import System
 
@@ -62,7 +63,7 @@ def check_table(model: System, draws: Draws, errors: pd.DataFrame) -> pd.DataFra
     """A check is flagged if it is further out than the furthest of all checks is in 95% of simulated data sets."""
     rng = np.random.default_rng(0)  # Not by --seed, which should not decide a flag.
     replicates = int(np.clip(10 * count(draws), _FEWEST_REPLICATES, _REPLICATES))
-    checks = _error_checks(errors, model.panel.frequency, replicates, rng) + _gap_checks(model, draws, replicates, rng)
+    checks = _error_checks(errors, model.panel, replicates, rng) + _gap_checks(model, draws, replicates, rng)
     rows = []
     if checks:
         furthest = np.max([check.distance(check.simulated) for check in checks], axis=0)
@@ -71,10 +72,8 @@ def check_table(model: System, draws: Draws, errors: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _error_checks(errors: pd.DataFrame, frequency: int, replicates: int, rng: np.random.Generator) -> list[Check]:
-    """Under the model a measure's errors are independent standard normals. Taking the measures to be independent of
-    each other too, and the parameters to be known, errs towards no flag."""
-    statistics = {
+def _of_errors(frequency: int) -> dict[str, Statistic]:
+    return {
         "autocorrelation": autocorrelation(1),
         **({"seasonal_autocorrelation": autocorrelation(frequency)} if frequency > 1 else {}),
         "variance_change": VARIANCE_BREAK,
@@ -82,11 +81,16 @@ def _error_checks(errors: pd.DataFrame, frequency: int, replicates: int, rng: np
         "coverage_50": coverage(0.5),
         "coverage_90": coverage(0.9),
     }
+
+
+def _error_checks(errors: pd.DataFrame, panel: Panel, replicates: int, rng: np.random.Generator) -> list[Check]:
+    """Under the model a measure's errors are independent standard normals. Taking the measures to be independent of
+    each other too, and the parameters to be known, errs towards no flag."""
     checks = []
     for measure, values in zip(errors, errors.to_numpy().T, strict=True):
-        positions = np.flatnonzero(~np.isnan(values))
-        sets = np.vstack([values[positions], rng.standard_normal((replicates, len(positions)))])
-        for name, statistic in statistics.items():
+        seen, step = np.flatnonzero(~np.isnan(values)), panel.step(measure)
+        sets, positions = np.vstack([values[seen], rng.standard_normal((replicates, len(seen)))]), seen // step
+        for name, statistic in _of_errors(panel.frequency // step).items():
             if statistic.has_enough(positions):
                 found = statistic.of(sets, positions)
                 checks.append(Check(name, measure, statistic, found[0], found[1:]))

@@ -8,6 +8,7 @@ from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
+from gdpstan.analysis.quarters import quarter_tables
 from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.system import System
@@ -34,10 +35,14 @@ def estimate_tables(
     answers = ask_smoother(model, draws, questions, ahead=ahead)
     if paths is None:
         in_sample = {name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers}
+        if "quarters" in answers:
+            in_sample["quarters"] = answers["quarters"][:, : len(model.panel.values) // 3]
         paths = {name: answers[name] for name in draws} | in_sample
     tables = path_tables(model, answers, paths) | outlook.tables(answers) | {"data": model.panel.table()}
+    if "quarters" in paths:
+        tables |= quarter_tables(model.panel, answers, paths)
     if checks:
         errors = one_step_errors(model, answers)
         tables["checks"] = check_table(model, draws, errors)
-        tables["one_step_errors"] = errors.rename_axis(columns="series").unstack().dropna().reset_index(name="value")
+        tables["one_step_errors"] = model.panel.stacked(dict(errors.items()))
     return tables | (changes.tables(answers) if changes else {}), paths

@@ -55,10 +55,11 @@ class Outlook:
         """From paths that run to the end of the forecast, with `cells` predicted."""
         tables, labels, ahead = {}, self.panel.labels, self.ahead
         if self.has_releases:
+            names = np.array(self.panel.names)[self.coming["row"]].tolist()
             releases = summarise(
                 paths["predicted"],
-                series=np.array(self.panel.names)[self.coming["row"]].tolist(),
-                period=np.array(labels)[self.coming["position"]].tolist(),
+                series=names,
+                period=self.panel.own_labels(self.coming["position"], names),
                 published=self.coming["published"].tolist(),
             )
             tables["next_releases"] = releases.assign(revision=releases["mean"] - releases["published"])

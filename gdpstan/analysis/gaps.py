@@ -21,7 +21,7 @@ class Gap:
 
     name: str
     is_revision: bool
-    positions: np.ndarray
+    positions: np.ndarray  # Counted in the rows' own periods.
     cells: np.ndarray  # The two rows' places among the observed numbers.
 
     @classmethod
@@ -33,7 +33,8 @@ class Gap:
             is_paired &= panel.version[:, row] == panel.version[:, other]
         first, second = panel.rows[row], panel.rows[other]
         cells = places[is_paired][:, [row, other]].T
-        return cls(f"{first} - {second}", first.measure == second.measure, np.flatnonzero(is_paired), cells)
+        positions = np.flatnonzero(is_paired) // panel.step(str(first))
+        return cls(f"{first} - {second}", first.measure == second.measure, positions, cells)
 
     def read(self, numbers: np.ndarray) -> np.ndarray:
         """From data sets by observed number, to data sets by period."""

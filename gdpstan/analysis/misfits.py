@@ -35,7 +35,7 @@ def misfits(model: System, tables: dict[str, pd.DataFrame]) -> list[str] | None:
 def _explain(model: System, row: Any, errors: pd.DataFrame) -> tuple[str, str]:
     if row.check.startswith(("gap_", "revision_")):
         return _of_gap(model, row)
-    return _of_errors(row, errors["value"][errors["series"] == row.series])
+    return _of_errors(model, row, errors["value"][errors["series"] == row.series])
 
 
 def _figures(row: Any, style: str = "z.2f") -> str:
@@ -54,11 +54,15 @@ def _break_in(values: pd.Series) -> tuple[str, str]:
     return f"{max(before, after) / min(before, after):.1f} times the variance {larger} as {smaller}", period
 
 
-def _of_errors(row: Any, errors: pd.Series) -> tuple[str, str]:
+def _for_a_break(model: System, period: str) -> str:
+    return f"try {'--stochastic-volatility, or ' * model.could_vary_variances}--start {period}"
+
+
+def _of_errors(model: System, row: Any, errors: pd.Series) -> tuple[str, str]:
     subject = f"The errors in predicting {row.series}"
     if row.check == "variance_change":
         change, period = _break_in(errors)
-        return f"{subject} have {change}", f"try --start {period}, or --volatile if the turbulence was brief"
+        return f"{subject} have {change}", f"{_for_a_break(model, period)}, or --volatile if the turbulence was brief"
     if row.check == "heavy_tails":
         period = errors.abs().idxmax()
         finding = f"{subject} have heavy tails, with the largest in {period} at {errors.abs().max():.1f} sds"
@@ -78,10 +82,10 @@ def _of_gap(model: System, row: Any) -> tuple[str, str]:
     gap = next(gap for gap in find_gaps(model) if gap.name == row.series)
     subject = f"The {'revision' if gap.is_revision else 'gap'} {row.series}"
     if row.check == "gap_variance_change":
-        values = pd.Series(gap.read(model.panel.observed[None])[0], np.array(model.panel.labels)[gap.positions])
+        values = pd.Series(gap.read(model.panel.observed[None])[0], model.panel.table()["period"][gap.cells[0]])
         change, period = _break_in(values)
         by_era = ", or margins by era in a --priors file" if model.takes_margins else ""
-        return f"{subject} has {change}", f"try --start {period}{by_era}"
+        return f"{subject} has {change}", f"{_for_a_break(model, period)}{by_era}"
     if row.check.endswith("size"):
         finding = f"{subject} is too {'large' if row.is_high else 'small'} (root mean square {_figures(row)})"
         same_units = "check that both have the same units and definition, or " * row.is_high

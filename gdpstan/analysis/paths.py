@@ -17,8 +17,10 @@ def growth_moments(model: System) -> Question:
     in_sample = slice(model.first_growth, len(model.panel.values))
 
     def ask(smoother: Smoother, batch: np.ndarray) -> Draws:
-        return {
-            "smoothed": smoother.growth(smoother.smoothed(model.panel.observed))[:, 0, in_sample],
+        states, quarter = smoother.smoothed(model.panel.observed), smoother.form.quarter
+        quarters = {} if quarter is None else {"smoothed_quarters": (states[in_sample][2::3, :, :, 0] @ quarter).T}
+        return quarters | {
+            "smoothed": smoother.growth(states)[:, 0, in_sample],
             "filtered": smoother.growth(smoother.filtered(model.panel.observed))[:, 0, in_sample],
             "filtered_variance": smoother.filtered_growth_variance[:, in_sample],
         }
@@ -56,12 +58,11 @@ def path_tables(model: System, moments: Draws, paths: Draws) -> dict[str, pd.Dat
     estimate = summarise(paths["growth"], period=grown)
     if model.is_linear:  # The exact mean given each draw, so that an update's changes add up to the last digit.
         estimate["mean"] = moments["smoothed"].mean(axis=0)
-    measured = pd.DataFrame(model.measured_growth(), pd.Index(labels, name="period"))
     tables = {
         "estimate": estimate,
         "filtered": summarise_mixture(moments["filtered"], moments["filtered_variance"], period=grown),
         "negative_growth": negative_growth(paths["growth"], grown),
-        "measured_growth": measured.rename_axis(columns="series").unstack().dropna().reset_index(name="value"),
+        "measured_growth": model.panel.stacked(model.measured_growth()),
     }
     return tables | ({"level": summarise(paths["level"], period=labels)} if "level" in paths else {})
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gdpstan.analysis.nowcasts import nowcast_tables
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import label
 from gdpstan.data.series import Series
@@ -21,6 +22,11 @@ class BacktestDetails:
     refits: list[str]
     unmixed: list[str]  # The refits whose diagnostics failed.
     period: str  # The one that the report follows.
+
+
+def _triangle(estimates: pd.DataFrame) -> pd.DataFrame:
+    means = estimates.pivot(index="period", columns="vintage", values="mean").rename_axis(columns=None)
+    return means[estimates["vintage"].unique()]  # By day: the label of a month does not sort among those of days.
 
 
 def _triangle_at(series: Series, vintages: Mapping[str, np.datetime64]) -> pd.DataFrame:
@@ -102,24 +108,26 @@ def backtest_tables(
     vintages: Mapping[str, np.datetime64],
 ) -> dict[str, pd.DataFrame]:
     quantiles = ["mean", "sd", "q05", "q25", "q50", "q75", "q95"]
-    by_kind = {kind: entries[entries["kind"] == kind] for kind in ("estimate", "filtered", "forecast", "next_releases")}
-    estimates, filtered, forecasts = (
-        by_kind[kind][["vintage", "refit", "period", *quantiles]].reset_index(drop=True)
-        for kind in ("estimate", "filtered", "forecast")
+    estimates, filtered, forecasts, quarters = (
+        entries[entries["kind"] == kind][["vintage", "refit", "period", *quantiles]].reset_index(drop=True)
+        for kind in ("estimate", "filtered", "forecast", "quarters")
     )
-    triangle = estimates.pivot(index="period", columns="vintage", values="mean").rename_axis(columns=None)
+    triangle = ours = _triangle(estimates)
 
-    published = {one.name: _triangle_at(one, vintages) for one in measures}
+    published, nowcasts = {one.name: _triangle_at(one, vintages) for one in measures}, {}
+    if len(quarters):  # A nowcast comes before the official figure, so it does not count as a first estimate.
+        ours, official = _triangle(quarters), published[measures[0].name]
+        ours, nowcasts = ours.where(official.reindex_like(ours).notna()), nowcast_tables(quarters, official, vintages)
     rivals = {f"{measures[0].name}, first estimate": published[measures[0].name]}
     if len(measures) > 1:
         rivals[f"average of {' and '.join(published)}"] = sum(published.values()) / len(published)
     if rival:
         rivals[f"published {rival.name}"] = _triangle_at(rival, vintages)
-    revisions = _later_revisions({"gdpstan": triangle} | rivals)
+    revisions = _later_revisions({"gdpstan": ours} | rivals)
 
     # A prediction is repeated until its release comes; the last one counts.
     releases = (
-        by_kind["next_releases"]
+        entries[entries["kind"] == "next_releases"]
         .reindex(columns=["vintage", "series", "period", "published", *quantiles])
         .astype({"series": str})
     )
@@ -131,7 +139,7 @@ def backtest_tables(
         "the next revision of a number": releases[releases["published"].notna()],
     }
     measured = pd.concat(published, names=["series", "period"]).rename_axis(columns="vintage").stack().dropna()
-    is_recent = measured.index.get_level_values("period").isin(triangle.index[-len(vintages) - 40 :])
+    is_recent = measured.index.get_level_values("period").isin(ours.index[-len(vintages) - 40 :])
     tables = {
         "triangle": triangle.reset_index(),
         "estimates": estimates,
@@ -141,5 +149,13 @@ def backtest_tables(
         "later_revisions": revisions,
         "revision_sizes": _revision_sizes(revisions) if len(revisions) else revisions,
         "coverage": _coverage(predictions),
+        "quarters": quarters,
     }
-    return {name: table for name, table in tables.items() if len(table)}
+    return {name: table for name, table in (tables | nowcasts).items() if len(table)}
+
+
+def at_the_measures_frequency(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With quarters in the place of months."""
+    if "quarters" not in tables:
+        return tables
+    return tables | {"estimates": tables["quarters"], "triangle": _triangle(tables["quarters"]).reset_index()}

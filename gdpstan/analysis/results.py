@@ -23,6 +23,7 @@ class CommonTables:
     rmse: pd.DataFrame
     level: pd.DataFrame | None = None
     forecast: pd.DataFrame | None = None
+    quarters: pd.DataFrame | None = None
     next_releases: pd.DataFrame | None = None
     gains: pd.DataFrame | None = None
     prior_draws: pd.DataFrame | None = None

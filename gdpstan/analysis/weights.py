@@ -26,8 +26,7 @@ class Schedule:
         own_months = model.months_to_release(periods)
         self.model, self.own_months = model, own_months[_HISTORY]
         self.months = own_months + step * (periods - target)[:, None]
-        ordinary = model.regimes(np.array([last + 10**6]))
-        self.form = replace(model.state_space(draws, periods), regime=np.repeat(ordinary, len(periods)))
+        self.form = replace(model.state_space(draws, periods), regime=np.full(len(periods), model.ordinary_regime))
 
     def weigh(self, form: StateSpace, is_known: np.ndarray, targets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Weights by draw, period, row and target, and the targets' remaining variances."""

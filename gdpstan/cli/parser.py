@@ -50,13 +50,13 @@ def _output(parser: ArgumentParser, *, seed: bool = True, default: str = "a new 
 
 def _flags(group: Any, records: Mapping[str, type[Sample]], *, besides: type[Sample] | None = None) -> None:
     """A flag for each field of these records, by the name of their model. Its help has what each model adds."""
-    declared: dict[str, dict[Field, str]] = {}
+    declared: dict[str, dict[Field, list[str]]] = {}
     for owner, record in records.items():
         for one in fields(record):
             if besides is None or one not in fields(besides):
-                declared.setdefault(one.name, {}).setdefault(one, owner)
+                declared.setdefault(one.name, {}).setdefault(one, []).append(owner)
     for name, owners in declared.items():
-        meanings = [f"{owner}: " * bool(owner) + one.metadata["meaning"] for one, owner in owners.items()]
+        meanings = [f"{', '.join(own)}: " * all(own) + one.metadata["meaning"] for one, own in owners.items()]
         group.add_argument(
             f"--{name.replace('_', '-')}", help="; ".join(meanings), **next(iter(owners)).metadata["flag"]
         )
@@ -90,6 +90,7 @@ def _fitting_commands(commands: Any) -> None:
         commands, "fit", "fit", "estimate true GDP",
         "fit gdpplus", f"fit news-noise {vintages} --start 2002Q4 --end 2017Q1",
         "fit components england.csv --weights shares.csv",
+        "fit monthly gdp=GDPC1.csv fred_md.csv --indicators PAYEMS,INDPRO --start 1985Q1",
     )  # fmt: skip
     _model(parser, list(MODELS))
 
@@ -170,6 +171,7 @@ def _data_commands(commands: Any) -> None:
     parser.add_argument("model", choices=MODELS, metavar="MODEL", help=", ".join(MODELS))
     parser.add_argument("--periods", type=int, metavar="N")
     parser.add_argument("--measures", type=int, metavar="N", help="measures or sectors, from 1 to 3")
+    parser.add_argument("--stochastic-volatility", action="store_true", help="with variances that change over time")
     _output(parser)
 
     examples = "data show gdp_vintages.csv", "data fetch"

@@ -1,6 +1,6 @@
 """The numbers that a model sees: consecutive periods by rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,6 +22,8 @@ class Origin:
     stated_units: dict[str, str] = field(default_factory=dict)  # What its file says that it holds.
     last_vintages: dict[str, str] = field(default_factory=dict)
     volatile: Sequence[str] | None = None  # The marked spans, once a run has fixed them.
+    frequencies: dict[str, int] = field(default_factory=dict)  # Of slower rows, whose numbers stand in a last period.
+    set_aside: dict[str, dict[str, float]] = field(default_factory=dict)  # By row and period: numbers left unused.
 
     def origin(self) -> dict:
         return {name: getattr(self, name) for name in Origin.__annotations__}
@@ -76,9 +78,26 @@ class Panel(Origin):
     def observed(self) -> np.ndarray:
         return self.values[self.cells]
 
+    def step(self, name: str) -> int:
+        """How many of the panel's periods make one of this row's or measure's own."""
+        return self.frequency // self.frequencies.get(name, self.frequency)
+
+    def own_labels(self, positions: Iterable[int], names: Iterable[str]) -> list[str]:
+        """Periods as their rows or measures know them: a quarter's number stands in a month, and is the quarter's."""
+        steps = zip(positions, map(self.step, names), strict=True)
+        return [label((self.first + position) // step, self.frequency // step) for position, step in steps]
+
+    def stacked(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """Values by period, as a table of series, period and value."""
+        names, values = np.array(list(columns)), np.array(list(columns.values()))
+        which, positions = np.nonzero(~np.isnan(values))
+        periods = self.own_labels(positions, names[which])
+        return pd.DataFrame({"series": names[which], "period": periods, "value": values[which, positions]})
+
     def table(self) -> pd.DataFrame:
         positions, rows = self.cells
-        table = pd.DataFrame({"series": np.array(self.names)[rows], "period": np.array(self.labels)[positions]})
+        names = np.array(self.names)[rows]
+        table = pd.DataFrame({"series": names, "period": self.own_labels(positions, names)})
         if self.version is not None:
             table["version"] = np.array(self.versions)[self.version[positions, rows]]
         return table.assign(value=self.observed)
@@ -90,7 +109,7 @@ class Panel(Origin):
     def from_table(cls, table: pd.DataFrame, outline: Outline) -> "Panel":
         frequency = outline.frequency
         first, last = (parse_period(end, frequency, "run.json") for end in (outline.start, outline.end))
-        positions = [parse_period(period, frequency, "data.csv") - first for period in table["period"]]
+        positions = [parse_period(period, frequency, "data.csv", end=True) - first for period in table["period"]]
         cells = positions, [outline.rows.index(row) for row in table["series"]]
         values, version = np.full((last - first + 1, len(outline.rows)), np.nan), None
         values[cells] = table["value"]

@@ -148,13 +148,13 @@ def last_month(period: np.ndarray, frequency: int) -> np.ndarray:
 
 
 def parse_period(text: str | int, frequency: int, option: str, *, end: bool = False) -> int:
-    """A period that the user named. A year among quarters means its first one, or with `end` its last."""
+    """A period that the user named. A year or a quarter means its first period, or with `end` its last."""
     stamp = read_stamp(str(text).strip())
     if stamp is None or stamp.kind == "unordered" or (stamp.kind == "colon" and stamp.part > 4):
         example = "1381" if frequency == ANNUAL else "2008Q4"
         raise InputError(f"{option}: '{text}' is not a period. Write it like {example}.")
     (stamp,) = in_context([stamp], None, str)
-    return (stamp.month + (11 if end and stamp.kind == "year" else 0)) // (12 // frequency)
+    return (stamp.month + end * {"year": 11, "quarter": 2}.get(stamp.kind, 0)) // (12 // frequency)
 
 
 def parse_span(text: str | int, frequency: int, option: str) -> range:

@@ -43,7 +43,7 @@ def choose_series(data: Data, options: Sample, notes: list[str], *, besides: Seq
         if one.frequency == MONTHLY or one.frequency != chosen[0].frequency:
             raise InputError(
                 f"{one.place()} is {FREQUENCY_NAMES[one.frequency]}. The measures must be all quarterly or all "
-                "annual: choose them with --measures. A monthly series can only be an --indicator."
+                "annual: choose them with --measures. Monthly series are indicators, as for `fit monthly`."
             )
     return [one if options.as_of is None else one.as_of(options.as_of) for one in chosen]
 

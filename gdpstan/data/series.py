@@ -27,6 +27,7 @@ class Series:
     is_default: bool = True
     title: str = ""
     codes: tuple[str, ...] = ()  # What else the file calls it: first its code or full key, if it has one.
+    transform: int | None = None  # FRED-MD's code for what makes it stationary.
 
     @property
     def periods(self) -> np.ndarray:

@@ -35,6 +35,8 @@ def describe_units(units: str, convention: str) -> str:
 
 
 def describe_convention(convention: str, frequency: int) -> str:
+    if frequency == MONTHLY:
+        return "monthly, at an annual rate: 1200 × the log difference"
     if convention == "log":
         return f"{100 * frequency} × the log difference"
     return "the percent change, compounded to an annual rate" if frequency > 1 else "the percent change"

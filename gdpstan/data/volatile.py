@@ -9,7 +9,7 @@ import numpy as np
 from gdpstan.data.periods import label, parse_span
 
 AUTO, NONE = "auto", "none"
-_EXTREME = 8  # Robust sds. 2008Q4 is at about 6 in recent US samples, and 2020Q2 at 14.
+EXTREME = 8  # Robust sds. 2008Q4 is at about 6 in recent US samples, and 2020Q2 at 14.
 _SD_PER_MEDIAN_DEVIATION = 1.4826
 
 
@@ -64,11 +64,17 @@ class Volatile:
         return found
 
 
+def robust_scores(values: np.ndarray) -> np.ndarray:
+    """Distances from the median, in sds that wild numbers do not inflate. All 0 if most numbers are the same."""
+    if np.isnan(values).all():
+        return values
+    distances = values - np.nanmedian(values)
+    return distances / (_SD_PER_MEDIAN_DEVIATION * np.nanmedian(np.abs(distances)) or np.inf)
+
+
 def extreme_periods(growth: dict[str, np.ndarray], periods: np.ndarray) -> np.ndarray:
     """Those in which any measure's growth is far from its median."""
     is_extreme = np.zeros(len(periods), bool)
     for values in growth.values():
-        if not np.isnan(values).all():
-            distance = np.abs(values - np.nanmedian(values))
-            is_extreme |= distance > _EXTREME * (_SD_PER_MEDIAN_DEVIATION * np.nanmedian(distance) or np.inf)
+        is_extreme |= np.abs(robust_scores(values)) > EXTREME
     return periods[is_extreme]

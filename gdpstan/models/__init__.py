@@ -5,7 +5,7 @@ from importlib import import_module
 from gdpstan.errors import InputError
 from gdpstan.models.family import Family
 
-_FOLDERS = ("gdpplus", "news_noise", "solera", "components")
+_FOLDERS = ("gdpplus", "news_noise", "solera", "components", "monthly")
 
 MODELS: dict[str, Family] = {
     family.name: family for family in (import_module(f"{__name__}.{folder}").FAMILY for folder in _FOLDERS)

@@ -51,17 +51,23 @@ class Model(System, Generic[OwnOptions]):
     @classmethod
     def from_data(cls, data: Data, options: OwnOptions, notes: list[str]) -> Self:
         panel, resolved = cls.prepare(data, options, notes)
-        screening.require_enough(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
+        cls.screen(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
         model = cls(panel, resolved)
         model.check_identified()
         if model.options.volatile == AUTO and model.volatile:
             notes.append(f"{model.volatile.announcement(model.extremes)} --volatile none turns this off.")
+        notes += model.notes()
         return model
 
     @classmethod
     @abstractmethod
     def prepare(cls, data: Data, options: OwnOptions, notes: list[str]) -> tuple[Panel, OwnOptions]:
         """The numbers to fit, and options that would pick the same rows from newer data."""
+
+    @classmethod
+    def screen(cls, panel: Panel, sources: str) -> None:
+        """Refuse numbers that are too few or too poor to fit."""
+        screening.require_enough(panel, sources)
 
     def __init__(self, panel: Panel, options: OwnOptions) -> None:
         self.panel, self.choice = panel, self.read_priors(options.priors)
@@ -72,6 +78,13 @@ class Model(System, Generic[OwnOptions]):
     def check_identified(self) -> None:
         """Refuse data that cannot tell the parameters apart."""
 
+    def check_sampler(self, sampler: str) -> None:
+        """Refuse one of the family's samplers that cannot fit these options."""
+
+    def notes(self) -> list[str]:
+        """What the model did with its numbers."""
+        return []
+
     def warnings(self) -> list[str]:
         found = misreadings(self.panel.units, self.panel.stated_units, self.convention)
         return found + self.volatile.warnings(self.extremes, self.panel.periods)
@@ -80,6 +93,11 @@ class Model(System, Generic[OwnOptions]):
         """Those that an update with these series goes on with."""
         return self.options
 
+    @property
+    def driving_series(self) -> list[str]:
+        """Those whose release is enough for an update, and so gives a backtest a vintage."""
+        return listed(self.options.measures)
+
     # Volatile periods.
 
     def _volatile_rule(self, options: Options) -> str | list[str]:
@@ -87,7 +105,11 @@ class Model(System, Generic[OwnOptions]):
         spans = listed(options.volatile)
         if len(spans) == 1 and spans[0].lower() in (AUTO, NONE):
             return spans[0].lower()
-        return spans or (AUTO if self.marks_extremes and self.choice.base != "paper" else NONE)
+        return spans or (AUTO if self.marks_by_default else NONE)
+
+    @property
+    def marks_by_default(self) -> bool:
+        return self.marks_extremes and self.choice.base != "paper"
 
     @cached_property
     def volatile(self) -> Volatile:  # type: ignore[override]
@@ -132,9 +154,13 @@ class Model(System, Generic[OwnOptions]):
     def typical_shock(self) -> float:
         """The rough size of a change in the truth, in the units of the data."""
 
+    @property
+    def volatile_prior(self) -> LogNormal:
+        return LogNormal(5 * self.typical_shock, 1)
+
     @cached_property
     def priors(self) -> Priors:
-        volatile = {"volatile_sd": LogNormal(5 * self.typical_shock, 1)} if self.has_volatile else {}
+        volatile = {"volatile_sd": self.volatile_prior} if self.has_volatile else {}
         return self.choice.apply(self.default_priors() | volatile)
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:

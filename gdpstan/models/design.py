@@ -26,6 +26,8 @@ class Design:
     parameters: Mapping[str, Any]
     publish: Callable[[Panel], pd.DataFrame] = as_columns  # The table that a user would have.
     files: Mapping[str, str] = field(default_factory=dict)  # Texts by file name, such as OPTION.toml, for the fit.
+    switches: tuple[str, ...] = ()  # Options that the fit should turn on.
+    truths: Mapping[str, np.ndarray] = field(default_factory=dict)  # Further series that it should find.
 
 
 def simulate_panel(model: Model, draw: Draws, rng: np.random.Generator) -> tuple[Panel, np.ndarray]:

@@ -8,6 +8,7 @@ from statsmodels.tsa.stattools import acf
 
 from gdpstan.analysis.comparison import Agreement
 from gdpstan.analysis.details import Details
+from gdpstan.data.periods import MONTHLY
 from gdpstan.data.units import describe_convention
 from gdpstan.report import charts, fit_sections, fit_text, run_text, words
 from gdpstan.report.answer import Answer, Verdict
@@ -110,9 +111,10 @@ def comparison_page(found: Agreement) -> Page:
     paths = pd.concat(run.common.estimate.assign(series=name) for name, run in runs)
     panels = {"q50": "True growth", "sd": "Its standard deviation"}
     paths = paths[paths["period"].isin(_shared_periods(found))].rename(columns=panels)
+    is_monthly = found.runs[0].details.panel.frequency == MONTHLY
     chart = charts.lines(
         paths.melt(["period", "series"], list(panels.values()), var_name="panel"),
-        y="% at an annual rate",
+        y="Monthly, % at an annual rate" if is_monthly else "% at an annual rate",
         has_ours=True,
     )
     sections = [_largest(found), *fit_sections.score_sections(found), *_parameters(found), _cost(found)]

@@ -60,8 +60,9 @@ def prior_sections(run: Results) -> list[Section]:
     if path is None:
         text += " These figures are those of the fit, before the update."
     elif not run.details.diagnostics.problems:
+        growth = "true growth, points" if run.common.quarters is None else "monthly growth, annualised"
         shifts = path.assign(series="Priors on " + path["prior"], value=path["shift"])
-        figures["prior_path"] = charts.lines(shifts, y="Shift in true growth, points")
+        figures["prior_path"] = charts.lines(shifts, y=f"Shift in {growth}")
     table = pd.DataFrame(
         {
             "Priors on": groups["prior"],

@@ -6,8 +6,9 @@ from dataclasses import replace
 import pandas as pd
 import plotnine as p9
 
+from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import CommonTables, Results
-from gdpstan.report import charts, fit_sections, run_text, words
+from gdpstan.report import charts, fit_sections, nowcast, run_text, words
 from gdpstan.report.page import Page, Section
 from gdpstan.report.presentation import BAND, Presentation
 from gdpstan.report.provenance import provenance
@@ -22,12 +23,16 @@ _SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measu
 
 def run_page(run: Results, own: Presentation) -> Page:
     details, tables = run.details, run.common
-    if tables.changes is not None:
-        main, sections = {"recent_growth": _recent_growth(tables)}, [*_changes(tables), *_outlook(tables, own)]
+    if tables.quarters is not None:
+        main, sections = {"nowcast": nowcast.nowcast_chart(in_quarters(run).common)}, [nowcast.recent_months(tables)]
+        sections += [nowcast.whole_sample(tables, own)] if tables.changes is None else []
+    elif tables.changes is not None:
+        main, sections = {"recent_growth": _recent_growth(tables)}, []
     else:
         main, sections = _paths(tables, own)
-        sections += _outlook(tables, own)
-        sections += [show(run.tables[name]) for name, show in own.sections.items() if len(run.tables.get(name, []))]
+    sections = [*_changes(tables), *sections, *run_text.forecast(run), *_next_releases(tables, own)]
+    sections += [show(run.tables[name]) for name, show in own.sections.items() if len(run.tables.get(name, []))]
+    if tables.changes is None:
         sections += [*_gains(tables), *_weights(tables)]
     sections += [_method(run, own), *fit_sections.check_sections(run), _parameters(run)]
     sections += [*fit_sections.prior_sections(run), _sampling(run), provenance(details, own.first_default_priors)]
@@ -63,8 +68,7 @@ def _recent_growth(tables: CommonTables) -> p9.ggplot:
     return chart if tables.forecast is None else charts.with_forecast_after(chart, tables.estimate["period"].iloc[-1])
 
 
-def _outlook(tables: CommonTables, own: Presentation) -> Iterator[Section]:
-    yield from run_text.forecast(tables)
+def _next_releases(tables: CommonTables, own: Presentation) -> Iterator[Section]:
     if tables.next_releases is not None:
         text = (
             "What the next release of each number is expected to say, and the revision that this implies, "
@@ -76,17 +80,19 @@ def _outlook(tables: CommonTables, own: Presentation) -> Iterator[Section]:
 
 
 def _changes(tables: CommonTables) -> list[Section]:
-    moved, *causes = run_text.what_moved(tables)
-    if not causes:
-        return [moved]
-    parts, names = tables.contributions, run_text.cause_words(tables.contributions)
+    if len(sections := list(run_text.what_moved(tables))) < 2:
+        return sections
+    (moved, *causes), parts, totals = sections, tables.contributions, tables.changes
+    if tables.quarters is not None:
+        parts, totals = (table[table["period"].isin(tables.quarters["period"])] for table in (parts, totals))
+    names = run_text.cause_words(parts)
     largest = parts["contribution"].abs().groupby(names).sum().nlargest(_CONTRIBUTORS).index
     shown = names.where(names.isin(largest), "all others").rename("series")
     sums = parts.groupby(["period", shown])["contribution"].sum().reset_index(name="value")
     chart = charts.bars(
         sums.sort_values("series", key=lambda names: names == "all others"),
-        y="Change, percentage points",
-        total=moved.table.rename(columns={"change": "value"}),
+        y="Change, percentage points" if tables.quarters is None else "Change in quarterly growth, annualised",
+        total=totals.rename(columns={"change": "value"}),
     )
     text = f"{moved.text} Each bar is a number's surprise times its weight. They add up to the change, the white point."
     return [replace(moved, text=text, figures={"changes": chart}), *causes]

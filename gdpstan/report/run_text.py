@@ -6,7 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from gdpstan.analysis.details import Details
+from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import CommonTables, Results
+from gdpstan.data.periods import MONTHLY
 from gdpstan.data.rows import Row
 from gdpstan.data.units import describe_convention
 from gdpstan.report import fit_text, words
@@ -20,13 +22,17 @@ TRUE_GROWTH = {"q50": "True growth"}
 
 
 def run_answer(run: Results, own: Presentation) -> Answer:
-    details, tables = run.details, run.common
+    is_monthly = run.common.quarters is not None
+    details, tables = run.details, (in_quarters(run) if is_monthly else run).common
     table = latest(tables, _LATEST)
     last = table.iloc[-1]
     lead = [
-        f"With 90% probability it was between {last['q05']:z.1f}% and {last['q95']:z.1f}%.",
-        f"The chance that output fell is {words.chance(last['p_negative'], 'under ', 'over ')}.",
+        f"With 90% probability it {'is' if is_monthly else 'was'} between {last['q05']:z.1f}% and {last['q95']:z.1f}%.",
+        f"The chance {'of a fall' if is_monthly else 'that output fell'} is {words.chance(last['p_negative'], 'under ', 'over ')}.",
     ]
+    published = tables.measured_growth["period"].max() if is_monthly else last["period"]
+    for row in table[table["period"] > published].iloc[:-1].itertuples():
+        lead.append(f"{row.period} is not yet published either: {row.q50:z.1f}% ({row.q05:z.1f}% to {row.q95:z.1f}%).")
     if tables.changes is not None:
         lead.append(_largest_cause(tables.changes, tables.contributions))
     if own.measures_are_of_gdp:
@@ -37,9 +43,12 @@ def run_answer(run: Results, own: Presentation) -> Answer:
         Verdict("Priors", fit_text.prior_verdict(run)),
     ]
     rate = " at an annual rate" * (details.panel.frequency > 1)
+    headline = f"True growth in {last['period']} was about {last['q50']:z.1f}%{rate}"
+    if last["period"] > published:
+        headline = f"The nowcast of true growth in {last['period']} is {last['q50']:z.1f}%{rate}"
     return Answer(
         _subject(details),
-        f"True growth in {last['period']} was about {last['q50']:z.1f}%{rate}",
+        headline,
         " ".join(lead),
         Section("The latest periods", _terms(details, own), table=table, headings=TRUE_GROWTH, decimals=1),
         [verdict for verdict in verdicts if verdict.text or verdict.warnings],
@@ -51,6 +60,8 @@ def run_answer(run: Results, own: Presentation) -> Answer:
 def _terms(details: Details, own: Presentation) -> str:
     """What a reader must know to read the numbers."""
     sentences = [f"Growth is {describe_convention(details.convention, details.panel.frequency)}."]
+    if details.panel.frequency == MONTHLY:
+        sentences = ["Growth is quarterly, at an annual rate: 400 × the log difference."]
     if own.measures_are_of_gdp:
         sentences.append("Official figures are the latest that the model used, in the same units.")
     sentences += [
@@ -129,6 +140,7 @@ def sampling(details: Details) -> str:
 def cause_words(parts: pd.DataFrame) -> pd.Series:
     """For each contribution to an update."""
     numbers = parts["kind"] + " " + parts["series"].map(words.row_words) + " for " + parts["of"]
+    numbers = numbers.where(parts["kind"] != "set aside", "setting aside " + parts["series"] + " for " + parts["of"])
     return numbers.where(parts["kind"] != "volatile", "marking " + parts["of"].str.replace(":", " to ") + " volatile")
 
 
@@ -143,7 +155,7 @@ def _largest_cause(changes: pd.DataFrame, parts: pd.DataFrame) -> str:
     largest = _causes_of_last_change(changes, parts).iloc[0]
     return (
         f"This update moved it by {changes['change'].iloc[-1]:+z.2f} points; the largest part, "
-        f"{largest['contribution']:+z.2f}, is from {'the ' * (largest['kind'] != 'volatile')}{largest['cause']}."
+        f"{largest['contribution']:+z.2f}, is from {'the ' * (largest['kind'] in ('new', 'revised'))}{largest['cause']}."
     )
 
 
@@ -155,6 +167,8 @@ def what_moved(tables: CommonTables) -> Iterator[Section]:
         yield Section("What moved", "No number is new or revised.")
         return
     text = "Mean true growth before and after the update. For a new period, “before” is the old run's forecast."
+    if tables.quarters is not None:
+        text += " Months have monthly growth and quarters quarterly growth, both at an annual rate."
     yield Section("What moved", text, table=changes)
     causes = _causes_of_last_change(changes, parts)[["cause", "expected", "value", "contribution"]]
     yield Section(
@@ -165,10 +179,24 @@ def what_moved(tables: CommonTables) -> Iterator[Section]:
     )
 
 
-def forecast(tables: CommonTables) -> Iterator[Section]:
-    if tables.forecast is not None:
-        table = tables.forecast[["period", *BAND, "p_negative", "p_negative_twice"]]
-        yield Section("Forecast", "True growth after the data end.", table=table, headings=TRUE_GROWTH, decimals=1)
+def forecast(run: Results) -> Iterator[Section]:
+    spans = {"growth": run}
+    if run.common.quarters is not None:
+        spans = {
+            f"{span} growth, at an annual rate,": own
+            for span, own in (("quarterly", in_quarters(run)), ("monthly", run))
+        }
+    for growth, own in spans.items():
+        if (table := own.common.forecast) is not None:
+            table = table[["period", *BAND, "p_negative", "p_negative_twice"]]
+            yield Section(
+                "Forecast", f"True {growth} after the data end.", table=table, headings=TRUE_GROWTH, decimals=1
+            )
+
+
+def months(tables: CommonTables) -> Section:
+    text = "Growth is monthly, at an annual rate: 1200 × the log difference. Months after the data are predicted."
+    return Section("The latest months", text, table=latest(tables, _LATEST), headings=TRUE_GROWTH, decimals=1)
 
 
 def parameter_table(tables: CommonTables) -> pd.DataFrame:
@@ -183,7 +211,9 @@ def _summary_sections(run: Results, own: Presentation) -> Iterator[Section]:
     if own.level_heading and tables.level is not None:
         every = max(1, (len(tables.level) - 1) // (_LATEST - 1))
         yield Section(own.level_heading, table=tables.level[["period", *BAND]].iloc[::every], decimals=1)
-    yield from forecast(tables)
+    if tables.quarters is not None:
+        yield months(tables)
+    yield from forecast(run)
     for name in own.summary_tables:
         if name in run.tables:
             yield replace(own.sections[name](run.tables[name]), text="")

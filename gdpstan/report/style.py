@@ -23,6 +23,7 @@ BLUE, ORANGE, GREEN, PINK, RED, SKY, GREY = (
     "#777777",
 )
 GROWTH = "Growth, % at an annual rate"
+MONTHLY_GROWTH, QUARTERLY_GROWTH = (f"{span} growth, % annualised" for span in ("Monthly", "Quarterly"))
 SIMULATED = "Simulated data"
 WIDTH, MAIN_SIZE = 8.4, (6.6, 3.2)  # In inches. The main plot is shown smaller, so its text must be larger.
 _DPI = 110

@@ -19,6 +19,7 @@ _PARAMETERS = {
     "rho": "Persistence of growth",
     "var[truth]": "Variance of true shocks",
     "news[first]": "News in the first releases",
+    "sd[truth]": "Size of growth's own noise",
     "volatile_sd": "Size of volatile shocks",
 }
 _FAMILIES = {
@@ -34,6 +35,8 @@ _FAMILIES = {
     "noise": "Noise",
     "intercept": "Intercept",
     "loading": "Loading",
+    "effect": "Effect on true growth",
+    "volatility_step": "Size of changes in volatility",
 }
 _OF_PAIRS = ("cov", "corr", "news", "noise")
 SAMPLERS = {

@@ -1,11 +1,13 @@
 """Parameter updates that the samplers share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
 
 from gdpstan.samplers.latent_states import invert, normal_log_density
+
+_FEW_REGIMES = 6  # Up to here a loop is quicker than arrays.
 
 Groups = Sequence[tuple[np.ndarray, np.ndarray]]  # For each regime: its periods, and the precision of their shocks.
 
@@ -14,7 +16,7 @@ def periods_by_regime(regime: np.ndarray, count: int) -> list[np.ndarray]:
     return [np.flatnonzero(regime == r) for r in range(count)]
 
 
-def with_precisions(members: Sequence[np.ndarray], covariances: Sequence[np.ndarray]) -> Groups:
+def with_precisions(members: Sequence[np.ndarray], covariances: Iterable[np.ndarray]) -> Groups:
     return [(periods, invert(covariance)[0]) for periods, covariance in zip(members, covariances, strict=True)]
 
 
@@ -78,7 +80,19 @@ def scatters(residuals: np.ndarray, members: Sequence[np.ndarray]) -> list[tuple
     return [(residuals[periods].T @ residuals[periods], len(periods)) for periods in members]
 
 
-def residual_density(covariances: Sequence[np.ndarray], moments: Sequence[tuple[np.ndarray, int]]) -> float:
+def normal_log_densities(covariances: np.ndarray, scatters: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`normal_log_density` for many regimes at once. All are -inf if any matrix is not a covariance."""
+    try:
+        roots = np.linalg.cholesky(covariances).diagonal(axis1=1, axis2=2)
+        distances = np.linalg.solve(covariances, scatters).trace(axis1=1, axis2=2)
+    except np.linalg.LinAlgError:
+        return np.full(len(counts), -np.inf)
+    return -counts * np.log(roots).sum(axis=1) - distances / 2
+
+
+def residual_density(covariances: np.ndarray | list[np.ndarray], moments: Sequence[tuple[np.ndarray, int]]) -> float:
+    if len(moments) > _FEW_REGIMES:
+        return float(normal_log_densities(np.asarray(covariances), *map(np.array, zip(*moments, strict=True))).sum())
     return sum(normal_log_density(cov, *moment) for cov, moment in zip(covariances, moments, strict=True))
 
 

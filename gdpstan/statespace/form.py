@@ -43,6 +43,7 @@ class StateSpace:
     truth: np.ndarray  # Rows that pick the model's latent series from the state.
     growth: np.ndarray  # One row for each period, which gives true growth in percent at an annual rate.
     level: np.ndarray | None = None  # The row that gives 100 x log of the true level, where that is linear.
+    quarter: np.ndarray | None = None  # Where periods are months: the row for the growth of the quarter that one ends.
 
     def averaged(self) -> "StateSpace":
         """One system, with the mean of every matrix over the draws."""

@@ -15,11 +15,12 @@ _BATCH_NUMBERS = 400_000  # Periods x states x draws in one smoother; this bound
 
 
 class System(ABC):
-    variables: ClassVar[tuple[str, ...]]  # The Stan variables that make one draw of the parameters.
+    variables: tuple[str, ...]  # The Stan variables that make one draw of the parameters.
     representative_draws: ClassVar[int] = 500
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
     is_linear: ClassVar[bool] = True  # Whether `StateSpace.growth` is exact.
     takes_margins: ClassVar[bool] = False  # Whether a priors file can give its errors a size for each era.
+    could_vary_variances = False  # Whether --stochastic-volatility is open to it, and not yet used.
 
     panel: Panel
     volatile: Volatile
@@ -43,12 +44,17 @@ class System(ABC):
         """Which of the shocks' covariances each period has."""
         return self.volatile.holds(periods).astype(int)
 
+    @property
+    def ordinary_regime(self) -> int:
+        """That of a period at the end of the sample, if it is not volatile."""
+        return int(self.regimes(self.panel.periods[-1:] + 10**6)[0])
+
     def months_to_release(self, periods: np.ndarray) -> np.ndarray:
         """By period and row: how long after the period a number comes out. Infinite if on no schedule."""
         return np.tile([float(self.panel.months.get(name, 1)) for name in self.panel.names], (len(periods), 1))
 
     def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
-        """`growth`, and `level` if there is one, from latent series of shape (draws, series, periods)."""
+        """`growth`, and any `level` and `quarters`, from latent series of shape (draws, series, periods)."""
         return {"growth": truth[:, 0]}
 
     def cells(self, panel: Panel) -> Cells:

@@ -1,6 +1,6 @@
 """A backtest's work, in blocks that can run on any machine: each is a fit and the updates that follow it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import program_of
 from gdpstan.workflow.updating import advance
 
-_KEPT_TABLES = ("estimate", "filtered", "forecast", "next_releases")
+_KEPT_TABLES = ("estimate", "filtered", "forecast", "next_releases", "quarters")
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ class Block:
     days: Mapping[str, np.datetime64]  # Of its vintages. The rest of their months may hold other series' vintages.
 
 
-def run_block(block: Block) -> pd.DataFrame:
-    """Every vintage's estimates, forecasts and predicted releases, told apart by the column `kind`."""
+def runs_of(block: Block) -> Iterator[tuple[str, Run]]:
+    """Each vintage, with its fit or its update."""
     fitted: Run | None = None
-    request, entries = block.request, []
+    request = block.request
     for vintage, day in block.days.items():
         try:
             run = fitted and _updated(request, fitted, str(day))
@@ -39,7 +39,14 @@ def run_block(block: Block) -> pd.DataFrame:
                 run = fitted = fit_request(replace(request, options=options), checks=False)
         except InputError as error:
             raise InputError(f"At vintage {vintage}: {error}") from error
-        marks = {"vintage": vintage, "refit": run is fitted, "mixed": not run.problems}
+        yield vintage, run
+
+
+def run_block(block: Block) -> pd.DataFrame:
+    """Every vintage's estimates, forecasts and predicted releases, told apart by the column `kind`."""
+    entries = []
+    for vintage, run in runs_of(block):
+        marks = {"vintage": vintage, "refit": run.details.fitted_through is None, "mixed": not run.problems}
         entries += [run.tables[kind].assign(kind=kind, **marks) for kind in _KEPT_TABLES if kind in run.tables]
     return pd.concat(entries, ignore_index=True)
 

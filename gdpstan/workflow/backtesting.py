@@ -15,7 +15,7 @@ from gdpstan.analysis.details import plain
 from gdpstan.analysis.real_time import BacktestDetails
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import label, parse_period
-from gdpstan.data.series import Data, Series, named
+from gdpstan.data.series import Data, Series
 from gdpstan.data.sources import Sources, read
 from gdpstan.data.units import decide_units, describe_convention, describe_units, growth_rates, within
 from gdpstan.data.vintages import parse_cutoff
@@ -80,9 +80,9 @@ def backtest(
 
     final = request.model(notes)
     measures = _measures(request.data, final)
-    days = _vintages(measures, first_vintage, step)
-    rival = None if published is None else _published(published, final, notes)
-    followed, vintages = period and _followed(period, final.panel), list(days)
+    days, frequency = _vintages(_with_vintages(request.data, final), first_vintage, step), measures[0].frequency
+    rival = None if published is None else _published(published, final.convention, frequency, notes)
+    followed, vintages = period and _followed(period, final.panel, frequency), list(days)
     notes.append(f"{len(vintages)} vintages from {vintages[0]} to {vintages[-1]}, with a fit at every {refit_every}.")
     announce(notes, final.warnings(), request.sampling.quiet)
 
@@ -101,12 +101,12 @@ def backtest(
         details = BacktestDetails(
             title=request.family.title,
             is_simulated=request.data.is_simulated,
-            convention=describe_convention(final.convention, final.panel.frequency),
+            convention=describe_convention(final.convention, frequency),
             warnings=final.warnings(),
             vintages=vintages,
             refits=sorted(set(refits["vintage"])),
             unmixed=sorted(set(refits["vintage"][~refits["mixed"]])),
-            period=followed or _first_new_period(tables["triangle"]),
+            period=followed or _first_new_period(real_time.at_the_measures_frequency(tables)["triangle"]),
         )
         if out is not None:
             with folder.new_results() as stage:
@@ -130,34 +130,41 @@ def _settings(request: Request, blocks: list[list[str]]) -> dict[str, Any]:
     return plain(settings | work)
 
 
-def _followed(period: str, panel: Panel) -> str:
-    followed = label(parse_period(period, panel.frequency, "--period"), panel.frequency)
-    if followed not in panel.labels:
+def _followed(period: str, panel: Panel, frequency: int) -> str:
+    followed, step = parse_period(period, frequency, "--period"), panel.frequency // frequency
+    if followed not in panel.periods // step:
         raise InputError(f"--period {period} is outside the sample, which ends in {panel.labels[-1]}.")
-    return followed
+    return label(followed, frequency)
+
+
+def _with_vintages(data: Data, model: Model) -> list[Series]:
+    """The series whose releases make the backtest's vintages, up to --as-of."""
+    found = [one for one in data.series if one.name in model.panel.units or one.name in model.driving_series]
+    for one in found:
+        if one.vintages is None:
+            raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
+    return [one if model.options.as_of is None else one.as_of(model.options.as_of) for one in found]
 
 
 def _measures(data: Data, model: Model) -> list[Series]:
     """Each measure's growth in every vintage up to --as-of."""
-    found, first = [], model.panel.first - 1
-    for one in named(data, model.panel.units, "--measures"):
-        if one.vintages is None:
-            raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
-        known = one if model.options.as_of is None else one.as_of(model.options.as_of)
-        found.append(growth_rates(within(known, first, None), model.panel.units[one.name], model.convention))
-    return found
+    known, panel = {one.name: one for one in _with_vintages(data, model)}, model.panel
+    return [
+        growth_rates(within(known[name], panel.first // panel.step(name) - 1, None), units, model.convention)
+        for name, units in panel.units.items()
+    ]
 
 
-def _published(source: Sources, model: Model, notes: list[str]) -> Series:
+def _published(source: Sources, convention: str, frequency: int, notes: list[str]) -> Series:
     """The rival's growth, in the model's convention."""
     rival, *others = read(source).series
-    if others or rival.vintages is None or rival.frequency != model.panel.frequency:
+    if others or rival.vintages is None or rival.frequency != frequency:
         raise InputError(
             f"--published: {rival.source} must hold the vintages of one series, as frequent as the measures."
         )
     units = decide_units(rival, None)
-    notes.append(f"Read as {describe_units(units, model.convention)}: the published {rival.name}.")
-    return growth_rates(rival, units, model.convention)
+    notes.append(f"Read as {describe_units(units, convention)}: the published {rival.name}.")
+    return growth_rates(rival, units, convention)
 
 
 def _vintages(measures: list[Series], first: str | None, step: int) -> dict[str, np.datetime64]:

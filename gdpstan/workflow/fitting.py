@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 
 _PRIOR_DRAWS = 1000
 _SHOWN_PARAMETERS = 24
+_SAMPLER_OPTIONS = [one.name for one in fields(Sampling)]
 _LIBRARIES = ("cmdstanpy", "numpy", "pandas", "scipy", "arviz-stats")
 
 
@@ -73,14 +74,22 @@ def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], 
         given = {**family.example.options, **given}
     else:
         data = read(sources)
-    for_model, for_sampler = family.options.names(), [one.name for one in fields(Sampling)]
-    for name in given.keys() - {*for_model, *for_sampler}:
-        if any(name in other.options.names() for other in MODELS.values()):
-            raise InputError(f"--{name.replace('_', '-')} is not an option of {family.name}. Leave it out.")
-        raise InputError(f"There is no option '{name}'. Choose from: {', '.join(for_model + for_sampler)}.")
-    options = family.options(**{name: given[name] for name in for_model if name in given})
-    sampling = Sampling(**{name: given[name] for name in for_sampler if name in given})
+    require_known_options(family, given)
+    options = family.options(**{name: given[name] for name in family.options.names() if name in given})
+    sampling = Sampling(**{name: given[name] for name in _SAMPLER_OPTIONS if name in given})
     return Request(family, data, options, sampling, forecast)
+
+
+def require_known_options(family: Family, given: Mapping[str, Any]) -> None:
+    """Another model's switch may be given, if it is off."""
+    known = family.options.names() + _SAMPLER_OPTIONS
+    for name in (name for name in given if name not in known):
+        owners = [other.name for other in MODELS.values() if name in other.options.names()]
+        if not owners:
+            raise InputError(f"There is no option '{name}'. Choose from: {', '.join(known)}.")
+        if given[name] is not False:
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} is not an option of {family.name}, only of {' and '.join(owners)}. Leave it out.")
 
 
 def fit_request(request: Request, *, checks: bool = True) -> Run:

@@ -75,9 +75,10 @@ RUN = Layout(
     | _REPORT,
     "growth recent_growth level changes gains weights rmse priors traces revision_split news_shares version_levels "
     "version_growth version_dynamics release_errors error_correlations sector_levels sector_growth uncertainty_sources "
-    "one_step_errors checks prior_path",
+    "one_step_errors checks prior_path volatility nowcast quarters",
     "tables/checks.csv tables/one_step_errors.csv tables/prior_sensitivity.csv tables/prior_groups.csv "
-    "tables/prior_path.csv",
+    "tables/prior_path.csv tables/volatility.csv tables/quarters.csv tables/negative_quarters.csv "
+    "tables/forecast_quarters.csv",
 )
 BACKTEST = Layout(
     {"backtest.json": r'(?s)\{\n  "options": \{.*\n  "sampling": \{.*\n  "blocks": \['},
@@ -90,7 +91,8 @@ BACKTEST = Layout(
         "coverage.csv": "prediction,cases,inside_50,inside_90",
     }
     | _REPORT,
-    "real_time one_period later_revisions",
+    "real_time one_period later_revisions nowcasts",
+    "quarters.csv nowcasts.csv nowcast_errors.csv",
 )
 COMPARISON = Layout(
     {

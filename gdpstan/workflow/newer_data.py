@@ -1,5 +1,6 @@
 """A run's model on newer data, which are read by the run's own rules."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from gdpstan.data.picking import Catalogue, some_of
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.data.units import CONVENTIONS, apparent_units, decide_units, stated_units
-from gdpstan.data.volatile import AUTO, Volatile
+from gdpstan.data.volatile import AUTO, NONE, Volatile
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
 from gdpstan.options import Names, Period, listed
@@ -46,7 +47,12 @@ def on_newer_data(old: Model, arrival: Arrival, notes: list[str]) -> tuple[Model
     if fresh.frequency != old.panel.frequency:
         raise InputError(f"{series[0].place()} has another frequency than the run's. Fit it afresh.")
     panel, reasons, left_out = overlay(old.panel, fresh)
-    marked = _marked_periods(old, type(old)(replace(panel, volatile=None), options), arrival.volatile == AUTO, notes)
+    new = type(old)(replace(panel, volatile=None), options)
+    marked = Volatile(panel.frequency, old.volatile.periods | new.volatile.periods)
+    if new.options.volatile == AUTO:
+        marked = _with_new_extremes(old.volatile, new, () if arrival.volatile else old.extremes, notes)
+    elif old.options.volatile == AUTO and new.options.volatile != NONE:  # Spans add to the rule, and do not end it.
+        marked, options = _with_new_extremes(marked, new, old.extremes, notes), replace(options, volatile=AUTO)
     return type(old)(replace(panel, volatile=marked.spans), options), reasons, left_out
 
 
@@ -59,7 +65,7 @@ def _same_series(old: Model, data: Data, notes: list[str]) -> list[Series]:
                 raise InputError(found[0].fault)
             wanted[found[0].name] = name
     series = [replace(one, name=wanted[one.name]) for one in data.series if one.name in wanted]
-    measures, others = listed(old.options.measures), [one for one in data.series if one.name not in wanted]
+    measures, others = old.driving_series, [one for one in data.series if one.name not in wanted]
     useless_files = {one.source for one in others} - {one.source for one in series}
     if useless_files or not any(Row.parse(one.name).measure in measures for one in series):
         names = some_of(one.name for one in data.series if one.source in useless_files or not useless_files)
@@ -82,12 +88,8 @@ def _units_like(old: Model, series: Series) -> str:
     return decide_units(series, None) if was in CONVENTIONS and stated_units(series) else was
 
 
-def _marked_periods(old: Model, new: Model, marks_all: bool, notes: list[str]) -> Volatile:
-    """The run's stay. Under `auto`, those that have become extreme since join them."""
-    if new.options.volatile != AUTO:
-        return Volatile(new.panel.frequency, old.volatile.periods | new.volatile.periods)
-    extremes = new.extremes if marks_all else np.setdiff1d(new.extremes, old.extremes)
-    marked = old.volatile.around(extremes)
-    if marked != old.volatile:
-        notes.append(marked.announcement(extremes))
-    return marked
+def _with_new_extremes(marked: Volatile, new: Model, known: Iterable[int], notes: list[str]) -> Volatile:
+    extremes = np.setdiff1d(new.extremes, list(known))
+    if (wider := marked.around(extremes)) != marked:
+        notes.append(wider.announcement(extremes))
+    return wider

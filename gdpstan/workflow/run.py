@@ -71,7 +71,7 @@ class Run(Results):
 
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ's own object, with parameters and periods labelled."""
-        paths = {"growth": self.estimate, "level": self.level}
+        paths = {"growth": self.estimate, "level": self.level, "quarters": self.common.quarters}
         periods = {name: table["period"] for name, table in paths.items() if table is not None}
         return to_arviz(self.draws, self.parameters["parameter"], periods)
 
@@ -94,7 +94,7 @@ class Run(Results):
 
     def _repr_html_(self) -> str:
         plots = self.plots()
-        return as_html(repr(self), plots.get("growth") or plots.get("recent_growth"))
+        return as_html(repr(self), plots.get("nowcast") or plots.get("growth") or plots.get("recent_growth"))
 
 
 def load(folder: str | os.PathLike) -> Run:

@@ -80,6 +80,7 @@ def program_of(family: Family) -> Program:
 
 
 def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
+    model.check_sampler(sampling.sampler)
     start_seeds, path_seed = np.random.SeedSequence(sampling.seed).spawn(2)
     rngs = [np.random.default_rng(seed) for seed in start_seeds.spawn(sampling.chains)]
     samples, settings, seconds = (_run_stan if sampling.uses_stan else _run_python)(model, sampling, rngs)

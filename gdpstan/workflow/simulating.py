@@ -15,6 +15,7 @@ from gdpstan.models import family_named
 from gdpstan.models.design import FEWEST_PERIODS, MOST_PERIODS, simulate_panel
 from gdpstan.options import require_between
 from gdpstan.report.tables import table_text
+from gdpstan.workflow.fitting import require_known_options
 from gdpstan.workflow.output import output_folder
 
 
@@ -37,7 +38,14 @@ class Simulation:
                 (stage / name).write_text(f"{SIMULATED_MARK} by gdpstan for {self.model}. Not real data.\n{text}")
 
 
-def simulate(model: str, *, periods: int | None = None, measures: int | None = None, seed: int = 1) -> Simulation:
+def simulate(
+    model: str,
+    *,
+    periods: int | None = None,
+    measures: int | None = None,
+    stochastic_volatility: bool = False,
+    seed: int = 1,
+) -> Simulation:
     """Data from the model at fixed, plausible parameters, with one to three measures or sectors."""
     family = family_named(model)
     if periods is not None:
@@ -45,7 +53,11 @@ def simulate(model: str, *, periods: int | None = None, measures: int | None = N
     if measures is not None:
         require_between(measures, 1, 3, "--measures")
     require_between(seed, 0, 2**31, "--seed")
-    design, rng = family.design(**without_none({"periods": periods, "measures": measures})), np.random.default_rng(seed)
+    given = without_none({"periods": periods, "measures": measures})
+    if stochastic_volatility:
+        given["stochastic_volatility"] = True
+        require_known_options(family, {"stochastic_volatility": True})
+    design, rng = family.design(**given), np.random.default_rng(seed)
 
     template = design.template
     draw = {name: np.array([value], float) for name, value in {"volatile_sd": [], **design.parameters}.items()}
@@ -55,9 +67,10 @@ def simulate(model: str, *, periods: int | None = None, measures: int | None = N
 
     paths = template.paths(draw, latent, rng)
     growth = np.append([np.nan] * template.first_growth, paths["growth"])
-    truth = pd.DataFrame({"period": panel.labels, "growth": growth})
+    truth = pd.DataFrame({"period": panel.labels, "growth": growth, **design.truths})
     if "level" in paths:
         truth["level"] = paths["level"][0]
     values = [(name, value[0]) for name, value in template.named(draw).items()]
     options = {Path(file).stem: getattr(template.options, Path(file).stem) for file in design.files}
+    options |= dict.fromkeys(design.switches, True)
     return Simulation(model, data, options, truth, pd.DataFrame(values, columns=["parameter", "value"]), design.files)

@@ -24,7 +24,8 @@ from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.newer_data import Arrival, on_newer_data
 from gdpstan.workflow.run import Run, as_run, restore
 
-_PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse", "prior_sensitivity", "prior_groups")
+_PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse", "volatility")
+_PRIOR_TABLES = ("prior_sensitivity", "prior_groups")
 _STALE_YEARS = 2
 
 
@@ -60,10 +61,11 @@ def advance(old_run: Run, arrival: Arrival, *, forecast: int, seed: int, quiet: 
         raise InputError(f"A {before.model} run cannot be updated, since its GDP is not linear in the data. Fit again.")
     model, reasons, left_out = on_newer_data(old, arrival, notes)
     fitted_through, reasons = _refit_due(before, model.panel, reasons)
+    notes += [note for note in model.notes() if note not in old.notes()]
     warnings = model.warnings() + [f"A refit is due. {reason}" for reason in reasons]
     announce(notes, warnings, quiet)
 
-    tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES}
+    tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES + _PRIOR_TABLES}
     priors, draws = before.priors, old_draws
     if model.volatile and not old.volatile:
         prior = model.priors["volatile_sd"]

@@ -135,15 +135,25 @@ matrix errors_from_gaps(int M) {
  *
  * @param omega The covariance of (g, e) in ordinary periods of the last era
  * @param era_scale For each regime, factors on the standard deviations of (g, e)
+ * @param log_variance By span, the log of the factor on var(g) and on the errors' covariance. One row serves all of
+ *   omega, and with none it is constant
+ * @param span Each regime's span
  * @param is_volatile For each regime, 1 if true growth has an extra, independent shock
  * @param volatile_sd That shock's sd, or nothing if no regime has it
  * @return The covariance of (all shocks to true growth, e) in each regime
  */
-array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, array[] int is_volatile, vector volatile_sd) {
+array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix log_variance, array[] int span,
+                             array[] int is_volatile, vector volatile_sd) {
   array[size(is_volatile)] matrix[rows(omega), rows(omega)] omegas;
   for (r in 1:size(is_volatile)) {
     for (i in 1:rows(omega)) {
       for (j in 1:rows(omega)) omegas[r, i, j] = omega[i, j] * (era_scale[r, i] * era_scale[r, j]);
+    }
+    if (rows(log_variance)) {
+      real on_errors = exp(log_variance[rows(log_variance), span[r]]);
+      for (i in 1:rows(omega)) {
+        for (j in 1:rows(omega)) omegas[r, i, j] *= i + j == 2 ? exp(log_variance[1, span[r]]) : on_errors;
+      }
     }
     if (is_volatile[r]) omegas[r, 1, 1] += square(volatile_sd[1]);
   }

@@ -3,12 +3,12 @@
  *
  * @param value, counts, terms the published numbers, how many each period has, and the elements that each adds up
  * @param regime which of shock_cov each period has
- * @param n_sums, persistence, intercept, shock_cov the state's law of motion
+ * @param links, weights, intercept, shock_cov the state's law of motion
  * @param start_mean, start_cov the distribution of the first period's state
  * @return the log density of the published numbers, with the truth and the errors integrated out
  */
 real kalman_log_likelihood(data vector value, array[] int counts, array[,] int terms, array[] int regime,
-                           int n_sums, vector persistence, vector intercept, array[] matrix shock_cov,
+                           array[,] int links, vector weights, vector intercept, array[] matrix shock_cov,
                            vector start_mean, matrix start_cov) {
   int n = rows(start_mean);
   int done = 0;
@@ -18,8 +18,8 @@ real kalman_log_likelihood(data vector value, array[] int counts, array[,] int t
   for (t in 1:size(counts)) {
     int k = counts[t];
     if (t > 1) {
-      a = intercept + advance(a, n_sums, persistence);
-      P = advance_covariance(P, n_sums, persistence) + shock_cov[regime[t]];
+      a = intercept + advance(a, links, weights);
+      P = advance_covariance(P, links, weights) + shock_cov[regime[t]];
     }
     if (k > 0) {
       matrix[k, n] ZP = measurement_matrix(terms, done, k, n) * P;

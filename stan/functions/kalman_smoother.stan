@@ -4,12 +4,12 @@
  *
  * @param value, counts, terms the published numbers, how many each period has, and the elements that each adds up
  * @param regime which of shock_cov each period has
- * @param n_sums, persistence, intercept, shock_cov the state's law of motion
+ * @param links, weights, intercept, shock_cov the state's law of motion
  * @param start_mean, start_cov the distribution of the first period's state
  * @return the mean of the truth and the errors given all the published numbers, with a column for each period
  */
 matrix smoothed_states(vector value, array[] int counts, array[,] int terms, array[] int regime,
-                       int n_sums, vector persistence, vector intercept, array[] matrix shock_cov,
+                       array[,] int links, vector weights, vector intercept, array[] matrix shock_cov,
                        vector start_mean, matrix start_cov) {
   int T = size(counts);
   int N = rows(value);
@@ -28,8 +28,8 @@ matrix smoothed_states(vector value, array[] int counts, array[,] int terms, arr
   for (t in 1:T) {
     int k = counts[t];
     if (t > 1) {
-      a = intercept + advance(a, n_sums, persistence);
-      P = advance_covariance(P, n_sums, persistence) + shock_cov[regime[t]];
+      a = intercept + advance(a, links, weights);
+      P = advance_covariance(P, links, weights) + shock_cov[regime[t]];
     }
     states[:, t] = a;
     predicted_cov[t] = P;
@@ -52,8 +52,8 @@ matrix smoothed_states(vector value, array[] int counts, array[,] int terms, arr
     int t = T - back + 1;
     int k = counts[t];
     vector[n] later = r;
-    r = persistence .* later;
-    for (i in 1:n_sums) r[n_sums + i] += later[i];
+    r = head(weights, n) .* later;
+    for (l in 1:size(links)) r[links[l, 2]] += weights[n + l] * later[links[l, 1]];
     if (k > 0) {
       vector[k] unexplained = segment(surprises, done - k + 1, k) - block(gains, 1, done - k + 1, n, k)' * r;
       r += block(combinations, 1, done - k + 1, n, k) * unexplained;

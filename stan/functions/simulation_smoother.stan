@@ -18,10 +18,10 @@ matrix semidefinite_factor(matrix S) {
 /**
  * @param normals independent standard normals: a row for each element of the state, a column for each period
  * @param regime which of shock_cov each period has
- * @param n_sums, persistence, shock_cov, start_cov as in state_space.stan
+ * @param links, weights, shock_cov, start_cov as in state_space.stan
  * @return the path of the truth and the errors that those shocks make, as deviations from their means
  */
-matrix simulated_deviations(matrix normals, array[] int regime, int n_sums, vector persistence,
+matrix simulated_deviations(matrix normals, array[] int regime, array[,] int links, vector weights,
                             array[] matrix shock_cov, matrix start_cov) {
   int n = rows(normals);
   array[size(shock_cov)] matrix[n, n] shock_factor;
@@ -29,7 +29,7 @@ matrix simulated_deviations(matrix normals, array[] int regime, int n_sums, vect
   for (i in 1:size(shock_cov)) shock_factor[i] = semidefinite_factor(shock_cov[i]);
   path[:, 1] = semidefinite_factor(start_cov) * col(normals, 1);
   for (t in 2:cols(normals)) {
-    path[:, t] = advance(col(path, t - 1), n_sums, persistence) + shock_factor[regime[t]] * col(normals, t);
+    path[:, t] = advance(col(path, t - 1), links, weights) + shock_factor[regime[t]] * col(normals, t);
   }
   return path;
 }
@@ -57,18 +57,18 @@ vector implied_observations(matrix states, array[] int counts, array[,] int term
  *
  * @param value, counts, terms the published numbers, how many each period has, and the elements that each adds up
  * @param regime which of shock_cov each period has
- * @param n_sums, persistence, intercept, shock_cov the state's law of motion
+ * @param links, weights, intercept, shock_cov the state's law of motion
  * @param start_mean, start_cov the distribution of the first period's state
  * @return a draw of the truth and the errors given all the published numbers, with a column for each period
  */
-matrix states_rng(vector value, array[] int counts, array[,] int terms, array[] int regime, int n_sums,
-                  vector persistence, vector intercept, array[] matrix shock_cov,
+matrix states_rng(vector value, array[] int counts, array[,] int terms, array[] int regime, array[,] int links,
+                  vector weights, vector intercept, array[] matrix shock_cov,
                   vector start_mean, matrix start_cov) {
   int n = rows(start_mean);
   int T = size(counts);
   matrix[n, T] normals = to_matrix(normal_rng(rep_vector(0, n * T), 1), n, T);
-  matrix[n, T] path = simulated_deviations(normals, regime, n_sums, persistence, shock_cov, start_cov);
+  matrix[n, T] path = simulated_deviations(normals, regime, links, weights, shock_cov, start_cov);
   vector[rows(value)] remainder = value - implied_observations(path, counts, terms);
-  return path + smoothed_states(remainder, counts, terms, regime, n_sums, persistence, intercept, shock_cov,
+  return path + smoothed_states(remainder, counts, terms, regime, links, weights, intercept, shock_cov,
                                 start_mean, start_cov);
 }

@@ -1,11 +1,11 @@
 /*
- * The state-space form of solera and components:
+ * The state-space form of solera, components and the monthly model:
  *
  *   state_1 ~ N(start_mean, start_cov),   state_t = intercept + A state_{t-1} + N(0, shock_cov[regime_t]).
  *
- * A is diag(persistence), except that each of the first n_sums elements also adds the one n_sums below it, as a
- * level adds its growth. The observations, `value`, are sorted by period, counts[t] in each. Observation i is
- * exactly the sum of the elements terms[i] of its period's state: a true value and a measurement error.
+ * A is sparse. `weights` has its diagonal, and then one entry for each (row, column) in `links`. The observations,
+ * `value`, are sorted by period, counts[t] in each. Observation i is exactly the sum of the elements terms[i] of
+ * its period's state, such as a true value and a measurement error.
  */
 
 /**
@@ -39,33 +39,35 @@ matrix measurement_matrix(array[,] int terms, int done, int k, int n) {
 
 /**
  * @param state one period's state
- * @param n_sums, persistence the transition A
+ * @param links, weights the transition A
  * @return A state: the next period's, before its intercept and shock
  */
-vector advance(vector state, int n_sums, vector persistence) {
-  vector[rows(state)] moved = persistence .* state;
-  for (i in 1:n_sums) moved[i] += state[n_sums + i];
+vector advance(vector state, array[,] int links, vector weights) {
+  int n = rows(state);
+  vector[n] moved = head(weights, n) .* state;
+  for (l in 1:size(links)) moved[links[l, 1]] += weights[n + l] * state[links[l, 2]];
   return moved;
 }
 
 /**
  * @param states a state in each column
- * @param n_sums, persistence the transition A
+ * @param links, weights the transition A
  * @return A states
  */
-matrix advance_columns(matrix states, int n_sums, vector persistence) {
-  matrix[rows(states), cols(states)] moved = diag_pre_multiply(persistence, states);
-  for (i in 1:n_sums) moved[i] += states[n_sums + i];
+matrix advance_columns(matrix states, array[,] int links, vector weights) {
+  int n = rows(states);
+  matrix[n, cols(states)] moved = diag_pre_multiply(head(weights, n), states);
+  for (l in 1:size(links)) moved[links[l, 1]] += weights[n + l] * states[links[l, 2]];
   return moved;
 }
 
 /**
  * @param P the covariance of one period's state
- * @param n_sums, persistence the transition A
+ * @param links, weights the transition A
  * @return A P A': the next period's covariance, before its shock
  */
-matrix advance_covariance(matrix P, int n_sums, vector persistence) {
-  return advance_columns(advance_columns(P, n_sums, persistence)', n_sums, persistence);
+matrix advance_covariance(matrix P, array[,] int links, vector weights) {
+  return advance_columns(advance_columns(P, links, weights)', links, weights);
 }
 
 /**

@@ -10,9 +10,16 @@
 
 namespace gdpstan {
 
+// An entry of the transition off its diagonal. Indices count from 0.
+struct Link {
+  int to, from;
+  double weight;
+};
+
 // A system's numbers, or the gradient with respect to them. Regime r's matrix starts at column r * n.
 struct System {
   Columns persistence, intercept, shock_cov, start_mean, start_cov;
+  std::vector<Link> links;
 
   void reset(int n, int height, int regimes) {
     persistence.reset(height, 1);
@@ -20,6 +27,7 @@ struct System {
     shock_cov.reset(height, n * regimes);
     start_mean.reset(height, 1);
     start_cov.reset(height, n);
+    links.clear();
   }
 };
 
@@ -34,15 +42,14 @@ struct Observations {
 enum class Task { kLikelihood, kGradient, kSmoother };
 
 struct Workspace {
-  int n = 0, n_sums = 0, height = 0;
+  int n = 0, height = 0;
   System system, gradient;
   Columns means, covariances;  // Filtered, for each period. The smoother then corrects the means.
-  Columns gains, products, adjoint, scratch;
+  Columns gains, products, adjoint, excess, scratch;
   std::vector<double> scaled_surprise, precision, weights;
 
-  void reset(int states, int sums, int regimes, const Observations& data) {
+  void reset(int states, int regimes, const Observations& data) {
     n = states;
-    n_sums = sums;
     height = (n + kPadding - 1) / kPadding * kPadding;
     const int T = data.counts.size(), N = data.terms.size();
     const int most = *std::max_element(data.counts.begin(), data.counts.end());
@@ -53,6 +60,7 @@ struct Workspace {
     gains.reserve(height, N);
     products.reserve(height, most);
     adjoint.reset(height, n + 1);
+    excess.reserve(height, n);
     scratch.reset(height, n + 1);
     scaled_surprise.resize(N);
     precision.resize(N);
@@ -64,7 +72,7 @@ template <int Width, int Fixed>
 class Kalman : Vectors<Width, Fixed> {
  public:
   GDPSTAN_INLINE Kalman(Workspace* work, const Observations& data)
-      : Vectors<Width, Fixed>(work->height), w(*work), data(data), n(work->n), n_sums(work->n_sums) {}
+      : Vectors<Width, Fixed>(work->height), w(*work), data(data), n(work->n) {}
 
   // The log-likelihood, or NaN if a variance is not positive.
   GDPSTAN_INLINE double evaluate(Task task) {
@@ -85,7 +93,7 @@ class Kalman : Vectors<Width, Fixed> {
   using Base::subtract_product;
   Workspace& w;
   const Observations& data;
-  const int n, n_sums;
+  const int n;
 
   static GDPSTAN_INLINE double pick(const double* x, const std::vector<int>& terms) {
     double sum = 0;
@@ -128,17 +136,21 @@ class Kalman : Vectors<Width, Fixed> {
     return -0.5 * (data.terms.size() * std::log(2 * std::acos(-1.0)) + log_variances + std::log(variances) + squares);
   }
 
-  // Column c of P A', where A is the transition.
-  GDPSTAN_INLINE void times_transition(double* out, const double* P, int c) const {
-    scale(out, w.system.persistence[0][c], P + c * h);
-    if (c < n_sums) add(out, 1, P + (c + n_sums) * h);
+  // scratch = P A', where A is the transition.
+  GDPSTAN_INLINE void times_transition(const double* P) {
+    for (int c = 0; c < n; ++c) scale(w.scratch[c], w.system.persistence[0][c], P + c * h);
+    for (const Link& link : w.system.links) add(w.scratch[link.to], link.weight, P + link.from * h);
   }
 
-  // out = A x + shift.
-  GDPSTAN_INLINE void advance(double* out, const double* x, const double* shift) const {
+  // out = A X + shift, for `count` columns.
+  GDPSTAN_INLINE void advance(double* out, const double* X, const double* shift, int count) const {
     const double* persistence = w.system.persistence[0];
-    for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k) + at(shift + k);
-    for (int i = 0; i < n_sums; ++i) out[i] += x[i + n_sums];
+    for (int c = 0; c < count * h; c += h) {
+      for (int k = 0; k < h; k += Width) at(out + c + k) = at(persistence + k) * at(X + c + k) + at(shift + c + k);
+    }
+    for (const Link link : w.system.links) {
+      for (int c = 0; c < count * h; c += h) out[c + link.to] += link.weight * X[c + link.from];
+    }
   }
 
   GDPSTAN_INLINE void predict(int t, double* a, double* P) {
@@ -147,10 +159,9 @@ class Kalman : Vectors<Width, Fixed> {
       std::copy_n(w.system.start_cov[0], h * n, P);
       return;
     }
-    const double* shock_cov = w.system.shock_cov[(data.regime[t] - 1) * n];
-    advance(a, a - h, w.system.intercept[0]);
-    for (int c = 0; c < n; ++c) times_transition(w.scratch[c], P - n * h, c);
-    for (int c = 0; c < n; ++c) advance(P + c * h, w.scratch[c], shock_cov + c * h);
+    advance(a, a - h, w.system.intercept[0], 1);
+    times_transition(P - n * h);
+    advance(P, w.scratch[0], w.system.shock_cov[(data.regime[t] - 1) * n], n);
   }
 
   // The smoothed state is the filtered one plus P r, where r holds what the later periods add.
@@ -163,7 +174,7 @@ class Kalman : Vectors<Width, Fixed> {
         for (int term : data.terms[i]) r[term - 1] += unexplained;
       }
       scale(w.scratch[n], 1, r);
-      retreat(r, w.scratch[n]);
+      retreat(n, n + 1);
     }
   }
 
@@ -174,21 +185,31 @@ class Kalman : Vectors<Width, Fixed> {
       absorb(end - data.counts[t], data.counts[t], r, N);
       double* cov_score = t ? w.gradient.shock_cov[(data.regime[t] - 1) * n] : w.gradient.start_cov[0];
       add(t ? w.gradient.intercept[0] : w.gradient.start_mean[0], 1, r);
-      if (t) {
-        for (int k = 0; k < h; k += Width) at(w.gradient.persistence[0] + k) += at(r + k) * at(w.means[t - 1] + k);
-      }
-      double* persistence_score = w.gradient.persistence[0];
-      double* column = w.scratch[n];
       for (int c = 0; c < n; ++c) {
         const double r_c = r[c];
-        if (t) times_transition(column, w.covariances[(t - 1) * n], c);
         for (int k = 0; k < h; k += Width) {
-          const auto excess = r_c * at(r + k) - at(N + c * h + k);
-          at(cov_score + c * h + k) += 0.5 * excess;
-          if (t) at(persistence_score + k) += excess * at(column + k);
+          at(w.excess[c] + k) = r_c * at(r + k) - at(N + c * h + k);
+          at(cov_score + c * h + k) += 0.5 * at(w.excess[c] + k);
         }
       }
+      if (t) score_transition(r, w.means[t - 1], w.covariances[(t - 1) * n]);
       step_back(r, N);
+    }
+  }
+
+  // Adds r a' + (r r' - N) A P to the gradient, at the transition's own entries.
+  GDPSTAN_INLINE void score_transition(const double* r, const double* a, const double* P) {
+    times_transition(P);
+    const double *excess = w.excess[0], *moved = w.scratch[0];
+    for (int k = 0; k < h; k += Width) {
+      auto score = at(w.gradient.persistence[0] + k) + at(r + k) * at(a + k);
+      for (int c = 0; c < n * h; c += h) score += at(excess + c + k) * at(moved + c + k);
+      at(w.gradient.persistence[0] + k) = score;
+    }
+    for (Link& link : w.gradient.links) {
+      double score = r[link.to] * a[link.from];
+      for (int c = 0; c < n * h; c += h) score += excess[c + link.to] * moved[c + link.from];
+      link.weight += score;
     }
   }
 
@@ -222,22 +243,24 @@ class Kalman : Vectors<Width, Fixed> {
     Base::symmetrise(N, n);
   }
 
-  // out = A' x.
-  GDPSTAN_INLINE void retreat(double* out, const double* x) const {
-    const double* persistence = w.system.persistence[0];
-    for (int k = 0; k < h; k += Width) at(out + k) = at(persistence + k) * at(x + k);
-    for (int i = 0; i < n_sums; ++i) out[i + n_sums] += x[i];
+  // adjoint = A' scratch, in the columns from `first` to before `end`.
+  GDPSTAN_INLINE void retreat(int first, int end) {
+    const double *persistence = w.system.persistence[0], *X = w.scratch[0];
+    double* out = w.adjoint[0];
+    for (int c = first * h; c < end * h; c += h) {
+      for (int k = 0; k < h; k += Width) at(out + c + k) = at(persistence + k) * at(X + c + k);
+    }
+    for (const Link link : w.system.links) {
+      for (int c = first * h; c < end * h; c += h) out[c + link.from] += link.weight * X[c + link.to];
+    }
   }
 
   // r = A' r and N = A' N A. r is stored as column n of N.
   GDPSTAN_INLINE void step_back(double* r, double* N) {
-    const double* persistence = w.system.persistence[0];
-    for (int c = 0; c < n; ++c) {
-      scale(w.scratch[c], persistence[c], N + c * h);
-      if (c >= n_sums && c < 2 * n_sums) add(w.scratch[c], 1, N + (c - n_sums) * h);
-    }
+    for (int c = 0; c < n; ++c) scale(w.scratch[c], w.system.persistence[0][c], N + c * h);
+    for (const Link& link : w.system.links) add(w.scratch[link.from], link.weight, N + link.to * h);
     scale(w.scratch[n], 1, r);
-    for (int c = 0; c <= n; ++c) retreat(N + c * h, w.scratch[c]);
+    retreat(0, n + 1);
   }
 };
 

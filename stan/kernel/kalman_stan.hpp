@@ -40,14 +40,20 @@ inline Workspace& workspace() {
   return work;
 }
 
+using Table = std::vector<std::vector<int>>;
+
 // Runs the kernel on Stan's arguments, and returns the log-likelihood. Other results are left in the workspace.
-template <typename Persistence, typename Intercept, typename ShockCov, typename StartMean, typename StartCov>
-double run(Task task, const Observations& data, int n_sums, const Persistence& persistence, const Intercept& intercept,
+template <typename Weights, typename Intercept, typename ShockCov, typename StartMean, typename StartCov>
+double run(Task task, const Observations& data, const Table& links, const Weights& weights, const Intercept& intercept,
            const ShockCov& shock_cov, const StartMean& start_mean, const StartCov& start_cov) {
   const int n = start_mean.size(), regimes = shock_cov.size();
   Workspace& work = workspace();
-  work.reset(n, n_sums, regimes, data);
-  load(persistence, &work.system.persistence, 0);
+  work.reset(n, regimes, data);
+  load(weights.head(n), &work.system.persistence, 0);
+  for (size_t l = 0; l < links.size(); ++l) {
+    work.system.links.push_back({links[l][0] - 1, links[l][1] - 1, stan::math::value_of(weights(n + l))});
+    work.gradient.links.push_back({links[l][0] - 1, links[l][1] - 1, 0});
+  }
   load(intercept, &work.system.intercept, 0);
   load(start_mean, &work.system.start_mean, 0);
   load(start_cov, &work.system.start_cov, 0);
@@ -59,35 +65,34 @@ double run(Task task, const Observations& data, int n_sums, const Persistence& p
 
 }  // namespace gdpstan
 
-// stanc 2.27 declares these templates itself, so the signatures must match its own token for token.
 namespace gdpstan_model_namespace {
 
-template <typename T0__, typename T5__, typename T6__, typename T7__, typename T8__, typename T9__>
-stan::promote_args_t<stan::value_type_t<T0__>, stan::value_type_t<T5__>, stan::value_type_t<T6__>, T7__,
-                     stan::value_type_t<T8__>, stan::promote_args_t<stan::value_type_t<T9__>>>
-kalman_log_likelihood(const T0__& value_arg, const std::vector<int>& counts,
-                      const std::vector<std::vector<int>>& terms, const std::vector<int>& regime,
-                      const int& n_sums, const T5__& persistence_arg, const T6__& intercept_arg,
-                      const std::vector<Eigen::Matrix<T7__, -1, -1>>& shock_cov, const T8__& start_mean_arg,
-                      const T9__& start_cov_arg, std::ostream*) {
-  using Result = stan::return_type_t<T5__, T6__, T7__, T8__, T9__>;
+template <typename Value, typename Weights, typename Intercept, typename Shock, typename StartMean, typename StartCov>
+stan::return_type_t<Weights, Intercept, Shock, StartMean, StartCov> kalman_log_likelihood(
+    const Value& value_arg, const std::vector<int>& counts, const gdpstan::Table& terms, const std::vector<int>& regime,
+    const gdpstan::Table& links, const Weights& weights_arg, const Intercept& intercept_arg,
+    const std::vector<Eigen::Matrix<Shock, -1, -1>>& shock_cov, const StartMean& start_mean_arg,
+    const StartCov& start_cov_arg, std::ostream*) {
+  using Result = stan::return_type_t<Weights, Intercept, Shock, StartMean, StartCov>;
   const Eigen::VectorXd value = value_arg;
-  const auto& persistence = stan::math::to_ref(persistence_arg);
+  const auto& weights = stan::math::to_ref(weights_arg);
   const auto& intercept = stan::math::to_ref(intercept_arg);
   const auto& start_mean = stan::math::to_ref(start_mean_arg);
   const auto& start_cov = stan::math::to_ref(start_cov_arg);
   const bool with_gradient = stan::is_var<Result>::value;
   const auto task = with_gradient ? gdpstan::Task::kGradient : gdpstan::Task::kLikelihood;
-  const double log_likelihood = gdpstan::run(task, {value.data(), counts, terms, regime}, n_sums, persistence,
-                                             intercept, shock_cov, start_mean, start_cov);
+  const double log_likelihood = gdpstan::run(task, {value.data(), counts, terms, regime}, links, weights, intercept,
+                                             shock_cov, start_mean, start_cov);
   gdpstan::Partials partials;
   if (with_gradient) {
     const gdpstan::System& gradient = gdpstan::workspace().gradient;
-    partials.add(persistence, gradient.persistence, 0);
+    const int n = start_mean.size();
+    partials.add(weights.head(n), gradient.persistence, 0);
+    for (size_t l = 0; l < links.size(); ++l) partials.add(weights(n + l), gradient.links[l].weight);
     partials.add(intercept, gradient.intercept, 0);
     partials.add(start_mean, gradient.start_mean, 0);
     partials.add(start_cov, gradient.start_cov, 0);
-    for (size_t r = 0; r < shock_cov.size(); ++r) partials.add(shock_cov[r], gradient.shock_cov, r * start_mean.size());
+    for (size_t r = 0; r < shock_cov.size(); ++r) partials.add(shock_cov[r], gradient.shock_cov, r * n);
   }
   Result result;
   partials.attach(log_likelihood, &result);
@@ -95,16 +100,14 @@ kalman_log_likelihood(const T0__& value_arg, const std::vector<int>& counts,
 }
 
 // For generated quantities: it has no gradient.
-template <typename T0__, typename T5__, typename T6__, typename T7__, typename T8__, typename T9__>
-Eigen::Matrix<stan::promote_args_t<stan::value_type_t<T0__>, stan::value_type_t<T5__>, stan::value_type_t<T6__>, T7__,
-                                   stan::value_type_t<T8__>, stan::promote_args_t<stan::value_type_t<T9__>>>, -1, -1>
-smoothed_states(const T0__& value_arg, const std::vector<int>& counts, const std::vector<std::vector<int>>& terms,
-                const std::vector<int>& regime, const int& n_sums, const T5__& persistence, const T6__& intercept,
-                const std::vector<Eigen::Matrix<T7__, -1, -1>>& shock_cov, const T8__& start_mean,
-                const T9__& start_cov, std::ostream*) {
+template <typename Value, typename Weights, typename Intercept, typename ShockCov, typename StartMean, typename StartCov>
+Eigen::MatrixXd smoothed_states(const Value& value_arg, const std::vector<int>& counts, const gdpstan::Table& terms,
+                                const std::vector<int>& regime, const gdpstan::Table& links, const Weights& weights,
+                                const Intercept& intercept, const ShockCov& shock_cov, const StartMean& start_mean,
+                                const StartCov& start_cov, std::ostream*) {
   using stan::math::to_ref;
   const Eigen::VectorXd value = value_arg;
-  gdpstan::run(gdpstan::Task::kSmoother, {value.data(), counts, terms, regime}, n_sums, to_ref(persistence),
+  gdpstan::run(gdpstan::Task::kSmoother, {value.data(), counts, terms, regime}, links, to_ref(weights),
                to_ref(intercept), shock_cov, to_ref(start_mean), to_ref(start_cov));
   const gdpstan::Workspace& work = gdpstan::workspace();
   return Eigen::Map<const Eigen::MatrixXd>(work.means[0], work.height, counts.size()).topRows(work.n);

@@ -162,7 +162,7 @@ def strays(axis: Axis, header: int, value_columns: Sequence[int], notes: list[st
         elif inside or not text or read_part(text) or (len(text) <= 10 and any(map(str.isdigit, text))):
             problem = "is not a period. Write it like 2008Q4, 2008-10-01 or 2008."
             yield Stray(row, InputError(f"{sheet.place(row, axis.column)}: '{text[:40]}' {problem}"))
-        elif headers.word(text) not in headers.CODE and (noted := noted + 1) <= _MOST_NOTES:
+        elif headers.word(text) not in headers.CODE + headers.TRANSFORM and (noted := noted + 1) <= _MOST_NOTES:
             notes.append(f"{sheet.place(row)} ('{text[:40]}') is not a period and was left out.")
 
 

@@ -25,6 +25,7 @@ class Found:
     is_empty: bool = False
     is_second_frequency: bool = False
     triangle: "Triangle | None" = None  # Its other vintages may be on other sheets.
+    transform: int | None = None
 
     def series(self) -> Series:
         one = self.build(self.name)
@@ -35,6 +36,7 @@ class Found:
             "title": self.title,
             "codes": self.codes,
             "is_default": self.is_default,
+            "transform": self.transform,
         }
         return Series(**vars(one) | described)  # Twice as fast as `replace`, which counts in a large download.
 

@@ -63,6 +63,11 @@ class Heading:
         keys = [".".join(filter(naming.is_code, said)) for said in self.descriptions()]
         return next((cells for cells in (*rows, keys) if len(set(cells)) == len(cells)), [""] * len(keys))
 
+    def transforms(self) -> list[int | None]:
+        rows = [cells for row, cells in self.written.items() if headers.word(self.corner(row)) in headers.TRANSFORM]
+        cells = rows[0] if rows else [""] * len(self.columns)
+        return [int(cell[0]) if re.fullmatch(r"[1-7](\.0*)?", cell) else None for cell in cells]
+
     def _sections(self) -> list[str]:
         """Where series run down the page, a line of text alone heads those below it."""
         sheet = self.axis.sheet

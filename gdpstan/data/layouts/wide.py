@@ -69,7 +69,7 @@ def _under_no_header(axis: Axis, column: int) -> InputError:
 
 
 def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: list[Stretch]) -> list[Found]:
-    descriptions, own_codes, result = heading.descriptions(), heading.codes(), []
+    descriptions, own_codes, transforms, result = heading.descriptions(), heading.codes(), heading.transforms(), []
     layout = "GDPplus workbook" if set(map(key, names)) >= _GDPPLUS_MEASURES else "table"
     for j, (name, said, units) in enumerate(
         zip(names, descriptions, stated_units(descriptions, heading.remarks()), strict=True)
@@ -93,6 +93,7 @@ def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: lis
                     naming.title(said, name),
                     codes,
                     units,
+                    transform=transforms[j],
                 )
                 for one in own
             ]

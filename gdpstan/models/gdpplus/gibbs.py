@@ -16,7 +16,6 @@ class Elements:
     def __init__(self, model: GdpPlus) -> None:
         self.model, self.n = model, len(model.names)
         self.depends_on_rho = bool(model.zeta)
-        self.era_factors = model.era_scales[:, :, None] * model.era_scales[:, None, :]
         self.rows, self.columns = np.array(model.free_covariances, dtype=int).reshape(-1, 2).T
         self.units = model.typical_sds[self.rows] * model.typical_sds[self.columns]
         self.size = self.n + len(self.rows)

@@ -35,19 +35,23 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
         return measures_and_indicator(data, options, notes)
 
     def __init__(self, panel: Panel, options: GdpPlusOptions) -> None:
-        super().__init__(panel, options)
+        # If the truth's shock covaries with the errors, only one path for all keeps omega's restrictions.
+        super().__init__(panel, options, ("truth", "errors") if options.variant in ("block", "diagonal") else ("all",))
         self.names = ["truth", *panel.names]
         self.indicator = options.indicator
         self.zeta = options.zeta or 0.0
         self.margins = self.choice.eras(list(self.measured_growth()), panel.frequency, panel.periods[-1])
         self.eras = Eras.of(self.names, self.margins)
+        self.era_factors = self.era_scales[:, :, None] * self.era_scales[:, None, :]
         size = len(self.names)
         self.is_free = np.full((size, size), options.variant != "diagonal")
         if options.variant == "block":
             self.is_free[0] = self.is_free[:, 0] = False
         if self.indicator:
             self.is_free[-1, 1:] = self.is_free[1:, -1] = False
-        if options.variant == "block":  # Its own coordinates make the posterior nearly normal.
+        if self.volatility:
+            self.tuning = Tuning(warmup=150, draws=1000, adapt_delta=0.95, metric="pilot")
+        elif options.variant == "block":  # Its own coordinates make the posterior nearly normal.
             self.tuning = replace(self.tuning, warmup=500, draws=1000, adapt_delta=0.9)
         elif self.indicator or self.choice.base != "paper":  # These posteriors reach a singular omega.
             self.tuning = replace(self.tuning, adapt_delta=0.99)
@@ -56,6 +60,7 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
         self.free_covariances = self.covariances[1:] if self.zeta else self.covariances
 
     def check_identified(self) -> None:
+        super().check_identified()
         if len(self.measured_growth()) < 2:
             raise InputError(
                 f"With '{self.names[1]}' as the only measure, the model is not identified: nothing but its form "
@@ -104,25 +109,19 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
         return f"var[{self.names[i]}]" if i == j else f"cov[{self.names[j]},{self.names[i]}]"
 
     def default_priors(self) -> Priors:
-        priors = paper_priors(self) if self.choice.base == "paper" else super().default_priors() | scaled_priors(self)
+        priors = super().default_priors() | (paper_priors if self.choice.base == "paper" else scaled_priors)(self)
         last_margins = {name: margins[-1][1] for name, margins in self.margins.items()}
         return priors | {f"var[{name}]": LogNormal(margin.sd, margin.spread) for name, margin in last_margins.items()}
-
-    def regimes(self, periods: np.ndarray) -> np.ndarray:
-        return self.eras.regimes(periods, self.volatile)
 
     def stan_data(self) -> dict:
         size = len(self.names)
         variances = [self.priors[f"var[{name}]"] for name in self.names]
-        scales, is_volatile = self.eras.by_regime(self.era_scales, self.has_volatile)
         means = [self.typical_mean] * (size - 1) + [np.nanmean(self.ordinary_last_row)]
         return super().stan_data() | {
             "has_indicator": int(bool(self.indicator)),
             "zeta": self.zeta,
             "is_free": self.is_free.astype(int),
-            "R": len(scales),
-            "is_volatile": is_volatile,
-            "era_scale": scales,
+            "era_scale": self.era_scales[self.sample_regimes()[1]["era"]],
             "typical_mean": means,
             "typical_sd": self.typical_sds,
             "intercept_prior": pair(self.priors.get(f"intercept[{self.indicator}]", _UNUSED)),
@@ -150,17 +149,20 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
     def stan_start(self, rng: np.random.Generator) -> dict:
         has_zeta, (rho, indicator) = int(bool(self.zeta)), self.starting_dynamics(rng)
         is_block = int(self.options.variant == "block")
-        return {
-            "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
-            "response": np.arctanh(rho / self.rho_limit) * (0.5 if is_block else 1),  # At a typical Kalman gain.
-            "log_variances": rng.uniform(-2, 0.5, len(self.names) - has_zeta - is_block),
-            "noise_position": rng.uniform(-2, 0.5, is_block),
-            "slopes": rng.uniform(-0.3, 0.3, len(self.free_covariances)),
-            "zeta_position": rng.uniform(0.1, 0.6, has_zeta),
-            "indicator_mean": indicator[:1] + indicator[1:] * self.typical_mean,
-            "loading": indicator[1:],
-            "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
-        }
+        return (
+            {
+                "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
+                "response": np.arctanh(rho / self.rho_limit) * (0.5 if is_block else 1),  # At a typical Kalman gain.
+                "log_variances": rng.uniform(-2, 0.5, len(self.names) - has_zeta - is_block),
+                "noise_position": rng.uniform(-2, 0.5, is_block),
+                "slopes": rng.uniform(-0.3, 0.3, len(self.free_covariances)),
+                "zeta_position": rng.uniform(0.1, 0.6, has_zeta),
+                "indicator_mean": indicator[:1] + indicator[1:] * self.typical_mean,
+                "loading": indicator[1:],
+                "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
+            }
+            | self.volatility.stan_start(rng)
+        )
 
     def zeta_covariance(self, rho: np.ndarray | float, shock: np.ndarray, error: np.ndarray) -> np.ndarray:
         """cov(g, e_1) at which var(truth) / var(first measure) is zeta, from the two variances."""
@@ -184,7 +186,8 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
     def log_priors(self, draws: Draws) -> Draws:
         values = {name: np.sqrt(own) if name.startswith("var[") else own for name, own in self.named(draws).items()}
         truth = {name: values.pop(name) for name in ("mu", "rho", "var[truth]")}
-        errors = {name: own for name, own in values.items() if name in self.priors and name != "volatile_sd"}
+        shared = super().named(draws)
+        errors = {name: own for name, own in values.items() if name in self.priors and name not in shared}
         return {OF_TRUTH: self.log_prior_of(truth), OF_ERRORS: self.log_prior_of(errors)} | super().log_priors(draws)
 
     def named(self, draws: Draws) -> Draws:
@@ -195,8 +198,13 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
             result |= {f"{name}[{self.indicator}]": draws[name][:, 0] for name in ("intercept", "loading")}
         return result | super().named(draws)
 
-    def omegas(self, draws: Draws) -> np.ndarray:
-        return draws["omega"][:, None] * self.era_scales[:, :, None] * self.era_scales[:, None, :]
+    def omega_parts(self, draws: Draws) -> np.ndarray:
+        whole = draws["omega"][:, None]
+        if len(self.volatility.paths) < 2:
+            return whole
+        of_truth = np.zeros_like(whole)
+        of_truth[..., 0, 0] = whole[..., 0, 0]
+        return np.concatenate([of_truth, whole - of_truth], axis=1)
 
     def measurement(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         intercepts, loadings = super().measurement(draws)
@@ -209,11 +217,12 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
 
         measures = pd.DataFrame(self.measured_growth()).dropna()
         if len(measures) < screening.FEWEST_PERIODS:
-            return {}
+            return super().tables(draws, rng)
         gaps = measures.to_numpy() - np.median(draws["growth"], axis=0)[measures.index, None]
         # Least squares on the simplex: the non-negative solution of this system, rescaled, is exact.
         weights = nnls(np.vstack([gaps, np.ones(gaps.shape[1])]), np.append(np.zeros(len(gaps)), 1))[0]
-        return {"convex_combination": pd.DataFrame({"series": measures.columns, "weight": weights / weights.sum()})}
+        combination = pd.DataFrame({"series": measures.columns, "weight": weights / weights.sum()})
+        return {"convex_combination": combination} | super().tables(draws, rng)
 
 
 MODEL = GdpPlus

@@ -4,14 +4,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gdpstan.options import Options, Toml, option
+from gdpstan.models.scalar.options import ScalarOptions
+from gdpstan.options import Toml, option
 
 VARIANTS = ("block", "diagonal", "zeta", "three-equation")
 DEFAULT_ZETA = 0.8
 
 
 @dataclass(frozen=True)
-class GdpPlusOptions(Options):
+class GdpPlusOptions(ScalarOptions):
     priors: Toml = option("paper", default="default", is_file=True)
     variant: str | None = option(", ".join(VARIANTS))
     zeta: float | None = option(f"var(truth) / var(first measure) (default under zeta: {DEFAULT_ZETA})", type=float)

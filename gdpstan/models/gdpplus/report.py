@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gdpstan.models.scalar.report import volatility_section
 from gdpstan.report.page import Section
 from gdpstan.report.presentation import Presentation
 
@@ -12,7 +13,7 @@ def _convex_combination(table: pd.DataFrame) -> Section:
 
 
 PRESENTATION = Presentation(
-    {"convex_combination": _convex_combination},
+    {"volatility": volatility_section, "convex_combination": _convex_combination},
     method="Each measure's growth is the truth plus an error. True growth is persistent and the errors are not, so the "
     "model weighs the measures against each other and against the neighbouring periods.",
 )

@@ -9,13 +9,15 @@ from gdpstan.errors import InputError
 from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
 from gdpstan.models.gdpplus.model import GdpPlus
 from gdpstan.models.gdpplus.options import GdpPlusOptions
+from gdpstan.models.scalar.simulation import scalar_design
 
 
-def design(periods: int = 120, measures: int = 2) -> Design:
+def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> Design:
     if measures == 1:
         raise InputError("gdpplus needs two measures or three. Change --measures.")
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(map(Row, MEASURES[:measures])), np.ones((periods, measures)))
     omega = np.diag([5.0, *[3.0, 1.5, 2.0][:measures]])
     omega[1:, 1:] += 1
     parameters = {"mu": 3, "rho": 0.6, "omega": omega, "intercept": [], "loading": []}
-    return Design(GdpPlus(panel, GdpPlusOptions(variant="block")), parameters)
+    model = GdpPlus(panel, GdpPlusOptions(variant="block", stochastic_volatility=stochastic_volatility))
+    return scalar_design(model, parameters)

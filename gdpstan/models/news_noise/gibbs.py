@@ -13,7 +13,6 @@ class Loadings:
     """The entries of R in typical units."""
 
     depends_on_rho = False
-    era_factors = np.ones((1, 1, 1))
 
     def __init__(self, model: NewsNoise) -> None:
         self.model, self.unit, self.size = model, model.typical_shock, len(model.entries)

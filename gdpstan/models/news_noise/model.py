@@ -46,7 +46,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         return panel, replace(options, variant=variant, measures=panel.measures, releases=releases)
 
     def __init__(self, panel: Panel, options: NewsNoiseOptions) -> None:
-        super().__init__(panel, options)
+        super().__init__(panel, options, ("news", "noise"))
         self.row_measure = np.array([panel.measures.index(row.measure) for row in panel.rows])
         self.row_stage = np.unique(stage_months(panel.rows), return_inverse=True)[1]
         self.entries = self._entries(options.variant == "correlated")
@@ -92,6 +92,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         return {name: (own[0], own[-1]) for name, own in rows.items() if len(own) > 1}
 
     def check_identified(self) -> None:
+        super().check_identified()
         if not self._ends():
             raise InputError(
                 "With one release of each measure, news cannot be told from noise and this is the block model. "
@@ -124,10 +125,20 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
             "entry_measure": [0 if entry.measure is None else entry.measure + 1 for entry in self.entries],
             "entry_stage": [entry.stage + 1 for entry in self.entries],
             "entry_shock": [entry.shock + 1 for entry in self.entries],
-            "has_volatile": int(self.has_volatile),
             "typical_mean": self.typical_mean,
             "typical_sd": self.typical_shock,
             "entry_prior": pairs([self.priors[entry.name] for entry in self.entries]),
+        }
+
+    def stan_start(self, rng: np.random.Generator) -> dict | None:
+        if not self.volatility:
+            return None
+        return self.volatility.stan_start(rng) | {
+            "mu": self.typical_mean + self.typical_shock * rng.uniform(-1, 1),
+            "rho": rng.uniform(-0.5, 0.8),
+            "own": np.exp(rng.uniform(-2, 0.5, self.n_own)),
+            "shared": rng.uniform(-0.5, 0.5, len(self.entries) - self.n_own),
+            "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
         }
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
@@ -152,12 +163,18 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         """How each standard normal shock moves each row of `effect`."""
         return (effect * entries[..., None, :]) @ self.shock_of
 
-    def omegas(self, draws: Draws) -> np.ndarray:
-        impact = self.impact(draws["entries"], self.effect)
-        return (impact @ transposed(impact))[:, None]
+    def omega_parts(self, draws: Draws) -> np.ndarray:
+        return self._covariance_parts(draws, self.effect)
+
+    def _covariance_parts(self, draws: Draws, effect: np.ndarray) -> np.ndarray:
+        impact = self.impact(draws["entries"], effect)[:, None]
+        if self.volatility:
+            is_news = np.array([entry.is_news for entry in self.entries[: self.n_own]])
+            impact = impact * np.array([is_news, ~is_news])[:, None]
+        return impact @ transposed(impact)
 
     def named(self, draws: Draws) -> Draws:
-        result = {"mu": draws["mu"], "rho": draws["rho"], "var[truth]": self.omegas(draws)[:, 0, 0, 0]}
+        result = {"mu": draws["mu"], "rho": draws["rho"], "var[truth]": self.omega_parts(draws)[:, 0, 0, 0]}
         result |= {entry.name: values for entry, values in zip(self.entries, draws["entries"].T, strict=True)}
         return result | super().named(draws)
 
@@ -173,8 +190,8 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         return variances / np.repeat(variances[:, ::2] + variances[:, 1::2], 2, axis=1)
 
     def _with_revisions(self, draws: Draws) -> StateSpace:
-        impact = self.impact(draws["entries"], np.vstack([self.effect, self._revision_effects()]))
-        return self.form_with(draws, self.panel.periods, (impact @ transposed(impact))[:, None])
+        parts = self._covariance_parts(draws, np.vstack([self.effect, self._revision_effects()]))
+        return self.form_with(draws, self.panel.periods, parts)
 
     def draw_revisions(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """News and noise in each total revision, of shape (draws, periods, measures, 2)."""
@@ -193,7 +210,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
             for i, (name, (first, last)) in enumerate(self._ends().items())
         ]
         shares, names = self._revision_shares(draws), list(self._ends())
-        return {
+        return super().tables(draws, rng) | {
             "revision_split": pd.concat(splits, ignore_index=True),
             "news_shares": summarise(shares, series=np.repeat(names, 2).tolist(), part=["news", "noise"] * len(names)),
         }

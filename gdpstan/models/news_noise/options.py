@@ -4,13 +4,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gdpstan.options import Options, Releases, option
+from gdpstan.models.scalar.options import ScalarOptions
+from gdpstan.options import Releases, option
 
 VARIANTS = ("correlated", "uncorrelated")
 
 
 @dataclass(frozen=True)
-class NewsNoiseOptions(Options):
+class NewsNoiseOptions(ScalarOptions):
     variant: str | None = option(", ".join(VARIANTS))
     releases: Releases | None = option("such as gdp=1,3,12,24 gdi=first,12,24", nargs="+", metavar="NAME=MONTHS")
 

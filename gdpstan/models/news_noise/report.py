@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gdpstan.models.scalar.report import volatility_section
 from gdpstan.report import charts
 from gdpstan.report.page import Section
 from gdpstan.report.presentation import BAND, Presentation
@@ -27,7 +28,7 @@ def _news_shares(table: pd.DataFrame) -> Section:
 
 
 PRESENTATION = Presentation(
-    {"revision_split": _revision_split, "news_shares": _news_shares},
+    {"volatility": volatility_section, "revision_split": _revision_split, "news_shares": _news_shares},
     method="Each release lacks the news that comes after it, and has noise of its own. The model learns how much of "
     "each there is from the revisions, and weighs every release of every measure accordingly.",
 )

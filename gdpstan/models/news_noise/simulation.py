@@ -8,9 +8,10 @@ from gdpstan.data.rows import Row
 from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
 from gdpstan.models.news_noise.model import NewsNoise
 from gdpstan.models.news_noise.options import NewsNoiseOptions
+from gdpstan.models.scalar.simulation import scalar_design
 
 
-def design(periods: int = 120, measures: int = 2) -> Design:
+def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> Design:
     months = {
         Row(name, str(month)): month
         for name in MEASURES[:measures]
@@ -20,6 +21,7 @@ def design(periods: int = 120, measures: int = 2) -> Design:
     is_out = 3 * np.arange(periods)[::-1, None] + 3 >= np.array(list(months.values()))
     by_name = {str(row): month for row, month in months.items()}
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(months), np.where(is_out, 1.0, np.nan), months=by_name)
-    model = NewsNoise(panel, NewsNoiseOptions(variant="correlated"))
+    model = NewsNoise(panel, NewsNoiseOptions(variant="correlated", stochastic_volatility=stochastic_volatility))
     own = [1.6] + [0.5 if entry.is_news else 0.6 for entry in model.entries[1 : model.n_own]]
-    return Design(model, {"mu": 2.5, "rho": 0.5, "entries": own + [0.15] * (len(model.entries) - model.n_own)})
+    shared = [0.15] * (len(model.entries) - model.n_own)
+    return scalar_design(model, {"mu": 2.5, "rho": 0.5, "entries": own + shared})

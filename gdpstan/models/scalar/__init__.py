@@ -1,1 +1,1 @@
-"""What the models with one AR(1) growth rate share: their state-space form, and their Gibbs sampler."""
+"""What the models with one AR(1) growth rate share: their form, their changing variances and their Gibbs sampler."""

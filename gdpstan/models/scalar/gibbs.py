@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from gdpstan.models.scalar.model import ScalarModel
+from gdpstan.models.scalar.volatility import VARIABLES
+from gdpstan.models.scalar.volatility_moves import PathMoves
 from gdpstan.priors.families import pairs
 from gdpstan.samplers import steps
 from gdpstan.samplers.chains import Chain
@@ -23,6 +25,7 @@ class Point:
     rho: float
     indicator: np.ndarray  # Its intercept and loading, or empty.
     shocks: np.ndarray  # Omega's coordinates, then the log of the volatile sd if there is one.
+    volatility: Draws = field(default_factory=dict)  # Its variables, if it changes.
 
 
 class Coordinates(Protocol):
@@ -31,7 +34,6 @@ class Coordinates(Protocol):
     size: int
     steps: int  # Of the walk, in each sweep.
     depends_on_rho: bool
-    era_factors: np.ndarray  # Known factors on omega's entries, by era.
 
     def start(self, draws: Draws, rho: float) -> tuple[int, np.ndarray]:
         """Which of these prior draws to start from, and its coordinates."""
@@ -58,11 +60,15 @@ class ScalarGibbs(Chain):
         draws = model.draw_prior(rng, 2000)
         rho, slopes = self.starting_dynamics(draws)
         d, shocks = self.shocks.start(draws, rho)
-        self.point = Point(draws["mu"][d], rho, slopes, np.append(shocks, np.log(draws["volatile_sd"][d])))
+        paths = {name: draws[name][d] for name in VARIABLES if name in draws}
+        self.point = Point(draws["mu"][d], rho, slopes, np.append(shocks, np.log(draws["volatile_sd"][d])), paths)
+        regime, kinds = model.sample_regimes()
+        self.span, self.is_volatile = kinds["span"].to_numpy(), kinds["is_volatile"].to_numpy(bool)
+        self.era_factors = model.era_factors[kinds["era"]]
 
         # Period 0 holds x_0 alone.
         known = np.pad(np.pad(model.panel.values, ((1, 0), (0, 0))), ((0, 0), (1, 0)), constant_values=np.nan)
-        regime, dense = model.regimes(model.panel.periods), np.eye(self.size) + 1
+        dense = np.eye(self.size) + 1
         start, *others = self.equations(replace(self.point, rho=0.1, indicator=np.ones_like(slopes)))
         examples = [start._replace(covariance=np.eye(1)), *(one._replace(covariance=dense) for one in others)]
         self.states = LatentStates(known, np.full(known.shape, -1), np.append(0, regime + 1), examples)
@@ -73,16 +79,23 @@ class ScalarGibbs(Chain):
         """rho, and the indicator's intercept and loading."""
         return prior_draws["rho"][0], np.zeros(0)
 
-    def covariances(self, point: Point) -> tuple[float, list[np.ndarray]]:
+    def covariances(self, point: Point) -> tuple[float, np.ndarray]:
         """The variance of x_0, and omega in each regime."""
-        omega = self.shocks.omega(point.shocks[: self.shocks.size], point.rho)
-        by_regime = []
-        for factors in self.shocks.era_factors:
-            by_regime.append(omega * factors)
-            if self.model.has_volatile:
-                by_regime.append(by_regime[-1].copy())
-                by_regime[-1][0, 0] += np.exp(2 * point.shocks[-1])
-        return omega[0, 0] / (1 - point.rho**2), by_regime
+        return self._by_regime(point, self._omega_parts(point), point.volatility.get("log_variance"))
+
+    def _omega_parts(self, point: Point) -> np.ndarray:
+        coordinates = point.shocks[: self.shocks.size]
+        if not self.model.volatility:
+            return self.shocks.omega(coordinates, point.rho)[None]
+        variables = self.shocks.variables(coordinates, point.rho)
+        return self.model.omega_parts({name: value[None] for name, value in variables.items()})[0]
+
+    def _by_regime(self, point: Point, parts: np.ndarray, log_variance: np.ndarray | None) -> tuple[float, np.ndarray]:
+        by_span = parts if log_variance is None else np.einsum("ps,pij->sij", np.exp(log_variance), parts)
+        omegas = by_span[self.span] * self.era_factors
+        if self.model.has_volatile:
+            omegas[self.is_volatile, 0, 0] += np.exp(2 * point.shocks[-1])
+        return by_span[0, 0, 0] / (1 - point.rho**2), omegas
 
     def equations(self, point: Point) -> list[Equation]:
         n, (start_variance, omegas) = self.size, self.covariances(point)
@@ -105,7 +118,7 @@ class ScalarGibbs(Chain):
 
     def variables(self, truth: np.ndarray) -> Draws:
         point, size = self.point, self.shocks.size
-        return self.shocks.variables(point.shocks[:size], point.rho) | {
+        return (self.shocks.variables(point.shocks[:size], point.rho) | point.volatility) | {
             "mu": np.array(point.mu),
             "rho": np.array(point.rho),
             "intercept": point.indicator[:1],
@@ -122,6 +135,8 @@ class ScalarGibbs(Chain):
         if not self.shocks.depends_on_rho:
             self._draw_rho(start_variance * (1 - self.point.rho**2), groups)
         self._walk_shocks(is_adapting)
+        if self.model.volatility:
+            self._move_paths()
 
     def _residuals(self, point: Point) -> np.ndarray:
         truth = self.latent[:, 0]
@@ -165,7 +180,7 @@ class ScalarGibbs(Chain):
 
         def moved(vector: np.ndarray) -> Point:
             rho, shocks = (vector[-1], vector[:-1]) if with_rho else (current.rho, vector)
-            return Point(current.mu, rho, current.indicator, shocks)
+            return Point(current.mu, rho, current.indicator, shocks, current.volatility)
 
         def log_density(vector: np.ndarray) -> float:
             point = moved(vector)
@@ -180,6 +195,20 @@ class ScalarGibbs(Chain):
 
         vector = np.append(current.shocks, current.rho) if with_rho else current.shocks
         self.point = moved(self.walk.move(vector, log_density, self.rng, is_adapting))
+
+    def _move_paths(self) -> None:
+        point, parts = self.point, self._omega_parts(self.point)
+        scatters, counts = map(np.array, zip(*steps.scatters(self._residuals(point), self.members), strict=True))
+
+        def by_span(log_variance: np.ndarray) -> np.ndarray:
+            start_variance, omegas = self._by_regime(point, parts, log_variance)
+            heights = np.bincount(self.span, steps.normal_log_densities(omegas, scatters, counts))
+            heights[0] += self._start_density(point, start_variance)
+            return heights
+
+        moves = PathMoves(point.volatility["log_variance"], point.volatility["volatility_step"], by_span, self.rng)
+        paths, step_sds = moves.run([self.model.priors[name] for name in self.model.volatility.names])
+        self.point = replace(point, volatility={"log_variance": paths, "volatility_step": step_sds})
 
     def state(self) -> Draws:
         return self.variables(self.latent[:, 0])

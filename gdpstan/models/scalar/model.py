@@ -2,13 +2,22 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data import sample, screening
-from gdpstan.models.contract import Model, OwnOptions
+from gdpstan.data.panel import Panel
+from gdpstan.errors import InputError
+from gdpstan.models.contract import Model
+from gdpstan.models.scalar.options import ScalarOptions
+from gdpstan.models.scalar.volatility import VARIABLES, Volatility
+from gdpstan.priors.eras import Eras
 from gdpstan.priors.families import Normal, Priors, pair
 from gdpstan.statespace.form import Draws, StateSpace, transposed
+
+OwnOptions = TypeVar("OwnOptions", bound=ScalarOptions)
 
 
 class ScalarModel(Model[OwnOptions]):
@@ -16,10 +25,50 @@ class ScalarModel(Model[OwnOptions]):
 
     has_gains = True
     indicator: str | None = None  # The last row, if it is no measure but has its own intercept and loading.
+    eras = Eras.of(["all"], {})
+    era_factors = np.ones((1, 1, 1))  # Known factors on omega's entries, by era.
+
+    def __init__(self, panel: Panel, options: OwnOptions, paths: tuple[str, ...]) -> None:
+        """`paths` name the parts of omega whose size can change."""
+        self.volatility = Volatility(paths if options.stochastic_volatility else (), panel)
+        self.variables = (*self.variables, *VARIABLES) if self.volatility else self.variables
+        self.could_vary_variances = not self.volatility and self.volatility.is_learnable
+        super().__init__(panel, options)
 
     @abstractmethod
-    def omegas(self, draws: Draws) -> np.ndarray:
-        """The covariance of (shock, errors) in each era, without the volatile shock."""
+    def omega_parts(self, draws: Draws) -> np.ndarray:
+        """The typical covariance of (shock, errors), by draw and path of volatility; one part if there is none."""
+
+    def check_identified(self) -> None:
+        self.volatility.require_enough()
+
+    def check_sampler(self, sampler: str) -> None:
+        if self.volatility and sampler not in ("hmc", "gibbs"):
+            raise InputError(f"--sampler {sampler} cannot fit --stochastic-volatility. Use --sampler hmc or gibbs.")
+
+    @property
+    def marks_by_default(self) -> bool:
+        """Unmarked, a pandemic would be explained by a path, as a measurement error."""
+        return bool(self.volatility) or super().marks_by_default
+
+    @property
+    def _regimes_in_a_span(self) -> int:
+        return len(self.era_factors) * (1 + self.has_volatile)
+
+    def regimes(self, periods: np.ndarray) -> np.ndarray:
+        """By span, then era, then ordinary or volatile."""
+        return self.volatility.span_of(periods) * self._regimes_in_a_span + self.eras.regimes(periods, self.volatile)
+
+    @property
+    def ordinary_regime(self) -> int:
+        return self.volatility.spans * self._regimes_in_a_span - 1 - self.has_volatile
+
+    def sample_regimes(self) -> tuple[np.ndarray, pd.DataFrame]:
+        """For a sampler: each period's regime among those that occur, and the span, era and is_volatile of these."""
+        regimes, kinds = self.regimes(self.panel.periods), self._regimes_in_a_span
+        used = np.union1d(regimes, np.arange(kinds))
+        era, is_volatile = np.divmod(used % kinds, 1 + self.has_volatile)
+        return used.searchsorted(regimes), pd.DataFrame({"span": used // kinds, "era": era, "is_volatile": is_volatile})
 
     def measurement(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Each row's intercept and loading."""
@@ -50,24 +99,47 @@ class ScalarModel(Model[OwnOptions]):
         return 1.0
 
     def default_priors(self) -> Priors:
-        return {"mu": Normal(self.typical_mean, 2 * self.typical_shock), "rho": Normal(0.3, 1)}
+        dynamics = {"mu": Normal(self.typical_mean, 2 * self.typical_shock), "rho": Normal(0.3, 1)}
+        return dynamics | self.volatility.default_priors()
 
     def stan_data(self) -> dict:
-        priors = {"mu_prior": pair(self.priors["mu"]), "rho_prior": pair(self.priors["rho"])}
-        return super().stan_data() | priors | {"M": len(self.panel.rows)}
+        regime, kinds = self.sample_regimes()
+        return (super().stan_data() | self.volatility.stan_data(self.priors)) | {
+            "M": len(self.panel.rows),
+            "R": len(kinds),
+            "regime": regime + 1,
+            "span": kinds["span"].to_numpy() + 1,
+            "is_volatile": kinds["is_volatile"].to_numpy(),
+            "mu_prior": pair(self.priors["mu"]),
+            "rho_prior": pair(self.priors["rho"]),
+        }
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
         rho = self.priors["rho"].draw(rng, n, -self.rho_limit, self.rho_limit)
-        return {"mu": self.priors["mu"].draw(rng, n), "rho": rho} | super().draw_prior(rng, n)
+        draws = {"mu": self.priors["mu"].draw(rng, n), "rho": rho} | super().draw_prior(rng, n)
+        return draws | self.volatility.draw_prior(self.priors, rng, n)
+
+    def log_priors(self, draws: Draws) -> Draws:
+        steps = self.volatility.named(draws)
+        return ({"changing volatility": self.log_prior_of(steps)} if steps else {}) | super().log_priors(draws)
+
+    def named(self, draws: Draws) -> Draws:
+        return self.volatility.named(draws) | super().named(draws)
+
+    def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        return {"volatility": self.volatility.table(draws)} if self.volatility else {}
 
     def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
         return np.eye(1 + len(self.panel.rows))[1 + rows]
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        return self.form_with(draws, periods, self.omegas(draws))
+        return self.form_with(draws, periods, self.omega_parts(draws))
 
-    def form_with(self, draws: Draws, periods: np.ndarray, omegas: np.ndarray) -> StateSpace:
-        """`omegas` may have further shocks after the errors, which become further states."""
+    def form_with(self, draws: Draws, periods: np.ndarray, parts: np.ndarray) -> StateSpace:
+        """Omega's `parts` may have further shocks after the errors, which become further states."""
+        if self.volatility:
+            parts = np.einsum("dps,dpij->dsij", np.exp(self.volatility.log_variances(draws, periods)), parts)
+        omegas = (parts[:, :, None] * self.era_factors).reshape(len(parts), -1, *parts.shape[2:])
         mu, rho, size = draws["mu"][:, None], draws["rho"][:, None], omegas.shape[-1]
         rows = slice(1, 1 + len(self.panel.rows))
         offset, loading = np.zeros((2, len(mu), size))

@@ -1,0 +1,17 @@
+"""The option that both models have."""
+
+from dataclasses import dataclass
+
+from gdpstan.errors import InputError
+from gdpstan.options import Options, option
+
+
+@dataclass(frozen=True)
+class ScalarOptions(Options):
+    stochastic_volatility: bool | None = option("let the variances change slowly over time", action="store_true")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stochastic_volatility not in (None, True, False):
+            raise InputError(f"stochastic_volatility must be True or False, not '{self.stochastic_volatility}'.")
+        object.__setattr__(self, "stochastic_volatility", True if self.stochastic_volatility else None)
