@@ -24,7 +24,7 @@ from gdpstan.processes import cores, worker_pool
 from gdpstan.report.style import save_figure
 
 DATA_SETS = dict.fromkeys(CASES, 240)
-GIBBS_DATA_SETS = dict.fromkeys(["block", "zeta", "news-noise-one", "components", "solera"], 200)
+GIBBS_DATA_SETS = dict.fromkeys(["block", "zeta", "changing", "news-noise-one", "components", "solera"], 200)
 _COLD_DATA_SETS, _SLOWEST = 60, 10
 
 Fitter = Callable[[str, str, Iterable[int]], Fits]  # From a case, a sampler and seeds.
@@ -48,7 +48,7 @@ def _verdict(names: list[str], use_with: Callable[[str], np.ndarray]) -> dict:
     }
 
 
-def _hmc_row(fits: Fits) -> dict:
+def _rank_row(fits: Fits) -> dict:
     def use_with(fault: str) -> np.ndarray:
         return band_use(ranks(fits.truth, thinned(planted(fault, fits.draws, fits.draws))))
 
@@ -98,11 +98,14 @@ def main(folder: Path) -> None:
     with worker_pool(cores()) as pool:
         fit = partial(_fits, pool, folder)
         hmc = {case: fit(case, "hmc", range(n)) for case, n in DATA_SETS.items()}
-        show("HMC", [{"case": case} | _hmc_row(fits) for case, fits in hmc.items()])
+        show("HMC", [{"case": case} | _rank_row(fits) for case, fits in hmc.items()])
         show("Recovery of true growth", [{"case": case} | _score_row(fits) for case, fits in hmc.items()])
         save_figure(ecdf_plot(hmc), ROOT / "figures" / "calibration.png")
         gibbs = {case: fit(case, "gibbs-from-truth", range(n)) for case, n in GIBBS_DATA_SETS.items()}
         show("Gibbs, from the truth", [{"case": case} | _gibbs_row(fits, hmc[case]) for case, fits in gibbs.items()])
+        # The monthly model's chain holds latent series that the truth does not give, so it starts cold.
+        monthly = fit("monthly", "gibbs-cold", range(DATA_SETS["monthly"]))
+        show("Gibbs, from a cold start", [{"case": "monthly"} | _rank_row(monthly)])
         show("GDPplus's Gibbs, from a cold start", _mixing_rows(fit, hmc["block"]))
 
 

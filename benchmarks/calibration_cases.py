@@ -14,6 +14,7 @@ from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.models.contract import Model
 from gdpstan.models.design import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
+from gdpstan.models.monthly.model import Monthly
 from gdpstan.models.solera.model import Solera
 from gdpstan.models.solera.options import SoleraOptions
 from gdpstan.statespace.form import Draws
@@ -42,11 +43,14 @@ CASES: dict[str, Callable[[], Model]] = {
     "volatile": partial(_from_example, "gdpplus", 30, 2, volatile="1992"),
     "zeta": partial(_from_example, "gdpplus", 30, 2, variant="zeta"),
     "three-equation": partial(_from_example, "gdpplus", 30, 3, indicator="output"),
+    "changing": partial(_from_example, "gdpplus", 40, 2, stochastic_volatility=True),
     "news-noise-one": partial(_from_example, "news-noise", FEWEST_PERIODS, 1, releases="1,3"),
     "news-noise-two": partial(_from_example, "news-noise", FEWEST_PERIODS, 2, releases="3,12"),
+    "news-noise-changing": partial(_from_example, "news-noise", 40, 1, releases="1,3", stochastic_volatility=True),
     "components": partial(_from_example, "components", FEWEST_PERIODS, 2),
     "solera": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@annual1"], ["1991-08", "1990-02"]),
     "solera-mirror": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@early3"], ["1990-02"]),
+    "monthly": partial(_from_example, "monthly", 39, 2, indicators="jobs,production", volatile="1991-01:1991-03"),
 }
 
 
@@ -70,6 +74,8 @@ def simulate(case: str, seed: int) -> DataSet:
     panel, latent = simulate_panel(known, truth, rng)
     model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
     vars(model).update({name: getattr(known, name) for name in ("priors", "first_level") if hasattr(known, name)})
+    if isinstance(model, Monthly):
+        model.panel = panel  # No blip is set aside, since that follows the data too.
     return DataSet(model, truth | known.paths(truth, latent, rng), seed)
 
 

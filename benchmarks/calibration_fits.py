@@ -73,11 +73,14 @@ def place(chain: Any, at: Draws) -> None:
     elif isinstance(chain, ComponentsGibbs):
         chain.mu, chain.rho, chain.shocks = at["mu"], at["rho"], np.append(np.log(at["shock_sd"]), log_volatile)
         chain.errors = np.append(np.log(at["error_sd"][chain.is_free]), at["correlation"][chain.below])
-    elif isinstance(own := chain.shocks, Elements):
-        shocks = [np.log(at["omega"].diagonal()), at["omega"][own.rows, own.columns] / own.units, log_volatile]
-        chain.point = Point(at["mu"], at["rho"], np.append(at["intercept"], at["loading"]), np.concatenate(shocks))
     else:
-        chain.point = Point(at["mu"], at["rho"], np.zeros(0), np.append(at["entries"] / own.unit, log_volatile))
+        if isinstance(own := chain.shocks, Elements):
+            shocks = np.append(np.log(at["omega"].diagonal()), at["omega"][own.rows, own.columns] / own.units)
+            indicator = np.append(at["intercept"], at["loading"])
+        else:
+            shocks, indicator = at["entries"] / own.unit, np.zeros(0)
+        paths = {name: at[name] for name in chain.point.volatility}
+        chain.point = Point(at["mu"], at["rho"], indicator, np.append(shocks, log_volatile), paths)
 
 
 SAMPLERS: dict[str, Callable[[DataSet], Fit]] = {

@@ -19,6 +19,7 @@ from gdpstan.report.tables import rounded
 
 ROOT = Path(__file__).parent.parent
 FIRST_RELEASE = "ffc62b4"
+US_INDICATORS = "PAYEMS,INDPRO,W875RX1,CMRMTSPLx,DPCERA3M086SBEA"
 
 
 def data(name: str) -> str:
@@ -31,14 +32,19 @@ def us_vintages() -> list[str]:
     return [f"gdp={data('us/gdp_vintages.csv')}", f"gdi={data('us/gdi_vintages.csv')}"]
 
 
+def us_monthly() -> list[str]:
+    return [*us_vintages(), data("monthly/us_indicator_vintages.csv")]
+
+
 def real_fits(scratch: Path) -> dict[str, list[str]]:
-    """Each model's arguments for its paper's data."""
+    """Each model's arguments for its paper's data, or for the US's."""
     pd.DataFrame(ENGLISH_SHARES).to_csv(scratch / "shares.csv", index=False)
     return {
         "gdpplus": [data("us/growth_1960_2011.csv"), "--measures", "gdp,gdi", "--priors", "paper"],
         "news-noise": [*us_vintages(), "--start", "2002Q4", "--end", "2017Q1"],
         "solera": [*us_vintages(), "--start", "1984Q1", "--end", "2023Q1", "--as-of", "2023-07"],
         "components": [data("history/england_1270_1700.csv"), "--weights", str(scratch / "shares.csv")],
+        "monthly": [*us_monthly(), "--indicators", US_INDICATORS, "--start", "1985Q1", "--as-of", "2008-11-30"],
     }
 
 

@@ -7,18 +7,12 @@ import numpy as np
 import pandas as pd
 
 import gdpstan
-from benchmarks.measure import compile_models, data, show, us_vintages
+from benchmarks.measure import compile_models, show, us_vintages
+from benchmarks.us_real_time import published_growth, yardstick_growth
 
 # A fit at the first vintage of each of the two benchmark versions, and updates in between.
 _BACKTEST = {"start": "1984Q1", "first_vintage": "2013-10", "as_of": "2023-07", "step": 3, "refit_every": 20}
-_YARDSTICK_VINTAGE = "2025-07"
 _VINTAGES_IN_A_YEAR = 4
-
-
-def published_growth(measure: str) -> pd.DataFrame:
-    """Periods by vintages."""
-    table = gdpstan.read(data(f"us/{measure}_vintages.csv")).table
-    return 400 * np.log(table.pivot(index="period", columns="vintage", values="value")).diff()
 
 
 def gaps(name: str, triangle: pd.DataFrame, newest: pd.Series, yardstick: pd.Series) -> dict:
@@ -44,7 +38,7 @@ def main() -> None:
 
     gdp, gdi = published_growth("gdp"), published_growth("gdi")
     triangles |= {"GDP": gdp, "mean of GDP and GDI": (gdp + gdi) / 2}
-    yardstick = triangles["mean of GDP and GDI"][_YARDSTICK_VINTAGE]
+    yardstick = yardstick_growth()
     newest = triangles["shrinkage"].apply(pd.Series.last_valid_index)
     show("Fits", fits)
     title = f"RMS gap to the yardstick (and quarters), which has {yardstick['2020Q2']:.1f} for 2020Q2"

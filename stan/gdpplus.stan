@@ -21,13 +21,10 @@ data {
   real<lower=0> zeta;                                 // 0 for no restriction
   array[M + 1, M + 1] int<lower=0, upper=1> is_free;  // which covariances are not zero
 
-  int<lower=1> R;                                     // regimes
-  array[T] int<lower=1, upper=R> regime;
+  int<lower=1> R;                                     // kinds of period: each era's ordinary and volatile ones
+  array[T] int<lower=1> regime;                       // the kind, plus R for each earlier span of volatility
   array[R] int<lower=0, upper=1> is_volatile;
   array[R] vector<lower=0>[M + 1] era_scale;          // known factors on the standard deviations
-  int<lower=0, upper=2> P;                            // paths of stochastic volatility
-  int<lower=1> S;                                     // spans, in each of which they are constant
-  array[R] int<lower=1, upper=S> span;
 
   vector[M + 1] typical_mean;                         // the sampler's units; not priors
   vector<lower=0>[M + 1] typical_sd;
@@ -37,8 +34,8 @@ data {
   vector[2] rho_prior;
   vector[2] intercept_prior;
   vector[2] loading_prior;
-  vector[2] volatile_prior;                           // lognormal: median and sd of the log
-  array[P] vector[2] volatility_prior;                // the same, for the sd of a path's steps
+  // Lognormals (median, sd of the log): of the volatile shock's sd, and with several spans, of each path's step sd.
+  vector[2 + 2 * (max(regime) > R) * (2 - is_free[2, 1])] volatile_prior;
   array[M + 1] int<lower=0, upper=1> is_inverse_gamma;
   array[M + 1] vector[2] variance_prior;              // shape and scale, or a lognormal on the sd
   array[M + 1, M + 1] vector[2] covariance_prior;     // normal
@@ -49,6 +46,8 @@ transformed data {
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
   array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
   matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
+  int P = rows(volatile_prior) %/% 2 - 1;             // paths of stochastic volatility
+  int S = (max(regime) - 1) %/% R + 1;                // spans, in each of which they are constant
   int has_zeta = zeta > 0;
   int has_volatile = max(is_volatile);
   real rho_limit = zeta > 1 ? inv_sqrt(zeta) : 1;     // beyond it, no omega has this zeta
@@ -99,7 +98,7 @@ transformed parameters {
   log_likelihood = scalar_log_likelihood(
     squares, lags, seen, starts, regime, by_series(M, mu, indicator_mean), by_series(M, 1.0, loading), rho,
     variance_at_start(rho, omega[1, 1], log_variance),
-    regime_omegas(omega, era_scale, log_variance, span, is_volatile, volatile_sd));
+    regime_omegas(omega, era_scale, log_variance, is_volatile, volatile_sd));
 }
 model {
   target += log_likelihood;
@@ -111,12 +110,12 @@ model {
       target += normal_lpdf(loading[1] | loading_prior[1], loading_prior[2]);
     }
     if (has_volatile) target += lognormal_lpdf(volatile_sd[1] | log(volatile_prior[1]), volatile_prior[2]);
-    target += volatility_log_prior(standard_steps, volatility_step, volatility_prior);
+    target += volatility_log_prior(standard_steps, volatility_step, tail(volatile_prior, 2 * P));
   }
 }
 generated quantities {
   vector[T] truth = mu + scalar_path_rng(
     y, seen, starts, regime, by_series(M, mu, indicator_mean), by_series(M, 1.0, loading), rho,
     variance_at_start(rho, omega[1, 1], log_variance),
-    regime_omegas(omega, era_scale, log_variance, span, is_volatile, volatile_sd));
+    regime_omegas(omega, era_scale, log_variance, is_volatile, volatile_sd));
 }

@@ -26,12 +26,9 @@ data {
   array[n_own + n_shared] int<lower=1> entry_stage;
   array[n_own + n_shared] int<lower=1, upper=n_own> entry_shock;
 
-  int<lower=1> R;                                 // regimes
-  array[T] int<lower=1, upper=R> regime;
-  array[R] int<lower=0, upper=1> is_volatile;
-  int<lower=0, upper=2> P;                        // paths of stochastic volatility
-  int<lower=1> S;                                 // spans, in each of which they are constant
-  array[R] int<lower=1, upper=S> span;
+  int<lower=0, upper=1> has_volatile;
+  // 2 in volatile periods and else 1, plus (1 + has_volatile) for each earlier span of stochastic volatility.
+  array[T] int<lower=1> regime;
 
   real typical_mean;                              // the sampler's units; not priors
   real<lower=0> typical_sd;
@@ -40,8 +37,8 @@ data {
   vector[2] mu_prior;                             // normal: mean and sd
   vector[2] rho_prior;
   array[2] vector[n_own + n_shared] entry_prior;
-  vector[2] volatile_prior;                       // lognormal: median and sd of the log
-  array[P] vector[2] volatility_prior;            // the same, for the sd of a path's steps
+  // Lognormals (median, sd of the log): of the volatile shock's sd, and with several spans, of each path's step sd.
+  vector[2 + 4 * (max(regime) > 1 + has_volatile)] volatile_prior;
 }
 transformed data {
   matrix[T, M] y = observed_values(T, M, period, series, value);
@@ -49,7 +46,8 @@ transformed data {
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
   array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
   matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
-  int has_volatile = max(is_volatile);
+  int P = rows(volatile_prior) %/% 2 - 1;         // paths of stochastic volatility
+  int S = (max(regime) - 1) %/% (1 + has_volatile) + 1;  // spans, in each of which they are constant
   int n_entries = n_own + n_shared;
   vector[M] ones = rep_vector(1, M);
 
@@ -80,9 +78,9 @@ transformed parameters {
   real log_likelihood;
   {
     matrix[M + 1, n_own] impact = shock_impacts(effect, entries, entry_shock, n_own);
-    array[R] matrix[M + 1, M + 1] by_regime;
+    array[S * (1 + has_volatile)] matrix[M + 1, M + 1] by_regime;
     omega = tcrossprod(impact);
-    by_regime = news_noise_omegas(omega, impact, is_news, log_variance, span, is_volatile, volatile_sd);
+    by_regime = news_noise_omegas(omega, impact, is_news, log_variance, volatile_sd);
     log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
                                            variance_at_start(rho, omega[1, 1], log_variance), by_regime);
   }
@@ -94,12 +92,11 @@ model {
     rho ~ normal(rho_prior[1], rho_prior[2]);
     volatile_sd ~ lognormal(log(volatile_prior[1]), volatile_prior[2]);
     target += normal_lupdf(entries | entry_prior[1], entry_prior[2]);
-    target += volatility_log_prior(standard_steps, volatility_step, volatility_prior);
+    target += volatility_log_prior(standard_steps, volatility_step, tail(volatile_prior, 2 * P));
   }
 }
 generated quantities {
   vector[T] truth = mu + scalar_path_rng(
     y, seen, starts, regime, rep_vector(mu, M), ones, rho, variance_at_start(rho, omega[1, 1], log_variance),
-    news_noise_omegas(omega, shock_impacts(effect, entries, entry_shock, n_own), is_news, log_variance, span,
-                      is_volatile, volatile_sd));
+    news_noise_omegas(omega, shock_impacts(effect, entries, entry_shock, n_own), is_news, log_variance, volatile_sd));
 }

@@ -23,6 +23,15 @@ def _extra_variance(draw, volatile):
     return volatile * (draw["volatile_sd"][0] ** 2 if len(draw["volatile_sd"]) else 0)
 
 
+def _variance_factors(draw, periods):
+    """By path and period. Samples start in 1990Q1, which is the fifth quarter of a span of twelve."""
+    return (
+        np.exp(draw["log_variance"][:, (np.arange(periods) + 4) // 12])
+        if "log_variance" in draw
+        else np.ones((1, periods))
+    )
+
+
 def _ar1_with_white_states(y, design, draw, covariances, volatile, offset=None):
     first = np.eye(design.shape[1])[0]
     mu, rho, corner = draw["mu"], draw["rho"], np.outer(first, first)
@@ -37,6 +46,8 @@ def gdpplus(y, draw, volatile, error_scales=None):
     if len(draw["loading"]):
         design[-1, 0], offset[-1] = draw["loading"][0], draw["intercept"][0]
     scales = np.ones((len(y), y.shape[1] + 1)) if error_scales is None else error_scales
+    factors = _variance_factors(draw, len(y))
+    scales = scales * np.sqrt(np.column_stack([factors[0], *[factors[-1]] * y.shape[1]]))
     return _ar1_with_white_states(y, design, draw, [draw["omega"] * np.outer(s, s) for s in scales], volatile, offset)
 
 
@@ -94,7 +105,9 @@ def news_noise(y, draw, named, volatile):
         ]
     )
     design = np.column_stack([np.ones(8), np.eye(8), np.eye(8)])
-    return _ar1_with_white_states(np.insert(y, 4, np.nan, axis=1), design, draw, [impact @ impact.T] * len(y), volatile)
+    news, noise = _variance_factors(draw, len(y))[[0, -1]]
+    covariances = [impact * np.repeat(pair, 8) @ impact.T for pair in zip(news, noise, strict=True)]
+    return _ar1_with_white_states(np.insert(y, 4, np.nan, axis=1), design, draw, covariances, volatile)
 
 
 def solera(y, version, draw, first_level, volatile):
@@ -128,3 +141,34 @@ def components(y, draw, error_sds, volatile):
     start = block_diag(np.diag(draw["shock_sd"] ** 2 / (1 - rho**2)), errors[0])
     mean, intercept = (np.pad(values, (0, size)) for values in (draw["mu"], draw["mu"] * (1 - rho)))
     return smooth(y, np.hstack([np.eye(size)] * 2), np.diag(np.pad(rho, (0, size))), shocks, mean, start, intercept)
+
+
+def monthly(y, draw, volatile):
+    """The state is (g, its sum over the quarter, four lags of g, f, each u, the errors). It starts stationary."""
+    count = len(draw["rho"])
+    measures, size = y.shape[1] - count, y.shape[1] + 7
+    parts, errors = slice(6, 7 + count), slice(7 + count, size)
+    effects = np.append(draw["factor_effect"], draw["effect"])
+    # This month's state, from last month's and from the shocks to (f, each u, w, the errors).
+    step = np.zeros((size, size + count + 2 + measures))
+    step[parts, parts] = np.diag(np.append(draw["factor_rho"].sum(), draw["rho"]))
+    step[parts, size : size + count + 1] = np.eye(count + 1)
+    step[errors, -measures:] = np.eye(measures)
+    step[0] = effects @ step[parts]
+    step[0, size + count + 1] = 1
+    step[[2, 3, 4, 5], [0, 2, 3, 4]] = 1
+    step[1] = (step[0] + 2 * step[2] + 3 * step[3] + 2 * step[4] + step[5]) / 9
+    transition, impact = step[:, :size], step[:, size:]
+
+    error_cov = draw["error_cov"] if measures > 1 else 0
+    variances = np.diag([1, *draw["own_sd"] ** 2, draw["white_sd"] ** 2])
+    ordinary, *shocks = (
+        impact @ block_diag((1 + extra) * variances, error_cov) @ impact.T
+        for extra in (0, *_extra_variance(draw, volatile))
+    )
+    start = solve_discrete_lyapunov(transition, ordinary) - ordinary + shocks[0]
+    design, mean = np.zeros((y.shape[1], size)), draw["mu"] * (np.arange(size) < 6)
+    design[:measures, 1], design[:measures, errors] = 1, np.eye(measures)
+    design[measures:, parts] = np.column_stack([draw["loading"], np.eye(count)])
+    offset = np.append(np.zeros(measures), draw["centre"])
+    return smooth(y, design, transition, shocks, mean, start, mean - transition @ mean, offset)

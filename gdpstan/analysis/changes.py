@@ -19,7 +19,8 @@ class Changes:
     """From the old model to the new.
 
     The old estimate is what the new data would give if each number were as expected, so the split is exact. Two
-    things move it before any number does, and have a part each: setting old numbers aside, and marking periods volatile.
+    things move it before any number does, and have a part each: setting old numbers aside, and marking periods
+    volatile.
     """
 
     def __init__(self, old: System, old_draws: Draws, new: System, new_draws: Draws) -> None:

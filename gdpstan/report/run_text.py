@@ -28,7 +28,8 @@ def run_answer(run: Results, own: Presentation) -> Answer:
     last = table.iloc[-1]
     lead = [
         f"With 90% probability it {'is' if is_monthly else 'was'} between {last['q05']:z.1f}% and {last['q95']:z.1f}%.",
-        f"The chance {'of a fall' if is_monthly else 'that output fell'} is {words.chance(last['p_negative'], 'under ', 'over ')}.",
+        f"The chance {'of a fall' if is_monthly else 'that output fell'} is "
+        f"{words.chance(last['p_negative'], 'under ', 'over ')}.",
     ]
     published = tables.measured_growth["period"].max() if is_monthly else last["period"]
     for row in table[table["period"] > published].iloc[:-1].itertuples():
@@ -155,7 +156,8 @@ def _largest_cause(changes: pd.DataFrame, parts: pd.DataFrame) -> str:
     largest = _causes_of_last_change(changes, parts).iloc[0]
     return (
         f"This update moved it by {changes['change'].iloc[-1]:+z.2f} points; the largest part, "
-        f"{largest['contribution']:+z.2f}, is from {'the ' * (largest['kind'] in ('new', 'revised'))}{largest['cause']}."
+        f"{largest['contribution']:+z.2f}, is from "
+        f"{'the ' * (largest['kind'] in ('new', 'revised'))}{largest['cause']}."
     )
 
 

@@ -134,28 +134,32 @@ matrix errors_from_gaps(int M) {
  * Omega in each regime.
  *
  * @param omega The covariance of (g, e) in ordinary periods of the last era
- * @param era_scale For each regime, factors on the standard deviations of (g, e)
+ * @param era_scale For each kind of period, factors on the standard deviations of (g, e)
  * @param log_variance By span, the log of the factor on var(g) and on the errors' covariance. One row serves all of
  *   omega, and with none it is constant
- * @param span Each regime's span
- * @param is_volatile For each regime, 1 if true growth has an extra, independent shock
- * @param volatile_sd That shock's sd, or nothing if no regime has it
- * @return The covariance of (all shocks to true growth, e) in each regime
+ * @param is_volatile For each kind of period, 1 if true growth has an extra, independent shock
+ * @param volatile_sd That shock's sd, or nothing if no period has it
+ * @return The covariance of (all shocks to true growth, e) in each regime: span by span, and kind by kind
  */
-array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix log_variance, array[] int span,
+array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix log_variance,
                              array[] int is_volatile, vector volatile_sd) {
-  array[size(is_volatile)] matrix[rows(omega), rows(omega)] omegas;
-  for (r in 1:size(is_volatile)) {
-    for (i in 1:rows(omega)) {
-      for (j in 1:rows(omega)) omegas[r, i, j] = omega[i, j] * (era_scale[r, i] * era_scale[r, j]);
-    }
+  int n = rows(omega);
+  int kinds = size(is_volatile);
+  int spans = max(cols(log_variance), 1);
+  array[spans * kinds] matrix[n, n] omegas;
+  for (s in 1:spans) {
+    matrix[n, n] own = omega;
     if (rows(log_variance)) {
-      real on_errors = exp(log_variance[rows(log_variance), span[r]]);
-      for (i in 1:rows(omega)) {
-        for (j in 1:rows(omega)) omegas[r, i, j] *= i + j == 2 ? exp(log_variance[1, span[r]]) : on_errors;
-      }
+      own = exp(log_variance[rows(log_variance), s]) * omega;
+      own[1, 1] = exp(log_variance[1, s]) * omega[1, 1];
     }
-    if (is_volatile[r]) omegas[r, 1, 1] += square(volatile_sd[1]);
+    for (kind in 1:kinds) {
+      int r = (s - 1) * kinds + kind;
+      for (i in 1:n) {
+        for (j in 1:n) omegas[r, i, j] = own[i, j] * (era_scale[kind, i] * era_scale[kind, j]);
+      }
+      if (is_volatile[kind]) omegas[r, 1, 1] += square(volatile_sd[1]);
+    }
   }
   return omegas;
 }

@@ -30,13 +30,13 @@ matrix log_variance_paths(matrix steps, vector step_sd) {
  * The prior on the paths.
  *
  * @param steps, step_sd As for log_variance_paths
- * @param step_prior For each step_sd, a lognormal's (median, sd of the log)
+ * @param step_prior For each step_sd in turn, a lognormal's median and the sd of its log
  * @return The log density, without the normals' constant
  */
-real volatility_log_prior(matrix steps, vector step_sd, data array[] vector step_prior) {
+real volatility_log_prior(matrix steps, vector step_sd, data vector step_prior) {
   real total = 0;
   for (p in 1:rows(steps)) {
-    total += lognormal_lpdf(step_sd[p] | log(step_prior[p, 1]), step_prior[p, 2]);
+    total += lognormal_lpdf(step_sd[p] | log(step_prior[2 * p - 1]), step_prior[2 * p]);
     for (s in 1:cols(steps)) total -= 0.5 * square(steps[p, s]);
   }
   return total;

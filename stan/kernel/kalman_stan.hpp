@@ -100,7 +100,8 @@ stan::return_type_t<Weights, Intercept, Shock, StartMean, StartCov> kalman_log_l
 }
 
 // For generated quantities: it has no gradient.
-template <typename Value, typename Weights, typename Intercept, typename ShockCov, typename StartMean, typename StartCov>
+template <typename Value, typename Weights, typename Intercept, typename ShockCov, typename StartMean,
+          typename StartCov>
 Eigen::MatrixXd smoothed_states(const Value& value_arg, const std::vector<int>& counts, const gdpstan::Table& terms,
                                 const std::vector<int>& regime, const gdpstan::Table& links, const Weights& weights,
                                 const Intercept& intercept, const ShockCov& shock_cov, const StartMean& start_mean,

@@ -1,109 +1,19 @@
 """The compiled programs, and gdpstan's own smoother, against statsmodels. The data are simulated."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import references
-from helpers import model_on, one, simulated_model, stan_draws, with_gaps
+from helpers import model_on, one, simulated_model, stan_draws
+from program_cases import CASES, components_case, gdpplus_case, solera_case, solera_gradient
 from scipy import stats
 
 import gdpstan
-from gdpstan.engine import runner
-from gdpstan.engine.build import ensure_executable
+from gdpstan.engine import interpreter, runner
+from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.replicate.regime_switching import PROGRAM
-
-
-def _between(model, first, last):
-    return np.array([first <= label <= last for label in model.panel.labels])
-
-
-def _gdpplus(variant="block", measures=2, gaps=True, **options):
-    data = gdpstan.simulate("gdpplus", periods=80, measures=3).data
-    if variant == "three-equation":
-        data["output"] = 1.5 - 0.5 * data["output"]
-        options["indicator"] = "output"
-    model = model_on("gdpplus", data, variant=variant, measures=["gdp", "gdi", "output"][:measures], **options)
-    model = with_gaps(model, 1) if gaps else model
-    volatile = _between(model, "1990Q1", "1990Q3") & ("volatile" in options)
-    scales = np.ones((80, len(model.names)))
-    if options.get("priors") is GDP_ERAS:
-        scales[_between(model, "1990Q1", "1999Q4"), 1] = 3
-    return model, lambda draw: references.gdpplus(model.panel.values, draw, volatile, scales), 1
-
-
-def _news_noise(variant, gaps=True, **options):
-    data = gdpstan.simulate("news-noise", periods=50).data.rename(columns={"gdi@3": "gdi@first"})
-    model = model_on("news-noise", data, variant=variant, **options)
-    model = with_gaps(model, 2) if gaps else model
-    volatile = _between(model, "1995Q1", "1995Q4") & bool(options)
-
-    def reference(draw):
-        named = one(model.named({name: np.array([value]) for name, value in draw.items()}), 0)
-        return references.news_noise(model.panel.values, draw, named, volatile)
-
-    return model, reference, 1
-
-
-def scrambled_solera(seed, **options):
-    """Random gaps, and a random version for every number."""
-    model = with_gaps(simulated_model("solera", periods=30, **options), seed)
-    version = np.random.default_rng(seed).integers(2, size=model.panel.values.shape)
-    return type(model)(replace(model.panel, version=version), model.options)
-
-
-def _solera(seed, **options):
-    model = scrambled_solera(seed, **options)
-    volatile = _between(model, "1993Q1", "1993Q4") & bool(options)
-    return (
-        model,
-        lambda draw: references.solera(model.panel.values, model.version, draw, model.first_level, volatile),
-        2,
-    )
-
-
-def _components(**options):
-    model = with_gaps(simulated_model("components", periods=60, **options), 3)
-    volatile = _between(model, "1540", "1542") & ("volatile" in options)
-    sd_used = np.tile([0, 1, 2], (60, 1))
-    if "priors" in options:
-        sd_used = np.where(_between(model, "1500", "1529")[:, None], [0, 2, 3], [1, 2, 3])
-    return (
-        model,
-        lambda draw: references.components(model.panel.values, draw, draw["error_sd"][sd_used], volatile),
-        3,
-    )
-
-
-GDP_ERAS = {"margin": [{"series": "gdp", "within": 6, "through": 1999}, {"series": "gdp", "within": 2}]}
-SECTOR_ERAS = {
-    "margin": [
-        {"series": "agriculture", "within": 20, "through": 1529},
-        {"series": "agriculture", "within": 10},
-        {"series": "services", "within": 5, "spread": 0},
-    ]
-}
-CASES = {
-    **{
-        f"{variant}{'-gaps' * gaps}": lambda variant=variant, gaps=gaps: _gdpplus(variant, gaps=gaps)
-        for variant in ("diagonal", "block", "zeta", "three-equation")
-        for gaps in (False, True)
-    },
-    "block-three-measures": lambda: _gdpplus(measures=3),
-    "block-paper-priors": lambda: _gdpplus(gaps=False, priors="paper"),
-    "block-volatile-eras": lambda: _gdpplus(volatile="1990Q1:1990Q3", priors=GDP_ERAS),
-    "zeta-above-one": lambda: _gdpplus("zeta", measures=3, zeta=1.15),
-    "gdpplus-volatile-eras": lambda: _gdpplus("zeta", volatile="1990Q1:1990Q3", priors=GDP_ERAS),
-    "news-noise": lambda: _news_noise("correlated", gaps=False),
-    "news-noise-gaps-volatile": lambda: _news_noise("correlated", volatile="1995"),
-    "news-noise-uncorrelated": lambda: _news_noise("uncorrelated"),
-    "solera": lambda: _solera(1),
-    "solera-volatile": lambda: _solera(2, volatile="1993"),
-    "components": _components,
-    "components-volatile-eras": lambda: _components(volatile="1540:1542", priors=SECTOR_ERAS),
-}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -125,7 +35,15 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["three-equation-gaps", "news-noise-gaps-volatile", "solera-volatile", "components-volatile-eras"]
+    "case",
+    [
+        "three-equation-gaps",
+        "news-noise-gaps-volatile",
+        "solera-volatile",
+        "components-volatile-eras",
+        "block-changing-volatile-eras",
+        "monthly-volatile",
+    ],
 )
 def test_generated_paths_have_the_smoothers_moments(case):
     model, reference, latent = CASES[case]()
@@ -142,7 +60,7 @@ def test_generated_paths_have_the_smoothers_moments(case):
 
 @pytest.mark.parametrize("zeta", [0.5, 0.8, 1.15])
 def test_zeta_holds_in_every_draw(zeta):
-    draws = stan_draws(_gdpplus("zeta", zeta=zeta)[0])
+    draws = stan_draws(gdpplus_case("zeta", zeta=zeta)[0])
     omega = draws["omega"]
     truth = omega[:, 0, 0] / (1 - draws["rho"] ** 2)
     np.testing.assert_allclose(truth / (truth + 2 * omega[:, 0, 1] + omega[:, 1, 1]), zeta, rtol=1e-10)
@@ -158,38 +76,13 @@ def test_zeta_holds_in_every_draw(zeta):
     ],
 )
 def test_variants_have_the_papers_zeros(variant, zeros):
-    omega = stan_draws(_gdpplus(variant)[0])["omega"]
+    omega = stan_draws(gdpplus_case(variant)[0])["omega"]
     assert [(i, j) for i in range(omega.shape[1]) for j in range(i) if np.abs(omega[:, i, j]).max() < 1e-10] == zeros
-
-
-def unconstrained(draws):
-    parts = (
-        draws["mu"],
-        2 * np.arctanh(draws["rho"]),
-        np.log(draws["bartlett_diagonal"]),
-        draws["bartlett_lower"],
-    )
-    return np.hstack([*parts, np.log(draws["volatile_sd"])])[0]
-
-
-def solera_gradient(model, kernel):
-    """At the start for seed 1. CmdStan prints gradients to six digits only, so they are read off a leapfrog
-    step, which moves by step x momentum + step^2 / 2 x gradient."""
-    start = {name: np.array([value]) for name, value in model.stan_start(np.random.default_rng(1)).items()}
-    settings = {
-        "iter_warmup": 0,
-        "adapt_engaged": False,
-        "max_treedepth": 1,
-        "extra": ("bartlett_diagonal", "bartlett_lower"),
-    }
-    step = 1e-4
-    short, long = (unconstrained(stan_draws(model, 1, kernel, step_size=size, **settings)) for size in (step, 2 * step))
-    return (long - 2 * short + unconstrained(start)) / step**2
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5])
 def test_kernel_equals_the_stan_function(seed):
-    model, reference, _ = _solera(seed, **({"volatile": "1993"} if seed == 5 else {}))
+    model, reference, _ = solera_case(seed, **({"volatile": "1993"} if seed == 5 else {}))
     plain = stan_draws(model, 2, kernel=False)
     assert plain["log_likelihood"][1] == pytest.approx(reference(one(plain, 1)).llf, rel=1e-8)
     expected = solera_gradient(model, kernel=False)
@@ -197,8 +90,27 @@ def test_kernel_equals_the_stan_function(seed):
     np.testing.assert_allclose(solera_gradient(model, kernel=True), expected, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:stanli")
+@pytest.mark.parametrize("case", ["monthly-volatile", "monthly-one-of-each"])
+def test_kernel_gradient_through_links_equals_stans_own(case):
+    """The kernel's, read off a leapfrog step as above, against stanli's automatic one of the plain functions."""
+    model = CASES[case]()[0]
+    start = model.stan_start(np.random.default_rng(1))
+    plain = interpreter.load(Program("monthly"), model.stan_data())
+    point = plain.unconstrain(start)
+
+    def moved(step):
+        settings = {"iter_warmup": 0, "adapt_engaged": False, "max_treedepth": 1, "extra": tuple(start)}
+        draw = one(stan_draws(model, 1, step_size=step, **settings), 0)
+        return plain.unconstrain({name: draw[name] for name in start})
+
+    expected = plain.log_prob_grad(point)[1]
+    assert np.abs(expected).min() > 1e-3
+    np.testing.assert_allclose((moved(2e-4) - 2 * moved(1e-4) + point) / 1e-8, expected, rtol=1e-6, atol=1e-6)
+
+
 def test_stan_and_python_link_gdp_alike():
-    model = _components()[0]
+    model = components_case()[0]
     draws = stan_draws(model, extra=("gdp", "shares"))
     np.testing.assert_allclose(model.link.gdp(np.exp(draws["truth"] / 100), draws["shares"]), draws["gdp"], rtol=1e-10)
 

@@ -15,7 +15,7 @@ from gdpstan import bundled
 
 stanli = pytest.importorskip("stanli")
 
-FILES = ("patterns", "scalar_filter", "gdpplus_omega")
+FILES = ("patterns", "scalar_filter", "gdpplus_omega", "news_noise_omega", "volatility")
 SOURCE = "".join((bundled.STAN / "functions" / f"{name}.stan").read_text() for name in FILES)
 OMEGA = np.array([[2.0, 0.4, -0.3], [0.4, 1.5, 0.5], [-0.3, 0.5, 1.0]])
 LOADING, CENTRE = np.array([1, -0.5]), np.array([3, -0.5])
@@ -203,10 +203,50 @@ def test_errors_from_gaps():
 
 
 def test_regime_omegas():
-    found = stan("regime_omegas")(
-        omega=OMEGA, era_scale=[[1.0, 2, 1], [1, 1, 1]], is_volatile=[0, 1], volatile_sd=[3.0]
+    def omegas(log_variance):
+        kinds = {"era_scale": [[1.0, 2, 1], [1, 1, 1]], "is_volatile": [0, 1], "volatile_sd": [3.0]}
+        return stan("regime_omegas")(omega=OMEGA, log_variance=log_variance, **kinds)
+
+    def kinds(omega):
+        return [omega * np.outer([1, 2, 1], [1, 2, 1]), omega + np.diag([9, 0, 0])]
+
+    assert_allclose(omegas(np.zeros((0, 1))), kinds(OMEGA))
+    assert_allclose(omegas(np.log([[2, 0.5]])), kinds(2 * OMEGA) + kinds(OMEGA / 2))
+    assert_allclose(omegas(np.log([[2], [5]])), kinds(5 * OMEGA - np.diag([6, 0, 0])))
+
+
+def test_shock_impacts():
+    found = stan("shock_impacts")(
+        effect=[[1.0, 0, 1], [-1, 1, 0]], entries=[2.0, 3, 5], entry_shock=[1, 2, 1], shocks=2
     )
-    assert_allclose(found, [OMEGA * np.outer([1, 2, 1], [1, 2, 1]), OMEGA + np.diag([9, 0, 0])])
+    assert_allclose(found, [[7, 0], [-2, 3]])
+
+
+def test_news_noise_omegas():
+    impact = np.linalg.cholesky(OMEGA)
+    given = {"typical": OMEGA, "impact": impact, "is_news": [1, 0, 1]}
+    assert_allclose(stan("news_noise_omegas")(**given, log_variance=np.zeros((0, 1)), volatile_sd=[]), [OMEGA])
+    found = stan("news_noise_omegas")(**given, log_variance=np.log([[2, 1], [5, 3]]), volatile_sd=[3.0])
+    spans = [impact * factors @ impact.T for factors in ([2, 5, 2], [1, 3, 1])]
+    assert_allclose(found, [span + np.diag([extra, 0, 0]) for span in spans for extra in (0, 9)])
+
+
+def test_log_variance_paths():
+    assert_allclose(
+        stan("log_variance_paths")(steps=[[1.0, 1], [3, -6]], step_sd=[2.0, 1]), [[-2, 0, 2], [0, 3, -3]], atol=1e-12
+    )
+
+
+def test_volatility_log_prior():
+    found = stan("volatility_log_prior")(steps=[[1.0, 2], [0, -1]], step_sd=[0.3, 2], step_prior=[0.5, 0.4, 1, 0.7])
+    assert found == pytest.approx(stats.lognorm.logpdf([0.3, 2], [0.4, 0.7], scale=[0.5, 1]).sum() - 3)
+
+
+def test_variance_at_start():
+    for log_variance, expected in ((np.zeros((0, 1)), 4), (np.log([[2, 7], [5, 9]]), 8)):
+        assert stan("variance_at_start")(rho=0.5, shock_variance=3.0, log_variance=log_variance) == pytest.approx(
+            expected
+        )
 
 
 def test_omega_log_prior():

@@ -1,4 +1,4 @@
-"""Each Stan function behind solera and components, called alone, against dense algebra on a small simulated system."""
+"""Each Stan function behind solera, components and monthly, alone, against dense algebra on simulated systems."""
 
 import re
 from functools import cache
@@ -13,6 +13,7 @@ stanli = pytest.importorskip("stanli")
 
 FILES = (
     "state_space", "kalman_likelihood", "kalman_smoother", "simulation_smoother", "solera_system", "components_system",
+    "monthly_system",
 )  # fmt: skip
 SOURCES = "\n".join((bundled.STAN / "functions" / f"{name}.stan").read_text() for name in FILES)
 FUNCTIONS = f"functions {{\n{SOURCES}\n}}"
@@ -25,8 +26,8 @@ def random_covariance(size):
 
 
 # A level, its growth and two errors, over five periods. The third has no number and the fourth is volatile.
-A = np.array([[1, 1, 0, 0], [0, 0.5, 0, 0], [0, 0, 0.3, 0], [0, 0, 0, -0.2]])
-TRANSITION = {"n_sums": 1, "persistence": np.diag(A)}
+A = np.array([[1, 1, 0, 0], [0, 0.5, 0, 0], [0, 0, 0.3, 0], [0, 0.7, 0, -0.2]])
+TRANSITION = {"links": [[1, 2], [4, 2]], "weights": np.append(np.diag(A), [1, 0.7])}
 SHOCKS = TRANSITION | {
     "regime": [1, 1, 1, 2, 1],
     "shock_cov": np.array([linalg.block_diag(0, scale * random_covariance(3)) for scale in (1, 9)]),
@@ -54,7 +55,7 @@ def assert_returns(expected, name, **arguments):
 
 
 def test_every_function_is_documented_and_has_a_test():
-    found = re.findall(r"(.*\n.*\n)^\w[\w\[\] ]* (\w+)\(", SOURCES, re.MULTILINE)
+    found = re.findall(r"(.*\n.*\n)^\w[\w\[\], ]* (\w+)\(", SOURCES, re.MULTILINE)
     assert len(found) == SOURCES.count("\n}\n")
     assert [name for above, name in found if "@return" not in above or f"test_{name}" not in globals()] == []
 
@@ -70,7 +71,7 @@ def test_measurement_matrix():
 
 
 def test_advance():
-    assert_returns([3, 1, 0.9, -0.8], "advance", state=[1, 2, 3, 4], **TRANSITION)
+    assert_returns([3, 1, 0.9, 0.6], "advance", state=[1, 2, 3, 4], **TRANSITION)
 
 
 def test_advance_columns():
@@ -121,14 +122,14 @@ def test_implied_observations():
 def test_states_rng():
     program = """
     data {
-      vector[6] value; array[5] int counts; array[6, 3] int terms; array[5] int regime; int n_sums;
-      vector[4] persistence; vector[4] intercept; array[2] matrix[4, 4] shock_cov; vector[4] start_mean;
+      vector[6] value; array[5] int counts; array[6, 3] int terms; array[5] int regime; array[2, 2] int links;
+      vector[6] weights; vector[4] intercept; array[2] matrix[4, 4] shock_cov; vector[4] start_mean;
       matrix[4, 4] start_cov;
     }
     parameters { real unused; }
     model { unused ~ std_normal(); }
     generated quantities {
-      vector[20] states = to_vector(states_rng(value, counts, terms, regime, n_sums, persistence, intercept,
+      vector[20] states = to_vector(states_rng(value, counts, terms, regime, links, weights, intercept,
                                                shock_cov, start_mean, start_cov));
     }"""
     count, sds = 2000, np.sqrt(np.diag(SMOOTHED_COV))
@@ -186,3 +187,55 @@ def test_chain_linked():
     regimes = {"shares": [[0.5, 0.5], [0.8, 0.2]], "benchmark": [1, 4], "through": [2, 4]}
     expected = [1, 1.5, 1.5 * 0.6 / 0.4, 1.5 * 1 / 0.4]
     assert_returns(expected, "chain_linked", indices=[[1, 2, 4, 8], [3, 3, 3, 3]], **regimes)
+
+
+# Two indicators and two errors. (f, the indicators, g / 9) are their means plus MIXING times (f, each u, w).
+MIXING = np.array([[1, 0, 0, 0], [0.8, 1, 0, 0], [-0.5, 0, 1, 0], [2 / 9, 0.3 / 9, -0.6 / 9, 1 / 9]])
+MONTHLY = {"loading": [0.8, -0.5], "factor_effect": 2.0, "effect": [0.3, -0.6]}
+MONTHLY_A = linalg.block_diag(
+    MIXING @ np.diag([0.7, 0.2, -0.4, 0]) @ np.linalg.inv(MIXING), np.eye(4, k=1), np.zeros((3, 3))
+)
+MONTHLY_A[4:8, 3] = 2, 3, 2, 1
+ERRORS = np.array([[2.0, 0.5], [0.5, 1]])
+
+
+def monthly_covariance(variances):
+    return linalg.block_diag(MIXING @ np.diag(variances) @ MIXING.T, np.zeros((4, 4)), ERRORS, 0)
+
+
+def test_monthly_links():
+    links = np.array(function("monthly_links")(K=2), int) - 1
+    off_diagonal = np.argwhere(np.abs(MONTHLY_A - np.diag(np.diag(MONTHLY_A))) > 1e-12)
+    assert sorted(links.tolist()) == off_diagonal.tolist()
+
+
+def test_monthly_weights():
+    rows, columns = np.array(function("monthly_links")(K=2), int).T - 1
+    expected = np.append(np.diag(MONTHLY_A), MONTHLY_A[rows, columns])
+    assert_returns(expected, "monthly_weights", n=11, factor_rho=0.7, rho=[0.2, -0.4], **MONTHLY)
+
+
+def test_monthly_intercept():
+    means = np.append([0, 1, -2], 3 * np.array([1, 8, 6, 3, 1, 0, 0, 0]) / 9)
+    given = {"mu": 3.0, "centre": [1.0, -2], "rho": [0.2, -0.4], "effect": MONTHLY["effect"]}
+    assert_returns(means - MONTHLY_A @ means, "monthly_intercept", n=11, **given)
+
+
+def test_monthly_covariance():
+    variances = np.array([1.0, 2, 3, 4])
+    assert_returns(
+        monthly_covariance(variances), "monthly_covariance", variances=variances, error_cov=ERRORS, **MONTHLY
+    )
+
+
+def test_monthly_shocks():
+    given = MONTHLY | {"variances": (variances := np.array([1.0, 2, 3, 4])), "error_cov": ERRORS}
+    assert_returns([monthly_covariance(variances)], "monthly_shocks", volatile_sd=[], **given)
+    assert_returns([monthly_covariance(k * variances) for k in (1, 10)], "monthly_shocks", volatile_sd=[3.0], **given)
+
+
+def test_errors_by_gaps():
+    errors = function("errors_by_gaps")(diagonal_entries=[1.5, 2, 0.9], lower_entries=[0.2, -0.4, 0.7])
+    gaps_then_first = np.array([[-1, 1, 0], [-1, 0, 1], [1, 0, 0]])
+    factor = np.linalg.cholesky(gaps_then_first @ errors @ gaps_then_first.T)
+    np.testing.assert_allclose(factor, [[1.5, 0, 0], [0.2, 2, 0], [-0.4, 0.7, 0.9]])

@@ -114,14 +114,16 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
         return priors | {f"var[{name}]": LogNormal(margin.sd, margin.spread) for name, margin in last_margins.items()}
 
     def stan_data(self) -> dict:
-        size = len(self.names)
+        size, kinds = len(self.names), 1 + self.has_volatile
         variances = [self.priors[f"var[{name}]"] for name in self.names]
         means = [self.typical_mean] * (size - 1) + [np.nanmean(self.ordinary_last_row)]
         return super().stan_data() | {
             "has_indicator": int(bool(self.indicator)),
             "zeta": self.zeta,
             "is_free": self.is_free.astype(int),
-            "era_scale": self.era_scales[self.sample_regimes()[1]["era"]],
+            "R": len(self.era_scales) * kinds,
+            "is_volatile": np.tile(np.arange(kinds), len(self.era_scales)),
+            "era_scale": self.era_scales.repeat(kinds, axis=0),
             "typical_mean": means,
             "typical_sd": self.typical_sds,
             "intercept_prior": pair(self.priors.get(f"intercept[{self.indicator}]", _UNUSED)),

@@ -66,18 +66,19 @@ class Monthly(Model[MonthlyOptions]):
 
     def notes(self) -> list[str]:
         return [
-            f"Set aside as blips of {name} alone, so that they do not pass into GDP: {', '.join(months)}."
+            f"Set aside as blips of {name} alone, or their rebounds, which must not pass into GDP: {', '.join(months)}."
             for name, months in self.panel.set_aside.items()
         ]
 
     def warnings(self) -> list[str]:
-        recent = self.panel.labels[: self._with_blips.cells[0][-1] + 1][-_RECENT_MONTHS:]
+        labels = self.panel.labels
+        recent = labels[: self._with_blips.cells[0][-1] + 1][-_RECENT_MONTHS:]
         doubts = [
             f"{name} is wild in {month} and most indicators are not, so it is set aside as a blip. If the economy "
             f"itself moved, add: --volatile {month}"
             for name, months in self.panel.set_aside.items()
             for month in months
-            if month in recent
+            if month in recent and labels[labels.index(month) - 1] not in months
         ]
         return screening.mismatch_warnings(self.measured_growth()) + doubts + super().warnings()
 

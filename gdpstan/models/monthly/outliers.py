@@ -27,12 +27,22 @@ def extreme_months(panel: Panel) -> np.ndarray:
     return np.union1d(ends[:, None] - np.arange(3), panel.periods[_most_are_beyond(_scores(panel), EXTREME)])
 
 
+def _a_month_later(flags: np.ndarray) -> np.ndarray:
+    return np.pad(flags, ((1, 0), (0, 0)))[:-1]
+
+
 def without_blips(panel: Panel, is_volatile: np.ndarray) -> Panel:
-    """A blip is far from its indicator's median, and a slump that builds month by month is none."""
+    """A blip is far from its indicator's median, and a slump that builds month by month is none.
+
+    The month after a lone one goes too: it is measured from the blip's level, so its rebound would pass for growth.
+    """
     scores = _scores(panel)
     jumps = scores - pd.DataFrame(scores).shift().fillna(0).to_numpy()
     is_blip = (np.abs(scores) > _BLIP) & (np.abs(jumps) > _BLIP / 2)
-    is_blip[is_volatile | _most_are_beyond(scores, _BLIP)] = False
+    is_shared = is_volatile | _most_are_beyond(scores, _BLIP)
+    is_blip[is_shared] = False
+    is_first = is_blip & ~_a_month_later(is_blip)
+    is_blip |= _a_month_later(is_first) & np.isfinite(scores) & ~is_shared[:, None]
     values, labels, set_aside = panel.values.copy(), panel.labels, dict[str, dict[str, float]]()
     for t, row in np.argwhere(is_blip) + [0, len(panel.frequencies)]:
         set_aside.setdefault(panel.names[row], {})[labels[t]], values[t, row] = float(values[t, row]), np.nan

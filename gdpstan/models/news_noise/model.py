@@ -119,6 +119,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         return super().stan_data() | {
             "release_measure": self.row_measure + 1,
             "release_stage": self.row_stage + 1,
+            "has_volatile": int(self.has_volatile),
             "n_own": self.n_own,
             "n_shared": len(self.entries) - self.n_own,
             "is_news": [int(entry.is_news) for entry in self.entries],

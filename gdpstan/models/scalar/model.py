@@ -64,7 +64,7 @@ class ScalarModel(Model[OwnOptions]):
         return self.volatility.spans * self._regimes_in_a_span - 1 - self.has_volatile
 
     def sample_regimes(self) -> tuple[np.ndarray, pd.DataFrame]:
-        """For a sampler: each period's regime among those that occur, and the span, era and is_volatile of these."""
+        """For Gibbs: each period's regime among those that occur, and the span, era and is_volatile of these."""
         regimes, kinds = self.regimes(self.panel.periods), self._regimes_in_a_span
         used = np.union1d(regimes, np.arange(kinds))
         era, is_volatile = np.divmod(used % kinds, 1 + self.has_volatile)
@@ -103,13 +103,11 @@ class ScalarModel(Model[OwnOptions]):
         return dynamics | self.volatility.default_priors()
 
     def stan_data(self) -> dict:
-        regime, kinds = self.sample_regimes()
-        return (super().stan_data() | self.volatility.stan_data(self.priors)) | {
+        shared, steps = super().stan_data(), [pair(self.priors[name]) for name in self.volatility.names]
+        return shared | {
             "M": len(self.panel.rows),
-            "R": len(kinds),
-            "regime": regime + 1,
-            "span": kinds["span"].to_numpy() + 1,
-            "is_volatile": kinds["is_volatile"].to_numpy(),
+            # The programs gain no names, so that the stan_data.json of any earlier run still suits them.
+            "volatile_prior": np.concatenate([shared["volatile_prior"], *steps]),
             "mu_prior": pair(self.priors["mu"]),
             "rho_prior": pair(self.priors["rho"]),
         }

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gdpstan.data.panel import Panel
 from gdpstan.errors import InputError
-from gdpstan.priors.families import LogNormal, Priors, pair
+from gdpstan.priors.families import LogNormal, Priors
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
 
@@ -53,9 +53,6 @@ class Volatility:
 
     def default_priors(self) -> Priors:
         return dict.fromkeys(self.names, _STEP_PRIOR)
-
-    def stan_data(self, priors: Priors) -> dict:
-        return {"P": len(self.paths), "S": self.spans, "volatility_prior": [pair(priors[name]) for name in self.names]}
 
     def stan_start(self, rng: np.random.Generator) -> dict:
         """Nearly flat paths: a wild one would put a whole span's variance off by orders of magnitude."""

@@ -7,16 +7,20 @@ import numpy as np
 import pytest
 import references
 from helpers import one
+from program_cases import CASES, gdpplus_case
 from scipy.special import logit
-from test_stan_programs import CASES, _gdpplus
 
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
 
-DENSITIES = {name: case for name, case in CASES.items() if name.startswith(("block", "diagonal-", "zeta-", "gdpplus"))}
+DENSITIES = {
+    name: case
+    for name, case in CASES.items()
+    if name.startswith(("block", "diagonal-", "zeta-", "gdpplus")) and "changing" not in name
+}
 DENSITIES |= {
-    "three-equation": lambda: _gdpplus("three-equation"),
-    "three-equation-zeta": lambda: _gdpplus("three-equation", zeta=0.82),
+    "three-equation": lambda: gdpplus_case("three-equation"),
+    "three-equation-zeta": lambda: gdpplus_case("three-equation", zeta=0.82),
 }
 
 

@@ -75,15 +75,15 @@ def test_the_metric_of_a_normal_is_exact_from_unmixed_draws():
 
 
 def test_the_wheel_runs_from_a_read_only_folder(tmp_path):
-    source = Path(__file__).parent.parent
+    source = Path(__file__).parents[2]
     site = tmp_path / "site packages"
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
     files = sorted(site.rglob("*"))
     for path in files:
         path.chmod(0o555)
     script = (
-        "import gdpstan; from gdpstan.workflow.examples import EXAMPLES\n"
-        "runs = [gdpstan.fit(name, sampler='gibbs', chains=1, warmup=9, draws=9, thin=1) for name in EXAMPLES]\n"
+        "import gdpstan; from gdpstan.models import MODELS\n"
+        "runs = [gdpstan.fit(name, sampler='gibbs', chains=1, warmup=9, draws=9, thin=1) for name in MODELS]\n"
         "gdpstan.fit('gdpplus', chains=1, warmup=50, draws=9).save('run'); print(gdpstan.__file__)"
     )
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}

@@ -8,7 +8,7 @@ from pathlib import Path
 import cmdstanpy
 import numpy as np
 import pytest
-from test_stan_programs import scrambled_solera, solera_gradient, unconstrained
+from program_cases import scrambled_solera, solera_gradient, unconstrained
 
 from gdpstan import bundled
 from gdpstan.engine.build import KERNEL_HEADER, Program, drop_kernel_declarations
@@ -51,7 +51,7 @@ def test_kernel_gives_the_same_gradient(stan, tmp_path):
     subprocess.run(
         [
             "g++", "-std=c++17", "-O0", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", f"-I{stan}/include",
-            "-include", KERNEL_HEADER, "-include", "solera.hpp", Path(__file__).with_name("new_stan_probe.cpp"),
+            "-include", KERNEL_HEADER, "-include", "solera.hpp", Path(__file__).with_name("newer_stan_probe.cpp"),
             f"-L{stan}/lib", f"-Wl,-rpath,{stan}/lib", "-ltbb", "-pthread", "-o", "probe",
         ],
         cwd=tmp_path, check=True,
