@@ -73,7 +73,7 @@ def components_case(**options):
 def monthly_case(measures=2, indicators=4, **options):
     simulation = gdpstan.simulate("monthly", periods=60, measures=measures)
     names = ["jobs", "production", "income", "sales"][:indicators]
-    model = model_on("monthly", simulation.data, indicators=names, **options)
+    model = model_on("monthly", simulation.data, indicators=names, **{"volatile": "none"} | options)
     values = model.panel.values.copy()
     values[np.random.default_rng(4).random(values.shape) < 0.15] = values[20:23] = values[:9, -1] = np.nan
     model = type(model)(replace(model.panel, values=values), model.options)
