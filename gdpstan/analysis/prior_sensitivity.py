@@ -15,7 +15,7 @@ LARGE_SHIFT = 0.25  # Posterior sds.
 _CLEAR = 3  # Monte Carlo standard errors.
 _BATCHES = 20
 _FEWEST_EFFECTIVE, _LEAST_SHARE = 200, 0.1  # Of the draws, once they are reweighted.
-_STEP, _RANK_TOLERANCE = 1e-5, 1e-7
+_STEP, _RANK_TOLERANCE, _ROUNDING = 1e-5, 1e-7, 1e-4
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Callabl
         lengths = np.linalg.norm(changes, axis=0)
         return changes / np.where(lengths > 1e-11 * np.abs(values).max(axis=0), lengths, np.inf)
 
-    of_form = slopes([form.transition, form.intercept, form.shock_cov])
+    of_form = slopes([form.transition, form.intercept, form.shock_cov, *(moved[one] for one in model.hyperparameters)])
     axes, lengths, _ = np.linalg.svd(of_form[:, of_form.any(axis=0)], full_matrices=False)
     seen, of_named = axes[:, lengths > _RANK_TOLERANCE * lengths[0]], slopes(list(named.values()))
     unseen = np.linalg.norm(of_named - seen @ (seen.T @ of_named), axis=0)
-    return [name for name, share in zip(named, unseen, strict=True) if share > 0.01]
+    return [name for name, share in zip(named, unseen, strict=True) if share > _ROUNDING]

@@ -16,6 +16,7 @@ _BATCH_NUMBERS = 400_000  # Periods x states x draws in one smoother; this bound
 
 class System(ABC):
     variables: tuple[str, ...]  # The Stan variables that make one draw of the parameters.
+    hyperparameters: tuple[str, ...] = ()  # Those of them that shape only the others' prior, and not the form.
     representative_draws: ClassVar[int] = 500
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
     is_linear: ClassVar[bool] = True  # Whether `StateSpace.growth` is exact.

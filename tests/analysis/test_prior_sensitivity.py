@@ -36,7 +36,7 @@ def test_log_densities_up_to_a_constant(ours, theirs):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_prior_is_in_one_group(name):
-    model = simulated_model(name, 24, volatile="1992Q1:1992Q2" if name != "components" else "none")
+    model = simulated_model(name, 42, volatile="1992" if name != "components" else "none")
     draws = model.draw_prior(np.random.default_rng(1), 5)
     before = model.log_priors(draws)
     for changed, prior in model.priors.items():
@@ -59,9 +59,9 @@ def test_the_shift_is_that_of_a_refit_and_many_priors_are_not_trusted():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_posterior_that_is_the_prior_leans_and_only_news_and_noise_have_a_ridge(name):
-    model, rng = simulated_model(name, 24), np.random.default_rng(1)
+    model, rng = simulated_model(name, 42), np.random.default_rng(1)
     draws, prior = model.draw_prior(rng, 1000), model.draw_prior(rng, 1000)
-    draws["growth"] = np.ones((1000, 24 - model.first_growth))
+    draws["growth"] = np.ones((1000, 42 - model.first_growth))
     table = prior_tables(model, draws, prior, model.log_priors(draws), model.quantities)["prior_sensitivity"]
     assert table["leans"].all() and table["prior_weight"].median() > 0.9
     flat = set(table["parameter"][~table["identified"]])

@@ -45,7 +45,7 @@ def test_a_notebook_shows_notices_progress_and_the_run(cell):
     assert set(shown) == {"stdout", "stderr", "text/plain", "text/html"}  # No second copy of the plot.
     page = shown["text/html"]
     image = Image.open(io.BytesIO(base64.b64decode(re.search(r"base64,([^\"]+)", page)[1])))
-    assert "True growth, % at an annual rate" in page and image.width > 600
+    assert "True growth in 2016Q4 was about" in page and image.width > 600
 
     assert cell("_ = gdpstan.fit('gdpplus', chains=1, warmup=50, draws=20, quiet=True)") == {"stdout": "", "stderr": ""}
 

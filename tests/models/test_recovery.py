@@ -52,7 +52,7 @@ def test_news_noise(measures):
 
 def test_solera():
     simulation = gdpstan.simulate("solera", periods=80)
-    run = gdpstan.fit("solera", simulation.data, **simulation.options, chains=2, draws=250)
+    run = gdpstan.fit("solera", simulation.data, **simulation.options, priors="diffuse", chains=2, draws=250)
     assert list(run.parameters["parameter"]) == list(simulation.parameters["parameter"])
     assert scores(run, simulation).abs().max() < 4
     assert inside(run.estimate, simulation.truth["growth"][1:].to_numpy()).mean() > 0.8
@@ -81,7 +81,7 @@ def test_components_bands_cover_gdp_over_replications():
 @pytest.mark.parametrize("name", ["gdpplus", "news-noise", "solera"])
 def test_forecasts_and_next_releases_cover(name):
     """At known parameters: each replication hides what had not come out, and checks the intervals for it."""
-    seen = simulated_model(name, periods=24)
+    seen = simulated_model(name, periods=24, volatile="none")
     longer = seen.panel.spanning(seen.panel.first, seen.panel.periods[-1] + 1)
     longer.values[np.isnan(longer.values)] = 0
     longer = type(seen)(longer, seen.options)

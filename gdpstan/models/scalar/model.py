@@ -31,7 +31,8 @@ class ScalarModel(Model[OwnOptions]):
     def __init__(self, panel: Panel, options: OwnOptions, paths: tuple[str, ...]) -> None:
         """`paths` name the parts of omega whose size can change."""
         self.volatility = Volatility(paths if options.stochastic_volatility else (), panel)
-        self.variables = (*self.variables, *VARIABLES) if self.volatility else self.variables
+        if self.volatility:
+            self.variables, self.hyperparameters = (*self.variables, *VARIABLES), ("volatility_step",)
         self.could_vary_variances = not self.volatility and self.volatility.is_learnable
         super().__init__(panel, options)
 
