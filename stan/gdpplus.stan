@@ -76,14 +76,14 @@ parameters {
   vector<multiplier=typical_sd[M + 1] / typical_sd[1]>[has_indicator] loading;
   vector<lower=0>[has_volatile] volatile_sd;
   vector<lower=0>[P] volatility_step;
-  matrix[P, S - 1] standard_steps;
+  vector[P * (S - 1)] standard_steps;
 }
 transformed parameters {
   real rho;
   matrix[M + 1, M + 1] omega;
   vector[has_indicator] intercept;
   real log_jacobian;                                  // of the map to rho and omega's free entries
-  matrix[P, S] log_variance = log_variance_paths(standard_steps, volatility_step);
+  matrix[P, S] log_variance = log_variance_paths(to_matrix(standard_steps, P, S - 1), volatility_step);
   real log_likelihood;
   {
     vector[M + 4] unpacked = unpack_coordinates(response, log_variances, noise_position, zeta_position,

@@ -69,11 +69,11 @@ parameters {
   vector[n_shared] shared;
   vector<lower=0>[has_volatile] volatile_sd;
   vector<lower=0>[P] volatility_step;
-  matrix[P, S - 1] standard_steps;
+  vector[P * (S - 1)] standard_steps;
 }
 transformed parameters {
   vector[n_entries] entries = typical_sd * append_row(own, shared);
-  matrix[P, S] log_variance = log_variance_paths(standard_steps, volatility_step);
+  matrix[P, S] log_variance = log_variance_paths(to_matrix(standard_steps, P, S - 1), volatility_step);
   matrix[M + 1, M + 1] omega;                     // the typical covariance of (shock to truth, errors)
   real log_likelihood;
   {

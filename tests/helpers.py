@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 import gdpstan
 from gdpstan.engine import runner
@@ -19,6 +20,14 @@ def model_on(name, data, **options):
 def simulated_model(name, periods=None, measures=None, seed=1, **options):
     simulation = gdpstan.simulate(name, periods=periods, measures=measures, seed=seed)
     return model_on(name, simulation.data, **simulation.options | options)
+
+
+def monthly_vintages():
+    """Simulated, from 1990 to 1995. A month comes out 10 days after its end, and a quarter 55 days after."""
+    data = gdpstan.simulate("monthly", periods=72).data
+    ends = pd.Series([pd.Period(period).end_time.normalize() for period in data["period"]], data.index)
+    days = ends + pd.to_timedelta(np.where(data["period"].str.contains("Q"), 55, 10), "D")
+    return data.assign(vintage=days.dt.strftime("%Y-%m-%d"))
 
 
 def with_gaps(model, seed, share=0.25):

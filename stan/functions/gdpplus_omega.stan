@@ -145,7 +145,7 @@ array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix
                              array[] int is_volatile, vector volatile_sd) {
   int n = rows(omega);
   int kinds = size(is_volatile);
-  int spans = max(cols(log_variance), 1);
+  int spans = rows(log_variance) ? cols(log_variance) : 1;
   array[spans * kinds] matrix[n, n] omegas;
   for (s in 1:spans) {
     matrix[n, n] own = omega;

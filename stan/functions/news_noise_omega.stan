@@ -31,7 +31,7 @@ array[] matrix news_noise_omegas(matrix typical, matrix impact, array[] int is_n
                                  vector volatile_sd) {
   int n = rows(impact);
   int kinds = 1 + rows(volatile_sd);
-  int spans = max(cols(log_variance), 1);
+  int spans = rows(log_variance) ? cols(log_variance) : 1;
   array[spans * kinds] matrix[n, n] omegas = rep_array(typical, spans * kinds);
   if (rows(log_variance)) {
     matrix[n, cols(impact)] of_news = rep_matrix(0, n, cols(impact));

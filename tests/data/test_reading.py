@@ -220,3 +220,9 @@ def test_alfred_values_end_when_they_are_withdrawn(read):
 def test_faults_are_named_with_their_place(read, content, message):
     with pytest.raises(gdpstan.InputError, match=f"data.csv.*{message}"):
         read(content)
+
+
+def test_a_frames_index_does_not_clash_with_its_column_of_periods():
+    frame = pd.DataFrame({"period": ["2000Q1", "2000Q2", "2000Q3"], "gdp": [1.5, 2.5, 0.5]})
+    for indexed in (frame.set_axis([300, 310, 320]), frame.set_index("period", drop=False)):
+        assert gdpstan.read(indexed).table.equals(gdpstan.read(frame).table)

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
-from helpers import BRIEF
+from helpers import BRIEF, monthly_vintages
 from PIL import Image
 
 import gdpstan
@@ -14,7 +14,7 @@ from gdpstan.report.style import save_figure
 
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
 MODELS = ("gdpplus", "news-noise", "solera", "components")
-KINDS = (*MODELS, "update", "comparison", "backtest", "revisions")
+KINDS = (*MODELS, "update", "comparison", "backtest", "revisions", "monthly", "nowcasts")
 
 
 @cache
@@ -24,6 +24,10 @@ def released(model):
 
 @cache
 def result(kind):
+    if kind == "monthly":
+        return gdpstan.fit("monthly", gdpstan.simulate("monthly", periods=48).data, forecast=3, **BRIEF)
+    if kind == "nowcasts":
+        return gdpstan.backtest("monthly", monthly_vintages(), first_vintage="1995-04", step=2, **BRIEF)
     vintages = gdpstan.simulate("solera", periods=24).data
     earlier = sorted(vintages["vintage"].unique())[-7]
     if kind == "update":
@@ -41,8 +45,8 @@ def _blank(plot, path):
 
 def write_page(kind, folder, *, drawn):
     """Unless they are drawn, the figures are blanks of the right shape."""
-    found = result(kind)
-    page = backtest_page(BacktestDetails(**found.info), found.tables) if kind == "backtest" else found._page()
+    found, is_backtest = result(kind), kind in ("backtest", "nowcasts")
+    page = backtest_page(BacktestDetails(**found.info), found.tables) if is_backtest else found._page()
     with patch("gdpstan.report.page.save_figure", save_figure if drawn else _blank):
         page.write(folder)
     return folder / "report.html"

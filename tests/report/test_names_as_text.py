@@ -33,14 +33,15 @@ def shown(plot):
 
 def named(model, names):
     """Data in the long layout, where any name is possible, and the options that fit them."""
-    simulation = gdpstan.simulate(model, periods=24, measures=2)
-    new = dict(zip(("agriculture", "industry") if model == "components" else ("gdp", "gdi"), names, strict=True))
+    simulation = gdpstan.simulate(model, periods=42 if model == "monthly" else 24, measures=2)
+    old = {"components": ("agriculture", "industry"), "monthly": ("gdp", "jobs")}.get(model, ("gdp", "gdi"))
+    new = dict(zip(old, names, strict=True))
     data, options = simulation.data, dict(simulation.options)
     data = data if "series" in data else data.melt("period", var_name="series").dropna()
     parts = data["series"].str.partition("@")
     if "weights" in options:
         options["weights"] = pd.DataFrame(options["weights"]).rename(columns=new)
-    return data.assign(series=parts[0].map(new) + parts[1] + parts[2]), options
+    return data.assign(series=parts[0].replace(new) + parts[1] + parts[2]), options
 
 
 @pytest.fixture
@@ -89,7 +90,7 @@ def check(result, names, folder, monkeypatch):
     ("model", "names"),
     [
         ("gdpplus", HOSTILE),
-        *(pytest.param(model, HOSTILE, marks=slow) for model in ("news-noise", "solera", "components")),
+        *(pytest.param(model, HOSTILE, marks=slow) for model in ("news-noise", "solera", "components", "monthly")),
         *(pytest.param("components", names, marks=slow) for names in COLUMNS[:2]),
         *(pytest.param("gdpplus", names, marks=slow) for names in COLUMNS[2:]),
     ],

@@ -31,7 +31,12 @@ CASES = {
     "news-noise": ("news-noise", 30, 1, {"volatile": "1992", "releases": "1,3,12"}),
     "solera": ("solera", 24, 1, {"volatile": "1992"}),
     "components": ("components", 40, 2, {"priors": ERAS, "volatile": "1530:1532"}),
+    "changing": ("gdpplus", 48, 2, {"stochastic_volatility": True, "volatile": "1992"}),
+    "news-noise-changing": ("news-noise", 40, 1, {"stochastic_volatility": True, "releases": "1,3"}),
+    "monthly": ("monthly", 90, 2, {"indicators": "jobs,production,sales", "volatile": "1992-01:1992-04"}),
+    "monthly-one-of-each": ("monthly", 60, 1, {"indicators": "production"}),
 }
+SLOW = ("zeta", "changing", "news-noise-changing", "monthly-one-of-each")
 
 
 def fit_case(case, **settings):
@@ -46,7 +51,7 @@ def assert_same_posterior(a, b):
     assert table["difference_sd"].abs().max() < 0.4
 
 
-@pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.slow] * (case == "zeta")) for case in CASES])
+@pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES])
 def test_gibbs_agrees_with_hmc(case):
     assert_same_posterior(fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10))
 
@@ -74,7 +79,9 @@ def test_metropolis_agrees_with_hmc():
     assert_same_posterior(fit_case("zeta"), fit_case("zeta", sampler="metropolis", draws=700))
 
 
-@pytest.mark.parametrize("case", ["three-equation", "news-noise", "solera", "components"])
+@pytest.mark.parametrize(
+    "case", ["three-equation", "news-noise", "solera", "components", "changing", "monthly-one-of-each"]
+)
 def test_stanli_agrees_with_cmdstan(case):
     pytest.importorskip("stanli")
     # Long steps would diverge near the three-equation model's singular omega.

@@ -238,7 +238,7 @@ def test_log_variance_paths():
 
 
 def test_volatility_log_prior():
-    found = stan("volatility_log_prior")(steps=[[1.0, 2], [0, -1]], step_sd=[0.3, 2], step_prior=[0.5, 0.4, 1, 0.7])
+    found = stan("volatility_log_prior")(steps=[1.0, 2, 0, -1], step_sd=[0.3, 2], step_prior=[0.5, 0.4, 1, 0.7])
     assert found == pytest.approx(stats.lognorm.logpdf([0.3, 2], [0.4, 0.7], scale=[0.5, 1]).sum() - 3)
 
 

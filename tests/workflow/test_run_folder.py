@@ -39,7 +39,7 @@ def test_the_main_job(cli):
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
-@pytest.mark.parametrize("model", ["news-noise", "solera", "components"])
+@pytest.mark.parametrize("model", ["news-noise", "solera", "components", "monthly"])
 def test_each_example_saves_and_loads_whole(tmp_path, model):
     run = gdpstan.fit(model, forecast=2, **BRIEF)
     run.save(tmp_path / "run")
@@ -48,7 +48,7 @@ def test_each_example_saves_and_loads_whole(tmp_path, model):
     for name, table in run.tables.items():
         pd.testing.assert_frame_equal(loaded.tables[name], table, check_dtype=False, check_exact=True)
     np.testing.assert_equal(loaded.draws, run.draws)
-    is_simulated = model != "news-noise"
+    is_simulated = model not in ("news-noise", "monthly")
     assert (
         ("simulated" in str(run))
         == ("The data are simulated" in (tmp_path / "run/report.html").read_text())

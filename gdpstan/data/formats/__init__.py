@@ -65,8 +65,12 @@ def _file_sheets(content: bytes, name: str, dialect: Dialect, notes: list[str]) 
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
-    counts_rows = frame.index.name is None and frame.index.dtype.kind == "i" and not frame.index.min() >= 100
-    if not counts_rows:
-        frame = frame.reset_index(names=None if any(frame.index.names) else "period")
+    """An index without a name holds the periods, unless it counts rows or a column has them."""
+    counts_rows = frame.index.dtype.kind == "i" and not frame.index.min() >= 100
+    if any(frame.index.names):
+        is_repeated = all(name in frame.columns for name in frame.index.names)
+        frame = frame if is_repeated else frame.reset_index(allow_duplicates=True)
+    elif not counts_rows and "period" not in frame.columns:
+        frame = frame.reset_index(names="period" if frame.index.nlevels == 1 else None)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return Sheet.of(name, [list(frame.columns), *rows], range(len(rows) + 1))

@@ -15,7 +15,7 @@ from gdpstan.data.periods import Stamp, read_stamp
 from gdpstan.data.sheet import Sheet
 from gdpstan.errors import InputError
 
-_PERIOD_COLUMNS = 20  # How far across the periods are looked for.
+_PERIOD_COLUMNS = 20  # How far across the periods are looked for, unless the first row names them.
 _FEW_DATES = 8
 _LABELLED = re.compile(r"(?P<before>(.*[^\d.])?)(?P<period>[12]\d{3}([-. ]?[KMQTkmqt]\d\d?)?)(?P<after>( \D.*)?)")
 _MOST_NOTES = 5
@@ -69,9 +69,10 @@ def _holds_periods(axis: Axis) -> bool:
 
 def _best_axis(sheet: Sheet, columns: int) -> Axis | None:
     sheet = with_whole_periods(sheet)
-    head = sheet.cells[: headers.HEADER_ROWS, :columns]
-    named = {headers.find(row, headers.PERIOD) for row in head}
-    usable = [j for j in range(head.shape[1]) if not (sheet.is_transposed and headers.dates_metadata(head[0, j]))]
+    head = sheet.cells[: headers.HEADER_ROWS]
+    named = {headers.find(row, headers.PERIOD) for row in (*head[:, :columns], *head[:1])}
+    near = [j for j in range(head.shape[1]) if j < columns or j in named]
+    usable = [j for j in near if not (sheet.is_transposed and headers.dates_metadata(head[0, j]))]
     valid = [axis for j in usable if _holds_periods(axis := axis_at(sheet, j, is_named=j in named))]
     most = max((len(axis.stamps) for axis in valid), default=0)
     valid = [axis for axis in valid if len(axis.stamps) > most / 2]

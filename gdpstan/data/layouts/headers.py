@@ -32,7 +32,7 @@ VINTAGE_END = ("realtimeend", "realtimeenddate", "validto")
 
 SERIES = ("series", "seriesid", "seriesname", "variable", "measure", "sector", "name", "id")
 CODE = ("key", "serieskey", "seriescode", "vector", "vecteur", "idbank", "cdid", "code")
-TRANSFORM = ("transform", "tcode")  # The row of FRED-MD's codes.
+TRANSFORM = ("transform", "transform:", "tcode")  # The row of FRED-MD's codes.
 DATASET = ("dataflow", "structure", "structureid", "structurename")
 TITLE = ("title", "libelle", "description", "titel", "titulo")
 PLACE = ("country", "countrycode", "iso", "iso3", "geo", "refarea", "location", "region")

@@ -71,6 +71,8 @@ def _choose(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[list
 
 
 def _require_usable(series: Series, role: str, frequency: int) -> None:
+    if frequency == MONTHLY and len(series.values) == 1:  # Its frequency is a guess, and it has no change.
+        raise InputError(f"{series.place()} has one period only. Give the month before it too, from the same vintage.")
     if series.frequency != frequency:
         raise InputError(
             f"{series.place()} is {FREQUENCY_NAMES[series.frequency]}, and the {role} must be "

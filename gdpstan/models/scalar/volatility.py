@@ -56,12 +56,10 @@ class Volatility:
 
     def stan_start(self, rng: np.random.Generator) -> dict:
         """Nearly flat paths: a wild one would put a whole span's variance off by orders of magnitude."""
-        if not self:
-            return {}
         size = len(self.paths)
         return {
             "volatility_step": rng.uniform(0.2, 0.8, size),
-            "standard_steps": rng.uniform(-0.5, 0.5, (size, self.spans - 1)),
+            "standard_steps": rng.uniform(-0.5, 0.5, size * (self.spans - 1)),
         }
 
     def draw_prior(self, priors: Priors, rng: np.random.Generator, n: int) -> Draws:

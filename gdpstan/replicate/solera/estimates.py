@@ -13,12 +13,13 @@ from gdpstan.replicate.solera import published, sample
 from gdpstan.replicate.study import Study
 from gdpstan.report import charts
 from gdpstan.report.tables import by_measure
+from gdpstan.report.words import release_words
 
 
 def levels(study: Study) -> None:
     data, unit = by_measure(sample.fit(study).run.tables["data"]), "Billions of chained dollars"
     data = data.assign(value=np.exp(data["value"] / 100)).sort_values(["panel", "series"], ascending=[False, True])
-    is_comprehensive = data["series"] == data["version"]
+    is_comprehensive = data["series"] == data["version"].map(release_words)
     chart = charts.lines(data[is_comprehensive], y=unit)
     study.found.figure("figure_1a_versions", "Figure 1a: each comprehensive revision", chart, ())
     chart = charts.lines(between(data[~is_comprehensive], "2015Q1", "2021Q4"), y=unit)

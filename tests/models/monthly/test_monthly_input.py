@@ -1,0 +1,73 @@
+"""Indicators: how they enter, and which are refused. The data are simulated unless a test takes `real`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import model_on
+
+import gdpstan
+from gdpstan.models import MODELS
+
+DATA = gdpstan.simulate("monthly", periods=120).data
+MONTHS = pd.period_range("1990-01", "1999-12", freq="M").astype(str)
+RATES = np.random.default_rng(1).normal(2, 5, len(MONTHS))
+LEVELS = 100 * np.exp(RATES.cumsum() / 1200)
+
+
+def with_indicator(values, periods=MONTHS):
+    return [DATA, pd.DataFrame({"period": periods, "extra": values})]
+
+
+def column(model, name):
+    return model.panel.values[:, model.panel.names.index(name)]
+
+
+@pytest.mark.parametrize(
+    ("values", "transform", "expected", "said"),
+    [
+        (LEVELS, None, RATES, "monthly growth at an annual rate"),
+        (RATES, None, RATES, "as it is"),
+        (6 + np.sin(np.arange(120) / 9), None, np.diff(np.sin(np.arange(-1, 120) / 9)), "the change from month"),
+        (LEVELS, "extra=change", np.diff(LEVELS, prepend=0), "the change from month"),
+        (LEVELS, {"extra": 6}, np.diff(RATES, prepend=0), "the change in monthly growth"),
+    ],
+)
+def test_each_transformation_is_chosen_and_said(values, transform, expected, said):
+    family, notes = MODELS["monthly"], []
+    model = family.model.from_data(gdpstan.read(with_indicator(values)), family.options(transform=transform), notes)
+    np.testing.assert_allclose(column(model, "extra")[2:], expected[2:])
+    assert any(said in note and "extra" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "said"),
+    [
+        (with_indicator(RATES[:40], pd.period_range("1990Q1", "1999Q4", freq="Q").astype(str)), {"indicators": "extra"}, "must be monthly"),
+        (with_indicator(np.full(120, 7.0)), {}, "constant"),
+        (with_indicator(100 * 1.01 ** np.arange(120)), {}, "constant"),
+        (with_indicator(RATES[-12:], MONTHS[-12:]), {}, "hardly overlaps"),
+        (with_indicator(RATES), {"transform": "extra=growth"}, "not positive"),
+        (with_indicator(RATES), {"transform": "extra=cube"}, "is not NAME=HOW"),
+    ],
+)  # fmt: skip
+def test_an_unusable_indicator_is_named(data, options, said):
+    with pytest.raises(gdpstan.InputError, match=said) as raised:
+        model_on("monthly", data, **options)
+    assert "extra" in str(raised.value)
+
+
+def test_twenty_indicators_are_taken_and_more_are_not():
+    many = pd.DataFrame(np.random.default_rng(1).normal(size=(120, 21))).add_prefix("z").assign(period=MONTHS)
+    quarters = DATA[DATA["series"] == "gdp"]
+    assert len(model_on("monthly", [quarters, many.drop(columns="z0")]).indicators) == 20
+    with pytest.raises(gdpstan.InputError, match="--indicators"):
+        model_on("monthly", [quarters, many])
+
+
+def test_fred_md_reads_with_its_own_transformations(real):
+    files = [real / "us/GDPC1.csv", real / "monthly/fred_md_2026-02.csv"]
+    model = model_on("monthly", files, start="1985Q1")
+    assert [model.options.transform[name] for name in ("PAYEMS", "UNRATE", "HOUST")] == ["growth", "change", "log"]
+    months = np.array(model.panel.labels)[model.volatile.holds(model.panel.periods)]
+    assert {"2020-03", "2020-04", "2020-05", "2020-06"} <= set(months) and months[0] >= "2020"
+    assert {"1992-12", "2004-12", "2012-12", "2013-01"} <= set(model.panel.set_aside["W875RX1"])
