@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.calibration_cases import CASES
-from benchmarks.calibration_fits import GIBBS, LONG_GIBBS, Fits, kept_fit
+from benchmarks.calibration_fits import LONG_THIN, THIN, Fits, kept_fit
 from benchmarks.calibration_mixing import effective_draws, mixing_row
 from benchmarks.calibration_plot import ecdf_plot
 from benchmarks.calibration_power import FAULTS, SOUND, drift_failures, planted, rank_failures, rates
@@ -73,9 +73,9 @@ def _mixing_rows(fit: Fitter, hmc: Fits) -> list[dict]:
     cold = fit("block", "gibbs-cold", every).draws
     slowest = np.argsort(effective_draws(cold))[:_SLOWEST]
     return [
-        *(mixing_row(hmc, every, cold[:, : cold.shape[1] // part], GIBBS.thin) for part in (16, 4, 1)),
-        mixing_row(hmc, slowest, cold[slowest], GIBBS.thin),
-        mixing_row(hmc, slowest, fit("block", "gibbs-long", slowest).draws, LONG_GIBBS.thin),
+        *(mixing_row(hmc, every, cold[:, : cold.shape[1] // part], THIN) for part in (16, 4, 1)),
+        mixing_row(hmc, slowest, cold[slowest], THIN),
+        mixing_row(hmc, slowest, fit("block", "gibbs-long", slowest).draws, LONG_THIN),
     ]
 
 

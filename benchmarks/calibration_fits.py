@@ -20,8 +20,8 @@ from gdpstan.statespace.form import Draws, count
 from gdpstan.workflow.sampling import Sampling, draw_posterior
 
 _HMC = Sampling("hmc", chains=1, warmup=150, draws=285, engine="cmdstan", quiet=True)
-GIBBS = Sampling("gibbs", chains=1, warmup=600, draws=304, thin=5, quiet=True)
-LONG_GIBBS = replace(GIBBS, thin=40)
+THIN, LONG_THIN = 5, 40
+_GIBBS = Sampling("gibbs", chains=1, warmup=600, draws=304, thin=THIN, quiet=True)
 _TUNING_SWEEPS, _DRAWS_FROM_TRUTH = 60, 40
 _PATH_DRAWS = 19
 
@@ -80,14 +80,14 @@ def place(chain: Any, at: Draws) -> None:
         else:
             shocks, indicator = at["entries"] / own.unit, np.zeros(0)
         paths = {name: at[name] for name in chain.point.volatility}
-        chain.point = Point(at["mu"], at["rho"], indicator, np.append(shocks, log_volatile), paths)
+        chain.point = Point(float(at["mu"]), float(at["rho"]), indicator, np.append(shocks, log_volatile), paths)
 
 
 SAMPLERS: dict[str, Callable[[DataSet], Fit]] = {
     "hmc": partial(cold, _HMC),
     "gibbs-from-truth": gibbs_from_truth,
-    "gibbs-cold": partial(cold, GIBBS),
-    "gibbs-long": partial(cold, LONG_GIBBS),
+    "gibbs-cold": partial(cold, _GIBBS),
+    "gibbs-long": partial(cold, replace(_GIBBS, thin=LONG_THIN)),
 }
 
 

@@ -20,7 +20,7 @@ from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.models import MODELS
 from gdpstan.models.design import simulate_panel
-from gdpstan.processes import run_jobs
+from gdpstan.processes import cores, worker_pool
 from gdpstan.report import fit_text
 from gdpstan.workflow import fitting
 from gdpstan.workflow.sampling import Sampling, draw_posterior
@@ -83,7 +83,8 @@ def _rate(case: Case, fits: int) -> dict:
 
 
 def false_flags(fits: int) -> None:
-    show("Simulated data", run_jobs([partial(_rate, case, fits) for case in CASES], 2))
+    with worker_pool(cores()) as pool:
+        show("Simulated data", list(pool.map(partial(_rate, fits=fits), CASES)))
 
 
 def _us_case(model: str, scratch: Path, **options: str) -> dict:

@@ -30,7 +30,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         codes = {FIRST_RELEASE: first_release(scratch), "this": ROOT}
-        rows = [{"code": name} | timed_fit(code, scratch) for name, code in codes.items()]
+        rows: list[dict] = [{"code": name} | timed_fit(code, scratch) for name, code in codes.items()]
     show("US, 1984Q1 to 2023Q1", [row | {"share of the time": row["seconds"] / rows[0]["seconds"]} for row in rows])
 
 

@@ -11,7 +11,7 @@ from benchmarks.measure import compile_models, show, us_vintages
 from benchmarks.us_real_time import published_growth, yardstick_growth
 
 # A fit at the first vintage of each of the two benchmark versions, and updates in between.
-_BACKTEST = {"start": "1984Q1", "first_vintage": "2013-10", "as_of": "2023-07", "step": 3, "refit_every": 20}
+_BACKTEST: dict = {"start": "1984Q1", "first_vintage": "2013-10", "as_of": "2023-07", "step": 3, "refit_every": 20}
 _VINTAGES_IN_A_YEAR = 4
 
 

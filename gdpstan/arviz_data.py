@@ -24,7 +24,7 @@ def to_arviz(
             # Levels start a period before growth does, and so need an axis of their own.
             axis = "period" if name == "growth" else f"{name}_period"
             coords[axis], dims[name] = [str(label) for label in labels], [axis]
-    groups = {"posterior": posterior}
+    groups: dict[str, Any] = {"posterior": posterior}
     if "log_likelihood" in posterior:
         # ArviZ keeps that name for one term for each observation, and would take our sum for a single one.
         groups["sample_stats"] = {"total_log_likelihood": posterior.pop("log_likelihood")}

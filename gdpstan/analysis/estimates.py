@@ -34,7 +34,9 @@ def estimate_tables(
         questions.append(surprises(model))
     answers = ask_smoother(model, draws, questions, ahead=ahead)
     if paths is None:
-        in_sample = {name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers}
+        in_sample: Draws = {
+            name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers
+        }
         if "quarters" in answers:
             in_sample["quarters"] = answers["quarters"][:, : len(model.panel.values) // 3]
         paths = {name: answers[name] for name in draws} | in_sample

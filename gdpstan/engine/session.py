@@ -28,7 +28,7 @@ class _Model(cmdstanpy.CmdStanModel):
 
     _iterations: Iterations | None = None
 
-    def sample(self, data: Any = None, **options: Any) -> cmdstanpy.CmdStanMCMC:  # type: ignore[override]
+    def sample(self, data: Any = None, **options: Any) -> cmdstanpy.CmdStanMCMC:
         lengths = [options.get(name) for name in ("iter_warmup", "iter_sampling")]
         each = sum(1000 if length is None else length for length in lengths)
         is_shown = options.pop("show_progress", False)

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -26,7 +27,9 @@ _HEADINGS = {
     "inside_90": "Inside the 90% interval",
 }
 _INTERVALS = {("q05", "q95"): "90% interval", ("q25", "q75"): "50% interval", ("low", "high"): "Interval"}
-_FORMATS = dict.fromkeys(("p_negative", "p_negative_twice", "p_positive"), words.chance)
+_FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
+    ("p_negative", "p_negative_twice", "p_positive"), words.chance
+)
 _FORMATS |= dict.fromkeys(("inside_50", "inside_90"), words.percent)
 _CELL_WORDS = dict.fromkeys(("series", "other", "earlier", "later"), words.row_words)
 _CELL_WORDS |= dict.fromkeys(("parameter", "name", "item", "quantity"), words.name_words)

@@ -80,9 +80,10 @@ def _next_releases(tables: CommonTables, own: Presentation) -> Iterator[Section]
 
 
 def _changes(tables: CommonTables) -> list[Section]:
-    if len(sections := list(run_text.what_moved(tables))) < 2:
+    sections, parts, totals = list(run_text.what_moved(tables)), tables.contributions, tables.changes
+    if len(sections) < 2 or parts is None or totals is None:
         return sections
-    (moved, *causes), parts, totals = sections, tables.contributions, tables.changes
+    moved, *causes = sections
     if tables.quarters is not None:
         parts, totals = (table[table["period"].isin(tables.quarters["period"])] for table in (parts, totals))
     names = run_text.cause_words(parts)

@@ -58,7 +58,7 @@ class PathMoves:
 
     def _bend(self, p: int) -> None:
         """A smooth change to the whole path."""
-        walk = self.rng.standard_normal(self.spans).cumsum()
+        walk = np.cumsum(self.rng.standard_normal(self.spans))
         path = self.paths[p] + 1.5 * (walk - walk.mean()) / self.spans
         self._try(p, path, self._step_priors(p, path).sum() - self._step_priors(p, self.paths[p]).sum())
 

@@ -10,6 +10,7 @@ from gdpstan.models import MODELS
 
 DATA = gdpstan.simulate("monthly", periods=120).data
 MONTHS = pd.period_range("1990-01", "1999-12", freq="M").astype(str)
+QUARTERS = pd.period_range("1990Q1", "1999Q4", freq="Q").astype(str)
 RATES = np.random.default_rng(1).normal(2, 5, len(MONTHS))
 LEVELS = 100 * np.exp(RATES.cumsum() / 1200)
 
@@ -42,14 +43,14 @@ def test_each_transformation_is_chosen_and_said(values, transform, expected, sai
 @pytest.mark.parametrize(
     ("data", "options", "said"),
     [
-        (with_indicator(RATES[:40], pd.period_range("1990Q1", "1999Q4", freq="Q").astype(str)), {"indicators": "extra"}, "must be monthly"),
+        (with_indicator(RATES[:40], QUARTERS), {"indicators": "extra"}, "must be monthly"),
         (with_indicator(np.full(120, 7.0)), {}, "constant"),
         (with_indicator(100 * 1.01 ** np.arange(120)), {}, "constant"),
         (with_indicator(RATES[-12:], MONTHS[-12:]), {}, "hardly overlaps"),
         (with_indicator(RATES), {"transform": "extra=growth"}, "not positive"),
         (with_indicator(RATES), {"transform": "extra=cube"}, "is not NAME=HOW"),
     ],
-)  # fmt: skip
+)
 def test_an_unusable_indicator_is_named(data, options, said):
     with pytest.raises(gdpstan.InputError, match=said) as raised:
         model_on("monthly", data, **options)
