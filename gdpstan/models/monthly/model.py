@@ -14,6 +14,7 @@ from gdpstan.models.monthly import FAMILY, outliers
 from gdpstan.models.monthly.form import monthly_form, observation_rows
 from gdpstan.models.monthly.options import MonthlyOptions
 from gdpstan.models.monthly.panel import monthly_panel, require_overlap, through_current_quarter
+from gdpstan.models.monthly.transforms import is_persistent
 from gdpstan.priors.families import (
     InverseWishart,
     LogNormal,
@@ -36,7 +37,7 @@ _RECENT_MONTHS = 3
 class Monthly(Model[MonthlyOptions]):
     family = FAMILY
     variables = ("mu", *_OF_FACTOR, *BY_INDICATOR, "white_sd", "error_cov", "volatile_sd")
-    tuning = Tuning(warmup=100, draws=750, adapt_delta=0.9, metric="pilot")
+    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.9, metric="pilot")
     representative_draws = 100
 
     @classmethod
@@ -114,7 +115,11 @@ class Monthly(Model[MonthlyOptions]):
         if self.has_factor:
             priors |= {"rho[factor]": Normal(0.5, 0.4), "effect[factor]": Normal(0, size)}
         for name, centre, sd in zip(self.indicators, centres, sds, strict=True):
-            priors |= {f"mu[{name}]": Normal(centre, sd), f"rho[{name}]": Normal(0, 0.4)}
+            # In growth rates, what lasts is taken to be shared. Else US payrolls' persistence may be f's or their own,
+            # in two modes that no chain crosses.
+            is_level = is_persistent(self.ordinary(self.panel.values[:, self.panel.names.index(name)]))
+            priors[f"rho[{name}]"] = Normal(0.5, 0.4) if is_level else Normal(0, 0.15 if self.has_factor else 0.4)
+            priors[f"mu[{name}]"] = Normal(centre, sd)
             priors |= {f"loading[{name}]": Normal(0, sd / 2)} if self.has_factor else {}
             priors[f"sd[{name}]"] = LogNormal(0.7 * sd, 0.6)
             # However many there are, together they are expected to move a month by twice a quarter's sd.

@@ -63,6 +63,11 @@ def _given(indicators: Sequence[Series], given: Names | Mapping[str, str | int] 
     return found
 
 
+def is_persistent(values: np.ndarray) -> bool:
+    own = pd.Series(values)
+    return own.nunique() > 2 and own.count() > 3 and own.rank().autocorr() >= _PERSISTENT
+
+
 def _apparent(series: Series) -> str:
     values = pd.Series(series.latest)
     is_small_or_signed = values.min() <= 0 or values.max() < _LARGEST_RATE
@@ -70,7 +75,7 @@ def _apparent(series: Series) -> str:
         return "none"
     if stated_units(series) == "levels" and values.min() > 0 or not is_small_or_signed:
         return "growth"
-    if values.nunique() < 3 or values.count() < 4 or values.rank().autocorr() < _PERSISTENT:
+    if not is_persistent(series.latest):
         return "none"
     is_trending = values.min() > 0 and values.rank().corr(pd.Series(range(len(values)))) > 0.95
     return "growth" if is_trending else "change"
