@@ -39,7 +39,7 @@ def without_blips(panel: Panel, is_volatile: np.ndarray) -> Panel:
     scores = _scores(panel)
     jumps = scores - pd.DataFrame(scores).shift().fillna(0).to_numpy()
     is_blip = (np.abs(scores) > _BLIP) & (np.abs(jumps) > _BLIP / 2)
-    is_shared = is_volatile | _most_are_beyond(scores, _BLIP)
+    is_shared = is_volatile | _most_are_beyond(scores, _BLIP / 2)
     is_blip[is_shared] = False
     is_first = is_blip & ~_a_month_later(is_blip)
     is_blip |= _a_month_later(is_first) & np.isfinite(scores) & ~is_shared[:, None]
