@@ -160,7 +160,7 @@ def test_the_us_block_model_fails_on_its_variance(us):
 
 
 def test_us_revisions_are_too_persistent_for_solera(us):
-    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", **BRIEF)
+    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", **BRIEF | {"draws": 300})
     assert "revision_persistence" in set(run.tables["checks"].query("flagged")["check"])
     assert not run.tables["prior_groups"].set_index("prior")["trusted"]["the errors"]
     assert run.tables["prior_sensitivity"].set_index("parameter")["leans"].filter(like="rho[gdp@").mean() > 0.5
