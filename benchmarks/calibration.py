@@ -23,7 +23,8 @@ from benchmarks.measure import ROOT, compile_models, show
 from gdpstan.processes import cores, worker_pool
 from gdpstan.report.style import save_figure
 
-DATA_SETS = dict.fromkeys(CASES, 240)
+# Enough to catch a fault in any one quantity nine times in ten. Some cases have a slow quantity, and need more.
+DATA_SETS = dict.fromkeys(CASES, 240) | dict.fromkeys(["components", "solera", "solera-mirror"], 300)
 GIBBS_DATA_SETS = dict.fromkeys(["block", "zeta", "changing", "news-noise-one", "components", "solera"], 200)
 _COLD_DATA_SETS, _SLOWEST = 60, 10
 

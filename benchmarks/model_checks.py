@@ -50,6 +50,7 @@ CASES = [
     Case("gdpplus", "maximum likelihood", 60, sampling=Sampling("mle", chains=1, quiet=True)),
     Case("news-noise", "10% missing", 40, missing=0.1),
     Case("components", "", 40),
+    Case("monthly", "", 90),
     Case("solera", "true parameters, no fit", 48, sampling=None),
     Case("solera", "parameters drawn from the default priors", 48, is_from_prior=True),
     Case("solera", "diffuse priors", 48, options={"priors": "diffuse"}),

@@ -1,6 +1,7 @@
 """What the real-time benchmarks share: US growth in every vintage, and a backtest's own runs."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,17 @@ def yardstick_growth() -> pd.Series:
 def backtest_runs(
     model: str, files: list[str], days: Sequence[str], refit_every: int, **options: Any
 ) -> Iterator[tuple[str, gdpstan.Run]]:
-    """The run that `backtest` makes on each day. Its tables alone would not give a density, or any day one likes."""
+    """The run that `backtest` makes on each day. Its tables alone would not give a density, or any day one likes.
+
+    A fit that fails its diagnostics is repeated once, with more draws and smaller steps.
+    """
     request = read_request(model, files, options | {"quiet": True}, 2)
+    careful = replace(request, sampling=replace(request.sampling, draws=2000, adapt_delta=0.99))
     for first in range(0, len(days), refit_every):
-        yield from runs_of(Block(request, {day: np.datetime64(day) for day in days[first : first + refit_every]}))
+        own = {day: np.datetime64(day) for day in days[first : first + refit_every]}
+        day, fitted = next(runs := runs_of(Block(request, own)))
+        if fitted.problems:
+            print(f"Repeating {model} {options} at {day}:", *fitted.problems, flush=True)
+            day, fitted = next(runs := runs_of(Block(careful, own)))
+        yield day, fitted
+        yield from runs
