@@ -14,6 +14,7 @@ LARGE_WEIGHT = 0.5  # Of the prior's variance that is left in the posterior.
 LARGE_SHIFT = 0.25  # Posterior sds.
 _CLEAR = 3  # Monte Carlo standard errors.
 _BATCHES = 20
+_PLACES = 12  # Draws at which to look for a ridge.
 _FEWEST_EFFECTIVE, _LEAST_SHARE = 200, 0.1  # Of the draws, once they are reweighted.
 _STEP, _RANK_TOLERANCE, _ROUNDING = 1e-5, 1e-7, 1e-4
 
@@ -105,11 +106,18 @@ def _path_tables(model: System, growth: np.ndarray, doublings: dict[str, Doublin
 def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Callable[[Draws], Draws]) -> list[str]:
     """The quantities that can change while the state-space form stays as it is, so that no data could settle them.
 
-    Small steps from one draw, along differences between prior draws, span every free direction.
+    A ridge is everywhere, but at any one draw it may hardly move a quantity, so several draws vote.
     """
+    places = np.linspace(0, count(draws) - 1, _PLACES).astype(int)
+    shares = pd.DataFrame([_unseen_shares(model, take(draws, slice(i, i + 1)), prior, quantities) for i in places])
+    return list(shares.columns[(shares > _ROUNDING).mean() > 0.25])
+
+
+def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Callable[[Draws], Draws]) -> dict[str, float]:
+    """How much of each quantity's change leaves the form alone, over small steps that span every free direction."""
     size = min(len(quantities(take(prior, slice(1)))) + 4, count(prior) // 2)
     steps = {name: _STEP * (prior[name][:size] - prior[name][size : 2 * size]) for name in model.variables}
-    moved = {name: draws[name][-1] + np.concatenate([step, -step]) for name, step in steps.items()}
+    moved = {name: draw[name][0] + np.concatenate([step, -step]) for name, step in steps.items()}
     form, named = model.state_space(moved, model.panel.periods[:1]), quantities(moved)
 
     def slopes(parts: list[np.ndarray]) -> np.ndarray:
@@ -123,4 +131,4 @@ def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Callabl
     axes, lengths, _ = np.linalg.svd(of_form[:, of_form.any(axis=0)], full_matrices=False)
     seen, of_named = axes[:, lengths > _RANK_TOLERANCE * lengths[0]], slopes(list(named.values()))
     unseen = np.linalg.norm(of_named - seen @ (seen.T @ of_named), axis=0)
-    return [name for name, share in zip(named, unseen, strict=True) if share > _ROUNDING]
+    return dict(zip(named, unseen, strict=True))

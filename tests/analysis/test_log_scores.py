@@ -8,7 +8,6 @@ import pytest
 from helpers import BRIEF
 
 import gdpstan
-from gdpstan.models import MODELS
 from gdpstan.report import fit_text
 from gdpstan.workflow import layouts
 
@@ -55,7 +54,7 @@ def test_other_numbers_are_declined(run, options, reason):
     )
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["gdpplus", "news-noise", "solera", "components"])
 def test_runs_of_the_first_release_are_scored_but_have_no_checks(name):
     run = gdpstan.load(Path(__file__).parents[1] / "format_1" / name)
     score = gdpstan.compare(run, run).score
