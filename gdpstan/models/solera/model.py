@@ -70,6 +70,15 @@ class Solera(Model[SoleraOptions]):
         ends = np.cumsum(self.block_sizes)
         self.blocks = [slice(end - size, end) for end, size in zip(ends, self.block_sizes, strict=True)]
         self.version = np.zeros(panel.values.shape, int) if panel.version is None else panel.version
+        if self._is_nearly_normal:
+            # Longer steps halve the gradients in a draw. The largest of more R-hats needs more draws to pass.
+            self.tuning = replace(self.tuning, adapt_delta=0.6, draws=800 if self.n_versions <= 5 else 1000)
+
+    @property
+    def _is_nearly_normal(self) -> bool:
+        """As the posterior is with firm priors on the errors, and several versions of several measures."""
+        is_firm = self.choice.base != "diffuse" and not self.choice.changes
+        return is_firm and self.n_versions >= 3 and len(self.panel.measures) >= 2
 
     def warnings(self) -> list[str]:
         found = screening.mismatch_warnings(self.measured_growth()) + super().warnings()
