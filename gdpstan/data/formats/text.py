@@ -59,6 +59,18 @@ def _split(lines: list[str], name: str, delimiter: str) -> tuple[list[list[str]]
     return rows, numbers[1:]
 
 
+class _Pieces(io.TextIOBase):
+    """Text as a file. StringIO and BytesIO would first copy it whole."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._position = text, 0
+
+    def read(self, size: int | None = -1, /) -> str:
+        start = self._position
+        self._position = len(self._text) if size is None or size < 0 else start + size
+        return self._text[start : self._position]
+
+
 def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: int) -> Sheet | None:
     """A long and narrow table by pandas's parser, or None if it is anything else."""
     try:
@@ -74,7 +86,7 @@ def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: i
     try:
         with warnings.catch_warnings(action="ignore"):  # Of text among numbers, which is kept as it is.
             frame = pd.read_csv(
-                io.BytesIO(text.encode()), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
+                _Pieces(text), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
                 dtype={j: kind for j, kind in types.items() if kind}, float_precision="round_trip",
                 keep_default_na=False, na_values={j: ["", "NaN", "NA", ":"] for j, kind in types.items() if not kind},
                 skipinitialspace=True,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import references
-from helpers import one, simulated_model, stan_draws
+from helpers import model_on, one, simulated_model, stan_draws
 from scipy import special, stats
 
 from gdpstan.engine.metric import has_converged
@@ -39,3 +39,12 @@ def test_with_one_version_a_draw_picks_between_mirror_images_by_their_densities(
     assert abs(chance - 0.5) > 0.06
     assert 0 < is_mirrored.sum() < 1000
     assert stats.binomtest(int(is_mirrored.sum()), 1000, chance).pvalue > 0.001
+
+
+def test_longer_steps_are_kept_for_firm_priors_on_several_versions_and_measures(us):
+    def target(**options):
+        return model_on("solera", us, **{"start": "1984Q1", "as_of": "2023-07"} | options).tuning.adapt_delta
+
+    careful = [{"priors": "diffuse"}, {"priors": {"mu": {"sd": 2}}}, {"measures": "gdp"}, {"as_of": "2008-12"}]
+    assert target() == 0.6
+    assert [target(**options) for options in careful] == [0.8] * len(careful)
