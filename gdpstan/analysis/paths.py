@@ -62,7 +62,7 @@ def path_tables(model: System, moments: Draws, paths: Draws) -> dict[str, pd.Dat
         "estimate": estimate,
         "filtered": summarise_mixture(moments["filtered"], moments["filtered_variance"], period=grown),
         "negative_growth": negative_growth(paths["growth"], grown),
-        "measured_growth": model.panel.stacked(model.measured_growth()),
+        "measured_growth": model.panel.stacked(model.official_growth()),
     }
     return tables | ({"level": summarise(paths["level"], period=labels)} if "level" in paths else {})
 

@@ -58,6 +58,8 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
         stated_units=old.stated_units | fresh.stated_units,
         units=old.units | fresh.units,
         last_vintages=old.last_vintages | fresh.last_vintages,
+        published_growth=old.published_growth
+        | {name: old.published_growth.get(name, {}) | rates for name, rates in fresh.published_growth.items()},
     )
     return merged.spanning(old.first, filled[-1]), reasons, left_out
 

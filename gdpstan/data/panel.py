@@ -24,6 +24,8 @@ class Origin:
     volatile: Sequence[str] | None = None  # The marked spans, once a run has fixed them.
     frequencies: dict[str, int] = field(default_factory=dict)  # Of slower rows, whose numbers stand in a last period.
     set_aside: dict[str, dict[str, float]] = field(default_factory=dict)  # By row and period: numbers left unused.
+    # By measure and period: growth in the latest vintage, where the panel's own numbers do not give it.
+    published_growth: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def origin(self) -> dict:
         return {name: getattr(self, name) for name in Origin.__annotations__}

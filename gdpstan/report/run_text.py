@@ -64,7 +64,8 @@ def _terms(details: Details, own: Presentation) -> str:
     if details.panel.frequency == MONTHLY:
         sentences = ["Growth is quarterly, at an annual rate: 400 × the log difference."]
     if own.measures_are_of_gdp:
-        sentences.append("Official figures are the latest that the model used, in the same units.")
+        which = "those of the latest vintage" if details.panel.published_growth else "the latest that the model used"
+        sentences.append(f"Official figures are {which}, in the same units.")
     sentences += [
         volatile_periods(details.volatile_spans),
         f"Priors: {priors_name(details, own.first_default_priors)}.",

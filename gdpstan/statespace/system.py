@@ -35,7 +35,13 @@ class System(ABC):
 
     @abstractmethod
     def measured_growth(self) -> dict[str, np.ndarray]:
-        """Each measure's latest growth rate in each period, for checks and plots."""
+        """Each measure's latest growth rate in each period, as far as the panel's numbers give it."""
+
+    def official_growth(self) -> dict[str, np.ndarray]:
+        """Each measure's growth as it was published, to be shown beside the estimate."""
+        labels, published = self.panel.labels, self.panel.published_growth
+        by_period = {name: np.array([rates.get(one, np.nan) for one in labels]) for name, rates in published.items()}
+        return by_period or self.measured_growth()
 
     def rival_measures(self) -> list[str]:
         """Those that measure one and the same thing, so that the gaps between them are errors."""

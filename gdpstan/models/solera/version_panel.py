@@ -10,6 +10,7 @@ from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import MONTHLY, label, parse_period
 from gdpstan.data.releases import require_revisions
 from gdpstan.data.rows import Row
+from gdpstan.data.sample import last_seen
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.models.solera import benchmarks
@@ -76,4 +77,13 @@ def calendar_panel(
         values=panel.values[:, used],
         version=version,
         versions=tuple(label(month, MONTHLY) for month in oldest_first[::-1]),
+        published_growth={one.series.name: _latest_growth(one, panel.periods[1:]) for one in all_snapshots},
     )
+
+
+def _latest_growth(snapshots: benchmarks.Snapshots, periods: np.ndarray) -> dict[str, float]:
+    """Both levels are from one vintage. A row's are from two, so their difference holds a revision too."""
+    series = snapshots.series
+    rates = series.frequency * last_seen(np.diff(snapshots.values, axis=0, prepend=np.nan))
+    is_known = np.isin(series.periods, periods) & ~np.isnan(rates)
+    return {label(series.first + t, series.frequency): float(rates[t]) for t in np.flatnonzero(is_known)}

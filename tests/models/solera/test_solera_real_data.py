@@ -1,5 +1,6 @@
 """What solera must give on its paper's data."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import BRIEF, assert_converged, model_on
@@ -37,3 +38,18 @@ def test_solera_takes_any_number_of_versions(us, calendar, versions):
     assert len(run.info["panel"]["versions"]) == (versions if calendar else 5)
     assert len(model_on("solera", us, start="1984Q1", calendar=calendar).panel.versions) == versions
     assert abs(values(run.estimate)["2020Q2"] + 32) < 5
+
+
+def test_official_growth_is_the_latest_vintages_in_a_fit_and_its_update(us, real, tmp_path):
+    def published(name, vintage):
+        levels = us.table.query("series == @name and vintage == @vintage").set_index("period")["value"]
+        return (400 * np.log(levels).diff())["2017Q2":]
+
+    def shown(run, name):
+        return run.tables["measured_growth"].query("series == @name").set_index("period")["value"]
+
+    gdpstan.fit("solera", us, start="2017Q1", as_of="2022-08", **BRIEF).save(tmp_path / "run", report=False)
+    run = gdpstan.load(tmp_path / "run")
+    newer = gdpstan.update(run, {"gdp": real / "us/gdp_vintages.csv"}, as_of="2023-07", quiet=True)
+    for one, name, vintage in [(run, "gdp", "2022-08"), (newer, "gdp", "2023-07"), (newer, "gdi", "2022-08")]:
+        assert shown(one, name).to_dict() == pytest.approx(published(name, vintage).to_dict(), abs=1e-4)
