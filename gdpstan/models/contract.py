@@ -42,6 +42,7 @@ class Tuning:
 class Model(System, Generic[OwnOptions]):
     family: ClassVar[Family]
     tuning: Tuning
+    quick_tuning: Tuning | None = None  # Tried first under CmdStan. It need not always converge.
     convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
     marks_extremes: ClassVar[bool] = True  # Whether --volatile is auto by default.
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.

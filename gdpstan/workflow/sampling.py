@@ -1,11 +1,13 @@
 """Drawing from a model's posterior with the chosen sampler."""
 
+import logging
 import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gdpstan.analysis import diagnostics
 from gdpstan.analysis.details import Sampler
 from gdpstan.analysis.paths import drawn_paths
 from gdpstan.analysis.smoothing import ask_smoother
@@ -14,11 +16,13 @@ from gdpstan.engine.build import Program
 from gdpstan.engine.choice import choose_engine, named_engine
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
-from gdpstan.models.contract import Model
+from gdpstan.models.contract import Model, Tuning
 from gdpstan.models.family import Family
 from gdpstan.options import choose, require_between
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws
+
+log = logging.getLogger(__name__)
 
 SAMPLERS = ("hmc", "gibbs", "metropolis", "mle")
 _RANGES = {
@@ -62,6 +66,10 @@ class Sampling:
         return self.sampler == "mle"
 
     @property
+    def is_untuned(self) -> bool:
+        return self == Sampling(seed=self.seed, engine=self.engine, quiet=self.quiet)
+
+    @property
     def uses_stan(self) -> bool:
         return self.sampler in ("hmc", "mle")
 
@@ -85,8 +93,7 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     rngs = [np.random.default_rng(seed) for seed in start_seeds.spawn(sampling.chains)]
     samples, settings, seconds = (_run_stan if sampling.uses_stan else _run_python)(model, sampling, rngs)
     chains, each = samples.draws["truth"].shape[:2]
-    draws = {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
-    rng = np.random.default_rng(path_seed)
+    draws, rng = _one_chain_after_another(samples), np.random.default_rng(path_seed)
     if sampling.is_mle:
         draws = ask_smoother(model, draws, [drawn_paths(model, draws, rng)])
     else:
@@ -96,8 +103,32 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
 
 
 def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator]) -> tuple[runner.Samples, dict, float]:
-    tuning, is_mle = model.tuning, sampling.is_mle
-    settings = runner.Settings(
+    data = model.stan_data() | {"use_priors": int(not sampling.is_mle)}
+    starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
+    variables = [*model.variables, "truth", "log_likelihood"]
+    engine = choose_engine(program_of(model.family), sampling.engine, needs_optimiser=sampling.is_mle)
+    clock, settings = time.perf_counter(), _settings(sampling, model.tuning)
+    if sampling.is_mle:
+        samples = engine.optimize(data, variables, settings, starts)
+        samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
+        return samples, engine.record, time.perf_counter() - clock
+
+    def sample(settings: runner.Settings) -> tuple[runner.Samples, dict, float]:
+        samples = engine.sample(data, variables, settings, starts)
+        recorded = {name: getattr(settings, name) for name in ("chains", "warmup", "draws", "adapt_delta")}
+        return samples, recorded | engine.record, time.perf_counter() - clock
+
+    if model.quick_tuning and engine.name == "cmdstan" and sampling.is_untuned:
+        quick = sample(_settings(sampling, model.quick_tuning))
+        if _has_converged(model, quick[0]):
+            return quick
+        if not sampling.quiet:
+            log.info("The quick settings did not pass the diagnostics. Sampling again, with smaller steps.")
+    return sample(settings)
+
+
+def _settings(sampling: Sampling, tuning: Tuning) -> runner.Settings:
+    return runner.Settings(
         sampling.chains,
         sampling.warmup or tuning.warmup,
         sampling.draws or tuning.draws,
@@ -106,18 +137,18 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
         tuning.metric,
         show_progress=not sampling.quiet,
     )
-    data = model.stan_data() | {"use_priors": int(not is_mle)}
-    starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
-    variables = [*model.variables, "truth", "log_likelihood"]
-    recorded: dict[str, Any] = {
-        name: getattr(settings, name) for name in ("chains", "warmup", "draws", "adapt_delta") if not is_mle
-    }
-    engine = choose_engine(program_of(model.family), sampling.engine, needs_optimiser=is_mle)
-    clock = time.perf_counter()
-    samples = (engine.optimize if is_mle else engine.sample)(data, variables, settings, starts)
-    if is_mle:
-        samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
-    return samples, recorded | engine.record, time.perf_counter() - clock
+
+
+def _has_converged(model: Model, samples: runner.Samples) -> bool:
+    chains, each = samples.draws["truth"].shape[:2]
+    named = model.named(_one_chain_after_another(samples))
+    mixing = diagnostics.mixing(np.column_stack(list(named.values())).reshape(chains, each, -1))
+    return not diagnostics.judge(list(named), mixing, samples.statistics)["problems"]
+
+
+def _one_chain_after_another(samples: runner.Samples) -> Draws:
+    chains, each = samples.draws["truth"].shape[:2]
+    return {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
 
 
 def _run_python(

@@ -72,7 +72,7 @@ class Solera(Model[SoleraOptions]):
         self.version = np.zeros(panel.values.shape, int) if panel.version is None else panel.version
         if self._is_nearly_normal:
             # Longer steps halve the gradients in a draw. The largest of more R-hats needs more draws to pass.
-            self.tuning = replace(self.tuning, adapt_delta=0.6, draws=800 if self.n_versions <= 5 else 1000)
+            self.quick_tuning = replace(self.tuning, adapt_delta=0.6, draws=800 if self.n_versions <= 5 else 1000)
 
     @property
     def _is_nearly_normal(self) -> bool:
