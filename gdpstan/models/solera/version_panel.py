@@ -86,4 +86,4 @@ def _latest_growth(snapshots: benchmarks.Snapshots, periods: np.ndarray) -> dict
     series = snapshots.series
     rates = series.frequency * last_seen(np.diff(snapshots.values, axis=0, prepend=np.nan))
     is_known = np.isin(series.periods, periods) & ~np.isnan(rates)
-    return {label(series.first + t, series.frequency): float(rates[t]) for t in np.flatnonzero(is_known)}
+    return {label(series.first + t, series.frequency): float(rates[t]) for t in np.flatnonzero(is_known).tolist()}
