@@ -25,7 +25,8 @@ from gdpstan.report import fit_text
 from gdpstan.workflow import fitting
 from gdpstan.workflow.sampling import Sampling, draw_posterior
 
-SHORT_CHAIN = Sampling("gibbs", chains=1, warmup=100, draws=100, thin=1, quiet=True)
+# HMC, since a Gibbs chain this short has not converged, and the checks rightly flag its draws.
+SHORT_CHAIN = Sampling("hmc", chains=1, warmup=150, draws=200, quiet=True)
 _VOLATILE, _VOLATILE_SD = "1995Q1:1995Q4", 20.0
 
 
@@ -69,6 +70,8 @@ def is_flagged(case: Case, seed: int) -> bool:
     if case.is_from_prior:
         draws = template.draw_prior(rng, 1)
     model = kind(simulate_panel(template, draws, rng)[0], options)
+    if model.tuning.metric == "pilot":  # On so small a model the rounds would cost more than the chain.
+        model.tuning = replace(model.tuning, metric="diag_e")
     if case.sampling:
         draws = model.representative(draw_posterior(model, replace(case.sampling, seed=seed)).draws)
     errors = one_step_errors(model, ask_smoother(model, draws, [surprises(model)]))
@@ -130,6 +133,6 @@ if __name__ == "__main__":
     compile_models()
     part, *rest = sys.argv[1:] or ["all"]
     if part != "us":
-        false_flags(int(rest[0]) if rest else 40)
+        false_flags(int(rest[0]) if rest else 100)
     if part != "false-flags":
         us()
