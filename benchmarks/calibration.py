@@ -25,7 +25,8 @@ from gdpstan.report.style import save_figure
 
 # Enough to catch a fault in any one quantity nine times in ten. Some cases have a slow quantity, and need more.
 DATA_SETS = dict.fromkeys(CASES, 240) | dict.fromkeys(["components", "solera", "solera-mirror"], 300)
-GIBBS_DATA_SETS = dict.fromkeys(["block", "zeta", "changing", "news-noise-one", "components", "solera"], 200)
+GIBBS_DATA_SETS = dict.fromkeys(["block", "zeta", "changing", "news-noise-one"], 200)
+GIBBS_DATA_SETS |= dict.fromkeys(["components", "solera"], 300)
 _COLD_DATA_SETS, _SLOWEST = 60, 10
 
 Fitter = Callable[[str, str, Iterable[int]], Fits]  # From a case, a sampler and seeds.

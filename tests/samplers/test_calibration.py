@@ -75,3 +75,11 @@ def test_the_score_of_a_normal_equals_its_closed_form():
     rng = np.random.default_rng(1)
     score = crps(rng.standard_normal((200, 200)), rng.standard_normal((200, 5, 200))).mean()
     assert score == pytest.approx(np.pi**-0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [0, 18, 39, 52, 59])
+def test_cold_gibbs_finds_variances_far_above_the_priors(seed):
+    """On these data sets a chain that starts at a draw of the prior sticks at a singular covariance."""
+    hmc, gibbs = (SAMPLERS[sampler](simulate("block", seed)).draws for sampler in ("hmc", "gibbs-cold"))
+    largest = hmc.filter(like="var[").median().idxmax()
+    assert hmc[largest].quantile(0.01) < gibbs[largest].median() < hmc[largest].quantile(0.99)

@@ -37,11 +37,17 @@ class Elements:
             self._normal[:, self.n + p] = pair(model.priors[model.covariance_name(i, j)]) / self.units[p]
 
     def start(self, draws: Draws, rho: float) -> tuple[int, np.ndarray]:
-        """The first of these prior draws that is admissible once its covariances are set to zero."""
-        for d, omega in enumerate(draws["omega"]):
-            point = np.append(np.log(omega.diagonal()), np.zeros(len(self.rows)))
-            if np.linalg.eigvalsh(self.omega(point, rho))[0] > 0:
-                return d, point
+        """The first of these prior draws that is admissible once its covariances are set to zero.
+
+        Its variances are raised to the data's scale, if zeta allows. From far below, the walk explains large
+        residuals by a correlation near 1, and stays there.
+        """
+        halves = np.nanvar(self.model.panel.values, axis=0) / 2
+        for floor in (np.append(halves[0], halves), 0):
+            for d, omega in enumerate(draws["omega"]):
+                point = np.append(np.log(np.fmax(omega.diagonal(), floor)), np.zeros(len(self.rows)))
+                if np.linalg.eigvalsh(self.omega(point, rho))[0] > 0:
+                    return d, point
         raise InputError("The priors leave almost no room for this --zeta. Widen the priors on the variances.")
 
     def omega(self, point: np.ndarray, rho: float) -> np.ndarray:
