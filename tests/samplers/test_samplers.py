@@ -53,7 +53,9 @@ def assert_same_posterior(a, b):
 
 @pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES])
 def test_gibbs_agrees_with_hmc(case):
-    assert_same_posterior(fit_case(case, draws=1000), fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=10))
+    thin = 40 if case == "zeta" else 10  # Under zeta, 10 leaves too few effective draws to judge.
+    gibbs = fit_case(case, sampler="gibbs", warmup=1000, draws=700, thin=thin)
+    assert_same_posterior(fit_case(case, draws=1000), gibbs)
 
 
 def test_the_move_for_a_sparse_row_keeps_the_prior():

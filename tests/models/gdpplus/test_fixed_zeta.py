@@ -47,10 +47,11 @@ def test_metropolis_walks_on_the_reference_posterior(simulated):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["gibbs", "metropolis"])
-def test_other_samplers_agree_with_hmc(simulated, sampler):
+@pytest.mark.parametrize(("sampler", "thin"), [("gibbs", 120), ("metropolis", 30)])  # Gibbs mixes slowly here.
+def test_other_samplers_agree_with_hmc(simulated, sampler, thin):
     options = OPTIONS | {"priors": "paper", "chains": 2, "draws": 500}
-    hmc, other = (gdpstan.fit("gdpplus", simulated, sampler=name, **options) for name in ("hmc", sampler))
+    hmc = gdpstan.fit("gdpplus", simulated, **options)
+    other = gdpstan.fit("gdpplus", simulated, sampler=sampler, thin=thin, **options)
     table = gdpstan.compare(hmc, other).table
     assert not table["differs"].any(), table[table["differs"]]
 
