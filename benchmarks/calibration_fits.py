@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration_cases import DataSet, quantities, simulate
+from benchmarks.short_chain import short_posterior
 from gdpstan.models.components.gibbs import ComponentsGibbs
 from gdpstan.models.gdpplus.gibbs import Elements
 from gdpstan.models.scalar.gibbs import Point
 from gdpstan.models.solera.gibbs import SoleraGibbs
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws, count
-from gdpstan.workflow.sampling import Sampling, draw_posterior
+from gdpstan.workflow.sampling import Sampling
 
 _HMC = Sampling("hmc", chains=1, warmup=150, draws=285, engine="cmdstan", quiet=True)
 THIN, LONG_THIN = 5, 40
@@ -43,9 +44,7 @@ def _record(data: DataSet, draws: Draws, divergences: int = 0) -> Fit:
 
 def cold(sampling: Sampling, data: DataSet) -> Fit:
     """From the sampler's own starting point, as in any fit."""
-    if data.model.tuning.metric == "pilot":  # On so small a model the rounds would cost more than the chain.
-        data.model.tuning = replace(data.model.tuning, metric="diag_e")
-    posterior = draw_posterior(data.model, replace(sampling, seed=data.seed))
+    posterior = short_posterior(data.model, sampling, data.seed)
     return _record(data, posterior.draws, posterior.statistics.get("divergences", 0))
 
 

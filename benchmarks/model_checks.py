@@ -15,6 +15,7 @@ import numpy as np
 
 import gdpstan
 from benchmarks.measure import best_seconds, compile_models, data, show
+from benchmarks.short_chain import short_posterior
 from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.smoothing import ask_smoother
@@ -70,10 +71,8 @@ def is_flagged(case: Case, seed: int) -> bool:
     if case.is_from_prior:
         draws = template.draw_prior(rng, 1)
     model = kind(simulate_panel(template, draws, rng)[0], options)
-    if model.tuning.metric == "pilot":  # On so small a model the rounds would cost more than the chain.
-        model.tuning = replace(model.tuning, metric="diag_e")
     if case.sampling:
-        draws = model.representative(draw_posterior(model, replace(case.sampling, seed=seed)).draws)
+        draws = model.representative(short_posterior(model, case.sampling, seed).draws)
     errors = one_step_errors(model, ask_smoother(model, draws, [surprises(model)]))
     return bool(check_table(model, draws, errors)["flagged"].any())
 
