@@ -20,7 +20,7 @@ from benchmarks.calibration_plot import ecdf_plot
 from benchmarks.calibration_power import FAULTS, SOUND, drift_failures, planted, rank_failures, rates
 from benchmarks.calibration_rule import VIEWS, band_use, drift_use, drifts, ranks, thinned
 from benchmarks.measure import ROOT, compile_models, show
-from gdpstan.processes import cores, worker_pool
+from gdpstan.machine.processes import cores, worker_pool
 from gdpstan.report.style import save_figure
 
 # Enough to catch a fault in any one quantity nine times in ten. Some cases have a slow quantity, and need more.

@@ -13,8 +13,8 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.models.contract import Model
-from gdpstan.models.design import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
 from gdpstan.models.monthly.model import Monthly
+from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
 from gdpstan.models.solera.model import Solera
 from gdpstan.models.solera.options import SoleraOptions
 from gdpstan.statespace.form import Draws

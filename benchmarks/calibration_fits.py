@@ -54,7 +54,7 @@ def gibbs_from_truth(data: DataSet) -> Fit:
     The proposals are tuned beforehand, on a cold chain that knows nothing of the truth.
     """
     model, rng = data.model, np.random.default_rng(data.seed)
-    chain = model.family.chain("gibbs")(model, rng)
+    chain = model.spec.chain("gibbs")(model, rng)
     for _ in range(_TUNING_SWEEPS):
         chain.sweep(True)
     place(chain, {name: values[0].copy() for name, values in data.truth.items()})

@@ -19,7 +19,7 @@ from gdpstan.workflow.fitting import read_request
 def gradient_ms(model: Model, *, kernel: bool, depth: int) -> float:
     """From NUTS with steps too small to turn, so it includes the priors, the transforms and the leapfrog."""
     start, times = model.stan_start(np.random.default_rng(1)), []
-    with runner.session(ensure_executable(Program(model.family.program, kernel))) as (program, output):
+    with runner.session(ensure_executable(Program(model.spec.program, kernel))) as (program, output):
         for seed in (1, 2, 3):
             fit = program.sample(
                 data=model.stan_data(), chains=1, seed=seed, inits=start or 0.5, iter_warmup=0, iter_sampling=1,
@@ -87,11 +87,11 @@ def main() -> None:
     rows = []
     for model, depth in models:
         costs = {
-            f"x{times}": 1000 * gradient_ms(repeated(model, times), kernel=model.family.has_kernel, depth=depth)
+            f"x{times}": 1000 * gradient_ms(repeated(model, times), kernel=model.spec.has_kernel, depth=depth)
             for times in (1, 3, 10)
         }
         rows.append(
-            {"model": model.family.name, "periods": len(model.panel.values)}
+            {"model": model.spec.name, "periods": len(model.panel.values)}
             | costs
             | {"x10 / x1": costs["x10"] / costs["x1"]}
         )

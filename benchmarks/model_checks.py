@@ -19,9 +19,9 @@ from benchmarks.short_chain import short_posterior
 from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.smoothing import ask_smoother
+from gdpstan.machine.processes import cores, worker_pool
 from gdpstan.models import MODELS
-from gdpstan.models.design import simulate_panel
-from gdpstan.processes import cores, worker_pool
+from gdpstan.models.simulation import simulate_panel
 from gdpstan.report import fit_text
 from gdpstan.workflow import fitting
 from gdpstan.workflow.sampling import Sampling, draw_posterior
@@ -61,7 +61,7 @@ CASES = [
 
 
 def is_flagged(case: Case, seed: int) -> bool:
-    design, rng = MODELS[case.model].design(periods=case.periods), np.random.default_rng(seed)
+    design, rng = MODELS[case.model].simulation(periods=case.periods), np.random.default_rng(seed)
     kind, panel = type(design.template), design.template.panel
     options = replace(design.template.options, volatile=_VOLATILE if case.is_volatile else "none", **case.options)
     values = np.where(rng.random(panel.values.shape) < case.missing, np.nan, panel.values)

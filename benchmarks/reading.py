@@ -31,7 +31,7 @@ DOWNLOADS = {
 READERS = {"pandas": "pandas.read_csv(path)", "gdpstan": "gdpstan.read(path)"}
 # Each reading has a fresh process, with its imports done before the clock starts.
 PROGRAM = """
-import json, resource, sys, time, pandas, gdpstan.data.sources
+import json, resource, sys, time, pandas, gdpstan.reader.sources
 path, start = sys.argv[1], time.perf_counter()
 result = {call}
 seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -13,7 +13,7 @@ from gdpstan.workflow.run import restore
 
 def sweep_ms(run: gdpstan.Run) -> float:
     model = restore(run)[0]
-    chain = model.family.chain(run.details.sampler.name)(model, np.random.default_rng(1))
+    chain = model.spec.chain(run.details.sampler.name)(model, np.random.default_rng(1))
     for _ in range(100):
         chain.sweep(True)
 

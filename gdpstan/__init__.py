@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gdpstan.errors import GdpstanError, InputError, MachineError
-from gdpstan.notebook import show_notices as _show_notices
+from gdpstan.machine.notebook import show_notices as _show_notices
 
 __version__ = "0.1.0"
 
 _show_notices()
 
 if TYPE_CHECKING:
-    from gdpstan.data.sources import read
+    from gdpstan.reader.sources import read
     from gdpstan.workflow.backtesting import backtest
     from gdpstan.workflow.comparing import compare
     from gdpstan.workflow.fitting import fit
@@ -30,7 +30,7 @@ __all__ = [
 
 # Imported on first use, so that `gdpstan --help` does not wait for pandas.
 _MODULES = {
-    "read": "data.sources",
+    "read": "reader.sources",
     "backtest": "workflow.backtesting",
     "compare": "workflow.comparing",
     "fit": "workflow.fitting",

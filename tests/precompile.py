@@ -4,8 +4,8 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 
 from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.machine.processes import cores
 from gdpstan.models import MODELS
-from gdpstan.processes import cores
 
 logging.basicConfig(format="%(message)s")
 logging.getLogger("gdpstan").setLevel(logging.INFO)

@@ -37,14 +37,14 @@ def test_imports_follow_the_layers():
 
 
 @pytest.mark.parametrize("family", MODELS.values(), ids=MODELS)
-def test_only_its_own_folder_knows_a_model(family):
-    allowed = {family.program, "replicate", "layouts"}  # One layout is that of the published GDPplus.
+def test_only_its_own_folder_knows_a_model(spec):
+    allowed = {spec.program, "replicate", "layouts"}  # One layout is that of the published GDPplus.
     for file in ROOT.glob("gdpstan/**/*.py"):
         if allowed & set(file.relative_to(ROOT).parts):
             continue
-        assert ["models", family.program] not in [parts[:2] for parts in imports(file)], file
+        assert ["models", spec.program] not in [parts[:2] for parts in imports(file)], file
         compared = [one for node in nodes(file) if isinstance(node, ast.Compare) for one in ast.walk(node)]
-        assert family.name not in [one.value for one in compared if isinstance(one, ast.Constant)], file
+        assert spec.name not in [one.value for one in compared if isinstance(one, ast.Constant)], file
 
 
 def test_rows_are_parsed_and_printed_in_one_place():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY, label
-from gdpstan.data.volatile import Volatile
+from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.statespace.form import Draws, take
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.system import System
@@ -31,7 +31,7 @@ class Changes:
         self.kept_panel = replace(self.old_panel, values=np.where(self.is_withdrawn, np.nan, self.old_panel.values))
         self.previous = self.old_panel.values[panel.cells]
         self.moved = np.flatnonzero(self.previous != panel.observed)
-        self.newly_marked = Volatile(panel.frequency, new.volatile.periods - old.volatile.periods)
+        self.newly_marked = OutlierPeriods(panel.frequency, new.volatile.periods - old.volatile.periods)
         self._choose_targets(len(panel.values) - len(old.panel.values))
 
     def _choose_targets(self, added: int) -> None:

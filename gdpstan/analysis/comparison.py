@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from gdpstan.analysis.details import Details
 from gdpstan.analysis.diagnostics import statistic
+from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import Results
 from gdpstan.analysis.scores import Score
@@ -65,7 +65,7 @@ def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
     return {(kind, name): draws[:, :, i] for kind, (names, draws) in parts.items() for i, name in enumerate(names)}
 
 
-def _model_options(details: Details) -> dict[str, Any]:
+def _model_options(details: RunMetadata) -> dict[str, Any]:
     """Without those whose effect shows in the data or the priors. What counts of --volatile is what it marked."""
     shown_otherwise = ("priors", "volatile", *(one.name for one in fields(Sample)))
     own = {name: value for name, value in details.options.items() if name not in shown_otherwise}

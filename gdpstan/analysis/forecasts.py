@@ -7,7 +7,7 @@ from gdpstan.analysis.paths import negative_growth
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import last_month
 from gdpstan.data.vintages import read_vintage, to_vintages
-from gdpstan.statespace.form import Cells, Draws
+from gdpstan.statespace.form import Draws, Observations
 from gdpstan.statespace.summaries import summarise
 from gdpstan.statespace.system import System
 
@@ -46,7 +46,7 @@ class Outlook:
         self.coming = _next_releases(model, self.panel)
         self.has_releases = model.is_linear and not self.coming.empty
         rows = self.coming["row"].to_numpy()
-        self.cells = Cells(self.coming["position"].to_numpy(), model.design(rows, 0 * rows))
+        self.cells = Observations(self.coming["position"].to_numpy(), model.design(rows, 0 * rows))
 
     def __bool__(self) -> bool:
         return bool(self.ahead) or self.has_releases

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.smoothing import Question
-from gdpstan.statespace.form import Cells, Draws, count, take
+from gdpstan.statespace.form import Draws, Observations, count, take
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise, summarise_mixture
 from gdpstan.statespace.system import System
@@ -33,7 +33,7 @@ def paths_per_draw(draws: Draws) -> int:
     return 2 * -(-_PATHS // (2 * count(draws)))
 
 
-def drawn_paths(model: System, draws: Draws, rng: np.random.Generator, predict: Cells | None = None) -> Question:
+def drawn_paths(model: System, draws: Draws, rng: np.random.Generator, predict: Observations | None = None) -> Question:
     """Several paths for each draw, with the parameters repeated to match. `predicted` has the cells in `predict`."""
     copies = paths_per_draw(draws)
 

@@ -20,7 +20,7 @@ _STEP, _RANK_TOLERANCE, _ROUNDING = 1e-5, 1e-7, 1e-4
 
 
 @dataclass(frozen=True)
-class Doubling:
+class PowerScaling:
     """A prior raised to the power √2, against the same prior at 1/√2."""
 
     contrast: np.ndarray  # By draw: its weight under the first, less that under the second.
@@ -28,7 +28,7 @@ class Doubling:
     is_trusted: bool
 
     @classmethod
-    def of(cls, log_prior: np.ndarray) -> "Doubling":
+    def of(cls, log_prior: np.ndarray) -> "PowerScaling":
         centred, n = log_prior - log_prior.mean(), len(log_prior)
         logs = np.outer([2**0.5 - 1, 2**-0.5 - 1], centred)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -53,7 +53,7 @@ def prior_tables(
     model: System, draws: Draws, prior: Draws, log_priors: Draws, quantities: Callable[[Draws], Draws]
 ) -> dict[str, pd.DataFrame]:
     """`prior` has draws from the prior, and `log_priors` each group of priors at the posterior `draws`."""
-    doublings = {name: Doubling.of(values) for name, values in log_priors.items()}
+    doublings = {name: PowerScaling.of(values) for name, values in log_priors.items()}
     parameters = _parameter_table(quantities(draws), quantities(prior), doublings)
     is_flat = parameters["parameter"].isin(_unidentified(model, draws, prior, quantities))
     leans = is_flat | parameters.pop("is_moved") | (parameters["prior_weight"] > LARGE_WEIGHT)
@@ -61,7 +61,7 @@ def prior_tables(
     return {"prior_sensitivity": sensitivity} | _path_tables(model, draws["growth"], doublings)
 
 
-def _parameter_table(posterior: Draws, prior: Draws, doublings: dict[str, Doubling]) -> pd.DataFrame:
+def _parameter_table(posterior: Draws, prior: Draws, doublings: dict[str, PowerScaling]) -> pd.DataFrame:
     names = [name for name in posterior if np.ptp(prior[name]) > 0]  # The user fixed the others.
     after, before = (np.column_stack([own[name] for name in names]) for own in (posterior, prior))
     is_positive = (before > 0).all(axis=0) & (after > 0).all(axis=0)
@@ -84,7 +84,7 @@ def _parameter_table(posterior: Draws, prior: Draws, doublings: dict[str, Doubli
     )
 
 
-def _path_tables(model: System, growth: np.ndarray, doublings: dict[str, Doubling]) -> dict[str, pd.DataFrame]:
+def _path_tables(model: System, growth: np.ndarray, doublings: dict[str, PowerScaling]) -> dict[str, pd.DataFrame]:
     sd, periods, paths, groups = growth.std(axis=0), model.panel.labels[model.first_growth :], [], []
     for name, doubling in doublings.items():
         shift, error = doubling.shifts(growth)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.details import Details
+from gdpstan.analysis.metadata import RunMetadata
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +46,8 @@ class Results:
     stan_data: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def details(self) -> Details:
-        return Details.from_info(self.info)
+    def details(self) -> RunMetadata:
+        return RunMetadata.from_info(self.info)
 
     @property
     def common(self) -> CommonTables:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gdpstan.statespace.form import Cells, Draws, StateSpace
+from gdpstan.statespace.form import Draws, Observations, StateSpace
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise
 from gdpstan.statespace.system import System
@@ -31,7 +31,7 @@ class Schedule:
     def weigh(self, form: StateSpace, is_known: np.ndarray, targets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Weights by draw, period, row and target, and the targets' remaining variances."""
         positions, rows = np.nonzero(is_known)
-        smoother = Smoother(form, Cells(positions, self.model.design(rows, 0 * rows)))
+        smoother = Smoother(form, Observations(positions, self.model.design(rows, 0 * rows)))
         weights, variances = smoother.weights(np.full(len(targets), _HISTORY), np.array(targets))
         grid = np.zeros((len(weights), *is_known.shape, len(targets)))
         grid[:, positions, rows] = weights

@@ -8,9 +8,9 @@ from typing import Any
 import gdpstan
 from gdpstan.cli.data_show import data_show as data_show
 from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, sources_if_given
-from gdpstan.data import fetch
 from gdpstan.errors import InputError, MachineError
 from gdpstan.models import MODELS
+from gdpstan.reader import fetch
 from gdpstan.report.grid import grid_text
 from gdpstan.report.presentation import BAND
 from gdpstan.workflow import layouts

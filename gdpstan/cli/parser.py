@@ -112,7 +112,7 @@ def _fitting_commands(commands: Any) -> None:
         commands, "backtest", "backtest", "the estimates as they would have been in real time",
         f"backtest gdpplus {vintages} --first-vintage 2014-01 --as-of 2019-12 --out runs/real-time",
     )  # fmt: skip
-    _model(parser, [name for name, family in MODELS.items() if family.has_backtest])
+    _model(parser, [name for name, spec in MODELS.items() if spec.has_backtest])
     add = parser.add_argument_group("backtest (the same --out resumes)").add_argument
     add("--first-vintage", metavar="VINTAGE", help="default: the last 24 up to --as-of")
     add("--step", type=int, metavar="N", help="use every Nth vintage (default: 1)")

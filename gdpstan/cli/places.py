@@ -9,9 +9,9 @@ from typing import Any
 
 import gdpstan
 from gdpstan.data.series import Data
-from gdpstan.data.sources import Sources
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
+from gdpstan.reader.sources import Sources
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.layouts import Layout
 from gdpstan.workflow.output import check_output, check_writable
@@ -82,7 +82,7 @@ def _claim(stem: Path) -> Path:
 
 
 def input_files(options: dict[str, Any]) -> list[str]:
-    for_files = {"published", *(name for family in MODELS.values() for name in family.options.file_names())}
+    for_files = {"published", *(name for spec in MODELS.values() for name in spec.options.file_names())}
     named = [str(value) for name, value in options.items() if name in for_files]
     return [*options.get("sources", []), *named]
 

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from gdpstan.data.sheet import as_text, plain
+from gdpstan.data.names import as_text, plain
 
 # English, French, German, Spanish, Italian, Portuguese, Dutch, the Scandinavian languages and Polish.
 _MONTH_NAMES = (

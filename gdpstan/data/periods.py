@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdpstan.data.names import plain
 from gdpstan.data.period_words import MONTH_NUMBERS, read_part
-from gdpstan.data.sheet import plain
 from gdpstan.errors import InputError
 
 ANNUAL, QUARTERLY, MONTHLY = 1, 4, 12

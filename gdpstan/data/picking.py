@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
-from gdpstan.data.sheet import key, plain
+from gdpstan.data.names import key, plain
 from gdpstan.errors import InputError
 
 _MOST_LISTED = 12

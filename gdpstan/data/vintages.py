@@ -12,9 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from gdpstan.data.names import plain
 from gdpstan.data.period_words import MONTH_NUMBERS
 from gdpstan.data.periods import Stamp, in_context, read_stamp
-from gdpstan.data.sheet import plain
 from gdpstan.errors import InputError
 
 _CODED = re.compile(r"(?P<name>.*?)[\s_]*(?P<year>(?:19|20)?\d\d)(?P<unit>[mq])(?P<part>\d\d?)", re.I)

@@ -14,7 +14,7 @@ _SD_PER_MEDIAN_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
-class Volatile:
+class OutlierPeriods:
     """The marked periods, which may lie outside the sample."""
 
     frequency: int
@@ -43,10 +43,10 @@ class Volatile:
     def holds(self, periods: np.ndarray) -> np.ndarray:
         return np.isin(periods, list(self.periods))
 
-    def around(self, extremes: Iterable[int]) -> "Volatile":
+    def around(self, extremes: Iterable[int]) -> "OutlierPeriods":
         """With these periods too, and their neighbours: a collapse has a start and a rebound."""
         padded = {int(period) + step for period in extremes for step in (-1, 0, 1)}
-        return Volatile(self.frequency, self.periods | padded)
+        return OutlierPeriods(self.frequency, self.periods | padded)
 
     def _extreme_in(self, extremes: np.ndarray) -> str:
         return f"Growth is extreme in {', '.join(label(period, self.frequency) for period in extremes)}"

@@ -18,7 +18,7 @@ from gdpstan.engine.install import ensure_cmdstan
 from gdpstan.engine.toolchain import CmdStan, compiler_command, find_cmdstan, require_compiler
 from gdpstan.engine.workshop import workshop
 from gdpstan.errors import MachineError
-from gdpstan.files import staged_folder
+from gdpstan.machine.files import staged_folder
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from gdpstan.engine.cache import cache_folder, digest
 from gdpstan.engine.toolchain import compiler_words, make_command
 from gdpstan.errors import MachineError
-from gdpstan.files import staged_file
+from gdpstan.machine.files import staged_file
 
 DAY = 24 * 3600
 _VARIABLES = ("CXX", "CXXFLAGS", "MAKE", "CMDSTAN", "GDPSTAN_CMDSTAN_SOURCE")

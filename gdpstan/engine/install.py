@@ -13,14 +13,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from gdpstan.download import download
 from gdpstan.engine.cache import cache_folder, cache_lock
 from gdpstan.engine.contents import is_used, write_file
 from gdpstan.engine.toolchain import CmdStan, find_cmdstan
 from gdpstan.errors import MachineError
-from gdpstan.files import sha256, staged_folder
-from gdpstan.processes import ends_within, stopping_children
-from gdpstan.progress import Progress
+from gdpstan.machine.download import download
+from gdpstan.machine.files import sha256, staged_folder
+from gdpstan.machine.processes import ends_within, stopping_children
+from gdpstan.machine.progress import Progress
 
 log = logging.getLogger(__name__)
 

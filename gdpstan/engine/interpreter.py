@@ -16,7 +16,7 @@ from gdpstan.engine.build import Program
 from gdpstan.engine.iterations import Iterations
 from gdpstan.engine.runner import MAX_DEPTH, Samples, Settings
 from gdpstan.errors import MachineError
-from gdpstan.processes import cores
+from gdpstan.machine.processes import cores
 
 _standard_output = threading.Lock()
 

@@ -3,7 +3,7 @@
 import re
 import threading
 
-from gdpstan.progress import Progress
+from gdpstan.machine.progress import Progress
 
 _LINE = re.compile(r"(?:Chain \[(\d+)\] )?Iteration:\s*(\d+) /")
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from gdpstan.engine.cache import cache_folder, digest
 from gdpstan.engine.toolchain import compiler_command, compiler_family, make_command
-from gdpstan.files import staged_file
-from gdpstan.processes import cores, ends_within, stopping_children
-from gdpstan.progress import Progress
+from gdpstan.machine.files import staged_file
+from gdpstan.machine.processes import cores, ends_within, stopping_children
+from gdpstan.machine.progress import Progress
 
 TBB = Path("stan/lib/stan_math/lib/tbb")
 

@@ -17,7 +17,7 @@ from gdpstan.engine.build import Executable
 from gdpstan.engine.iterations import Iterations
 from gdpstan.engine.toolchain import CmdStan
 from gdpstan.errors import MachineError
-from gdpstan.processes import stopping_children
+from gdpstan.machine.processes import stopping_children
 
 _DIGITS = 12  # CmdStan's six would spoil differences of log levels.
 _REPORTS_PER_CHAIN = 50

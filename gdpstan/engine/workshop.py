@@ -10,8 +10,8 @@ from gdpstan.engine import make
 from gdpstan.engine.cache import cache_folder, digest, path_for_make
 from gdpstan.engine.contents import is_used, write_file
 from gdpstan.engine.toolchain import CmdStan
-from gdpstan.files import staged_folder
-from gdpstan.progress import Progress
+from gdpstan.machine.files import staged_folder
+from gdpstan.machine.progress import Progress
 
 log = logging.getLogger(__name__)
 

@@ -1,18 +1,18 @@
-"""The registry. Each model has a folder, whose `FAMILY` says what is in it."""
+"""The registry. Each model has a folder, whose `SPEC` says what is in it."""
 
 from importlib import import_module
 
 from gdpstan.errors import InputError
-from gdpstan.models.family import Family
+from gdpstan.models.spec import ModelSpec
 
 _FOLDERS = ("gdpplus", "news_noise", "solera", "components", "monthly")
 
-MODELS: dict[str, Family] = {
-    family.name: family for family in (import_module(f"{__name__}.{folder}").FAMILY for folder in _FOLDERS)
+MODELS: dict[str, ModelSpec] = {
+    spec.name: spec for spec in (import_module(f"{__name__}.{folder}").SPEC for folder in _FOLDERS)
 }
 
 
-def family_named(name: str) -> Family:
+def spec_named(name: str) -> ModelSpec:
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
     return MODELS[name]

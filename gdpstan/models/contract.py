@@ -13,10 +13,10 @@ from gdpstan.data import screening
 from gdpstan.data.panel import Panel
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import misreadings
-from gdpstan.data.volatile import AUTO, NONE, Volatile, extreme_periods
+from gdpstan.data.volatile import AUTO, NONE, OutlierPeriods, extreme_periods
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
-from gdpstan.models.family import Family
+from gdpstan.models.spec import ModelSpec
 from gdpstan.options import Options, Toml, listed
 from gdpstan.priors.families import LogNormal, Priors, pair
 from gdpstan.priors.file import PriorChoice
@@ -40,7 +40,7 @@ class Tuning:
 
 
 class Model(System, Generic[OwnOptions]):
-    family: ClassVar[Family]
+    spec: ClassVar[ModelSpec]
     tuning: Tuning
     quick_tuning: Tuning | None = None  # Tried first under CmdStan. It need not always converge.
     convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
@@ -73,14 +73,14 @@ class Model(System, Generic[OwnOptions]):
     def __init__(self, panel: Panel, options: OwnOptions) -> None:
         self.panel, self.choice = panel, self.read_priors(options.priors)
         if self.choice.margins and not self.takes_margins:
-            raise InputError(f"{self.choice.margins[0].place}: {self.family.name} takes no margins. Remove it.")
+            raise InputError(f"{self.choice.margins[0].place}: {self.spec.name} takes no margins. Remove it.")
         self.options = replace(options, priors=self.choice.content, volatile=self._volatile_rule(options))
 
     def check_identified(self) -> None:
         """Refuse data that cannot tell the parameters apart."""
 
     def check_sampler(self, sampler: str) -> None:
-        """Refuse one of the family's samplers that cannot fit these options."""
+        """Refuse one of the model's samplers that cannot fit these options."""
 
     def notes(self) -> list[str]:
         """What the model did with its numbers."""
@@ -113,13 +113,13 @@ class Model(System, Generic[OwnOptions]):
         return self.marks_extremes and self.choice.base != "paper"
 
     @cached_property
-    def volatile(self) -> Volatile:  # type: ignore[override]
+    def volatile(self) -> OutlierPeriods:  # type: ignore[override]
         rule, frequency = self.options.volatile, self.panel.frequency
         if self.panel.volatile is not None:
-            return Volatile.from_spans(self.panel.volatile, frequency)
+            return OutlierPeriods.from_spans(self.panel.volatile, frequency)
         if rule == AUTO:
-            return Volatile(frequency).around(self.extremes)
-        return Volatile.from_spans([] if rule == NONE else listed(rule), frequency)
+            return OutlierPeriods(frequency).around(self.extremes)
+        return OutlierPeriods.from_spans([] if rule == NONE else listed(rule), frequency)
 
     @property
     def has_volatile(self) -> bool:
@@ -139,8 +139,8 @@ class Model(System, Generic[OwnOptions]):
 
     @classmethod
     def read_priors(cls, given: Toml | None) -> PriorChoice:
-        owners = {name: family.name for family in MODELS.values() for name in family.named_priors}
-        return PriorChoice.read(given, ("default", *cls.family.named_priors), owners)
+        owners = {name: spec.name for spec in MODELS.values() for name in spec.named_priors}
+        return PriorChoice.read(given, ("default", *cls.spec.named_priors), owners)
 
     @classmethod
     def released_priors(cls, recorded: Toml | None) -> str | dict:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdpstan.data.volatile import Volatile
+from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.priors.file import Margin
 
 
@@ -20,7 +20,7 @@ class Eras:
         probes = np.append(ends, np.iinfo(int).max)
         return cls(ends, np.column_stack([np.searchsorted(series, probes) for series in own_ends]))
 
-    def regimes(self, periods: np.ndarray, volatile: Volatile) -> np.ndarray:
+    def regimes(self, periods: np.ndarray, volatile: OutlierPeriods) -> np.ndarray:
         """With volatile periods, each era has two regimes: its ordinary one and then its volatile one."""
         era = np.searchsorted(self.ends, periods)
         return 2 * era + volatile.holds(periods) if volatile else era

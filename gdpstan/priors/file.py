@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from gdpstan.data.names import key
 from gdpstan.data.periods import parse_period
-from gdpstan.data.sheet import key
-from gdpstan.data.toml_file import read_toml_and_format, reject_unknown
 from gdpstan.errors import InputError
 from gdpstan.priors.families import InverseGamma, LogNormal, Priors
+from gdpstan.reader.toml_file import read_toml_and_format, reject_unknown
 
 FORMAT = 2
 

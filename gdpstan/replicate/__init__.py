@@ -4,8 +4,8 @@ import logging
 import os
 from pathlib import Path
 
-from gdpstan.data.fetch import default_folder
 from gdpstan.errors import InputError
+from gdpstan.reader.fetch import default_folder
 from gdpstan.replicate import gdpplus, historical_accounts, news_noise, solera
 from gdpstan.replicate.sources import Sources
 from gdpstan.replicate.study import Paper, Study

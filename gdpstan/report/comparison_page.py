@@ -7,7 +7,7 @@ import pandas as pd
 from statsmodels.tsa.stattools import acf
 
 from gdpstan.analysis.comparison import Agreement
-from gdpstan.analysis.details import Details
+from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.data.periods import MONTHLY
 from gdpstan.data.units import describe_convention
 from gdpstan.report import charts, fit_sections, fit_text, run_text, words
@@ -56,7 +56,7 @@ def _answer(found: Agreement) -> Answer:
     )
 
 
-def _making(details: Details) -> str:
+def _making(details: RunMetadata) -> str:
     volatile = words.spans(details.volatile_spans) or "no period"
     return f"{details.title}, with {volatile} marked volatile (priors: {run_text.priors_name(details)})."
 

@@ -1,6 +1,8 @@
 """A self-contained page of sections, with its figures also written as files."""
 
 import base64
+import html
+import tempfile
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +12,7 @@ import jinja2
 import matplotlib
 import plotnine as p9
 
-from gdpstan.processes import run_jobs
+from gdpstan.machine.processes import run_jobs
 from gdpstan.report.answer import Answer
 from gdpstan.report.answer import Section as Section
 from gdpstan.report.style import MAIN_SIZE, SIMULATED, save_figure
@@ -56,3 +58,14 @@ class Page:
         images = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in plots}
         html = _TEMPLATES.get_template("page.html").render(page=self, images=images)
         (folder / "report.html").write_text(html, encoding="utf-8")
+
+
+def as_html(summary: str, plot: p9.ggplot | None, description: str = "True growth with its bands") -> str:
+    """A summary above its main plot, with nothing linked, so that a saved notebook keeps both."""
+    text = f'<pre style="white-space: pre-wrap">{html.escape(summary)}</pre>'
+    if plot is None:
+        return text
+    with tempfile.TemporaryDirectory() as folder:
+        save_figure(plot, path := Path(folder) / "plot.png")
+        image = base64.b64encode(path.read_bytes()).decode()
+    return f'{text}\n<img alt="{html.escape(description)}" style="max-width: 100%" src="data:image/png;base64,{image}">'

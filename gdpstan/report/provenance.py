@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from gdpstan.analysis.details import Details, without_none
+from gdpstan.analysis.metadata import RunMetadata, without_none
 from gdpstan.report.answer import Section
 from gdpstan.report.run_text import priors_name
 from gdpstan.report.words import SAMPLERS, value_words
@@ -24,7 +24,7 @@ def _label(name: str) -> str:
     return _SETTINGS.get(name) or name.replace("_", " ").capitalize()
 
 
-def provenance(details: Details, first_default_priors: str) -> Section:
+def provenance(details: RunMetadata, first_default_priors: str) -> Section:
     options, sampler = dict(details.options), without_none(vars(details.sampler))
     priors = options.pop("priors")
     if isinstance(options.get("calendar"), Mapping):

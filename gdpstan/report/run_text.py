@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from gdpstan.analysis.details import Details
+from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.data.periods import MONTHLY
@@ -58,7 +58,7 @@ def run_answer(run: Results, own: Presentation) -> Answer:
     )
 
 
-def _terms(details: Details, own: Presentation) -> str:
+def _terms(details: RunMetadata, own: Presentation) -> str:
     """What a reader must know to read the numbers."""
     sentences = [f"Growth is {describe_convention(details.convention, details.panel.frequency)}."]
     if details.panel.frequency == MONTHLY:
@@ -73,7 +73,7 @@ def _terms(details: Details, own: Presentation) -> str:
     return " ".join(sentences)
 
 
-def _subject(details: Details) -> str:
+def _subject(details: RunMetadata) -> str:
     panel, options = details.panel, details.options
     variant = f", {options['variant']} variant" if "variant" in options else ""
     measures = dict.fromkeys(row if row in options["measures"] else Row.parse(row).measure for row in panel.rows)
@@ -85,7 +85,7 @@ def volatile_periods(spans: list[str]) -> str:
     return f"Marked volatile: {words.spans(spans)}." if spans else "No period is marked volatile."
 
 
-def priors_name(details: Details, first_default: str = "the first release's default") -> str:
+def priors_name(details: RunMetadata, first_default: str = "the first release's default") -> str:
     if details.sampler.name == "mle":
         return "none"
     return name_of_priors(details.options["priors"], first_default if details.is_of_first_release else "default")
@@ -107,7 +107,7 @@ def beside_official(table: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame
     return table.assign(**{f"Official {name}": table["period"].map(values) for name, values in by_series})
 
 
-def _convergence(details: Details) -> str:
+def _convergence(details: RunMetadata) -> str:
     method = "optimiser" if details.sampler.name == "mle" else "sampler"
     method += " of the earlier fit" * bool(details.fitted_through)
     if details.diagnostics.problems:
@@ -116,7 +116,7 @@ def _convergence(details: Details) -> str:
     return f"Diagnostics passed: the {method} converged.{caveat}"
 
 
-def sampling(details: Details) -> str:
+def sampling(details: RunMetadata) -> str:
     found, sampler = details.diagnostics, details.sampler
     if sampler.name == "mle":
         return (

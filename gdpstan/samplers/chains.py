@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gdpstan.errors import InputError
-from gdpstan.processes import cores, worker_pool
-from gdpstan.progress import Progress
+from gdpstan.machine.processes import cores, worker_pool
+from gdpstan.machine.progress import Progress
 from gdpstan.statespace.form import Draws
 
 _STRETCHES = 10

@@ -71,7 +71,7 @@ class StateSpace:
 
 
 @dataclass(frozen=True)
-class Cells:
+class Observations:
     """What is observed, sorted by period: each number is exactly its design row times its period's state."""
 
     period: np.ndarray

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gdpstan.statespace.form import Cells, StateSpace, transposed
+from gdpstan.statespace.form import Observations, StateSpace, transposed
 
 
 class Smoother:
     """Holds the gains, which depend on what is observed but not on its values."""
 
-    def __init__(self, form: StateSpace, cells: Cells) -> None:
+    def __init__(self, form: StateSpace, cells: Observations) -> None:
         self.form, self.cells = form, cells
         self._slices = cells.slices(len(form.regime))
         self._gains, self._surprise_covs, self._precisions, variances = [], [], [], []

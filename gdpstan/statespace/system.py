@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from gdpstan.data.panel import Panel
-from gdpstan.data.volatile import Volatile
-from gdpstan.statespace.form import Cells, Draws, StateSpace, count, take
+from gdpstan.data.volatile import OutlierPeriods
+from gdpstan.statespace.form import Draws, Observations, StateSpace, count, take
 from gdpstan.statespace.smoother import Smoother
 
 _BATCH_NUMBERS = 400_000  # Periods x states x draws in one smoother; this bounds its memory.
@@ -24,7 +24,7 @@ class System(ABC):
     could_vary_variances = False  # Whether --stochastic-volatility is open to it, and not yet used.
 
     panel: Panel
-    volatile: Volatile
+    volatile: OutlierPeriods
 
     @abstractmethod
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace: ...
@@ -64,10 +64,10 @@ class System(ABC):
         """`growth`, and any `level` and `quarters`, from latent series of shape (draws, series, periods)."""
         return {"growth": truth[:, 0]}
 
-    def cells(self, panel: Panel) -> Cells:
+    def cells(self, panel: Panel) -> Observations:
         positions, rows = panel.cells
         versions = np.zeros_like(rows) if panel.version is None else panel.version[positions, rows]
-        return Cells(positions, self.design(rows, versions))
+        return Observations(positions, self.design(rows, versions))
 
     def representative(self, draws: Draws) -> Draws:
         """Evenly spaced parameter draws: enough for whatever is exact given the parameters."""

@@ -9,11 +9,11 @@ import pandas as pd
 
 from gdpstan.engine.choice import engine_for_workers
 from gdpstan.errors import InputError
-from gdpstan.progress import Progress
+from gdpstan.machine.progress import Progress
 from gdpstan.workflow.backtest_folder import BacktestFolder
 from gdpstan.workflow.executors import run_tasks
 from gdpstan.workflow.fitting import Request, fit_request
-from gdpstan.workflow.newer_data import Arrival
+from gdpstan.workflow.newer_data import NewerData
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import program_of
 from gdpstan.workflow.updating import advance
@@ -53,7 +53,7 @@ def run_block(block: Block) -> pd.DataFrame:
 
 def _updated(request: Request, fitted: Run, as_of: str) -> Run | None:
     """None if the data have rows or versions that the fit has no parameters for."""
-    arrival = Arrival(request.data, as_of, request.options.end)
+    arrival = NewerData(request.data, as_of, request.options.end)
     run = advance(fitted, arrival, forecast=request.forecast, seed=request.sampling.seed, quiet=True, explains=False)
     return None if run.details.numbers_left_out else run
 
@@ -66,7 +66,7 @@ def run_blocks(
         return
     sampling = replace(request.sampling, quiet=True)
     if sampling.uses_stan:
-        program, are_local = program_of(request.family), executor is None
+        program, are_local = program_of(request.spec), executor is None
         engine = engine_for_workers(program, sampling.engine, needs_optimiser=sampling.is_mle, are_local=are_local)
         sampling = replace(sampling, engine=engine)
     for_workers = replace(request, sampling=sampling)

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis import real_time
-from gdpstan.analysis.details import plain
+from gdpstan.analysis.metadata import plain
 from gdpstan.analysis.real_time import BacktestDetails
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import label, parse_period
 from gdpstan.data.series import Data, Series
-from gdpstan.data.sources import Sources, read
 from gdpstan.data.units import decide_units, describe_convention, describe_units, growth_rates, within
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
 from gdpstan.options import require_between
+from gdpstan.reader.sources import Sources, read
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import write_table
 from gdpstan.workflow import first_release
@@ -71,7 +71,7 @@ def backtest(
     require_between(step, 1, 1000, "--step")
     require_between(refit_every, 1, 10_000, "--refit-every")
     request = read_request(model, data, options, forecast)
-    if not request.family.has_backtest:
+    if not request.spec.has_backtest:
         raise InputError(f"{model} has no backtest, since it cannot be updated. Use `gdpstan fit --as-of`.")
     notes = list(request.data.notes)
     if begun := None if out is None or overwrite else settings_of_first_release(Path(out)):
@@ -88,7 +88,7 @@ def backtest(
 
     request = _with_contents_for_files(request, final)
     settings = _settings(request, [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)])
-    if begun and first_release.is_same_backtest(begun, settings, request.family):
+    if begun and first_release.is_same_backtest(begun, settings, request.spec):
         settings = begun
     advice = "Finished blocks are kept: run the same command to go on." if out else "Give out= to keep finished blocks."
     with tempfile.TemporaryDirectory() as scratch:
@@ -99,7 +99,7 @@ def backtest(
         tables = real_time.backtest_tables(entries, final.panel, measures, rival, days)
         refits = entries[entries["refit"]]
         details = BacktestDetails(
-            title=request.family.title,
+            title=request.spec.title,
             is_simulated=request.data.is_simulated,
             convention=describe_convention(final.convention, frequency),
             warnings=final.warnings(),
@@ -125,7 +125,7 @@ def _with_contents_for_files(request: Request, final: Model) -> Request:
 def _settings(request: Request, blocks: list[list[str]]) -> dict[str, Any]:
     """What must be the same to resume. The engine need not, since changing it is a remedy."""
     sampling = {name: value for name, value in vars(request.sampling).items() if name not in ("engine", "quiet")}
-    settings = {"options": vars(request.options), "sampling": sampling, "model": request.family.name}
+    settings = {"options": vars(request.options), "sampling": sampling, "model": request.spec.name}
     work = {"inputs": dict(request.data.hashes), "forecast": request.forecast, "blocks": blocks, "format": 2}
     return plain(settings | work)
 

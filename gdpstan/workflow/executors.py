@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from gdpstan.errors import MachineError
-from gdpstan.processes import cores, worker_pool
+from gdpstan.machine.processes import cores, worker_pool
 
 log = logging.getLogger(__name__)
 

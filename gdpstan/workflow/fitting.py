@@ -14,19 +14,19 @@ import pandas as pd
 import gdpstan
 from gdpstan import bundled
 from gdpstan.analysis import diagnostics
-from gdpstan.analysis.details import Details, Diagnostics, Timings, plain, without_none
 from gdpstan.analysis.estimates import estimate_tables
+from gdpstan.analysis.metadata import Diagnostics, RunMetadata, Timings, plain, without_none
 from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.prior_sensitivity import prior_tables
 from gdpstan.analysis.weights import gain_tables, weight_tables
 from gdpstan.data.series import Data
-from gdpstan.data.sources import Sources, read
 from gdpstan.errors import InputError
-from gdpstan.models import MODELS, family_named
+from gdpstan.models import MODELS, spec_named
 from gdpstan.models.contract import Model
-from gdpstan.models.family import Family
+from gdpstan.models.spec import ModelSpec
 from gdpstan.options import Options, require_between
 from gdpstan.priors.families import describe
+from gdpstan.reader.sources import Sources, read
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
 from gdpstan.workflow.inputs import Inputs
@@ -45,14 +45,14 @@ _LIBRARIES = ("cmdstanpy", "numpy", "pandas", "scipy", "arviz-stats")
 class Request:
     """All that a fit depends on."""
 
-    family: Family
+    spec: ModelSpec
     data: Data
     options: Options
     sampling: Sampling
     forecast: int
 
     def model(self, notes: list[str]) -> Model:
-        return self.family.model.from_data(self.data, self.options, notes)
+        return self.spec.model.from_data(self.data, self.options, notes)
 
 
 def fit(model: str, data: Sources | None = None, *, forecast: int = 0, **options: Any) -> Run:
@@ -66,30 +66,30 @@ def fit(model: str, data: Sources | None = None, *, forecast: int = 0, **options
 
 
 def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], forecast: int) -> Request:
-    family, given = family_named(model), without_none(given)
+    spec, given = spec_named(model), without_none(given)
     require_between(forecast, 0, 200, "--forecast")
     if sources is None:
-        note = f"No data were given, so this is the bundled example: {family.example.description}."
-        data = replace(read(bundled.EXAMPLES / family.example.file), notes=(note,))
-        given = {**family.example.options, **given}
+        note = f"No data were given, so this is the bundled example: {spec.example.description}."
+        data = replace(read(bundled.EXAMPLES / spec.example.file), notes=(note,))
+        given = {**spec.example.options, **given}
     else:
         data = read(sources)
-    require_known_options(family, given)
-    options = family.options(**{name: given[name] for name in family.options.names() if name in given})
+    require_known_options(spec, given)
+    options = spec.options(**{name: given[name] for name in spec.options.names() if name in given})
     sampling = Sampling(**{name: given[name] for name in _SAMPLER_OPTIONS if name in given})
-    return Request(family, data, options, sampling, forecast)
+    return Request(spec, data, options, sampling, forecast)
 
 
-def require_known_options(family: Family, given: Mapping[str, Any]) -> None:
+def require_known_options(spec: ModelSpec, given: Mapping[str, Any]) -> None:
     """Another model's switch may be given, if it is off."""
-    known = family.options.names() + _SAMPLER_OPTIONS
+    known = spec.options.names() + _SAMPLER_OPTIONS
     for name in (name for name in given if name not in known):
         owners = [other.name for other in MODELS.values() if name in other.options.names()]
         if not owners:
             raise InputError(f"There is no option '{name}'. Choose from: {', '.join(known)}.")
         if given[name] is not False:
             flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"{flag} is not an option of {family.name}, only of {' and '.join(owners)}. Leave it out.")
+            raise InputError(f"{flag} is not an option of {spec.name}, only of {' and '.join(owners)}. Leave it out.")
 
 
 def fit_request(request: Request, *, checks: bool = True) -> Run:
@@ -104,7 +104,7 @@ def fit_request(request: Request, *, checks: bool = True) -> Run:
     tables = {"parameters": parameters} | _result_tables(model, posterior, request, checks)
     announce([], verdict.problems, sampling.quiet)
 
-    details = Details(
+    details = RunMetadata(
         **data_details(model, request.data, notes, warnings),
         priors={} if sampling.is_mle else priors,
         seed=sampling.seed,
@@ -125,11 +125,11 @@ def announce(notes: list[str], warnings: list[str], quiet: bool) -> None:
 
 
 def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]) -> dict[str, Any]:
-    """The fields of `Details` that an update renews."""
+    """The fields of `RunMetadata` that an update renews."""
     versions = {"gdpstan": gdpstan.__version__, "python": platform.python_version()}
     return {
-        "model": model.family.name,
-        "title": model.family.title,
+        "model": model.spec.name,
+        "title": model.spec.title,
         "is_simulated": data.is_simulated,
         "is_compounded": model.convention == "compounded",
         "options": without_none(vars(model.options)),
@@ -141,7 +141,7 @@ def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]
     }
 
 
-def as_new_run(model: Model, details: Details, tables: dict[str, pd.DataFrame], draws: Draws, chains: int) -> Run:
+def as_new_run(model: Model, details: RunMetadata, tables: dict[str, pd.DataFrame], draws: Draws, chains: int) -> Run:
     kept = {name: values for name, values in draws.items() if name != "truth"}
     kept["parameters"] = np.column_stack(list(model.named(draws).values()))
     by_chain = {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gdpstan.data.series import Data
-from gdpstan.files import sha256
+from gdpstan.machine.files import sha256
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median_low
 
-from gdpstan.files import sha256
-from gdpstan.manifest import Manifest, is_plain_file
+from gdpstan.machine.files import sha256
+from gdpstan.machine.manifest import Manifest, is_plain_file
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from gdpstan.data.picking import Catalogue, some_of
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.data.units import CONVENTIONS, apparent_units, decide_units, stated_units
-from gdpstan.data.volatile import AUTO, NONE, Volatile
+from gdpstan.data.volatile import AUTO, NONE, OutlierPeriods
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
 from gdpstan.options import Names, Period, listed
 
 
 @dataclass(frozen=True)
-class Arrival:
+class NewerData:
     """Newer data, and how much of them may be seen."""
 
     data: Data
@@ -26,7 +26,7 @@ class Arrival:
     volatile: Names | None = None
 
 
-def on_newer_data(old: Model, arrival: Arrival, notes: list[str]) -> tuple[Model, list[str], int]:
+def on_newer_data(old: Model, arrival: NewerData, notes: list[str]) -> tuple[Model, list[str], int]:
     """The model, the reasons for a refit, and how many numbers it has no parameters for."""
     series = _same_series(old, arrival.data, notes)
     known = [one.as_of(arrival.as_of) if arrival.as_of and one.vintages else one for one in series]
@@ -48,7 +48,7 @@ def on_newer_data(old: Model, arrival: Arrival, notes: list[str]) -> tuple[Model
         raise InputError(f"{series[0].place()} has another frequency than the run's. Fit it afresh.")
     panel, reasons, left_out = overlay(old.panel, fresh)
     new = type(old)(replace(panel, volatile=None), options)
-    marked = Volatile(panel.frequency, old.volatile.periods | new.volatile.periods)
+    marked = OutlierPeriods(panel.frequency, old.volatile.periods | new.volatile.periods)
     if new.options.volatile == AUTO:
         marked = _with_new_extremes(old.volatile, new, () if arrival.volatile else old.extremes, notes)
     elif old.options.volatile == AUTO and new.options.volatile != NONE:  # Spans add to the rule, and do not end it.
@@ -88,7 +88,7 @@ def _units_like(old: Model, series: Series) -> str:
     return decide_units(series, None) if was in CONVENTIONS and stated_units(series) else was
 
 
-def _with_new_extremes(marked: Volatile, new: Model, known: Iterable[int], notes: list[str]) -> Volatile:
+def _with_new_extremes(marked: OutlierPeriods, new: Model, known: Iterable[int], notes: list[str]) -> OutlierPeriods:
     extremes = np.setdiff1d(new.extremes, list(known))
     if (wider := marked.around(extremes)) != marked:
         notes.append(wider.announcement(extremes))

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gdpstan import manifest
 from gdpstan.errors import InputError, MachineError
-from gdpstan.files import staged_folder
-from gdpstan.manifest import Manifest
+from gdpstan.machine import manifest
+from gdpstan.machine.files import staged_folder
+from gdpstan.machine.manifest import Manifest
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.layouts import recognise
 

@@ -6,10 +6,10 @@ import pandas as pd
 
 from gdpstan.analysis.revision_tests import revision_correlations, revision_statistics
 from gdpstan.data.release_panel import CONVENTION, release_panel
-from gdpstan.data.sources import Sources, read
 from gdpstan.data.units import describe_convention, misreadings
 from gdpstan.errors import InputError
 from gdpstan.options import Names, Releases, Sample, require_between
+from gdpstan.reader.sources import Sources, read
 from gdpstan.report.page import Page
 from gdpstan.report.revisions_page import revisions_page
 from gdpstan.workflow.fitting import announce

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis import spans
+from gdpstan.analysis.arviz_data import to_arviz
 from gdpstan.analysis.results import Results
 from gdpstan.analysis.weights import weight_tables
-from gdpstan.arviz_data import to_arviz
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period
-from gdpstan.models import family_named
+from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
-from gdpstan.notebook import as_html
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
@@ -35,7 +34,7 @@ class Run(Results):
     record: Path | None = None  # The run.json that it was loaded from.
 
     def __repr__(self) -> str:
-        return run_summary(self, family_named(self.details.model).presentation)
+        return run_summary(self, spec_named(self.details.model).presentation)
 
     @property
     def estimate(self) -> pd.DataFrame:
@@ -90,9 +89,11 @@ class Run(Results):
     def _page(self) -> "Page":
         from gdpstan.report.run_page import run_page  # Slow to import, and a backtest's workers draw nothing.
 
-        return run_page(self, family_named(self.details.model).presentation)
+        return run_page(self, spec_named(self.details.model).presentation)
 
     def _repr_html_(self) -> str:
+        from gdpstan.report.page import as_html
+
         plots = self.plots()
         return as_html(repr(self), plots.get("nowcast") or plots.get("growth") or plots.get("recent_growth"))
 
@@ -109,11 +110,11 @@ def as_run(run: Run | str | os.PathLike) -> Run:
 def restore(run: Results) -> tuple[Model, Draws]:
     """The model on the run's own data, and its representative draws."""
     details = run.details
-    family = family_named(details.model)
-    options = family.options(**details.options)
+    spec = spec_named(details.model)
+    options = spec.options(**details.options)
     if details.is_of_first_release:
-        options = replace(options, priors=family.model.released_priors(options.priors))
-    model = family.model(
+        options = replace(options, priors=spec.model.released_priors(options.priors))
+    model = spec.model(
         Panel.from_table(run.common.data, replace(details.panel, volatile=details.volatile_spans)), options
     )
     step = details.paths_per_draw or 1

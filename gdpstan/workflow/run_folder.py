@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gdpstan.analysis.details import FORMAT, Details
+from gdpstan.analysis.metadata import FORMAT, RunMetadata
 from gdpstan.analysis.results import Results
 from gdpstan.errors import InputError
-from gdpstan.manifest import RESULT, Manifest
+from gdpstan.machine.manifest import RESULT, Manifest
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts
 
@@ -47,7 +47,7 @@ def read_results(folder: Path) -> Results:
             raise InputError(
                 f"{folder} has format {info['format']}, which this gdpstan does not know. Upgrade gdpstan."
             )
-        Details.from_info(info)  # Raises if anything is missing.
+        RunMetadata.from_info(info)  # Raises if anything is missing.
         tables = {}
         for current in _table_files(folder, written.names if written else layouts.RUN.names):
             tables[current.stem] = read_table(current)

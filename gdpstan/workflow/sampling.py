@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gdpstan.analysis import diagnostics
-from gdpstan.analysis.details import Sampler
+from gdpstan.analysis.metadata import Sampler
 from gdpstan.analysis.paths import drawn_paths
 from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.engine import runner
@@ -17,7 +17,7 @@ from gdpstan.engine.choice import choose_engine, named_engine
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
 from gdpstan.models.contract import Model, Tuning
-from gdpstan.models.family import Family
+from gdpstan.models.spec import ModelSpec
 from gdpstan.options import choose, require_between
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws
@@ -83,8 +83,8 @@ class Posterior:
     seconds: float
 
 
-def program_of(family: Family) -> Program:
-    return Program(family.program, family.has_kernel)
+def program_of(spec: ModelSpec) -> Program:
+    return Program(spec.program, spec.has_kernel)
 
 
 def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
@@ -106,7 +106,7 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
     data = model.stan_data() | {"use_priors": int(not sampling.is_mle)}
     starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
     variables = [*model.variables, "truth", "log_likelihood"]
-    engine = choose_engine(program_of(model.family), sampling.engine, needs_optimiser=sampling.is_mle)
+    engine = choose_engine(program_of(model.spec), sampling.engine, needs_optimiser=sampling.is_mle)
     clock, settings = time.perf_counter(), _settings(sampling, model.tuning)
     if sampling.is_mle:
         samples = engine.optimize(data, variables, settings, starts)
@@ -154,10 +154,10 @@ def _one_chain_after_another(samples: runner.Samples) -> Draws:
 def _run_python(
     model: Model, sampling: Sampling, rngs: list[np.random.Generator]
 ) -> tuple[runner.Samples, dict, float]:
-    if sampling.sampler not in model.family.samplers:
-        owners = [name for name, family in MODELS.items() if sampling.sampler in family.samplers]
+    if sampling.sampler not in model.spec.samplers:
+        owners = [name for name, spec in MODELS.items() if sampling.sampler in spec.samplers]
         raise InputError(f"--sampler {sampling.sampler} is for {', '.join(owners)} only. Use --sampler hmc.")
-    clock, chain = time.perf_counter(), model.family.chain(sampling.sampler)
+    clock, chain = time.perf_counter(), model.spec.chain(sampling.sampler)
     chains = [chain(model, rng) for rng in rngs]
     warmup = chains[0].default_warmup if sampling.warmup is None else sampling.warmup
     settings = {

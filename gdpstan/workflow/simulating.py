@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.details import without_none
-from gdpstan.data.sources import SIMULATED_MARK
-from gdpstan.models import family_named
-from gdpstan.models.design import FEWEST_PERIODS, MOST_PERIODS, simulate_panel
+from gdpstan.analysis.metadata import without_none
+from gdpstan.models import spec_named
+from gdpstan.models.simulation import FEWEST_PERIODS, MOST_PERIODS, simulate_panel
 from gdpstan.options import require_between
+from gdpstan.reader.sources import SIMULATED_MARK
 from gdpstan.report.tables import table_text
 from gdpstan.workflow.fitting import require_known_options
 from gdpstan.workflow.output import output_folder
@@ -47,7 +47,7 @@ def simulate(
     seed: int = 1,
 ) -> Simulation:
     """Data from the model at fixed, plausible parameters, with one to three measures or sectors."""
-    family = family_named(model)
+    spec = spec_named(model)
     if periods is not None:
         require_between(periods, FEWEST_PERIODS, MOST_PERIODS, "--periods")
     if measures is not None:
@@ -56,8 +56,8 @@ def simulate(
     given = without_none({"periods": periods, "measures": measures})
     if stochastic_volatility:
         given["stochastic_volatility"] = True
-        require_known_options(family, {"stochastic_volatility": True})
-    design, rng = family.design(**given), np.random.default_rng(seed)
+        require_known_options(spec, {"stochastic_volatility": True})
+    design, rng = spec.simulation(**given), np.random.default_rng(seed)
 
     template = design.template
     draw = {name: np.array([value], float) for name, value in {"volatile_sd": [], **design.parameters}.items()}

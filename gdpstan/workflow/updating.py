@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.changes import Changes
-from gdpstan.analysis.details import Details, Timings
 from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.extra_shock import with_volatile_sd
+from gdpstan.analysis.metadata import RunMetadata, Timings
 from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.paths import paths_per_draw
 from gdpstan.data.panel import Panel
-from gdpstan.data.sources import Sources, read
 from gdpstan.errors import InputError
 from gdpstan.options import Names, require_between
 from gdpstan.priors.families import describe
+from gdpstan.reader.sources import Sources, read
 from gdpstan.statespace.summaries import summarise
 from gdpstan.workflow.fitting import announce, as_new_run, data_details
 from gdpstan.workflow.inputs import Inputs
-from gdpstan.workflow.newer_data import Arrival, on_newer_data
+from gdpstan.workflow.newer_data import NewerData, on_newer_data
 from gdpstan.workflow.run import Run, as_run, restore
 
 _PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse", "volatility")
@@ -48,12 +48,12 @@ def update(
     require_between(forecast, 0, 200, "--forecast")
     require_between(seed, 0, 2**31, "--seed")
     old_run = as_run(run)
-    arrival = Arrival(read(data), as_of, end, volatile)
+    arrival = NewerData(read(data), as_of, end, volatile)
     new_run = advance(old_run, arrival, forecast=forecast, seed=seed, quiet=quiet, explains=True)
     return replace(new_run, inputs=Inputs.of(old_run.record, data))
 
 
-def advance(old_run: Run, arrival: Arrival, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
+def advance(old_run: Run, arrival: NewerData, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
     """An update, with the account of what moved and the model's checks only if it `explains`."""
     clock, before, notes = time.perf_counter(), old_run.details, list(arrival.data.notes)
     old, old_draws = restore(old_run)
@@ -92,7 +92,7 @@ def advance(old_run: Run, arrival: Arrival, *, forecast: int, seed: int, quiet: 
     return as_new_run(model, details, tables | estimates, paths, chains=1)
 
 
-def _refit_due(before: Details, panel: Panel, new_reasons: list[str]) -> tuple[str, list[str]]:
+def _refit_due(before: RunMetadata, panel: Panel, new_reasons: list[str]) -> tuple[str, list[str]]:
     """The last period that the parameters have seen, and every reason so far to fit them again."""
     fitted_through, reasons = before.fitted_through or before.panel.end, [*(before.refit_due or []), *new_reasons]
     if panel.labels[::-1].index(fitted_through) >= _STALE_YEARS * panel.frequency:

@@ -16,12 +16,12 @@ from gdpstan.analysis.one_step import log_scores, one_step_errors, surprises
 from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.cli.parser import build_parser
 from gdpstan.models import MODELS
-from gdpstan.models.design import simulate_panel
+from gdpstan.models.simulation import simulate_panel
 from gdpstan.report import fit_text
 
 
 def at_known_parameters(name, periods, seed=1):
-    design = MODELS[name].design(periods=periods)
+    design = MODELS[name].simulation(periods=periods)
     draw = {key: np.array([value], float) for key, value in {"volatile_sd": [], **design.parameters}.items()}
     panel = simulate_panel(design.template, draw, np.random.default_rng(seed))[0]
     return type(design.template)(replace(panel, volatile=[]), design.template.options), draw

@@ -8,7 +8,7 @@ from helpers import BRIEF, simulated_model
 from scipy import stats
 
 import gdpstan
-from gdpstan.analysis.prior_sensitivity import Doubling, prior_tables
+from gdpstan.analysis.prior_sensitivity import PowerScaling, prior_tables
 from gdpstan.models import MODELS
 from gdpstan.priors.families import InverseGamma, Lkj, LogNormal, Normal, inverse_wishart_log_density
 from gdpstan.report import fit_text
@@ -51,7 +51,7 @@ def test_the_shift_is_that_of_a_refit_and_many_priors_are_not_trusted():
     values = np.random.default_rng(1).normal(1, 0.5**0.5, (20_000, 200))
     exact = 2 / (1 + 2**0.5) - 2 / (1 + 2**-0.5)
     for size in (1, 200):
-        doubling = Doubling.of(Normal(0, 1).log_density(values[:, :size]).sum(axis=1))
+        doubling = PowerScaling.of(Normal(0, 1).log_density(values[:, :size]).sum(axis=1))
         shift, error = doubling.shifts(values[:, :1])
         assert doubling.is_trusted == (size == 1)
         assert abs(shift[0] - exact) < 3 * error[0] < abs(exact) * (0.1 if size == 1 else 0.7)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gdpstan
-from gdpstan.data import fetch
+from gdpstan.reader import fetch
 
 
 def fred(code, frequency):

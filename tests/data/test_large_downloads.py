@@ -6,8 +6,8 @@ from helpers import model_on
 
 import gdpstan
 from gdpstan.data import limits
-from gdpstan.data.formats import text
-from gdpstan.workflow.newer_data import Arrival, on_newer_data
+from gdpstan.reader.formats import text
+from gdpstan.workflow.newer_data import NewerData, on_newer_data
 
 HEADER = (
     "STRUCTURE,STRUCTURE_ID,freq,Frequency,unit,Unit,na_item,Item,geo,Area,"
@@ -129,7 +129,7 @@ def test_a_faulty_series_is_not_dropped_from_a_fit_unasked(download):
 def test_an_update_finds_the_runs_series_in_a_whole_download(download, by_measures):
     codes = ["B1GQ.G0", "P6.G0"]
     old = model_on("gdpplus", download if by_measures else dict.fromkeys(codes, download), measures=codes, end="2019Q4")
-    new, _, _ = on_newer_data(old, Arrival(gdpstan.read(download)), notes := [])
+    new, _, _ = on_newer_data(old, NewerData(gdpstan.read(download)), notes := [])
     np.testing.assert_allclose(new.panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
     assert max(map(len, notes)) < 400
 
@@ -154,7 +154,7 @@ def test_series_assembled_together_equal_those_assembled_singly(tmp_path, monkey
         rows += [row(f"S{i}", "G0", f"{2000 + m // 12}-{m % 12 + 1:02}", "" if m % known else m) for m in months]
     (tmp_path / "all.csv").write_text(SPOILT + "".join(rng.permutation(rows)))
     together = gdpstan.read(tmp_path / "all.csv")
-    monkeypatch.setattr("gdpstan.data.layouts.long.assemble_together", lambda members, *_: [None] * len(members))
+    monkeypatch.setattr("gdpstan.reader.layouts.long.assemble_together", lambda members, *_: [None] * len(members))
     singly = gdpstan.read(tmp_path / "all.csv")
     assert together.table.equals(singly.table) and together.summary.equals(singly.summary)
     assert [one.place(one.first) for one in together.series] == [one.place(one.first) for one in singly.series]

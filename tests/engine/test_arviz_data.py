@@ -9,7 +9,7 @@ import pytest
 
 import gdpstan
 from gdpstan import MachineError
-from gdpstan.arviz_data import to_arviz
+from gdpstan.analysis.arviz_data import to_arviz
 
 RUNS = Path(__file__).parent.parent / "format_1"
 

@@ -11,10 +11,10 @@ import pytest
 from stand_ins import MAKEFILE, builds, stand_in
 
 import gdpstan
-from gdpstan import progress
 from gdpstan.engine import make, workshop
 from gdpstan.engine.build import CompileError, Program, ensure_executable
 from gdpstan.engine.cache import cache_folder
+from gdpstan.machine import progress
 
 
 def test_builds_go_to_the_cache_and_follow_the_sources(cmdstan, machine, monkeypatch):

@@ -14,7 +14,7 @@ import pytest
 import trustme
 
 from gdpstan import MachineError
-from gdpstan.download import download
+from gdpstan.machine.download import download
 
 PASSWORD = "p@ss#/word"
 

@@ -8,7 +8,7 @@ import re
 import pytest
 from PIL import Image
 
-from gdpstan.notebook import in_notebook
+from gdpstan.machine.notebook import in_notebook
 
 
 @pytest.fixture(scope="module")

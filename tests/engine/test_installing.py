@@ -12,7 +12,7 @@ from stand_ins import MAKEFILE, stand_in
 import gdpstan
 from gdpstan.engine import install
 from gdpstan.engine.toolchain import find_cmdstan
-from gdpstan.files import sha256
+from gdpstan.machine.files import sha256
 
 pytestmark = pytest.mark.skipif(
     (platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="the copy on PyPI is for x86-64 Linux"

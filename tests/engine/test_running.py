@@ -14,11 +14,11 @@ import pytest
 from helpers import simulated_model, with_gaps
 
 import gdpstan
-from gdpstan import progress
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.engine.choice import Engine, choose_engine
 from gdpstan.engine.metric import metric_from_gradients
 from gdpstan.engine.runner import Settings
+from gdpstan.machine import progress
 
 BRIEF = Settings(chains=2, warmup=40, draws=10, seed=1)
 

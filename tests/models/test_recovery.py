@@ -6,7 +6,7 @@ from helpers import model_on, simulated_model
 
 import gdpstan
 from gdpstan.analysis.estimates import estimate_tables
-from gdpstan.models.design import simulate_panel
+from gdpstan.models.simulation import simulate_panel
 from gdpstan.statespace.form import take
 from gdpstan.workflow.run import restore
 from gdpstan.workflow.sampling import Sampling, draw_posterior

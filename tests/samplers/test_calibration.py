@@ -48,7 +48,7 @@ def test_what_the_fit_assumes_does_not_follow_the_data(case):
 @pytest.mark.parametrize("case", [case for case in CASES if case != "monthly"])
 def test_a_chain_can_be_placed_at_the_truth(case):
     data = simulate(case, 0)
-    chain = data.model.family.chain("gibbs")(data.model, np.random.default_rng(0))
+    chain = data.model.spec.chain("gibbs")(data.model, np.random.default_rng(0))
     chain.sweep(True)
     place(chain, take(data.truth, 0))
     for name in data.model.variables:

@@ -15,9 +15,9 @@ from scipy import stats
 
 import gdpstan
 from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.machine.processes import kill_tree
 from gdpstan.models.gdpplus.metropolis import Metropolis
 from gdpstan.models.solera.sparse_rows import SparseRow
-from gdpstan.processes import kill_tree
 
 ERAS = {
     "margin": [

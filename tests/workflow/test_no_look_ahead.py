@@ -8,8 +8,8 @@ import pytest
 from helpers import BRIEF
 
 import gdpstan
-from gdpstan import manifest
 from gdpstan.analysis import real_time
+from gdpstan.machine import manifest
 
 SIMULATED = gdpstan.simulate("solera")
 WINDOW = {"first_vintage": "2003-05", "as_of": "2004-02-20", "step": 3} | BRIEF

@@ -12,7 +12,7 @@ from helpers import BRIEF, BRIEF_FLAGS
 
 import gdpstan
 from gdpstan.cli.places import Target
-from gdpstan.manifest import RESULT, hashes_within
+from gdpstan.machine.manifest import RESULT, hashes_within
 from gdpstan.report.page import Page
 from gdpstan.workflow import backtest_blocks
 from gdpstan.workflow.output import check_output, output_folder

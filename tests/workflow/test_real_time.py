@@ -9,7 +9,7 @@ import pytest
 from helpers import BRIEF, BRIEF_FLAGS
 
 import gdpstan
-from gdpstan.files import sha256
+from gdpstan.machine.files import sha256
 from gdpstan.replicate.series import values
 
 SIMULATED = gdpstan.simulate("solera")

@@ -2,9 +2,9 @@
 
 from gdpstan.bundled import EXAMPLES
 from gdpstan.models.components.options import ComponentsOptions
-from gdpstan.models.family import Example, Family
+from gdpstan.models.spec import Example, ModelSpec
 
-FAMILY = Family(
+SPEC = ModelSpec(
     name="components",
     title="Historical components",
     program="components",

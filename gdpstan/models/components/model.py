@@ -12,7 +12,7 @@ from gdpstan.data.periods import parse_period
 from gdpstan.data.series import Data, named
 from gdpstan.data.units import log_levels, require_levels, within
 from gdpstan.errors import InputError
-from gdpstan.models.components import FAMILY
+from gdpstan.models.components import SPEC
 from gdpstan.models.components.chain_linking import ChainLink
 from gdpstan.models.components.options import SCALES, ComponentsOptions
 from gdpstan.models.components.priors import dynamics_priors, error_priors, prior_influence, share_concentrations
@@ -30,7 +30,7 @@ _ATTRIBUTION_DRAWS = 1000
 class Components(Model[ComponentsOptions]):
     """The state is (sectors, errors, last period's sectors)."""
 
-    family = FAMILY
+    spec = SPEC
     takes_margins = True
     variables = ("mu", "rho", "shock_sd", "error_sd", "correlation", "volatile_sd")
     tuning = Tuning(warmup=500, draws=1000, adapt_delta=0.95, metric="diag_e")
@@ -52,7 +52,7 @@ class Components(Model[ComponentsOptions]):
         scale, bounds = choose(options.scale, SCALES, "--scale"), sample.bounds(options, chosen[0].frequency)
         columns = []
         for one in sorted(chosen, key=lambda one: sectors.index(one.name)):
-            require_levels(one, options.units, FAMILY.name)
+            require_levels(one, options.units, SPEC.name)
             inside = within(one, *bounds)
             logs = log_levels(inside)
             columns.append(replace(inside, values=logs) if scale == "log" else inside)

@@ -10,7 +10,7 @@ from gdpstan.data.periods import ANNUAL
 from gdpstan.data.rows import Row
 from gdpstan.models.components.model import Components
 from gdpstan.models.components.options import ComponentsOptions
-from gdpstan.models.design import Design, as_columns
+from gdpstan.models.simulation import SimulationSpec, as_columns
 from gdpstan.report.tables import table_text
 
 _SECTORS = ("agriculture", "industry", "services")
@@ -18,7 +18,7 @@ _FIRST_YEAR = 1500
 _EXACT_SHARES = {"margin": [{"benchmark": "all", "within": 0}]}
 
 
-def design(periods: int = 200, measures: int = 3) -> Design:
+def simulation_spec(periods: int = 200, measures: int = 3) -> SimulationSpec:
     sectors, values = _SECTORS[:measures], np.ones((periods, measures))
     values[periods // 10 : periods // 5, 0] = np.nan
     years = [str(_FIRST_YEAR + int(share * (periods - 1))) for share in (0.25, 0.5, 1)]
@@ -36,7 +36,7 @@ def design(periods: int = 200, measures: int = 3) -> Design:
         "error_sd": [8, 4, 3][:measures],
         "correlation": 0.3 + 0.7 * np.eye(measures),
     }
-    return Design(
+    return SimulationSpec(
         model,
         parameters,
         publish=lambda logs: as_columns(replace(logs, values=model.indices(logs.values))),

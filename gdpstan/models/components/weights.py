@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gdpstan.data.formats import frame_sheet, read_bytes, read_sheets
-from gdpstan.data.layouts import headers
-from gdpstan.data.numbers import is_number, read_numbers
+from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period, read_stamp
-from gdpstan.data.sheet import Dialect, Sheet, key
-from gdpstan.data.sources import Source
 from gdpstan.errors import InputError
+from gdpstan.reader.formats import frame_sheet, read_bytes, read_sheets
+from gdpstan.reader.layouts import headers
+from gdpstan.reader.numbers import is_number, read_numbers
+from gdpstan.reader.sheet import Dialect, Sheet
+from gdpstan.reader.sources import Source
 
 _ROUNDING = 0.006  # Shares printed to a tenth of a percent may miss the whole by this much.
 

@@ -1,9 +1,9 @@
 """GDPplus (Aruoba, Diebold, Nalewaik, Schorfheide and Song): several measures of one growth rate."""
 
-from gdpstan.models.family import Example, Family
 from gdpstan.models.gdpplus.options import GdpPlusOptions
+from gdpstan.models.spec import Example, ModelSpec
 
-FAMILY = Family(
+SPEC = ModelSpec(
     name="gdpplus",
     title="GDPplus",
     program="gdpplus",

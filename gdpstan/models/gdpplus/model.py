@@ -12,7 +12,7 @@ from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
 from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Tuning
-from gdpstan.models.gdpplus import FAMILY
+from gdpstan.models.gdpplus import SPEC
 from gdpstan.models.gdpplus.options import GdpPlusOptions
 from gdpstan.models.gdpplus.panel import measures_and_indicator
 from gdpstan.models.gdpplus.priors import paper_priors, scaled_priors
@@ -25,7 +25,7 @@ _UNUSED = Normal(0, 1)
 
 
 class GdpPlus(ScalarModel[GdpPlusOptions]):
-    family = FAMILY
+    spec = SPEC
     variables = ("mu", "rho", "omega", "intercept", "loading", "volatile_sd")
     tuning = Tuning(warmup=1000, draws=1500, adapt_delta=0.95, metric="dense_e")
     takes_margins = True

@@ -6,13 +6,13 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
-from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
 from gdpstan.models.gdpplus.model import GdpPlus
 from gdpstan.models.gdpplus.options import GdpPlusOptions
-from gdpstan.models.scalar.simulation import scalar_design
+from gdpstan.models.scalar.simulation import scalar_simulation
+from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
 
 
-def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> Design:
+def simulation_spec(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> SimulationSpec:
     if measures == 1:
         raise InputError("gdpplus needs two measures or three. Change --measures.")
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(map(Row, MEASURES[:measures])), np.ones((periods, measures)))
@@ -20,4 +20,4 @@ def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = 
     omega[1:, 1:] += 1
     parameters = {"mu": 3, "rho": 0.6, "omega": omega, "intercept": [], "loading": []}
     model = GdpPlus(panel, GdpPlusOptions(variant="block", stochastic_volatility=stochastic_volatility))
-    return scalar_design(model, parameters)
+    return scalar_simulation(model, parameters)

@@ -1,9 +1,9 @@
 """True monthly growth, and a nowcast of the quarter, from quarterly measures and monthly indicators."""
 
-from gdpstan.models.family import Example, Family
 from gdpstan.models.monthly.options import MonthlyOptions
+from gdpstan.models.spec import Example, ModelSpec
 
-FAMILY = Family(
+SPEC = ModelSpec(
     name="monthly",
     title="Monthly GDP",
     program="monthly",

@@ -10,7 +10,7 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import MONTHLY
 from gdpstan.data.series import Data
 from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
-from gdpstan.models.monthly import FAMILY, outliers
+from gdpstan.models.monthly import SPEC, outliers
 from gdpstan.models.monthly.form import monthly_form, observation_rows
 from gdpstan.models.monthly.options import MonthlyOptions
 from gdpstan.models.monthly.panel import monthly_panel, require_overlap, through_current_quarter
@@ -35,7 +35,7 @@ _RECENT_MONTHS = 3
 
 
 class Monthly(Model[MonthlyOptions]):
-    family = FAMILY
+    spec = SPEC
     variables = ("mu", *_OF_FACTOR, *BY_INDICATOR, "white_sd", "error_cov", "volatile_sd")
     tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.9, metric="pilot")
     representative_draws = 100

@@ -7,9 +7,9 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import MONTHLY, QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
-from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
 from gdpstan.models.monthly.model import Monthly
 from gdpstan.models.monthly.options import MonthlyOptions
+from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
 
 _FEWEST_MONTHS = 39
 _MONTHS_BEHIND = {"jobs": 1, "production": 1, "income": 2, "sales": 3}
@@ -19,7 +19,7 @@ def _as_growth_rates(panel: Panel) -> pd.DataFrame:
     return panel.table().round(4).sort_values("series", key=lambda names: names.map(panel.names.index), kind="stable")
 
 
-def design(periods: int = 180, measures: int = 2) -> Design:
+def simulation_spec(periods: int = 180, measures: int = 2) -> SimulationSpec:
     if periods % 3 or periods < _FEWEST_MONTHS:
         raise InputError(f"--periods counts months for this model. Give a multiple of 3, from {_FEWEST_MONTHS} up.")
     months_left = np.arange(periods)[::-1, None]
@@ -40,4 +40,4 @@ def design(periods: int = 180, measures: int = 2) -> Design:
         "effect": [0.3, 0.25, 0.1, 0.1],
         "error_cov": np.diag([1.5, 1, 1.2][:measures]) + 0.2 if measures > 1 else [],
     }
-    return Design(Monthly(panel, MonthlyOptions()), parameters, _as_growth_rates)
+    return SimulationSpec(Monthly(panel, MonthlyOptions()), parameters, _as_growth_rates)

@@ -1,9 +1,9 @@
 """News and noise (Jacobs, Sarferaz, Sturm and van Norden): revisions that are part news and part noise."""
 
-from gdpstan.models.family import Example, Family
 from gdpstan.models.news_noise.options import NewsNoiseOptions
+from gdpstan.models.spec import Example, ModelSpec
 
-FAMILY = Family(
+SPEC = ModelSpec(
     name="news-noise",
     title="News and noise (GDP++)",
     program="news_noise",

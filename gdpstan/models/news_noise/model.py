@@ -11,12 +11,12 @@ from gdpstan.data.rows import Row
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
 from gdpstan.models.contract import OF_TRUTH, Tuning
-from gdpstan.models.news_noise import FAMILY
+from gdpstan.models.news_noise import SPEC
 from gdpstan.models.news_noise.options import VARIANTS, NewsNoiseOptions
 from gdpstan.models.scalar.model import ScalarModel
 from gdpstan.options import choose
 from gdpstan.priors.families import Normal, Priors, pairs
-from gdpstan.statespace.form import Cells, Draws, StateSpace, transposed
+from gdpstan.statespace.form import Draws, Observations, StateSpace, transposed
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise
 
@@ -33,7 +33,7 @@ class Entry:
 
 
 class NewsNoise(ScalarModel[NewsNoiseOptions]):
-    family = FAMILY
+    spec = SPEC
     variables = ("mu", "rho", "entries", "volatile_sd")
     tuning = Tuning(warmup=1000, draws=1500, adapt_delta=0.95, metric="diag_e")
     convention = CONVENTION
@@ -199,7 +199,7 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
         form, cells = self._with_revisions(draws), self.cells(self.panel)
         known = cells.design.shape[1]
         design = np.pad(cells.design, ((0, 0), (0, form.intercept.shape[1] - known)))
-        states = Smoother(form, Cells(cells.period, design)).draw(self.panel.observed, rng, pairs=1)
+        states = Smoother(form, Observations(cells.period, design)).draw(self.panel.observed, rng, pairs=1)
         return states[:, :, known:].transpose(1, 3, 0, 2).reshape(-1, len(states), len(self._ends()), 2)
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:

@@ -5,13 +5,13 @@ import numpy as np
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
-from gdpstan.models.design import FIRST_QUARTER, MEASURES, Design
 from gdpstan.models.news_noise.model import NewsNoise
 from gdpstan.models.news_noise.options import NewsNoiseOptions
-from gdpstan.models.scalar.simulation import scalar_design
+from gdpstan.models.scalar.simulation import scalar_simulation
+from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
 
 
-def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> Design:
+def simulation_spec(periods: int = 120, measures: int = 2, stochastic_volatility: bool = False) -> SimulationSpec:
     months = {
         Row(name, str(month)): month
         for name in MEASURES[:measures]
@@ -24,4 +24,4 @@ def design(periods: int = 120, measures: int = 2, stochastic_volatility: bool = 
     model = NewsNoise(panel, NewsNoiseOptions(variant="correlated", stochastic_volatility=stochastic_volatility))
     own = [1.6] + [0.5 if entry.is_news else 0.6 for entry in model.entries[1 : model.n_own]]
     shared = [0.15] * (len(model.entries) - model.n_own)
-    return scalar_design(model, {"mu": 2.5, "rho": 0.5, "entries": own + shared})
+    return scalar_simulation(model, {"mu": 2.5, "rho": 0.5, "entries": own + shared})

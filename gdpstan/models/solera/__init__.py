@@ -1,10 +1,10 @@
 """GDP solera (Almuzara, Amengual, Fiorentini and Sentana): every release and benchmark version, in log levels."""
 
 from gdpstan.bundled import EXAMPLES
-from gdpstan.models.family import Example, Family
 from gdpstan.models.solera.options import SoleraOptions
+from gdpstan.models.spec import Example, ModelSpec
 
-FAMILY = Family(
+SPEC = ModelSpec(
     name="solera",
     title="GDP solera",
     program="solera",

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from gdpstan import bundled
 from gdpstan.data.periods import MONTHLY, label, parse_period
-from gdpstan.data.toml_file import FORMAT, read_toml, reject_unknown
 from gdpstan.errors import InputError
+from gdpstan.reader.toml_file import FORMAT, read_toml, reject_unknown
 
 _KEYS = ("versions", "early_months", "annual_updates", "annual_month", "annual_month_from")
 

@@ -15,7 +15,7 @@ from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import require_levels
 from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
-from gdpstan.models.solera import FAMILY, benchmarks, priors, tables
+from gdpstan.models.solera import SPEC, benchmarks, priors, tables
 from gdpstan.models.solera.calendar import read_calendar
 from gdpstan.models.solera.options import SoleraOptions
 from gdpstan.models.solera.version_panel import calendar_panel, choose_calendar, with_new_versions
@@ -30,7 +30,7 @@ FIRST_LEVEL_VARIANCE = 100.0
 class Solera(Model[SoleraOptions]):
     """The state is (last period's levels, growth, errors), with the newest version first."""
 
-    family = FAMILY
+    spec = SPEC
     variables = ("mu", "rho", "sigma", "volatile_sd")
     tuning = Tuning(warmup=60, draws=1000, adapt_delta=0.8, metric="pilot")
     representative_draws = 250
@@ -40,7 +40,7 @@ class Solera(Model[SoleraOptions]):
     def prepare(cls, data: Data, options: SoleraOptions, notes: list[str]) -> tuple[Panel, SoleraOptions]:
         chosen = sample.choose_series(data, options, notes)
         for one in chosen:
-            require_levels(one, options.units, FAMILY.name)
+            require_levels(one, options.units, SPEC.name)
         snapshots = [benchmarks.Snapshots.of(one, require_revisions(one)) for one in chosen]
         calendar = choose_calendar(options.calendar, snapshots, notes)
         panel = calendar_panel(calendar, snapshots, sample.bounds(options, chosen[0].frequency))

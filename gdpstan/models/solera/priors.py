@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
-from gdpstan.data.sheet import key
 from gdpstan.errors import InputError
 from gdpstan.priors.families import InverseWishart, Normal, Priors
 from gdpstan.priors.file import PriorChoice
@@ -71,8 +71,8 @@ def with_named_base(choice: PriorChoice) -> PriorChoice:
 
 def _is_error_prior(name: str) -> bool:
     """Plain `rho` changes the errors' too. A version's, such as `rho[2018-08]`, does not."""
-    family, _, subject = key(name).partition("[")
-    return family == "errorcov" or (family == "rho" and (not subject or Row.parse(subject).release is not None))
+    spec, _, subject = key(name).partition("[")
+    return spec == "errorcov" or (spec == "rho" and (not subject or Row.parse(subject).release is not None))
 
 
 def notices(choice: PriorChoice) -> list[str]:

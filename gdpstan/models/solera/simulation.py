@@ -8,7 +8,7 @@ import pandas as pd
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import MONTHLY, QUARTERLY, label, last_month
 from gdpstan.data.series import Series
-from gdpstan.models.design import FEWEST_PERIODS, FIRST_QUARTER, MEASURES, Design
+from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, MEASURES, SimulationSpec
 from gdpstan.models.solera.benchmarks import Snapshots
 from gdpstan.models.solera.calendar import Calendar
 from gdpstan.models.solera.model import Solera
@@ -20,7 +20,7 @@ from gdpstan.options import require_between
 _BLOCKS = [(0.55, 0.95, 0.4), (0.25, 0.5, 0.2), (0.4, 0.5, 0.5), (0.3, 0.5, 0.3)]
 
 
-def design(periods: int = 60, measures: int = 2) -> Design:
+def simulation_spec(periods: int = 60, measures: int = 2) -> SimulationSpec:
     require_between(periods, FEWEST_PERIODS, 2000, "--periods")
     ends = last_month(FIRST_QUARTER + np.arange(periods), QUARTERLY)
     first, second = (12 * (int(ends[int(share * periods)]) // 12) + 7 for share in (0.25, 0.7))
@@ -37,7 +37,7 @@ def design(periods: int = 60, measures: int = 2) -> Design:
         sigma[block, block] = sd**2 * (correlation + (1 - correlation) * np.eye(block.stop - block.start))
         rho[block] = persistence
     parameters = {"mu": [0.6] * model.n_versions, "rho": rho, "sigma": sigma}
-    return Design(model, parameters, partial(_as_vintages, model), {"calendar.toml": calendar.as_toml()})
+    return SimulationSpec(model, parameters, partial(_as_vintages, model), {"calendar.toml": calendar.as_toml()})
 
 
 def _as_vintages(model: Solera, panel: Panel) -> pd.DataFrame:

@@ -34,8 +34,8 @@ def column(model, name):
     ],
 )
 def test_each_transformation_is_chosen_and_said(values, transform, expected, said):
-    family, notes = MODELS["monthly"], []
-    model = family.model.from_data(gdpstan.read(with_indicator(values)), family.options(transform=transform), notes)
+    spec, notes = MODELS["monthly"], []
+    model = spec.model.from_data(gdpstan.read(with_indicator(values)), spec.options(transform=transform), notes)
     np.testing.assert_allclose(column(model, "extra")[2:], expected[2:])
     assert any(said in note and "extra" in note for note in notes)
 

@@ -1,0 +1,1 @@
+"""What gdpstan asks of the computer: files, downloads, processes and progress."""

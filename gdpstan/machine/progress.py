@@ -1,0 +1,66 @@
+"""How far along a long stage is: a bar in a terminal or notebook, and now and then a notice anywhere else."""
+
+import logging
+import sys
+import threading
+import time
+from typing import Self, TextIO
+
+from tqdm import tqdm
+
+from gdpstan.machine.notebook import in_notebook
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_NOTICES = 15
+_COUNTED = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {elapsed}{postfix}"
+_UNCOUNTED = "{desc}: {n_fmt} {unit}, {elapsed}{postfix}"
+
+
+def _screen() -> TextIO | None:
+    if in_notebook():
+        return sys.stdout  # A notebook paints the other stream red.
+    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
+
+
+class Progress:
+    """A context manager. `unit` is a plural; "bytes" are shown in kB and MB. Any thread may report."""
+
+    def __init__(self, stage: str, total: int | None, unit: str, *, show: bool = True) -> None:
+        self._stage, self._total, self._unit, self._show = stage, total, unit, show
+        self._done = 0
+        self._started = self._last_notice = time.monotonic()
+        self._lock = threading.Lock()
+        self._bar = None
+        if show and (screen := _screen()):
+            self._bar = tqdm(
+                desc=stage, total=total, unit=unit, unit_scale=unit == "bytes", file=screen, miniters=0,
+                mininterval=0.25, bar_format=_COUNTED if total else _UNCOUNTED,
+            )  # fmt: skip
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, amount: int = 1) -> None:
+        """With an amount of 0, this only shows that the work is alive."""
+        with self._lock:
+            self._report(self._done + amount, "")
+
+    def reach(self, done: int, activity: str = "") -> None:
+        with self._lock:
+            self._report(done, activity)
+
+    def _report(self, done: int, activity: str) -> None:
+        self._done, now = done, time.monotonic()
+        if self._bar is not None:
+            self._bar.set_postfix_str(activity, refresh=False)
+            self._bar.update(done - self._bar.n)
+        elif self._show and now - self._last_notice >= _SECONDS_BETWEEN_NOTICES:
+            self._last_notice = now
+            amount = f"{done:,} of {self._total:,}" if self._total else f"{done:,}"
+            doing = f"; {activity}" if activity else ""
+            log.info("%s: %s %s after %.0f s%s.", self._stage, amount, self._unit, now - self._started, doing)

@@ -1,0 +1,39 @@
+"""What a model simulates from: a pattern of observations, and plausible parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data.panel import Panel
+from gdpstan.models.contract import Model
+from gdpstan.statespace.form import Draws
+
+MEASURES = ("gdp", "gdi", "output")
+FIRST_QUARTER = 4 * 1990
+FEWEST_PERIODS, MOST_PERIODS = 24, 8000
+
+
+def as_columns(panel: Panel) -> pd.DataFrame:
+    return pd.DataFrame({"period": panel.labels} | dict(zip(panel.names, panel.values.round(4).T, strict=True)))
+
+
+@dataclass(frozen=True)
+class SimulationSpec:
+    template: Model  # Its panel says which cells are observed.
+    parameters: Mapping[str, Any]
+    publish: Callable[[Panel], pd.DataFrame] = as_columns  # The table that a user would have.
+    files: Mapping[str, str] = field(default_factory=dict)  # Texts by file name, such as OPTION.toml, for the fit.
+    switches: tuple[str, ...] = ()  # Options that the fit should turn on.
+    truths: Mapping[str, np.ndarray] = field(default_factory=dict)  # Further series that it should find.
+
+
+def simulate_panel(model: Model, draw: Draws, rng: np.random.Generator) -> tuple[Panel, np.ndarray]:
+    """New values for the model's observed cells at one draw of the parameters, and the latent series."""
+    form = model.state_space(draw, model.panel.periods)
+    states = form.mean_states() + form.simulate_deviations(rng, 1)
+    values = model.panel.values.copy()
+    values[model.panel.cells] = model.cells(model.panel).read(states).ravel()
+    return replace(model.panel, values=values), (form.truth @ states[:, 0, :, 0].T)[None]

@@ -1,0 +1,134 @@
+"""What a file says of its growth rates: over what span they are taken, and whether at an annual rate."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from gdpstan.data.names import plain
+
+AMBIGUOUS = "ambiguous"
+
+
+def _any_of(*patterns: str) -> re.Pattern:
+    return re.compile("|".join(patterns))
+
+
+# Publishers' codes: FRED's suffixes, BEA's and the OECD's series on FRED, and SDMX units.
+_TRANSFORMATION = r"(^TRANSFORMATION=|\.\w+\.\w+\.\w+\.\w+\.L?[RV]?\.)"  # Alone, GY is Guyana.
+_CODES = {
+    "qoq": _any_of(r"_PCH(_\d+)?\b", r"[QM]657[SN]\b", r"PCH_PRE", rf"{_TRANSFORMATION}G1\b", r"^GPSA$"),
+    "yoy": _any_of(
+        r"_PC1(_\d+)?\b", r"[QM]659[SN]\b", r"RO1Q\d{3}[SN]BEA", r"PCH_SM", rf"{_TRANSFORMATION}GY\b", r"^GYSA$"
+    ),
+    "compounded": _any_of(r"_PCA(_\d+)?\b", r"R[LPV]1Q\d{3}SBEA", r"^[AB]\d{3}RL$", r"PCH_ANN"),
+    "log": _any_of(r"_CCA(_\d+)?\b"),
+    AMBIGUOUS: _any_of(r"_(CCH|CHG|CH1)(_\d+)?\b"),
+}
+
+# The patterns below meet text in lower case, without accents, and with a space for every sign but / and %.
+_PRICE_BASE = _any_of(
+    r"(previous|preceding|prior|last) (year|quarter|period)( ?s)? (average )?prices",
+    r"prices of (the )?(previous|preceding) \w+",
+    r"(prix|precios|prezzi|precos) (\w+ ){1,3}(precedente?|anterior)",
+    r"vorjahrespreis\w*|preisen des vorjahres|prijzen van het \w+ jaar|foregaende ars priser|前年価格",
+)
+_YEAR_ON_YEAR = _any_of(
+    r"\b(yoy|y ?/ ?y|y o y|y on y|yr/yr|[qt]/[qt] ?4|a/a|r/r|4q (change|growth))\b",
+    r"\b(year|yr) (on|over|to) (year|yr)\b|\b(four|4) quarter (percent\w* |% )?(change|growth)",
+    r"\b(same|corresponding) (quarter|period|month)( \w+){0,3} (year|yr)( ago| earlier| before)?",
+    r"\b(quarter|period|month) (on|from|over) (the )?(previous|last) year|\bthrough the year",
+    r"\b(a|one|1|from) year (ago|earlier|before)|\bover (1|one) year",
+    r"\b(on|from|over|to|with|vs) (the )?(previous|preceding|prior|last) year",
+    r"glissement annuel|sur un an|meme (trimestre|periode|mois)( \w+){0,3} precedente",
+    r"vorjahres(quartal|zeitraum|monat|vergleich)|(gegenuber|zum|ggu|gg)( dem)? vorjahr|quartal des vorjahres",
+    r"interanual|(variacion|tasa) anual\b|(mismo|igual|mesmo) (trimestre|periodo)( \w+){0,3} anterior|homolog[ao]",
+    r"tendenzial[ei]|(stesso|corrispondente) (trimestre|periodo)( \w+){0,3} precedente",
+    r"jaar (op jaar|eerder)|(samma|motsvarande) kvartal|samme kvartal|前年同期比|前年比",
+)
+_ON_PERIOD_BEFORE = _any_of(
+    r"\b(qoq|q ?/ ?q|q o q|q on q|[qt]/[qt] 1|t/t|k/k|m/m|m o m)\b",
+    r"\b(quarter|qtr|period|month) (on|over|to) (quarter|qtr|period|month)\b",
+    r"\b(previous|preceding|prior) (quarter|period|month)\b|\b(on|from|over) (the )?last quarter",
+    r"(trimestre|periode|periodo) (precedente?|(imediatamente )?anterior)|(variation|evolution)s? trimestrielle",
+    r"vorquartal|vorperiode|vorvierteljahr|intertrimestral|(variacion|tasa) trimestral|congiuntural[ei]|em cadeia",
+    r"kwartaal (op kwartaal|eerder)|(vorig|voorgaand)e? (kwartaal|periode)|(foregaende|forrige) kvartal|前期比",
+)
+_ANNUAL_RATE = r"(annuali[sz]\w+|an+uali[sz]\w+|annual rates?|\bsaar\b|rythme annuel|jahresrate|jaarbasis|arstakt|年率)"
+_AT_ANNUAL_RATE = re.compile(_ANNUAL_RATE)
+_NOT_AT_ANNUAL_RATE = re.compile(rf"\b(not|non|no|nicht|nao|niet|un) ?(at |an |been )*{_ANNUAL_RATE}")
+_CHANGE = _any_of(r"%|per ?cent|\bpct|change|growth|croissance|varia[ctz]|verander|wachstum|cre[cs]+i|groei|[比率]")
+_LOG = _any_of(r"\b(d?log|d?ln|logarithmic)( ?diff\w*)?\b|continuously compounded")
+_ANNUAL_CHANGE = re.compile(r"\b(annual|yearly) (% |percent\w* )?(change|growth)")
+# A remark that points elsewhere, compares or quotes a figure does not describe the table.
+_ASIDE = _any_of(r"\b(see|also|not|than|instead|unlike|except|available|voir|siehe|vease|vedi)\b", r"\d ?%")
+
+
+def _words(text: str) -> str:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=(?i:qoq|yoy))", " ", text)
+    return re.sub(r"(?:[^\w/%]|_)+", " ", plain(spaced))
+
+
+@lru_cache(maxsize=1 << 14)
+def _mentions(text: str) -> frozenset[str]:
+    """The conventions that a text names, and the words that qualify them."""
+    if coded := frozenset(units for units, code in _CODES.items() if code.search(text)):
+        return coded | {"code"}
+    words, plain_rates = _NOT_AT_ANNUAL_RATE.subn("", _PRICE_BASE.sub("", _words(text[:500])))
+    words, yearly = _YEAR_ON_YEAR.subn("", words)
+    found = {
+        "yoy": yearly,
+        "qoq": _ON_PERIOD_BEFORE.search(words) or (plain_rates and not yearly),
+        "annual rate": _AT_ANNUAL_RATE.search(words),
+        "annual change": _ANNUAL_CHANGE.search(words),
+        "change": _CHANGE.search(words),
+        "logarithm": _LOG.search(words),
+        "400": re.search(r"\b400", words),
+        "aside": _ASIDE.search(words),
+    }
+    return frozenset(name for name, match in found.items() if match)
+
+
+def _conventions(said: frozenset[str]) -> set[str]:
+    found = set(said & set(_CODES))
+    if "logarithm" in said and said & {"annual rate", "400"}:
+        return found - {"qoq"} | {"log"}
+    if "annual rate" in said and said & {"qoq", "change"}:
+        return found if found == {"yoy"} else found - {"qoq"} | {"compounded"}
+    if ("logarithm" in said and "qoq" in found) or ("annual change" in said and not found):
+        return {AMBIGUOUS}
+    return found
+
+
+def _from_remarks(remarks: Iterable[str]) -> set[str]:
+    """Lines are read together, since one may say "change on the quarter" and the next "at annual rates"."""
+    lines = [_mentions(line) for line in remarks]
+    found = _conventions(frozenset().union(*(said for said in lines if "aside" not in said)))
+    if not found and any(_conventions(said) & {"qoq", "yoy"} for said in lines):
+        return {AMBIGUOUS}
+    return found
+
+
+def _from_header(cells: Iterable[str]) -> frozenset[str]:
+    """A code outweighs the words beside it."""
+    said = set(map(_mentions, cells))
+    return frozenset().union(*([one for one in said if "code" in one] or said))
+
+
+def stated_units(headers: Iterable[Iterable[str]], remarks: list[str]) -> list[str | None]:
+    """For each series of a table, from its own header cells or else from the remarks around the table."""
+    own, shared = list(map(_from_header, headers)), _from_remarks(remarks)
+    is_marked_singly = any(map(_conventions, set(own)))
+
+    def units(said: frozenset[str]) -> str | None:
+        found = _conventions(said)
+        if not found and shared == {"qoq"} and "annual rate" in said:
+            return "compounded"
+        if not found and is_marked_singly and shared & {"qoq", "yoy"}:
+            return AMBIGUOUS
+        if found == {"qoq"} and shared in ({"compounded"}, {"log"}) and "code" not in said:
+            return AMBIGUOUS  # The title may annualise this column, or only its neighbour.
+        found = found or shared
+        return None if not found else next(iter(found)) if len(found) == 1 else AMBIGUOUS
+
+    stated = {said: units(said) for said in set(own)}
+    return [stated[said] for said in own]

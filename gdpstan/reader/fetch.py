@@ -1,0 +1,119 @@
+"""Current US data from the publishers."""
+
+import html
+import logging
+import re
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from urllib.parse import urljoin
+
+import numpy as np
+import platformdirs
+
+from gdpstan.data import limits
+from gdpstan.data.periods import MONTHLY, QUARTERLY
+from gdpstan.errors import GdpstanError, InputError, MachineError
+from gdpstan.machine import manifest
+from gdpstan.machine.download import download
+from gdpstan.machine.files import sha256
+from gdpstan.machine.manifest import Manifest
+from gdpstan.reader.sources import read
+
+log = logging.getLogger(__name__)
+
+FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
+PHILADELPHIA = "https://www.philadelphiafed.org/surveys-and-data/real-time-data-research"
+
+_FEWEST_VALUES = 100
+
+
+@dataclass(frozen=True)
+class Item:
+    file: str  # Within the data folder.
+    url: str
+    series: str  # A pattern for the name that the file must give its series.
+    frequency: int = QUARTERLY
+    link: str | None = None  # If `url` is a page: a pattern for the workbook's name, whose address changes.
+
+
+def catalogue(fred: str = FRED, philadelphia: str = PHILADELPHIA) -> list[Item]:
+    frequencies = {"GDPC1": QUARTERLY, "A261RX1Q020SBEA": QUARTERLY, "UNRATE": MONTHLY}
+    return [Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequency) for code, frequency in frequencies.items()] + [
+        Item("us/gdp_vintages.xlsx", f"{philadelphia}/routput", "ROUTPUT", link="routputMvQd"),
+        Item("us/gdi_vintages.xlsx", f"{philadelphia}/yrgdi", "Y?RGDI", link="yrgdiMvQd"),
+        Item("published/gdpplus_vintages.xlsx", f"{philadelphia}/gdpplus", "GDPPLUS", link="gdpplus_?vintages"),
+    ]
+
+
+def default_folder() -> Path:
+    return platformdirs.user_data_path("gdpstan", appauthor=False)
+
+
+def fetch(folder: Path, items: Sequence[Item], *, timeout: float = 30, retries: int = 3) -> dict[str, str | None]:
+    """Each file's failure, or None. Only an earlier download is replaced, by one that reads as the right series."""
+    outcomes: dict[str, str | None] = dict.fromkeys(item.file for item in items)
+    for item in items:
+        log.info("Fetching %s.", item.file)
+        (path := folder / item.file).parent.mkdir(parents=True, exist_ok=True)
+        with manifest.stage_within(path.parent) as stage:
+            reply, url = Path(stage) / path.name, item.url
+            try:
+                _require_fetched(path, item)
+                download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
+                if item.link:
+                    url = _linked_workbook(reply.read_text(errors="replace"), item)
+                    download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
+                _check(reply, item)
+                _replace(path, reply, item)
+            except GdpstanError as error:
+                outcomes[item.file] = str(error).replace(str(reply), f"The reply from {url}")
+    return outcomes
+
+
+def _require_fetched(path: Path, item: Item) -> Manifest:
+    """The record of the file's folder. Raises if the file is there and is the user's own."""
+    known = Manifest.read(path.parent / manifest.FETCHED) or Manifest()
+    if known.vouches_for(path.parent, path.name) or not manifest.obstacle(path.parent, path.name):
+        return known
+    if path.name not in known.names and not path.is_symlink() and _is_as_published(path, item):
+        return known  # The first release kept no record.
+    raise InputError(f"{path} is not as gdpstan fetched it, so it is kept. Rename it, or choose another --out.")
+
+
+def _is_as_published(path: Path, item: Item) -> bool:
+    with suppress(GdpstanError):
+        _check(path, item)
+        fred = rf"(observation_date|DATE),{item.series}(\n\d{{4}}-\d\d-01,[-.\d]*)+\n?"
+        return bool(item.link or re.fullmatch(fred, path.read_text(errors="replace")))
+    return False
+
+
+def _replace(path: Path, reply: Path, item: Item) -> None:
+    with manifest.locked(path.parent):
+        known = _require_fetched(path, item)
+        if path.exists() and path.name not in known.names and sha256(path) != sha256(reply):
+            # The user's own download, perhaps with a number corrected, would look the same.
+            spares = (path.with_stem(f"{path.stem}.earlier-{number}") for number in count(1))
+            spare = shutil.copy2(path, next(one for one in spares if not manifest.obstacle(one.parent, one.name)))
+            log.info("There is no record of fetching %s, so that copy is kept as %s.", path, spare)
+        manifest.move_in(reply.parent, path.parent / manifest.FETCHED, known, [path.name] * path.exists())
+
+
+def _linked_workbook(page: str, item: Item) -> str:
+    for link in re.findall(r"""href\s*=\s*["']([^"']+)""", page):
+        if re.search(rf"(?:^|/){item.link}\.xlsx?(?:\?|$)", link, re.IGNORECASE):
+            return urljoin(item.url, html.unescape(link))
+    raise MachineError(f"{item.url} no longer links the workbook. Download it from that page yourself.")
+
+
+def _check(reply: Path, item: Item) -> None:
+    series = read(reply).series[0]
+    is_right = re.fullmatch(item.series, series.name, re.IGNORECASE) and series.frequency == item.frequency
+    if not is_right or bool(series.vintages) != bool(item.link) or np.isfinite(series.latest).sum() < _FEWEST_VALUES:
+        raise MachineError(
+            f"{reply} is not the whole of the expected series: it has {len(series.values)} periods of '{series.name}'."
+        )

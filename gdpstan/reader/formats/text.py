@@ -1,0 +1,151 @@
+"""Delimited or aligned text as a sheet."""
+
+import csv
+import io
+import re
+import warnings
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data import limits
+from gdpstan.errors import InputError
+from gdpstan.reader.sheet import Sheet, tidy_column
+
+_SAMPLE_LINES = 300
+_LONG_TEXT, _NARROW = 1 << 20, 150  # Characters and columns at which pandas's parser pays.
+_PLAIN_NUMBER = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|NaN|NA|:)?", re.ASCII)
+_WORD = re.compile(r'"[^"]*"|\S+')
+
+
+def text_sheet(text: str, name: str) -> Sheet:
+    if declared := re.match(r'"?sep=(.)"?(?=\r|\n)', text, re.IGNORECASE):
+        text = text[declared.end() :]
+    head = list(islice(io.StringIO(text[:_LONG_TEXT], newline=None), _SAMPLE_LINES))
+    delimiter = declared[1] if declared else _delimiter(head)
+    height = text.count("\n") or text.count("\r")
+    limits.enforce(height, limits.CELLS // 4, name, "rows")
+    if len(text) > _LONG_TEXT and delimiter in "\t;|," and (sheet := _long_sheet(text, name, delimiter, head, height)):
+        return sheet
+    limits.enforce(height + text.count(delimiter), limits.CELLS, name, "cells")
+    lines = io.StringIO(text, newline=None).readlines()
+    rows, numbers = _split([line.strip() for line in lines] if delimiter == " " else lines, name, delimiter)
+    if delimiter == " ":
+        limits.enforce(len(rows) * max(map(len, rows), default=0), limits.WORKBOOK_CELLS, name, "cells")
+        rows = _aligned(rows, [lines[number - 1] for number in numbers])
+    return Sheet.of(name, _with_row_names(rows), numbers, delimiter)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that splits most lines alike. Commas come last, since they may be inside numbers."""
+    sample = [re.sub(r'"[^"]*"', "", line) for line in lines if any(map(str.isdigit, line[:200]))]
+    agreeing = {delimiter: sum(delimiter in line for line in sample) for delimiter in "\t;|,"}
+    best = next((mark for mark, count in agreeing.items() if count >= 0.7 * max(agreeing.values())), ",")
+    return best if agreeing[best] > 0.3 * len(sample) else " "
+
+
+def _split(lines: list[str], name: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    rows, numbers = [], [0]
+    try:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        for row in reader:
+            if reader.line_num == len(lines) and sum(cell.count("\n") for cell in row) > 5:
+                raise csv.Error("a quotation mark is never closed")
+            rows.append(row)
+            numbers.append(reader.line_num)
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{name}, row {numbers[-1] + 1}: {error}. Mend the row and save the file again.") from None
+    return rows, numbers[1:]
+
+
+class _Pieces(io.TextIOBase):
+    """Text as a file. StringIO and BytesIO would first copy it whole."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._position = text, 0
+
+    def read(self, size: int | None = -1, /) -> str:
+        start = self._position
+        self._position = len(self._text) if size is None or size < 0 else start + size
+        return self._text[start : self._position]
+
+
+def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: int) -> Sheet | None:
+    """A long and narrow table by pandas's parser, or None if it is anything else."""
+    try:
+        sample = _split(head, name, delimiter)[0]
+    except InputError:
+        return None
+    width = max(map(len, sample))
+    if not 0 < width <= _NARROW or len(sample[0]) == width - 1 or text[: len(head[0])].count('"') % 2:
+        return None
+    limits.enforce(height * width, limits.CELLS, name, "cells")
+    body = [row for row in sample[1:30] + _spread_rows(text, delimiter) if len(row) == width]
+    types = {j: _type(cells, delimiter) for j, cells in enumerate(zip(*body, strict=True))}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of text among numbers, which is kept as it is.
+            frame = pd.read_csv(
+                _Pieces(text), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
+                dtype={j: kind for j, kind in types.items() if kind}, float_precision="round_trip",
+                keep_default_na=False, na_values={j: ["", "NaN", "NA", ":"] for j, kind in types.items() if not kind},
+                skipinitialspace=True,
+            )  # fmt: skip
+    except (ValueError, OverflowError):
+        return None
+    if not types or not isinstance(frame.index, pd.RangeIndex):
+        return None
+    headings = sample[0] + [""] * (width - len(sample[0]))
+    return Sheet.of_columns(name, [tidy_column(heading, frame.pop(j)) for j, heading in enumerate(headings)], delimiter)
+
+
+def _spread_rows(text: str, delimiter: str) -> list[list[str]]:
+    """Rows from all over the text, since its first series may be unlike the rest."""
+    pieces = (text[start : start + 4000].splitlines() for start in range(0, len(text), len(text) // _SAMPLE_LINES))
+    return [
+        next(csv.reader(lines[1:2], delimiter=delimiter, skipinitialspace=True)) for lines in pieces if len(lines) > 2
+    ]
+
+
+def _type(cells: tuple[str, ...], delimiter: str) -> str | None:
+    """None lets pandas parse numbers, where a point can only be a decimal point."""
+    numbers = {cell for cell in cells if re.match(r"[-(]?[\d.,]+(?![\w-])", cell)}
+    if len(numbers) <= len(cells) / 5:  # Sorting the categories of a column of values would take very long.
+        return "category"
+    is_point_sure = delimiter == "," or any(re.search(r"\.(\d\d?|\d{4,})$", cell) for cell in cells)
+    return None if is_point_sure and all(map(_PLAIN_NUMBER.fullmatch, cells)) else "object"
+
+
+def _aligned(rows: list[list[str]], lines: list[str]) -> list[list[str]]:
+    """Where spaces line cells up in columns, as R prints them, a short row's cells go where they stand."""
+    width = max(map(len, rows), default=0)
+    if all(len(row) in (0, width) for row in rows):
+        return rows
+    spans = [np.array([word.span() for word in _WORD.finditer(line)]).reshape(-1, 2) for line in lines]
+    full = np.array([span for span in spans if len(span) == width]).reshape(-1, width, 2)
+    if len(full) == 0:
+        return rows
+    starts, ends = full[:, :, 0].min(axis=0), full[:, :, 1].max(axis=0)
+    if (starts[1:] < ends[:-1]).any():
+        return rows
+
+    def placed(row: list[str], span: np.ndarray) -> list[str]:
+        columns = np.searchsorted(starts, span[:, 1]) - 1  # The last column that starts before the word ends.
+        is_flush = (span[:, 0] == starts[columns]) | (span[:, 1] == ends[columns])
+        if len(span) != len(row) or (np.diff(columns, prepend=-1) <= 0).any() or not is_flush.all():
+            return row
+        cells = dict(zip(columns.tolist(), row, strict=True))
+        return [cells.get(j, "") for j in range(width)]
+
+    return [row if len(row) in (0, width) else placed(row, span) for row, span in zip(rows, spans, strict=True)]
+
+
+def _with_row_names(rows: list[list[str]]) -> list[list[str]]:
+    """R's write.table puts no header cell over its row names."""
+    if len(rows) < 3:
+        return rows
+    header, body = rows[0], [row for row in rows[1:] if row]
+    is_short = set(map(len, body)) == {len(header) + 1} and any(row[-1] for row in body)
+    are_counted = is_short and all(row[0] == str(number) for number, row in enumerate(body, 1))
+    are_quarters = is_short and header[:1] == ["Qtr1"]
+    return [["", *header], *rows[1:]] if are_counted or are_quarters else rows
