@@ -190,7 +190,6 @@ def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
         else:
             alone.close()
         is_made = make.make_program(folder, stage / program.name, headers, log_file, with_libraries=is_first)
-    (stage / f"{program.name}.o").unlink(missing_ok=True)
     for library in (folder / make.TBB).glob("*.dll"):  # Windows looks beside the program first.
         shutil.copyfile(library, stage / library.name)
     return is_made
