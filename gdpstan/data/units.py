@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 
 CONVENTIONS = ("compounded", "log", "qoq")
+LEVELS = ("levels", "log-levels")
 _UNIT_NAMES = {
     "levels": "levels",
+    "log-levels": "natural logarithms of levels",
     "compounded": "compounded annual rates",
     "log": "annualised log differences",
     "qoq": "percent changes on the period before",
@@ -20,10 +24,28 @@ _UNIT_NAMES = {
 }
 _ASK = (
     "Say which with --units: compounded or log for annual rates, qoq for the change on the period before, "
-    "growth to use the numbers unchanged, or levels."
+    "growth to use the numbers unchanged, levels, or log-levels for their natural logarithms."
 )
 _LARGEST_RATE = 25  # A series whose median is beyond this holds levels, whatever its title says.
 _SMALLEST_PERCENT = 0.3  # At an annual rate.
+_LARGEST_LOGARITHM = 40  # That of any country's output, in any currency's own units.
+# Output usually moves by between these percentages a year, up or down.
+_SLOWEST_MOVEMENT = 1.2
+_FASTEST_MOVEMENT = 30
+
+# For recognising year-on-year changes from the numbers alone.
+_FEWEST_YEARS = 3
+_MOST_PERIODS = 120
+# The log likelihood ratio from which the overlapping sum is believed. Seasonal adjustment leaves a faint likeness of it
+# in rates such as unemployment, which adds up over a long sample, so the bar rises with the sample's length.
+_LEAST_EVIDENCE = 3.0
+_EVIDENCE_PER_PERIOD = 0.07
+
+_PERSISTENCES = (-0.4, 0.3, 0.6, 0.85, 0.97)  # Of the growth rate's AR(1) part.
+_NOISE_SHARES = (0.0, 0.4, 0.8)  # Of the growth rate's variance.
+_FADING_RATES = (0.0, 0.6, 0.9, 0.98)
+_ROUNDING_SHARES = (0.0003, 0.01)  # Of the series' variance: rounding, and changes that are not quite logarithmic.
+_ANGLES = np.linspace(0, np.pi, 2049)
 
 
 def describe_units(units: str, convention: str) -> str:
@@ -42,26 +64,64 @@ def describe_convention(convention: str, frequency: int) -> str:
     return "the percent change, compounded to an annual rate" if frequency > 1 else "the percent change"
 
 
+def _numbers(series: Series) -> np.ndarray:
+    """Those of the latest vintage, without the missing ones."""
+    return series.latest[~np.isnan(series.latest)]
+
+
+def _usual_step(series: Series) -> float:
+    """The median size of a change, at an annual rate."""
+    return series.frequency * float(np.median(np.abs(np.diff(_numbers(series)))))
+
+
 def _is_plainly_levels(series: Series) -> bool:
-    values = series.latest[~np.isnan(series.latest)]
+    values = _numbers(series)
     return _units_by_size(series) == "levels" and values.min() > 0 and np.median(values) > _LARGEST_RATE
 
 
+def _moves_like_logarithms(series: Series) -> bool:
+    """Whether the numbers drift as the logarithm of output does. Growth rates jump about instead."""
+    values = _numbers(series)
+    if len(values) < 2 or values.max() > _LARGEST_LOGARITHM:
+        return False
+    step = np.median(np.abs(np.diff(values)))
+    is_drifting = step < 0.1 * np.ptp(values) or step < 0.02 * abs(np.median(values))
+    return bool(is_drifting and 0 < 100 * _usual_step(series) < _FASTEST_MOVEMENT)
+
+
+def _is_too_still_for_levels(series: Series) -> bool:
+    values = _numbers(series)
+    return len(values) > 1 and 100 * _usual_step(series) < _SLOWEST_MOVEMENT * np.median(values)
+
+
+def _may_be_logarithms(series: Series) -> bool:
+    """Whether numbers that pass for levels are as likely to be their logarithms, in some base or times 100."""
+    if series.units == "log-levels":  # The file says so, and yet they are no natural logarithms.
+        return not _is_plainly_levels(series) or _is_too_still_for_levels(series)
+    return _moves_like_logarithms(series) and _is_too_still_for_levels(series) and np.median(_numbers(series)) > 2
+
+
 def stated_units(series: Series) -> str | None:
-    """What the file says, unless it speaks of rates above numbers that are plainly levels."""
+    """What the file says, unless the numbers plainly say otherwise."""
+    if series.units == "log-levels":
+        return "log-levels" if _moves_like_logarithms(series) else None
     if series.units != "levels" and _is_plainly_levels(series):
         return None
-    return "qoq" if series.units == "yoy" and series.frequency == ANNUAL else series.units
+    if series.units == "yoy" and series.frequency == ANNUAL:
+        return "qoq"
+    return series.units
 
 
 def _units_by_size(series: Series) -> str | None:
     """Levels change little from one period to the next; growth rates are small and change a lot."""
-    values = series.latest[~np.isnan(series.latest)]
+    values = _numbers(series)
     if len(values) < 2:
         return None
-    size, steps = np.median(np.abs(values)), np.diff(values)
+    size = np.median(np.abs(values))
+    steps = np.diff(values)
     is_smooth = np.median(np.abs(steps)) < 0.15 * size
-    if np.mean(values > 0) > 0.9 and (size > _LARGEST_RATE or (is_smooth and np.mean(steps > 0) > 0.6)):
+    is_rising = is_smooth and np.mean(steps > 0) > 0.6
+    if np.mean(values > 0) > 0.9 and (size > _LARGEST_RATE or is_rising):
         return "levels"
     if size <= _LARGEST_RATE and (not is_smooth or values.min() < 0):
         smallest = _SMALLEST_PERCENT / (series.frequency if series.units == "qoq" else 1)
@@ -69,12 +129,82 @@ def _units_by_size(series: Series) -> str | None:
     return None
 
 
+def behaves_year_on_year(series: Series) -> bool:
+    """Whether rates that their file does not explain move like changes on the year before."""
+    if stated_units(series) not in (None, "ambiguous") or _is_plainly_levels(series):
+        return False
+    steps = np.diff(_numbers(series))
+    if len(steps) == 0 or np.mean(steps > 0) > 0.7:  # Levels in large units, such as trillions.
+        return False
+    return _overlaps_by_a_year(series.latest, series.frequency)
+
+
+def _overlaps_by_a_year(values: np.ndarray, frequency: int) -> bool:
+    """Whether consecutive quarters or months, NaN where missing, behave like changes on the year before.
+
+    Such a change is the sum of a year's growth rates, so every shock enters it once and leaves it a year later. Two
+    families of stationary models are compared by their exact Gaussian likelihoods. Both start from a growth rate that
+    is an AR(1) plus white noise. In one, the series is the sum of the last year's rates. In the other, it is that rate
+    itself, or a sum of past rates whose weights fade, as in an unemployment rate or a survey's balance.
+    """
+    recent = _longest_stretch(values)[-_MOST_PERIODS:]
+    if frequency == ANNUAL or len(recent) < _FEWEST_YEARS * frequency or np.ptp(recent) == 0:
+        return False
+    return _evidence(recent, frequency) > max(_LEAST_EVIDENCE, _EVIDENCE_PER_PERIOD * len(recent))
+
+
+def _evidence(values: np.ndarray, frequency: int) -> float:
+    """The log likelihood ratio of the best overlapping model to the best other."""
+    changes = np.diff(values)  # These do not depend on the series' mean.
+    whiteners, log_determinants, is_overlapping = _candidates(len(changes), frequency)
+    variances = np.mean((whiteners @ changes) ** 2, axis=1)
+    log_likelihoods = -0.5 * (len(changes) * np.log(variances) + log_determinants)
+    return float(log_likelihoods[is_overlapping].max() - log_likelihoods[~is_overlapping].max())
+
+
+def _longest_stretch(values: np.ndarray) -> np.ndarray:
+    """The longest run of numbers with none missing."""
+    gaps = np.flatnonzero(np.isnan(np.concatenate([[np.nan], values, [np.nan]])))
+    longest = np.diff(gaps).argmax()
+    return values[gaps[longest] : gaps[longest + 1] - 1]
+
+
+@lru_cache(maxsize=2)
+def _candidates(length: int, frequency: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each model of `length` changes: the inverse Cholesky factor of their covariance (models, length, length),
+    the covariance's log determinant, and whether the model overlaps."""
+    lag = np.exp(-1j * _ANGLES)  # The lag operator, at each angular frequency.
+    sum_over_year = np.abs(sum(lag**power for power in range(frequency))) ** 2
+    filters = [(sum_over_year, share, True) for share in _ROUNDING_SHARES]
+    filters += [(np.abs(1 - rate * lag) ** -2, _ROUNDING_SHARES[0], False) for rate in _FADING_RATES]
+    distances = np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+
+    covariances, is_overlapping = [], []
+    for persistence, noise_share, (gain, rounding_share, overlaps) in product(_PERSISTENCES, _NOISE_SHARES, filters):
+        autoregression = (1 - persistence**2) / np.abs(1 - persistence * lag) ** 2
+        spectrum = gain * ((1 - noise_share) * autoregression + noise_share)
+        spectrum = spectrum / spectrum.mean() + rounding_share
+        autocovariances = np.fft.irfft(spectrum * np.abs(1 - lag) ** 2)
+        covariances.append(autocovariances[distances])
+        is_overlapping.append(overlaps)
+    factors = np.linalg.cholesky(np.array(covariances))
+    log_determinants = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
+    return np.linalg.inv(factors), log_determinants, np.array(is_overlapping)
+
+
 def apparent_units(series: Series) -> str | None:
     """What the file states, or else what the numbers look like. None if that is unclear."""
-    stated, by_size = stated_units(series), _units_by_size(series)
-    if stated == "ambiguous":
-        return "levels" if by_size == "levels" else None
-    return "fractions" if stated in CONVENTIONS and by_size == "fractions" else stated or by_size
+    stated = stated_units(series)
+    by_size = _units_by_size(series)
+    if stated in CONVENTIONS and by_size == "fractions":
+        return "fractions"
+    if stated not in (None, "ambiguous"):
+        return stated
+    if behaves_year_on_year(series) or (by_size == "levels" and _may_be_logarithms(series)):
+        return None
+    if stated == "ambiguous" and by_size != "levels":
+        return None
+    return by_size
 
 
 def decide_units(series: Series, given: str | Mapping[str, str] | None) -> str:
@@ -84,13 +214,15 @@ def decide_units(series: Series, given: str | Mapping[str, str] | None) -> str:
     stated = stated_units(series)
     if given in CONVENTIONS and _is_plainly_levels(series):  # The flag is for the rates among the sources.
         return "levels"
+    if given == "log-levels" and _is_plainly_levels(series) and not _is_too_still_for_levels(series):
+        return "levels"  # Likewise, it is for the logarithms among them.
+    if given == "fractions" and stated in CONVENTIONS:
+        return f"{stated} fractions"
     if given:
-        return f"{stated} fractions" if given == "fractions" and stated in CONVENTIONS else given
+        return given
     units = apparent_units(series)
-    if units is None and stated:
-        raise InputError(f"{series.place()}: the file speaks of changes, but does not make clear of which kind. {_ASK}")
     if units is None:
-        raise InputError(f"{series.place()} could be levels or growth rates. {_ASK}")
+        raise _question(series)
     if units == "yoy":
         raise InputError(
             f"{series.place()} holds year-on-year changes, which overlap and cannot be turned into each quarter's "
@@ -105,14 +237,36 @@ def decide_units(series: Series, given: str | Mapping[str, str] | None) -> str:
     return units
 
 
+def _question(series: Series) -> InputError:
+    """What to ask about a series whose units are unclear."""
+    if behaves_year_on_year(series):
+        return InputError(
+            f"{series.place()} moves like year-on-year changes, which overlap and cannot be turned into each quarter's "
+            f"growth. If it holds those, give levels or quarter-on-quarter changes instead. If it does not: {_ASK}"
+        )
+    if _may_be_logarithms(series):
+        return InputError(
+            f"{series.place()} could be levels or their logarithms. Say which with --units levels, or with --units "
+            "log-levels for natural logarithms. Other logarithms, such as 100 × log, must first be turned into those."
+        )
+    if stated_units(series):
+        return InputError(
+            f"{series.place()}: the file speaks of changes, but does not make clear of which kind. {_ASK}"
+        )
+    return InputError(f"{series.place()} could be levels or growth rates. {_ASK}")
+
+
 def misreadings(used: dict[str, str], stated: dict[str, str], convention: str) -> list[str]:
     """A warning for each series that is not read as its file describes it."""
-    return [
-        f"'{name}' is read as {describe_units(used[name], convention)}, but its file says that it holds "
-        f"{_UNIT_NAMES[units]}. If the file is right, these results are wrong: fit again, with no --units."
-        for name, units in stated.items()
-        if units in _UNIT_NAMES and units != (convention if used[name] == "growth" else used[name].split()[0])
-    ]
+    warnings = []
+    for name, units in stated.items():
+        read_as = convention if used[name] == "growth" else used[name].split()[0]
+        if units in _UNIT_NAMES and units != read_as:
+            warnings.append(
+                f"'{name}' is read as {describe_units(used[name], convention)}, but its file says that it holds "
+                f"{_UNIT_NAMES[units]}. If the file is right, these results are wrong: fit again, with no --units."
+            )
+    return warnings
 
 
 def within(series: Series, first: int | None, last: int | None) -> Series:
@@ -138,13 +292,32 @@ def log_levels(series: Series) -> np.ndarray:
     return 100 * np.log(series.values)
 
 
-def require_levels(series: Series, given: str | Mapping[str, str] | None, model: str) -> None:
-    stated = given[series.name] if isinstance(given, Mapping) else given
-    if (stated or apparent_units(series)) not in ("levels", None):
+def as_levels(series: Series, units: str) -> Series:
+    """A series in one of LEVELS, as plain levels."""
+    if units != "log-levels":
+        return series
+    if np.nanmax(np.abs(series.values)) > _LARGEST_LOGARITHM:
+        raise InputError(
+            f"{series.place()} is too large to hold natural logarithms. If it holds 100 × log, divide it by 100. "
+            "If it holds levels, leave out --units log-levels."
+        )
+    return replace(series, values=np.exp(series.values), units="levels")
+
+
+def require_levels(series: Series, given: str | Mapping[str, str] | None, model: str) -> str:
+    """For a model of levels: which of LEVELS the series holds. `as_levels` then gives the levels themselves."""
+    if given == "log-levels" or isinstance(given, Mapping):
+        units: str | None = decide_units(series, given)
+    else:
+        units = given or apparent_units(series)
+    if units is None and _may_be_logarithms(series):
+        raise _question(series)
+    if units not in (*LEVELS, None):
         raise InputError(
             f"{series.place()} holds growth rates, and {model} needs levels. Give levels or an index; "
             "if these are levels after all, use --units levels."
         )
+    return units or "levels"
 
 
 def convert(rates: np.ndarray, source: str, target: str, frequency: int) -> np.ndarray:
@@ -157,12 +330,15 @@ def convert(rates: np.ndarray, source: str, target: str, frequency: int) -> np.n
 
 def growth_rates(series: Series, units: str, convention: str = "log") -> Series:
     """Percent at an annual rate, with both levels from one vintage."""
-    if units == "levels":
-        rates, source = series.frequency * np.diff(log_levels(series), axis=0, prepend=np.nan), "log"
+    if units in LEVELS:
+        logarithms = log_levels(as_levels(series, units))
+        rates = series.frequency * np.diff(logarithms, axis=0, prepend=np.nan)
+        source = "log"
     else:
         rates = series.values * (100 if units.endswith("fractions") else 1)
         source = units.split()[0] if units.startswith(CONVENTIONS) else convention
-    if source not in ("log", convention) and len(impossible := np.argwhere(rates <= -100)):
+    impossible = np.argwhere(rates <= -100)
+    if source not in ("log", convention) and len(impossible):
         raise InputError(
             f"{series.place(series.first + impossible[0, 0])}: output cannot fall by "
             f"{-rates[tuple(impossible[0])]:g}%. Correct the number, or check --units."
@@ -172,7 +348,8 @@ def growth_rates(series: Series, units: str, convention: str = "log") -> Series:
 
 def indicator_changes(series: Series, frequency: int, notes: list[str]) -> Series:
     """A rate such as unemployment becomes the change in its period mean, at an annual rate."""
-    values, first = series.latest, series.first
+    values = series.latest
+    first = series.first
     if series.frequency == frequency and np.nanmin(values) < 0:
         notes.append(f"{series.name}: it has negative values, so it is taken to be a change already.")
         return replace(series, values=values[:, None], vintages=None)

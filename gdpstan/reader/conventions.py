@@ -1,6 +1,7 @@
 """What a file says of its growth rates: over what span they are taken, and whether at an annual rate."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -10,7 +11,7 @@ AMBIGUOUS = "ambiguous"
 
 
 def _any_of(*patterns: str) -> re.Pattern:
-    return re.compile("|".join(patterns))
+    return re.compile(unicodedata.normalize("NFKD", "|".join(patterns)))  # As `plain` leaves Korean.
 
 
 # Publishers' codes: FRED's suffixes, BEA's and the OECD's series on FRED, and SDMX units.
@@ -44,6 +45,7 @@ _YEAR_ON_YEAR = _any_of(
     r"interanual|(variacion|tasa) anual\b|(mismo|igual|mesmo) (trimestre|periodo)( \w+){0,3} anterior|homolog[ao]",
     r"tendenzial[ei]|(stesso|corrispondente) (trimestre|periodo)( \w+){0,3} precedente",
     r"jaar (op jaar|eerder)|(samma|motsvarande) kvartal|samme kvartal|前年同期比|前年比",
+    r"同比|上年同[期季]|去年同[期季]|年增率|前年同月比|전년 ?동[기월]",
 )
 _ON_PERIOD_BEFORE = _any_of(
     r"\b(qoq|q ?/ ?q|q o q|q on q|[qt]/[qt] 1|t/t|k/k|m/m|m o m)\b",
@@ -52,12 +54,20 @@ _ON_PERIOD_BEFORE = _any_of(
     r"(trimestre|periode|periodo) (precedente?|(imediatamente )?anterior)|(variation|evolution)s? trimestrielle",
     r"vorquartal|vorperiode|vorvierteljahr|intertrimestral|(variacion|tasa) trimestral|congiuntural[ei]|em cadeia",
     r"kwartaal (op kwartaal|eerder)|(vorig|voorgaand)e? (kwartaal|periode)|(foregaende|forrige) kvartal|前期比",
+    r"环比|環比|季增率|比上季|전기 ?(대)?비",
 )
-_ANNUAL_RATE = r"(annuali[sz]\w+|an+uali[sz]\w+|annual rates?|\bsaar\b|rythme annuel|jahresrate|jaarbasis|arstakt|年率)"
+_ANNUAL_RATE = (
+    r"(annuali[sz]\w+|an+uali[sz]\w+|annual rates?|\bsaar\b|rythme annuel|jahresrate|jaarbasis|arstakt|年率|年化)"
+)
 _AT_ANNUAL_RATE = re.compile(_ANNUAL_RATE)
 _NOT_AT_ANNUAL_RATE = re.compile(rf"\b(not|non|no|nicht|nao|niet|un) ?(at |an |been )*{_ANNUAL_RATE}")
 _CHANGE = _any_of(r"%|per ?cent|\bpct|change|growth|croissance|varia[ctz]|verander|wachstum|cre[cs]+i|groei|[比率]")
 _LOG = _any_of(r"\b(d?log|d?ln|logarithmic)( ?diff\w*)?\b|continuously compounded")
+_LOG_OF_LEVEL = _any_of(
+    r"\b(logs?|ln|logged|logarithm\w*|logaritm\w*)\b|[对対]数|對數",
+    r"\b(log|ln|l)(r|real)?(gd[pi]|gn[pi]|gva|pib|bip)",  # As econometricians name their variables.
+)
+_DIFFERENCE = re.compile(r"\b(d|dlog|dln|delta|diff\w*)\b|δ|差")
 _ANNUAL_CHANGE = re.compile(r"\b(annual|yearly) (% |percent\w* )?(change|growth)")
 # A remark that points elsewhere, compares or quotes a figure does not describe the table.
 _ASIDE = _any_of(r"\b(see|also|not|than|instead|unlike|except|available|voir|siehe|vease|vedi)\b", r"\d ?%")
@@ -82,6 +92,7 @@ def _mentions(text: str) -> frozenset[str]:
         "annual change": _ANNUAL_CHANGE.search(words),
         "change": _CHANGE.search(words),
         "logarithm": _LOG.search(words),
+        "log of level": _LOG_OF_LEVEL.search(words) and not _DIFFERENCE.search(words),
         "400": re.search(r"\b400", words),
         "aside": _ASIDE.search(words),
     }
@@ -90,6 +101,8 @@ def _mentions(text: str) -> frozenset[str]:
 
 def _conventions(said: frozenset[str]) -> set[str]:
     found = set(said & set(_CODES))
+    if "log of level" in said and not found and not said & {"change", "annual change", "400"}:
+        return {"log-levels"}  # "At an annual rate" is said of levels too.
     if "logarithm" in said and said & {"annual rate", "400"}:
         return found - {"qoq"} | {"log"}
     if "annual rate" in said and said & {"qoq", "change"}:

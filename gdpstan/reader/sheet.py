@@ -24,6 +24,7 @@ class Dialect:
     encoding: str | None = None
     decimal: str | None = None  # point or comma
     date_order: str | None = None  # dmy or mdy
+    has_forecasts: bool = False  # Whether a value may be dated before its period.
 
 
 def _tidy(cell: object) -> str | float:

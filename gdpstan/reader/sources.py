@@ -40,13 +40,17 @@ def read(
         return sources
     if decimal not in (None, "point", "comma") or date_order not in (None, "dmy", "mdy"):
         raise InputError("decimal must be point or comma, and date_order must be dmy or mdy.")
+    return read_with(sources, Dialect(sheet, encoding, decimal, date_order))
+
+
+def read_with(sources: Source | Sequence[Source] | Mapping[str, Source], given: Dialect) -> Data:
     series: list[Series] = []
     unread: list[Unread] = []
     hashes: dict[str, str] = {}
     notes: list[str] = []
     is_simulated = False
     for name, source in _with_names(sources):
-        dialect = Dialect(sheet, encoding, decimal, date_order)
+        dialect = given
         if isinstance(source, pd.DataFrame | pd.Series):
             origin, stem = f"DataFrame {name or len(hashes) + 1}", "gdp"
             content, sheets = source.to_csv().encode(), [frame_sheet(pd.DataFrame(source), origin)]

@@ -27,6 +27,7 @@ class Entries:
     value: np.ndarray
     vintages: Vintages | None = None
     vintage: np.ndarray | None = None
+    has_forecasts: bool = False
 
     def place(self, i: int) -> str:
         return f"{self.sheet.name}, {self.sheet.line} {self.lines[i]}"
@@ -100,7 +101,7 @@ def _refuse_clashes(name: str, entries: Entries, kept: np.ndarray) -> None:
 
 
 def _refuse_forecasts(name: str, entries: Entries, seen: np.ndarray) -> None:
-    if entries.vintages is None or entries.vintage is None:
+    if entries.vintages is None or entries.vintage is None or entries.has_forecasts:
         return
     is_early = seen & (entries.vintages.months[entries.vintage] < entries.period * (12 // entries.frequency))
     if is_early.any():

@@ -43,8 +43,8 @@ def read_bea_history(sheet: Sheet, dialect: Dialect) -> list[Found]:
     vintages, index = distinct_vintages(to_vintages(dates, None, lambda i: sheet.place(rows[i], date)))
     result = []
     for name, values in zip(("gdp", "gdi"), read_numbers(sheet, rows, [gdp, gdi], dialect).T, strict=True):
-        if (seen := ~np.isnan(values)).any():
-            entries = Entries(sheet, lines[seen], QUARTERLY, periods[seen], values[seen], vintages, index[seen])
+        if not np.isnan(values).all():
+            entries = Entries(sheet, lines, QUARTERLY, periods, values, vintages, index)
             build = partial(assemble, entries=entries, layout="BEA vintage history", fill=carry_forward)
             result.append(Found(name, build, QUARTERLY, units="compounded"))
     return result

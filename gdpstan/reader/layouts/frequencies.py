@@ -31,10 +31,11 @@ class Times:
         self._axis, self._is_uniform = axis, len(set(kinds)) == 1
         self._kinds, self._months = kinds[axis.which], np.array([stamp.month for stamp in stamps])[axis.which]
 
-    def stretches(self, which: np.ndarray, has_number: np.ndarray) -> list[Stretch]:
+    def stretches(self, which: np.ndarray, has_number: np.ndarray, keeps_blanks: bool = False) -> list[Stretch]:
         """Of these rows, the most useful frequency first. `has_number` is for the whole axis."""
         if self._is_uniform:
             return [self._stretch(which)]
+        every_row = which
         which = which[has_number[which]] if has_number[which].any() else which[:1]
         kinds = self._kinds[which]
         found = {int(kind): self._stretch(which[kinds == kind]) for kind in np.unique(kinds)}
@@ -44,6 +45,10 @@ class Times:
                 f"{self._axis.place(found[rarest].which[0])}: a {_KINDS[rarest]} among periods of another kind. "
                 "Keep one way to write each frequency."
             )
+        if keeps_blanks:
+            for kind, stretch in found.items():
+                rows = every_row[self._kinds[every_row] == kind]
+                found[kind] = Stretch(stretch.frequency, rows, self._months[rows] // (12 // stretch.frequency))
         return sorted(found.values(), key=lambda stretch: _PREFERRED.index(stretch.frequency))
 
     def stated_periods(self) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,7 @@ def with_vintages(name: str, entries: Entries, roles: Roles, start: int, rows: n
     else:
         dates = _read_dates(sheet.coded(start).at(rows), roles, rows, start, dialect)
     vintages, index = distinct_vintages(dates)
-    entries = replace(entries, vintages=vintages, vintage=index)
+    entries = replace(entries, vintages=vintages, vintage=index, has_forecasts=dialect.has_forecasts)
     if end is not None:
         ends = sheet.coded(end).at(rows).mapped(lambda cell: "9999-12-31" if cell in _STILL_CURRENT else cell)
         last_days = _read_dates(ends, roles, rows, end, dialect).dates
@@ -42,6 +42,8 @@ def with_vintages(name: str, entries: Entries, roles: Roles, start: int, rows: n
         layout = "history of changes" if word == "validfrom" else "ALFRED long table"
         return assemble(name, entries, layout, partial(_while_current, vintages, last_days))
     listed = assemble(name, entries, "long table of whole vintages")
+    if dialect.has_forecasts:
+        return listed
     if word != "validfrom" and _lists_whole_vintages(listed.values, are_editions=word in headers.EDITION):
         return listed
     return assemble(name, entries, "long table of changed values", carry_forward)

@@ -89,7 +89,9 @@ class _Column:
     def _one_by_one(self, group: _Group, has_number: np.ndarray) -> list[Ready]:
         if group.fault:
             raise group.fault
-        stretches = self.times.stretches(group.which, has_number) if has_number[group.which].any() else []
+        if not has_number[group.which].any():
+            return []
+        stretches = self.times.stretches(group.which, has_number, keeps_blanks=self.roles.vintage is not None)
         return [(stretch.frequency, partial(self._build, stretch)) for stretch in stretches]
 
     def _build(self, stretch: Stretch, name: str) -> Series:

@@ -45,7 +45,9 @@ class Triangle:
             np.concatenate(part) for part in zip(*((c.lines, c.periods, c.values) for c in columns), strict=True)
         )
         vintage = np.repeat(index, [len(column.values) for column in columns])
-        entries = Entries(self.sheet, lines, self.frequency, periods, values, vintages, vintage)
+        entries = Entries(
+            self.sheet, lines, self.frequency, periods, values, vintages, vintage, self.dialect.has_forecasts
+        )
         return assemble(name, entries, f"a column for each {'release' if self.are_releases else 'vintage'}")
 
     @property
