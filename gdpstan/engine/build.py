@@ -78,15 +78,13 @@ def _suffix() -> str:
     return ".exe" if platform.system() == "Windows" else ""
 
 
+def _toolchain_ingredients(cmdstan: CmdStan) -> list[object]:
+    """Whatever changes compiled code, other than its source."""
+    return [cmdstan.version, compiler_command(), os.environ.get("CXXFLAGS", ""), cmdstan.local_flags()]
+
+
 def _cached(program: Program, cmdstan: CmdStan) -> Executable:
-    ingredients = [
-        sorted(program.sources().items()),
-        program.stanc_flags(),
-        cmdstan.version,
-        compiler_command(),
-        os.environ.get("CXXFLAGS", ""),
-        cmdstan.local_flags(),
-    ]
+    ingredients = [sorted(program.sources().items()), program.stanc_flags(), *_toolchain_ingredients(cmdstan)]
     path = cache_folder() / "programs" / f"{program.name}-{digest(ingredients)}" / f"{program.name}{_suffix()}"
     return Executable(path, program, cmdstan)
 
@@ -149,7 +147,7 @@ def _compile_once(executable: Executable) -> Executable:
 def _compile(executable: Executable) -> None:
     program, target = executable.program, executable.path.parent
     log_file = target.with_suffix(".log")
-    if target.exists():
+    if target.exists() and not _starts(executable):
         log.info("The compiled %s program no longer starts; CmdStan may have moved.", program.name)
     log.info("Compiling %s.stan. This happens once, and takes a minute or two.", program.name)
     for abandoned in target.parent.glob(f".{target.name}.*"):
@@ -215,3 +213,32 @@ def drop_kernel_declarations(program: Program, folder: Path) -> None:
         for name in re.findall(r"^\w.*?(\w+)\(", stand_in.read_text(encoding="utf-8"), re.MULTILINE):
             text = re.sub(rf"template <[^;{{}}]*\b{name}\([^;{{}}]*\)\s*;", "", text)
     translation.write_text(text, encoding="utf-8")
+
+
+def ensure_density_program(executable: Executable) -> Path:
+    """The same compiled model behind density.cpp, which answers questions about single points."""
+    source = make.copy_in_cache("density.cpp")
+    target = executable.path.with_name(f"{source.stem}{_suffix()}")
+    if target.exists():
+        return target
+    require_compiler()
+    model_object = executable.path.with_suffix(".o")
+    main_object = source.with_name(f"{source.stem}-{digest(_toolchain_ingredients(executable.cmdstan))}.o")
+    log_file = executable.path.parent.with_suffix(".log")
+    with cache_lock(executable.path.parent.name):
+        if not model_object.exists():
+            _compile(executable)
+        try:
+            with cache_lock("cmdstan"):
+                folder = workshop(executable.cmdstan)
+                if not main_object.exists():
+                    log.info("Compiling the link between Stan and Python. This happens once.")
+                    make.make_file(folder, "gdpstan-density-main", [source], main_object, log_file)
+            if not target.exists():
+                make.make_file(folder, "gdpstan-density", [model_object, main_object], target, log_file)
+        except subprocess.CalledProcessError as error:
+            raise CompileError(
+                f"The link between Stan and Python did not compile with the CmdStan in '{executable.cmdstan.folder}'. "
+                f"The compiler's output is in {log_file}. {_DOCTOR}"
+            ) from error
+    return target

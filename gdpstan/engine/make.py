@@ -17,14 +17,14 @@ from gdpstan.machine.progress import Progress
 
 TBB = Path("stan/lib/stan_math/lib/tbb")
 
-_RULES = Path(__file__).with_name("program.mk")
 _LIBRARIES = ("sampler", "thread library")
 
 
-def _rules() -> Path:
-    """A copy in the cache, since gdpstan itself may lie under a path with spaces."""
-    text = _RULES.read_text(encoding="utf-8")
-    copy = cache_folder() / f"rules-{digest(text)}.mk"
+def copy_in_cache(name: str) -> Path:
+    """One of this folder's files, named by its contents, since gdpstan itself may lie under a path with spaces."""
+    original = Path(__file__).with_name(name)
+    text = original.read_text(encoding="utf-8")
+    copy = cache_folder() / f"{original.stem}-{digest(text)}{original.suffix}"
     if not copy.exists():
         with staged_file(copy) as stage:
             stage.write_text(text, encoding="utf-8", newline="\n")
@@ -36,7 +36,7 @@ def _is_ours(folder: Path) -> bool:
 
 
 def _command(folder: Path, *arguments: str) -> list[str]:
-    command = [make_command(), "-f", "makefile", "-f", _rules().as_posix(), *arguments]
+    command = [make_command(), "-f", "makefile", "-f", copy_in_cache("program.mk").as_posix(), *arguments]
     if platform.system() == "Linux" and _is_ours(folder):
         command.append(f"--assume-old={(TBB / 'tbbmalloc.def').as_posix()}")  # Only a Mac links TBB's allocator.
     return command
@@ -76,6 +76,20 @@ def make_stanc(folder: Path, log_file: Path) -> bool:
     with log_file.open("a") as output:
         command = _command(folder, "gdpstan-stanc")
         return not subprocess.run(command, cwd=folder, env=_environment(), stdout=output, stderr=output).returncode
+
+
+def make_file(folder: Path, rule: str, inputs: Sequence[Path], output: Path, log_file: Path) -> None:
+    """Run one of the rules that take inputs and an output. The output appears whole, or not at all."""
+    with log_file.open("a") as log, staged_file(output) as stage, stopping_children(stage.as_posix()):
+        command = _command(
+            folder,
+            f"GDPSTAN_INPUTS={' '.join(path.as_posix() for path in inputs)}",
+            f"GDPSTAN_OUTPUT={stage.as_posix()}",
+            rule,
+        )
+        process = subprocess.Popen(command, cwd=folder, env=_environment(), stdout=log, stderr=log)
+        if process.wait():
+            raise subprocess.CalledProcessError(process.returncode, command)
 
 
 def make_program(folder: Path, stem: Path, headers: Sequence[str], log_file: Path, *, with_libraries: bool) -> bool:

@@ -3,6 +3,7 @@
 # SUNDIALS, which no program here calls, and the precompiled header, which costs more than it saves.
 
 .PHONY: gdpstan-stanc gdpstan-libraries gdpstan-model gdpstan-sampler gdpstan-threads gdpstan-program
+.PHONY: gdpstan-density-main gdpstan-density
 
 gdpstan-stanc: bin/stanc$(EXE)
 
@@ -21,3 +22,10 @@ gdpstan-threads: $(MPI_TARGETS) $(TBB_TARGETS)
 # The longest job comes first.
 gdpstan-program: gdpstan-model gdpstan-sampler gdpstan-threads
 	$(LINK.cpp) $(GDPSTAN_PROGRAM).o $(CMDSTAN_MAIN_O) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_PROGRAM)$(EXE)
+
+# The same model again, behind density.cpp, which is compiled once for all models.
+gdpstan-density-main:
+	$(COMPILE.cpp) -o $(GDPSTAN_OUTPUT) $(GDPSTAN_INPUTS)
+
+gdpstan-density:
+	$(LINK.cpp) $(GDPSTAN_INPUTS) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_OUTPUT)

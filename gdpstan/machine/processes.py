@@ -29,6 +29,11 @@ def ends_within(process: subprocess.Popen, *, seconds: float) -> bool:
     return True
 
 
+def killed_by(status: int | None) -> str | None:
+    """The name of the signal that ended a process with this exit status, if one did."""
+    return signal.Signals(-status).name if status is not None and -status in list(signal.Signals) else None
+
+
 def kill_tree(process: psutil.Process) -> None:
     with suppress(psutil.NoSuchProcess):
         for member in [process, *process.children(recursive=True)]:

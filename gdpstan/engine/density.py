@@ -1,0 +1,110 @@
+"""A Stan program on its data, as a function that Python can call at single points.
+
+A point is a vector of the program's parameters on Stan's unconstrained scale, where HMC moves.
+"""
+
+import re
+import subprocess
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import stanio
+
+from gdpstan.errors import MachineError
+from gdpstan.machine.processes import killed_by
+
+StanValues = Mapping[str, object]  # Numbers and arrays, by the names of Stan's variables.
+
+
+class Density(ABC):
+    size: int  # The length of a point.
+    columns: list[str]  # Every number that the program puts out, such as omega.1.2 or omega[1,2].
+
+    @abstractmethod
+    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density, with the Jacobian, and its gradient. They are NaN if the program rejects the point."""
+
+    @abstractmethod
+    def unconstrain(self, parameters: StanValues) -> np.ndarray:
+        """The point at which the program's parameters have these values. It is NaN if they are not allowed."""
+
+    @abstractmethod
+    def output(self, point: np.ndarray) -> np.ndarray:
+        """A number for each column. Generated quantities are drawn afresh."""
+
+    def variables(self, points: Sequence[np.ndarray] | np.ndarray) -> dict[str, np.ndarray]:
+        """Each variable that is not empty, with shape (points, *its shape in Stan)."""
+        table = np.array([self.output(point) for point in points])
+        positions: dict[str, list[int]] = {}
+        shapes: dict[str, list[int]] = {}
+        for position, column in enumerate(self.columns):
+            name, *indices = re.findall(r"\w+", column)
+            positions.setdefault(name, []).append(position)
+            shapes[name] = [int(index) for index in indices]  # The last column has the largest indices.
+        # Stan's first index runs fastest.
+        return {name: table[:, positions[name]].reshape(len(table), *shapes[name], order="F") for name in shapes}
+
+
+class _CompiledDensity(Density):
+    """The other end is density.cpp, which describes the requests."""
+
+    def __init__(self, process: subprocess.Popen[bytes], data: StanValues, seed: int) -> None:
+        assert process.stdin and process.stdout
+        self._process = process
+        self._requests = process.stdin
+        self._answers = process.stdout
+        self._send(f"{seed}\n{stanio.dump_stan_json(data)}\n".encode())
+        size = self._answers.readline()
+        if not size:
+            raise self._failure()
+        self.size = int(size)
+        self.columns = self._answers.readline().decode().split()
+
+    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        answer = self._ask(b"d" + self._encode(point), 1 + self.size)
+        return float(answer[0]), answer[1:]
+
+    def unconstrain(self, parameters: StanValues) -> np.ndarray:
+        return self._ask(f"u{stanio.dump_stan_json(parameters)}\n".encode(), self.size)
+
+    def output(self, point: np.ndarray) -> np.ndarray:
+        return self._ask(b"c" + self._encode(point), len(self.columns))
+
+    def _encode(self, point: np.ndarray) -> bytes:
+        return np.asarray(point, float).reshape(self.size).tobytes()
+
+    def _send(self, request: bytes) -> None:
+        try:
+            self._requests.write(request)
+            self._requests.flush()
+        except OSError:
+            raise self._failure() from None
+
+    def _ask(self, request: bytes, length: int) -> np.ndarray:
+        self._send(request)
+        answer = self._answers.read(8 * length)
+        if len(answer) < 8 * length:
+            raise self._failure()
+        return np.frombuffer(answer).copy()
+
+    def _failure(self) -> MachineError:
+        assert self._process.stderr
+        complaint = self._process.stderr.read().decode(errors="replace").strip()
+        if signal_name := killed_by(self._process.wait()):
+            return MachineError(f"Stan was killed by {signal_name}, perhaps for lack of memory. Run the fit again.")
+        return MachineError(f"Stan stopped: {complaint} Check the data with `gdpstan data show`.")
+
+
+@contextmanager
+def compiled_density(path: Path, data: StanValues, seed: int) -> Iterator[Density]:
+    """`path` is a model that was linked with density.cpp. Its process ends with the block."""
+    process = subprocess.Popen([path], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    try:
+        yield _CompiledDensity(process, data, seed)
+    finally:
+        process.kill()
+        with suppress(OSError, ValueError):
+            process.communicate()  # This closes the pipes.

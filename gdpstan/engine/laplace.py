@@ -1,0 +1,118 @@
+"""Laplace's approximation: a normal distribution at the posterior's mode, with the posterior's curvature there.
+
+Everything is on Stan's unconstrained scale, with the Jacobian, so every draw obeys the parameters' constraints.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+from threadpoolctl import threadpool_limits
+
+from gdpstan.engine.density import Density, StanValues
+from gdpstan.errors import MachineError
+
+_ROUNDS = 12
+_ITERATIONS_PER_ROUND = 150
+_TOLERANCE = 1e-3  # The log density that may remain to be gained at a mode.
+_DIFFERENCE_STEP = 1e-4  # In standard deviations.
+_RANDOM_STARTS = 100
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The distribution of mode + root z, for a standard normal z."""
+
+    mode: np.ndarray  # (size,)
+    root: np.ndarray  # (size, size); the covariance is root root'.
+    log_density: float  # The posterior's, at the mode.
+    converged: bool  # Whether the search ended at a maximum.
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.root @ self.root.T
+
+    @property
+    def log_mass(self) -> float:
+        """How much of the posterior lies around this mode, up to a constant. A tall spike may hold very little."""
+        return self.log_density + float(np.linalg.slogdet(self.root).logabsdet)
+
+
+def starting_points(
+    density: Density, starts: Sequence[StanValues] | None, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """The model's own starts. Where it has none that works, random ones, as in Stan."""
+    points = []
+    for search in range(count):
+        candidates = list(rng.uniform(-1, 1, (_RANDOM_STARTS, density.size)))
+        if starts:
+            candidates.insert(0, density.unconstrain(starts[search]))
+        point = next((point for point in candidates if _is_finite(*density.evaluate(point))), None)
+        if point is None:
+            raise MachineError("Stan found no starting point that it accepts. Check the data with `gdpstan data show`.")
+        points.append(point)
+    return points
+
+
+def _is_finite(log_density: float, gradient: np.ndarray) -> bool:
+    return bool(np.isfinite(log_density) and np.isfinite(gradient).all())
+
+
+@threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
+def find_modes(density: Density, points: Sequence[np.ndarray]) -> list[Normal]:
+    """One search from each point. Later searches borrow the first one's curvature, which shortens them."""
+    normals: list[Normal] = []
+    for point in points:
+        normals.append(_search(density, point, normals))
+    return normals
+
+
+def best_of(normals: Sequence[Normal]) -> Normal:
+    return max(normals, key=lambda normal: (normal.converged, normal.log_mass))
+
+
+def _search(density: Density, point: np.ndarray, earlier: Sequence[Normal]) -> Normal:
+    """Climb, measure the curvature, and climb again in coordinates in which that curvature is 1."""
+    root = best_of(earlier).root if earlier else np.eye(density.size)
+    for _ in range(_ROUNDS):
+        point = _climb(density, point, root)
+        for normal in earlier:
+            if normal.converged and np.linalg.norm(np.linalg.solve(normal.root, point - normal.mode)) < 0.3:
+                return normal
+        log_density, gradient = density.evaluate(point)
+        curvatures, directions = np.linalg.eigh(_curvature(density, point, gradient, root))
+        # Away from a maximum a curvature may be negative or zero. Its size still gives the scale of a step.
+        root = root @ directions / np.sqrt(np.maximum(np.abs(curvatures), 1e-2))
+        remaining_gain = 0.5 * np.sum((root.T @ gradient) ** 2)
+        if curvatures.min() > 1e-2 and remaining_gain < _TOLERANCE:
+            return Normal(point, root, log_density, converged=True)
+    return Normal(point, root, log_density, converged=False)
+
+
+def _climb(density: Density, start: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """The highest point that L-BFGS meets, moving as start + root z."""
+    highest_point = start
+    highest = at_start = density.evaluate(start)[0]
+
+    def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal highest, highest_point
+        point = start + root @ z
+        log_density, gradient = density.evaluate(point)
+        if not _is_finite(log_density, gradient):
+            return 1e3, np.zeros_like(z)  # Worse than the start, so the line search steps back.
+        if log_density > highest:
+            highest = log_density
+            highest_point = point
+        return at_start - log_density, -root.T @ gradient
+
+    limits = {"maxiter": _ITERATIONS_PER_ROUND, "maxcor": 30, "ftol": 1e-12, "gtol": 2e-3}
+    optimize.minimize(loss, np.zeros(density.size), jac=True, method="L-BFGS-B", options=limits)
+    return highest_point
+
+
+def _curvature(density: Density, point: np.ndarray, gradient: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Minus the Hessian in the coordinates z, by differences of exact gradients."""
+    moved = np.array([density.evaluate(point + _DIFFERENCE_STEP * column)[1] for column in root.T])
+    curvature = np.nan_to_num((gradient - moved) @ root / _DIFFERENCE_STEP, posinf=0, neginf=0)
+    return (curvature + curvature.T) / 2
