@@ -3,11 +3,13 @@
 import logging
 import os
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from gdpstan.engine import interpreter, runner
-from gdpstan.engine.build import Executable, Program, ProgramError, ensure_executable, find_executable
+from gdpstan.engine import interpreter, laplace, runner
+from gdpstan.engine.build import Executable, Program, ProgramError, ensure_density_program, ensure_executable, find_executable
+from gdpstan.engine.density import Density, StanValues, compiled_density
 from gdpstan.engine.failures import DAY, Failure
 from gdpstan.engine.toolchain import find_cmdstan, require_compiler
 from gdpstan.errors import InputError, MachineError
@@ -36,6 +38,18 @@ class Engine:
             return {"engine": f"CmdStan {self.executable.cmdstan.label}", "kernel": self.executable.program.kernel}
         reason = {"fallback_reason": self.fallback_reason} if self.fallback_reason else {}
         return {"engine": f"stanli {interpreter.stanli_version()}"} | reason
+
+    def density(self, data: StanValues, seed: int = 1) -> AbstractContextManager[Density]:
+        """The program on these data, for as long as the block lasts. The seed is for its generated quantities."""
+        if self.executable:
+            return compiled_density(ensure_density_program(self.executable), data, seed)
+        return nullcontext(interpreter.InterpretedDensity(self.program, data, seed))
+
+    def approximate(
+        self, data: dict, variables: Sequence[str], settings: runner.Settings, starts: list[dict] | None
+    ) -> runner.Samples:
+        with self.density(data, settings.seed) as density:
+            return laplace.sample(density, variables, settings, starts)
 
     def sample(
         self, data: dict, variables: Sequence[str], settings: runner.Settings, starts: list[dict] | None

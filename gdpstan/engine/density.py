@@ -6,7 +6,7 @@ A point is a vector of the program's parameters on Stan's unconstrained scale, w
 import re
 import subprocess
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class Density(ABC):
     def output(self, point: np.ndarray) -> np.ndarray:
         """A number for each column. Generated quantities are drawn afresh."""
 
-    def variables(self, points: Sequence[np.ndarray] | np.ndarray) -> dict[str, np.ndarray]:
+    def variables(self, points: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
         """Each variable that is not empty, with shape (points, *its shape in Stan)."""
         table = np.array([self.output(point) for point in points])
         positions: dict[str, list[int]] = {}

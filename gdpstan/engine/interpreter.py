@@ -1,5 +1,6 @@
 """The same Stan programs on stanli, which needs no C++ compiler."""
 
+import ctypes
 import io
 import sys
 import threading
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gdpstan.engine.build import Program
+from gdpstan.engine.density import Density, StanValues
 from gdpstan.engine.iterations import Iterations
 from gdpstan.engine.runner import MAX_DEPTH, Samples, Settings
 from gdpstan.errors import MachineError
@@ -38,11 +40,42 @@ def import_stanli() -> ModuleType:
     return stanli
 
 
-def load(program: Program, data: dict) -> Any:
+def load(program: Program, data: StanValues) -> Any:
     stanli = import_stanli()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # It asks for a report whenever it interprets a block.
-        return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
+        try:
+            return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
+        except RuntimeError as error:
+            raise MachineError(f"stanli could not run {program.name}.stan: {str(error).strip()}") from error
+
+
+class InterpretedDensity(Density):
+    def __init__(self, program: Program, data: StanValues, seed: int) -> None:
+        self._model = load(program, data)
+        self.size = self._model.n_unconstrained
+        # stanli's Python has no method for one point's output, so its C library is called. The version is pinned.
+        self._library = import_stanli()._lib
+        self._library.stanli_wa_seed(ctypes.c_void_p(self._model._m), ctypes.c_uint32(seed))
+        self.columns, _ = self._model._column_names()
+
+    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            return self._model.log_prob_grad(point)
+        except RuntimeError:
+            return np.nan, np.full(self.size, np.nan)
+
+    def unconstrain(self, parameters: StanValues) -> np.ndarray:
+        try:
+            return self._model.unconstrain(parameters)
+        except ValueError:
+            return np.full(self.size, np.nan)
+
+    def output(self, point: np.ndarray) -> np.ndarray:
+        point = np.array(point, float).reshape(self.size)
+        row = np.empty(len(self.columns))
+        failed = self._library.stanli_wa_row(self._model._m, np.ctypeslib.as_ctypes(point), np.ctypeslib.as_ctypes(row))
+        return np.full_like(row, np.nan) if failed else row
 
 
 def sample(

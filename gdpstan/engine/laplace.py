@@ -7,17 +7,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
 from gdpstan.engine.density import Density, StanValues
-from gdpstan.errors import MachineError
+from gdpstan.engine.runner import Samples, Settings
+from gdpstan.errors import InputError, MachineError
+from gdpstan.machine.progress import Progress
 
 _ROUNDS = 12
 _ITERATIONS_PER_ROUND = 150
 _TOLERANCE = 1e-3  # The log density that may remain to be gained at a mode.
 _DIFFERENCE_STEP = 1e-4  # In standard deviations.
 _RANDOM_STARTS = 100
+_REJECTED = -1e3  # The log ratio that stands for a point at which the posterior is zero.
+_TOO_POOR = "Laplace's approximation is so poor here that Stan rejects its draws. Use --sampler hmc."
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,63 @@ class Normal:
     def log_mass(self) -> float:
         """How much of the posterior lies around this mode, up to a constant. A tall spike may hold very little."""
         return self.log_density + float(np.linalg.slogdet(self.root).logabsdet)
+
+
+def sample(
+    density: Density, variables: Sequence[str], settings: Settings, starts: Sequence[StanValues] | None
+) -> Samples:
+    """One search for each chain, and then independent draws around the best mode, dealt out to the chains."""
+    rng = np.random.default_rng(settings.seed)
+    normals = find_modes(density, starting_points(density, starts, settings.chains, rng), settings.show_progress)
+    best = best_of(normals)
+    points, log_ratios, rejected = _draw(density, best, settings.chains * settings.draws, rng)
+    with Progress("Drawing", len(points), "draws", show=settings.show_progress) as progress:
+        output = density.variables(progress.counting(points))
+    shape = (settings.chains, settings.draws)
+    draws = {name: np.zeros((*shape, 0)) for name in variables}  # Stan puts out nothing for a variable of size zero.
+    draws |= {name: output[name].reshape(*shape, *output[name].shape[1:]) for name in variables if name in output}
+    if not all(np.isfinite(values).all() for values in draws.values()):
+        raise InputError(_TOO_POOR)
+    statistics = {
+        "converged": best.converged,
+        "starts": len(normals),
+        "starts_at_maximum": sum(abs(normal.log_density - best.log_density) < 0.05 for normal in normals),
+        "approximation_error": approximation_error(np.append(log_ratios, np.full(rejected, _REJECTED)), density.size),
+    }
+    return Samples(draws, statistics)
+
+
+@threadpool_limits.wrap(1)
+def _draw(density: Density, normal: Normal, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, int]:
+    """Points that the program accepts, the log of posterior over normal at each, and how many it rejected.
+
+    Points come in mirrored pairs, so that their mean is the mode whatever the seed.
+    """
+    points: list[np.ndarray] = []
+    log_ratios = []
+    rejected = 0
+    while len(points) < count:
+        z = rng.standard_normal(density.size)
+        for point in (normal.mode + normal.root @ z, normal.mode - normal.root @ z):
+            log_density, gradient = density.evaluate(point)
+            if _is_finite(log_density, gradient):
+                points.append(point)
+                log_ratios.append(log_density - normal.log_density + 0.5 * z @ z)
+            else:
+                rejected += 1
+        if rejected > 10 + count:
+            raise InputError(_TOO_POOR)
+    return np.array(points[:count]), np.array(log_ratios[:count]), rejected
+
+
+def approximation_error(log_ratios: np.ndarray, size: int) -> float:
+    """How far the normal is from the posterior, as a typical parameter's error in standard deviations.
+
+    If every parameter's mean were wrong by e standard deviations, the log of the ratio of the two densities would
+    have the standard deviation e sqrt(size) over the draws. Quantiles measure that spread, since its tail is long.
+    """
+    low, high = np.quantile(log_ratios, [0.1, 0.9])
+    return float((high - low) / (2 * special.ndtri(0.9)) / np.sqrt(size))
 
 
 def starting_points(
@@ -60,11 +121,12 @@ def _is_finite(log_density: float, gradient: np.ndarray) -> bool:
 
 
 @threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
-def find_modes(density: Density, points: Sequence[np.ndarray]) -> list[Normal]:
+def find_modes(density: Density, points: Sequence[np.ndarray], show_progress: bool = False) -> list[Normal]:
     """One search from each point. Later searches borrow the first one's curvature, which shortens them."""
     normals: list[Normal] = []
-    for point in points:
-        normals.append(_search(density, point, normals))
+    with Progress("Finding the mode", len(points), "searches", show=show_progress) as progress:
+        for point in progress.counting(points):
+            normals.append(_search(density, point, normals))
     return normals
 
 

@@ -4,13 +4,16 @@ import logging
 import sys
 import threading
 import time
-from typing import Self, TextIO
+from collections.abc import Iterable, Iterator
+from typing import Self, TextIO, TypeVar
 
 from tqdm import tqdm
 
 from gdpstan.machine.notebook import in_notebook
 
 log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_NOTICES = 15
 _COUNTED = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {elapsed}{postfix}"
@@ -49,6 +52,12 @@ class Progress:
         """With an amount of 0, this only shows that the work is alive."""
         with self._lock:
             self._report(self._done + amount, "")
+
+    def counting(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, each of which counts as done when the next is asked for."""
+        for item in items:
+            yield item
+            self.advance()
 
     def reach(self, done: int, activity: str = "") -> None:
         with self._lock:
