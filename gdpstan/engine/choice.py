@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from gdpstan.engine import interpreter, laplace, runner
-from gdpstan.engine.build import Executable, Program, ProgramError, ensure_density_program, ensure_executable, find_executable
+from gdpstan.engine.build import (
+    Executable,
+    Program,
+    ProgramError,
+    ensure_density_program,
+    ensure_executable,
+    find_executable,
+)
 from gdpstan.engine.density import Density, StanValues, compiled_density
 from gdpstan.engine.failures import DAY, Failure
 from gdpstan.engine.toolchain import find_cmdstan, require_compiler
