@@ -19,7 +19,7 @@ from gdpstan.workflow.fitting import read_request
 def gradient_ms(model: Model, *, kernel: bool, depth: int) -> float:
     """From NUTS with steps too small to turn, so it includes the priors, the transforms and the leapfrog."""
     start, times = model.stan_start(np.random.default_rng(1)), []
-    with runner.session(ensure_executable(Program(model.spec.program, kernel))) as (program, output):
+    with runner.session(ensure_executable(Program(model.program, kernel))) as (program, output):
         for seed in (1, 2, 3):
             fit = program.sample(
                 data=model.stan_data(), chains=1, seed=seed, inits=start or 0.5, iter_warmup=0, iter_sampling=1,
@@ -34,11 +34,11 @@ def statsmodels_ms(model: Model) -> float:
     """The likelihood alone, by the faster of its two filters, with the system already set up."""
     form, cells = (
         model.state_space(model.draw_prior(np.random.default_rng(1), 1), model.panel.periods),
-        model.cells(model.panel),
+        model.observations({}, model.panel),
     )
-    states, (periods, rows) = cells.design.shape[1], model.panel.values.shape
+    states, (periods, rows) = form.n_states, model.panel.values.shape
     design = np.zeros((rows, states, periods))
-    design[model.panel.cells[1], :, cells.period] = cells.design
+    design[model.panel.cells[1], :, cells.period] = cells.matrix[0]
     times = []
     for is_univariate in (False, True):
         system = KalmanFilter(rows, states, filter_univariate=is_univariate)
@@ -46,7 +46,7 @@ def statsmodels_ms(model: Model) -> float:
         system["design"], system["selection"], system["state_cov"] = (
             design,
             np.eye(states),
-            form.shock_cov[0, 0],
+            form.shocks.covariance(1)[0],
         )
         system["transition"], system["state_intercept"] = form.transition[0], form.intercept[0]
         system.initialize_known(form.start_mean[0], form.start_cov[0])

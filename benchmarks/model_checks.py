@@ -18,7 +18,6 @@ from benchmarks.measure import best_seconds, compile_models, data, show
 from benchmarks.short_chain import short_posterior
 from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.one_step import one_step_errors, surprises
-from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.machine.processes import cores, worker_pool
 from gdpstan.models import MODELS
 from gdpstan.models.simulation import simulate_panel
@@ -73,7 +72,7 @@ def is_flagged(case: Case, seed: int) -> bool:
     model = kind(simulate_panel(template, draws, rng)[0], options)
     if case.sampling:
         draws = model.representative(short_posterior(model, case.sampling, seed).draws)
-    errors = one_step_errors(model, ask_smoother(model, draws, [surprises(model)]))
+    errors = one_step_errors(model, model.run_smoother(draws, [surprises(model)]))
     return bool(check_table(model, draws, errors)["flagged"].any())
 
 

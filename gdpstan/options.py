@@ -13,7 +13,7 @@ Names: TypeAlias = str | Sequence[str]  # `a,b`, or a list.
 Releases: TypeAlias = Names | Mapping[str, Sequence[str | int]]
 Toml: TypeAlias = str | os.PathLike | Mapping[str, Any]  # A name, a file, or the file's contents.
 
-UNITS = ("levels", "compounded", "log", "qoq", "growth", "fractions")
+UNITS = ("levels", "log-levels", "compounded", "log", "qoq", "growth", "fractions")
 
 
 def option(meaning: str, *, default: Any = None, is_file: bool = False, **flag: Any) -> Any:
@@ -30,8 +30,8 @@ class Sample:
     as_of: str | None = option("the last vintage that may be seen, such as 2023-07", metavar="VINTAGE")
     measures: Names | None = option("the series to use (default: all)", metavar="A,B")
     units: str | Mapping[str, str] | None = option(  # An update has its run's, by series.
-        "compounded and log are annual rates, qoq is the percent change on the period before, and growth is used "
-        "unchanged (default: what the file states)",
+        "log-levels are natural logarithms of levels, compounded and log are annual rates, qoq is the percent change "
+        "on the period before, and growth is used unchanged (default: what the file states)",
         choices=UNITS,
     )
 

@@ -41,7 +41,7 @@ def with_gaps(model, seed, share=0.25):
 
 def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
     """Output of the compiled program after a short warm-up, at every digit."""
-    program = Program(model.spec.program, model.spec.has_kernel if kernel is None else kernel)
+    program = Program(model.program, model.spec.has_kernel if kernel is None else kernel)
     executable = ensure_executable(program)
     assert executable.program == program, "the kernel did not compile"
     settings = {"iter_warmup": 20, "max_treedepth": 4, "inits": model.stan_start(np.random.default_rng(seed))}

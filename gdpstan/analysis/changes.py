@@ -1,93 +1,161 @@
 """Why an estimate moved: each new or revised number's surprise times its weight."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.data.panel import Panel
-from gdpstan.data.periods import QUARTERLY, label
 from gdpstan.data.volatile import OutlierPeriods
-from gdpstan.statespace.form import Draws, take
+from gdpstan.statespace.form import Draws, Observations, StateSpace, take
 from gdpstan.statespace.smoother import Smoother
-from gdpstan.statespace.system import System
+from gdpstan.statespace.summaries import Output
+from gdpstan.statespace.system import SmootherTask, System
 
-_RECENT, _RECENT_QUARTERS = 8, 4
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class _Target:
+    """One period of one output, whose change is accounted for."""
+
+    output: Output
+    position: int
+    label: str
 
 
 class Changes:
     """From the old model to the new.
 
     The old estimate is what the new data would give if each number were as expected, so the split is exact. Two
-    things move it before any number does, and have a part each: setting old numbers aside, and marking periods
-    volatile.
+    things move it before any number does, and have a part each: old numbers that are no longer used, and a change in
+    how much the remaining ones count, as when periods are marked volatile or a figure has aged.
     """
 
     def __init__(self, old: System, old_draws: Draws, new: System, new_draws: Draws) -> None:
-        self.old, self.old_draws, self.new, self.new_draws = old, old_draws, new, new_draws
+        self.old, self.old_draws = old, old_draws
+        self.new, self.new_draws = new, new_draws
         panel = new.panel
         self.old_panel = old.panel.spanning(panel.first, panel.periods[-1])
-        self.is_withdrawn = np.isnan(panel.values) & ~np.isnan(self.old_panel.values)
-        self.kept_panel = replace(self.old_panel, values=np.where(self.is_withdrawn, np.nan, self.old_panel.values))
-        self.previous = self.old_panel.values[panel.cells]
-        self.moved = np.flatnonzero(self.previous != panel.observed)
         self.newly_marked = OutlierPeriods(panel.frequency, new.volatile.periods - old.volatile.periods)
-        self._choose_targets(len(panel.values) - len(old.panel.values))
 
-    def _choose_targets(self, added: int) -> None:
-        """The recent periods' growth, and after it that of the recent quarters, if the periods are months."""
-        panel, form = self.new.panel, self.new.state_space(take(self.new_draws, slice(1)), self.new.panel.periods)
-        self.targets = np.arange(self.new.first_growth, len(panel.values))[-max(_RECENT, added) :]
-        self.rows, self.labels = form.growth[self.targets], np.array(panel.labels)[self.targets].tolist()
-        if form.quarter is not None:
-            ends = np.arange(2, len(panel.values), 3)[-max(_RECENT_QUARTERS, added // 3) :]
-            self.targets, self.rows = np.append(self.targets, ends), np.vstack([self.rows, [form.quarter] * len(ends)])
-            self.labels += [label(month // 3, QUARTERLY) for month in panel.periods[ends]]
+        self.is_dropped = np.isnan(panel.values) & ~np.isnan(self.old_panel.values)  # (periods, rows).
+        self.is_kept = ~self.is_dropped[self.old_panel.cells]  # By old number.
+        self.previous = self.old_panel.values[panel.cells]  # By new number.
+        self.is_new = np.isnan(self.previous)
 
-    def _growth(self, states: np.ndarray) -> np.ndarray:
-        return np.einsum("hn,hdn->dh", self.rows, states[self.targets, :, :, 0])
+        # A number also counts as revised if it is read against another datum, and that one was.
+        first_draw = slice(1)
+        intercept = new.observations(take(new_draws, first_draw), panel).intercept[0]
+        old_intercept = old.observations(take(old_draws, first_draw), self.old_panel).intercept[0]
+        has_moved = self.previous != panel.observed
+        has_moved[~self.is_new] |= intercept[~self.is_new] != old_intercept[self.is_kept]
+        self.moved = np.flatnonzero(has_moved)
 
-    @staticmethod
-    def _smoothed(model: System, draws: Draws, panel: Panel) -> np.ndarray:
-        return Smoother(model.state_space(draws, panel.periods), model.cells(panel)).smoothed(panel.observed)
+    def _targets(self, ahead: int) -> list[_Target]:
+        """Each growth output's recent periods, and its forecast up to the next period of the headline."""
+        model = self.new
+        added = len(model.panel.values) - len(self.old.panel.values)
+        targets = []
+        for output in model.growth_outputs:
+            reach = max(min(ahead, model.headline.step), output.nowcast_ahead * output.step)
+            first = max(0, len(model.positions_of(output)) - max(output.recent, added // output.step))
+            periods = zip(model.positions_of(output, reach), model.labels_of(output, reach), strict=True)
+            targets += [_Target(output, position, label) for position, label in periods][first:]
+        return targets
 
-    def ask(self, smoother: Smoother, batch: np.ndarray) -> Draws:
-        panel, old_draws = self.new.panel, take(self.old_draws, batch)
-        states = self._smoothed(self.new, take(self.new_draws, batch), self.kept_panel)
-        expected, marked = self.new.cells(panel).read(states)[:, self.moved, 0], self._growth(states)
-        kept = self._growth(self._smoothed(self.old, old_draws, self.kept_panel)) if self.newly_marked else marked
-        before = self._growth(self._smoothed(self.old, old_draws, self.old_panel)) if self.is_withdrawn.any() else kept
-        weights = smoother.weights(self.targets, self.rows)[0][:, self.moved]
+    def task(self, ahead: int) -> SmootherTask:
+        return partial(self._split, self._targets(ahead))
+
+    def _split(self, targets: list[_Target], smoother: Smoother, batch: np.ndarray) -> Draws:
+        """The estimates at each step from the old to the new, and each number's part in the last step."""
+        form, observations = smoother.form, smoother.observations
+        positions = np.array([target.position for target in targets])
+        rows = np.array([form.rows_for(target.output.name)[target.position] for target in targets])
+
+        def estimates(states: np.ndarray) -> np.ndarray:
+            return np.einsum("hn,hdn->dh", rows, states[positions, :, :, 0])
+
+        old_draws = take(self.old_draws, batch)
+        old_form = self.old.state_space(old_draws, self.old_panel.first + np.arange(form.n_periods))
+        old_observations = self.old.observations(old_draws, self.old_panel)
+        kept = old_observations.select(self.is_kept)
+        kept_values = self.old_panel.observed[self.is_kept]
+        reweighted = replace(observations.select(~self.is_new), intercept=kept.intercept)
+
+        # Each step needs a smoother of its own, unless it changes nothing.
+        states = Smoother(form, reweighted).smoothed(kept_values)
+        after_reweighting = after_dropping = estimates(states)
+        if not _is_same_system(old_form, kept, form, reweighted):
+            after_dropping = estimates(Smoother(old_form, kept).smoothed(kept_values))
+        before = after_dropping
+        if self.is_dropped.any():
+            before = estimates(Smoother(old_form, old_observations).smoothed(self.old_panel.observed))
+
+        # A new number was expected to be its forecast, and an old one to stay as it was.
+        expected = observations.expected(states)[:, :, 0]
+        expected[:, ~self.is_new] = kept_values - kept.intercept + observations.intercept[:, ~self.is_new]
+        surprise = (self.new.panel.observed - expected)[:, self.moved]
+        weights, _ = smoother.weights(positions, rows)
+        from_numbers = weights[:, self.moved] * surprise[:, :, None]
         return {
             "before": before,
-            "after": self._growth(smoother.smoothed(panel.observed)),
-            "from_setting_aside": kept - before,
-            "from_marking": marked - kept,
-            "expected": expected,
-            "from_numbers": weights * (panel.observed[self.moved] - expected)[:, :, None],
+            "after": estimates(smoother.smoothed(self.new.panel.observed)),
+            "from_dropping": after_dropping - before,
+            "from_reweighting": after_reweighting - after_dropping,
+            "expected": expected[:, self.moved],
+            "from_numbers": from_numbers,
         }
 
-    def tables(self, answers: Draws) -> dict[str, pd.DataFrame]:
-        panel = self.new.panel
-        before, after, parts = (answers[name].mean(axis=0) for name in ("before", "after", "from_numbers"))
-        numbers = panel.table().iloc[self.moved].reset_index(drop=True)
+    def tables(self, results: Draws, ahead: int) -> dict[str, pd.DataFrame]:
+        before = results["before"].mean(axis=0)
+        after = results["after"].mean(axis=0)
+        periods = [target.label for target in self._targets(ahead)]
+        changes = pd.DataFrame({"period": periods, "before": before, "after": after, "change": after - before})
+
+        numbers = self.new.panel.table().iloc[self.moved].reset_index(drop=True)
         causes = pd.DataFrame(
             {
                 "series": numbers["series"],
                 "of": numbers["period"],
-                "kind": np.where(np.isnan(self.previous[self.moved]), "new", "revised"),
-                "expected": answers["expected"].mean(axis=0),
+                "kind": np.where(self.is_new[self.moved], "new", "revised"),
+                "expected": results["expected"].mean(axis=0),
                 "value": numbers["value"],
             }
         )
-        if self.is_withdrawn.any():
-            withdrawn = replace(panel, values=np.where(self.is_withdrawn, 0, np.nan)).table()
-            named = [",".join(withdrawn[column].unique()) for column in ("series", "period")]
-            causes.loc[len(causes)] = [*named, "set aside", np.nan, np.nan]
-            parts = np.vstack([parts, answers["from_setting_aside"].mean(axis=0)])
-        if self.newly_marked:
-            causes.loc[len(causes)] = ["extra shock", str(self.newly_marked), "volatile", np.nan, np.nan]
-            parts = np.vstack([parts, answers["from_marking"].mean(axis=0)])
-        changes = pd.DataFrame({"period": self.labels, "before": before, "after": after, "change": after - before})
+        parts = results["from_numbers"].mean(axis=0)  # (causes, targets).
+        for cause, part in self._other_causes(results):
+            causes.loc[len(causes)] = [*cause, np.nan, np.nan]
+            parts = np.vstack([parts, part])
         contributions = changes[["period"]].merge(causes, how="cross").assign(contribution=parts.T.ravel())
         return {"changes": changes, "contributions": contributions}
+
+    def _other_causes(self, results: Draws) -> list[tuple[tuple[str, str, str], np.ndarray]]:
+        """The series, periods and kind of each, and its part in every target."""
+        panel = self.new.panel
+        causes = []
+        if self.is_dropped.any():
+            dropped = replace(panel, values=np.where(self.is_dropped, 0, np.nan)).table()
+            cells = zip(dropped["series"], dropped["period"], strict=True)
+            is_set_aside = all(period in panel.set_aside.get(series, {}) for series, period in cells)
+            series, periods = (",".join(dropped[column].unique()) for column in ("series", "period"))
+            kind = "set aside" if is_set_aside else "withdrawn"
+            causes.append(((series, periods, kind), results["from_dropping"].mean(axis=0)))
+
+        reweighting = results["from_reweighting"].mean(axis=0)
+        if self.newly_marked:
+            causes.append((("extra shock", str(self.newly_marked), "volatile"), reweighting))
+        elif np.abs(reweighting).max() > _ROUNDING:
+            causes.append((("earlier numbers", self.old.panel.labels[-1], "reweighted"), reweighting))
+        return causes
+
+
+def _is_same_system(form: StateSpace, numbers: Observations, other_form: StateSpace, others: Observations) -> bool:
+    """Whether the parts that can change while the parameters stay have stayed too."""
+    pairs = [
+        (form.shocks.scales, other_form.shocks.scales),
+        (form.start_mean, other_form.start_mean),
+        (numbers.variance, others.variance),
+        (numbers.matrix, others.matrix),
+    ]
+    return all(np.array_equal(first, second) for first, second in pairs)

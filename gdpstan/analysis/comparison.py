@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from gdpstan.analysis.diagnostics import statistic
 from gdpstan.analysis.metadata import RunMetadata
-from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import Results
 from gdpstan.analysis.scores import Score
 from gdpstan.data.units import convert
@@ -98,7 +97,7 @@ def _z_score(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def compare_results(a: Results, b: Results, names: tuple[str, str]) -> Agreement:
     if a.details.panel.frequency != b.details.panel.frequency:
-        a, b = (in_quarters(run) if "quarters" in run.draws else run for run in (a, b))
+        a, b = (run.seen_as(run.headline) for run in (a, b))
     runs = a, in_convention_of(a, b)
     table = _side_by_side(*runs, names)
     threshold = -float(ndtri(_FALSE_ALARM / (4 * len(table))))

@@ -1,4 +1,6 @@
-"""Everything that changes with the data even at fixed parameters."""
+"""Everything that changes with the data even at fixed parameters, from one pass of the smoother."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +10,14 @@ from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
-from gdpstan.analysis.quarters import quarter_tables
-from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.system import System
+
+
+class Estimates(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    paths: Draws  # Every output through the panel's last period, and the parameters behind each path.
+    outlook: Draws  # Joint paths that run on into the forecast, as `Outlook.saved_paths` has them.
 
 
 def estimate_tables(
@@ -22,29 +28,31 @@ def estimate_tables(
     ahead: int,
     paths: Draws | None = None,
     changes: Changes | None = None,
-    checks: bool = False,
-) -> tuple[dict[str, pd.DataFrame], Draws]:
-    """The tables, and the paths behind them: a sampler's `paths`, or else new ones at these draws."""
-    outlook, questions = Outlook(model, ahead), [growth_moments(model)]
-    if paths is None or outlook:
-        questions.append(drawn_paths(model, draws, rng, outlook.cells))
+    in_full: bool = False,
+) -> Estimates:
+    """At these draws of the parameters, with a forecast of `ahead` periods.
+
+    The bands come from a sampler's `paths` if there are any, and else from new ones. `in_full` adds the model's
+    checks, calendar years and the chance of a recession, which a backtest does without.
+    """
+    outlook = Outlook(model, ahead, with_years=in_full)
+    tasks = [growth_moments(model), drawn_paths(model, draws, rng, outlook.readers(rng))]
     if changes:
-        questions.append(changes.ask)
-    if checks:
-        questions.append(surprises(model))
-    answers = ask_smoother(model, draws, questions, ahead=ahead)
+        tasks.append(changes.task(ahead))
+    if in_full:
+        tasks.append(surprises(model))
+    results = model.run_smoother(draws, tasks, ahead=outlook.horizon)
+
     if paths is None:
-        in_sample: Draws = {
-            name: answers[name][..., : -ahead or None] for name in ("growth", "level") if name in answers
-        }
-        if "quarters" in answers:
-            in_sample["quarters"] = answers["quarters"][:, : len(model.panel.values) // 3]
-        paths = {name: answers[name] for name in draws} | in_sample
-    tables = path_tables(model, answers, paths) | outlook.tables(answers) | {"data": model.panel.table()}
-    if "quarters" in paths:
-        tables |= quarter_tables(model.panel, answers, paths)
-    if checks:
-        errors = one_step_errors(model, answers)
+        paths = {name: results[name] for name in draws}
+        for output in model.outputs:
+            paths[output.name] = results[output.name][:, : len(model.positions_of(output))]
+
+    tables = path_tables(model, results, paths) | outlook.tables(results) | {"data": model.panel.table()}
+    if in_full:
+        errors = one_step_errors(model, results)
         tables["checks"] = check_table(model, draws, errors)
-        tables["one_step_errors"] = model.panel.stacked(dict(errors.items()))
-    return tables | (changes.tables(answers) if changes else {}), paths
+        tables["one_step_errors"] = model.panel.stacked({str(name): errors[name].to_numpy() for name in errors})
+    if changes:
+        tables |= changes.tables(results, ahead)
+    return Estimates(tables, paths, outlook.saved_paths(results))

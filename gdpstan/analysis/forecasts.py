@@ -1,69 +1,150 @@
-"""What is still to come: true growth after the data, and the next release of each recent number."""
+"""What is still to come: true growth after the data, each number's next release, and the office's own figures."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.paths import negative_growth
+from gdpstan.analysis.paths import PathReader, chances_of_a_fall, copies_as_draws
+from gdpstan.analysis.results import outlook_name
+from gdpstan.analysis.spans import briefing_horizon, briefing_tables
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import last_month
 from gdpstan.data.vintages import read_vintage, to_vintages
-from gdpstan.statespace.form import Draws, Observations
+from gdpstan.statespace.form import Draws, take
 from gdpstan.statespace.summaries import summarise
-from gdpstan.statespace.system import System
+from gdpstan.statespace.system import OfficialFigure, System
+
+_OFFICIAL_PERIODS = 8  # How many of the last periods have their official figures forecast.
+
+
+class Outlook:
+    """A forecast of `ahead` periods, and all else that is read from joint paths which run past the data."""
+
+    def __init__(self, model: System, ahead: int, *, with_years: bool = False) -> None:
+        self.model = model
+        self.ahead = ahead
+        self.with_years = with_years
+        self._panel = model.panel.extended(ahead)
+        self._releases = _next_releases(model, self._panel)
+
+        # Official figures and an update's changes reach the next period of the headline, whatever the forecast.
+        self._reach = max(ahead, model.headline.step)
+        self.horizon = max(self._reach, briefing_horizon(model.panel)) if with_years else self._reach
+
+    def readers(self, rng: np.random.Generator) -> list[PathReader]:
+        """What to read from each batch of paths, besides the outputs."""
+        readers: list[PathReader] = [partial(self._draw_official_figures, rng)]
+        if self.model.is_linear and not self._releases.empty:
+            readers.append(partial(self._draw_releases, rng))
+        return readers
+
+    def tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
+        """From paths that run to the horizon, with what the readers added."""
+        tables = self._forecast_tables(paths)
+        if "next_releases" in paths:
+            tables["next_releases"] = self._release_table(paths["next_releases"])
+        if official := self._official_tables(paths):
+            tables["official_figures"] = pd.concat(official, ignore_index=True)
+        if self.with_years:
+            tables |= briefing_tables(self.model, paths[self.model.headline.name])
+        return tables
+
+    def saved_paths(self, paths: Draws) -> Draws:
+        """Every output from the first period to the end of the forecast, if there is one."""
+        if not self.ahead:
+            return {}
+        return {
+            outlook_name(output): paths[output.name][:, : len(self.model.positions_of(output, self.ahead))]
+            for output in self.model.outputs
+        }
+
+    def _forecast_tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
+        tables = {}
+        for output in self.model.growth_outputs:
+            labels = self.model.labels_of(output, self.ahead)
+            first = len(self.model.positions_of(output))
+            if first < len(labels):
+                growth = paths[output.name][:, : len(labels)]
+                forecast = summarise(growth[:, first:], period=labels[first:])
+                tables[output.forecast_table] = forecast.merge(chances_of_a_fall(growth, labels))
+        return tables
+
+    # Each number's next release.
+
+    def _draw_releases(self, rng: np.random.Generator, draws: Draws, states: np.ndarray) -> Draws:
+        is_coming = np.zeros(self._panel.values.shape, bool)
+        is_coming[self._releases["position"], self._releases["row"]] = True
+        coming = self.model.imagined_panel(self._panel.first, is_coming)
+        numbers = self.model.observations(draws, coming).simulate(states, rng)
+        return {"next_releases": copies_as_draws(numbers)}
+
+    def _release_table(self, numbers: np.ndarray) -> pd.DataFrame:
+        names = [self._panel.names[row] for row in self._releases["row"]]
+        periods = self._panel.own_labels(self._releases["position"], names)
+        table = summarise(numbers, series=names, period=periods, published=self._releases["published"].tolist())
+        return table.assign(revision=table["mean"] - table["published"])
+
+    # What the office will say.
+
+    @property
+    def _official_positions(self) -> np.ndarray:
+        headline = self.model.headline
+        first = max(0, len(self.model.positions_of(headline)) - _OFFICIAL_PERIODS)
+        return self.model.positions_of(headline, self._reach)[first:]
+
+    def _draw_official_figures(self, rng: np.random.Generator, draws: Draws, states: np.ndarray) -> Draws:
+        _, n_draws, _, copies = states.shape
+        parameters = take(draws, np.repeat(np.arange(n_draws), copies))
+        by_path = copies_as_draws(states.transpose(1, 0, 2, 3))
+        figures = self.model.official_figures(parameters, by_path, rng)
+        return {_key(figure): growth[:, self._official_positions] for figure, growth in figures.items()}
+
+    def _official_tables(self, paths: Draws) -> list[pd.DataFrame]:
+        panel = self.model.panel
+        periods = np.array(self.model.headline.labels(panel.first + self._official_positions, panel.frequency))
+        tables = []
+        for measure in panel.measures:
+            for stage in ("first", "eventual"):
+                growth = paths.get(_key(OfficialFigure(measure, stage)))
+                if growth is not None and (is_coming := np.isfinite(growth).all(axis=0)).any():
+                    period = periods[is_coming].tolist()
+                    tables.append(summarise(growth[:, is_coming], measure=measure, period=period, stage=stage))
+        return tables
+
+
+def _key(figure: OfficialFigure) -> str:
+    return f"{figure.stage} figure of {figure.measure}"
 
 
 def _is_pending(panel: Panel, months: np.ndarray) -> np.ndarray:
     """Scheduled cells after a row's last number; where the vintages are known, only those not yet overdue."""
-    is_pending = np.isfinite(months) & np.logical_and.accumulate(np.isnan(panel.values)[::-1])[::-1]
+    is_after_last = np.logical_and.accumulate(np.isnan(panel.values)[::-1])[::-1]
+    is_pending = np.isfinite(months) & is_after_last
     for j, row in enumerate(panel.rows):
-        if row.release and (found := read_vintage(panel.last_vintages.get(row.measure, ""))):
-            now = to_vintages([found[1]], None, str).release_months[0]
+        if row.release and (vintage := read_vintage(panel.last_vintages.get(row.measure, ""))):
+            now = to_vintages([vintage[1]], None, str).release_months[0]
             is_pending[:, j] &= last_month(panel.periods, panel.frequency) + months[:, j] > now
     return is_pending
 
 
 def _next_releases(model: System, panel: Panel) -> pd.DataFrame:
     """For each measure and period with a release to come: its cell, and the number that it will replace."""
-    months, found = model.months_to_release(panel.periods), []
+    months = model.months_to_release(panel.periods)
     is_pending = _is_pending(panel, months)
-    is_current = ~np.isnan(panel.values) & (True if panel.version is None else panel.version == 0)
-    recency = np.where(is_current, np.where(np.isfinite(months), months, -1), -2)  # A benchmark comes first.
+    is_current = ~np.isnan(panel.values)
+    if panel.version is not None:
+        is_current &= panel.version == 0
+    # A benchmark, which is on no schedule, counts as older than any scheduled release.
+    recency = np.where(is_current, np.where(np.isfinite(months), months, -1), -2)
+
+    releases = []
     for position in np.flatnonzero(is_pending.any(axis=1)):
-        for own in map(panel.rows_of, panel.measures):
-            latest = own[recency[position, own].argmax()]
-            coming = own[is_pending[position, own] & (months[position, own] > recency[position, latest])]
+        for rows in map(panel.rows_of, panel.measures):
+            latest = rows[recency[position, rows].argmax()]
+            coming = rows[is_pending[position, rows] & (months[position, rows] > recency[position, latest])]
             if len(coming):
                 published = panel.values[position, latest] if is_current[position, latest] else np.nan
-                found.append((position, coming[months[position, coming].argmin()], published))
-    return pd.DataFrame(found, columns=["position", "row", "published"]).astype({"position": int, "row": int})
-
-
-class Outlook:
-    """True growth for `ahead` periods, and the releases to come. False if there is neither."""
-
-    def __init__(self, model: System, ahead: int) -> None:
-        self.ahead, self.panel = ahead, model.panel.extended(ahead)
-        self.coming = _next_releases(model, self.panel)
-        self.has_releases = model.is_linear and not self.coming.empty
-        rows = self.coming["row"].to_numpy()
-        self.cells = Observations(self.coming["position"].to_numpy(), model.design(rows, 0 * rows))
-
-    def __bool__(self) -> bool:
-        return bool(self.ahead) or self.has_releases
-
-    def tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
-        """From paths that run to the end of the forecast, with `cells` predicted."""
-        tables, labels, ahead = {}, self.panel.labels, self.ahead
-        if self.has_releases:
-            names = np.array(self.panel.names)[self.coming["row"]].tolist()
-            releases = summarise(
-                paths["predicted"],
-                series=names,
-                period=self.panel.own_labels(self.coming["position"], names),
-                published=self.coming["published"].tolist(),
-            )
-            tables["next_releases"] = releases.assign(revision=releases["mean"] - releases["published"])
-        if ahead:
-            chances = negative_growth(paths["growth"][:, -ahead - 1 :], labels[-ahead - 1 :])
-            tables["forecast"] = summarise(paths["growth"][:, -ahead:], period=labels[-ahead:]).merge(chances)
-        return tables
+                releases.append((position, coming[months[position, coming].argmin()], published))
+    table = pd.DataFrame(releases, columns=["position", "row", "published"]).astype({"position": int, "row": int})
+    return table.sort_values(["position", "row"])  # As a panel orders its cells.

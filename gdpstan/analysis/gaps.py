@@ -57,12 +57,15 @@ def find_gaps(model: System) -> list[Gap]:
 
 def simulated_numbers(model: System, draws: Draws, total: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """So many data sets with the panel's pattern, spread evenly over the draws, in batches."""
-    cells, periods = model.cells(model.panel), model.panel.periods
-    room = max(_FEWEST_COPIES, _BATCH_NUMBERS // (len(periods) * cells.design.shape[1]))
+    panel = model.panel
+    states = model.state_space(take(draws, slice(1)), panel.periods[:1]).n_states
+    room = max(_FEWEST_COPIES, _BATCH_NUMBERS // (len(panel.periods) * states))
     copies = min(room, max(_FEWEST_COPIES, total // count(draws)))
     size = -(-total // copies)
     chosen = np.arange(size) * count(draws) // size
     for start in range(0, size, room // copies):
-        form = model.state_space(take(draws, chosen[start : start + room // copies]), periods)
-        numbers = cells.read(form.mean_states() + form.simulate_deviations(rng, copies))
-        yield numbers.swapaxes(1, 2).reshape(-1, len(cells.period))[: total - start * copies]
+        batch = take(draws, chosen[start : start + room // copies])
+        form = model.state_space(batch, panel.periods)
+        paths = form.mean_states() + form.simulate_deviations(rng, copies)
+        numbers = model.observations(batch, panel).simulate(paths, rng)
+        yield numbers.swapaxes(1, 2).reshape(-1, len(panel.observed))[: total - start * copies]

@@ -2,7 +2,7 @@
 the posterior is hardly narrower than the prior; it moves when the prior counts double; or the likelihood is flat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -118,17 +118,39 @@ def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Callabl
     size = min(len(quantities(take(prior, slice(1)))) + 4, count(prior) // 2)
     steps = {name: _STEP * (prior[name][:size] - prior[name][size : 2 * size]) for name in model.variables}
     moved = {name: draw[name][0] + np.concatenate([step, -step]) for name, step in steps.items()}
-    form, named = model.state_space(moved, model.panel.periods[:1]), quantities(moved)
+    named = quantities(moved)
 
     def slopes(parts: list[np.ndarray]) -> np.ndarray:
         """By step, with each column of length 1, or 0 if it changed only by rounding."""
-        values = np.hstack([part.reshape(2 * size, -1) for part in parts])
-        changes = values[:size] - values[size:]
-        lengths = np.linalg.norm(changes, axis=0)
-        return changes / np.where(lengths > 1e-11 * np.abs(values).max(axis=0), lengths, np.inf)
+        columns = []
+        for part in (part for part in parts if len(part) > 1 and part.size):
+            values = part.reshape(2 * size, -1)
+            changes = values[:size] - values[size:]
+            lengths = np.linalg.norm(changes, axis=0)
+            columns.append(changes / np.where(lengths > 1e-11 * np.abs(values).max(), lengths, np.inf))
+        return np.hstack(columns)
 
-    of_form = slopes([form.transition, form.intercept, form.shock_cov, *(moved[one] for one in model.hyperparameters)])
+    of_form = slopes([*_parts_of_form(model, moved), *(moved[name] for name in model.hyperparameters)])
     axes, lengths, _ = np.linalg.svd(of_form[:, of_form.any(axis=0)], full_matrices=False)
     seen, of_named = axes[:, lengths > _RANK_TOLERANCE * lengths[0]], slopes(list(named.values()))
     unseen = np.linalg.norm(of_named - seen @ (seen.T @ of_named), axis=0)
     return dict(zip(named, unseen, strict=True))
+
+
+def _parts_of_form(model: System, draws: Draws) -> list[np.ndarray]:
+    """All that the likelihood depends on. Periods, and numbers, that are alike appear once."""
+    panel = model.panel
+    first_draw = take(draws, slice(1))
+    scales = model.state_space(first_draw, panel.periods).shocks.scales[0]
+    _, distinct_periods = np.unique(scales, axis=0, return_index=True)
+    form = model.state_space(draws, panel.periods)
+    shock_covs = [form.shocks.covariance(period) for period in distinct_periods]
+
+    numbers = model.observations(first_draw, panel)
+    positions, rows = panel.cells
+    kinds = np.column_stack([rows, numbers.variance[0], numbers.matrix[0]])
+    _, distinct = np.unique(kinds, axis=0, return_index=True)
+    values = np.full(panel.values.shape, np.nan)
+    values[positions[distinct], rows[distinct]] = panel.observed[distinct]
+    numbers = model.observations(draws, replace(panel, values=values))
+    return [form.transition, form.intercept, *shock_covs, numbers.matrix, numbers.intercept, numbers.variance]

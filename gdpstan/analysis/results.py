@@ -1,12 +1,19 @@
 """Everything that a run holds."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.metadata import RunMetadata
+from gdpstan.errors import MachineError
+from gdpstan.statespace.summaries import GROWTH, OUTPUTS, Output, headline_of
+
+
+def outlook_name(output: Output) -> str:
+    """Among a run's draws: joint paths from the first period through the forecast. They are one chain of their own."""
+    return f"{output.name}_with_forecast"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +32,9 @@ class CommonTables:
     forecast: pd.DataFrame | None = None
     quarters: pd.DataFrame | None = None
     next_releases: pd.DataFrame | None = None
+    official_figures: pd.DataFrame | None = None
+    years: pd.DataFrame | None = None
+    recession: pd.DataFrame | None = None
     gains: pd.DataFrame | None = None
     prior_draws: pd.DataFrame | None = None
     checks: pd.DataFrame | None = None
@@ -51,7 +61,7 @@ class Results:
 
     @property
     def common(self) -> CommonTables:
-        return CommonTables(**{one.name: self.tables.get(one.name) for one in fields(CommonTables)})
+        return CommonTables(**{table.name: self.tables.get(table.name) for table in fields(CommonTables)})
 
     @property
     def parameter_draws(self) -> pd.DataFrame:
@@ -59,3 +69,64 @@ class Results:
         values = self.draws["parameters"]
         index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["chain", "draw"])
         return pd.DataFrame(values.reshape(len(index), -1), index, list(self.common.parameters["parameter"]))
+
+    @property
+    def outputs(self) -> list[Output]:
+        return [output for output in OUTPUTS if output.name in self.draws]
+
+    @property
+    def headline(self) -> Output:
+        return headline_of(self.outputs)
+
+    def paths(self, output: Output, *, with_forecast: bool = False) -> np.ndarray:
+        """Joint draws (draws, periods), which run on through the forecast if that is asked for and there is one."""
+        has_forecast = outlook_name(output) in self.draws
+        return np.concatenate(self.draws[outlook_name(output) if with_forecast and has_forecast else output.name])
+
+    def seen_as(self, output: Output) -> Self:
+        """The run as if this output were its growth, so that whatever shows or compares growth serves any output."""
+        if output == GROWTH:
+            return self
+        names = {
+            GROWTH.table: output.table,
+            GROWTH.chances_table: output.chances_table,
+            GROWTH.forecast_table: output.forecast_table,
+        }
+        of_outputs = {GROWTH.forecast_table, *(other.table for other in OUTPUTS)}
+        tables = {name: table for name, table in self.tables.items() if name not in of_outputs}
+        tables |= {name: self.tables[source] for name, source in names.items() if source in self.tables}
+
+        of_outputs = {name for other in OUTPUTS for name in (other.name, outlook_name(other))}
+        draws = {name: values for name, values in self.draws.items() if name not in of_outputs}
+        names = {GROWTH.name: output.name, outlook_name(GROWTH): outlook_name(output)}
+        draws |= {name: self.draws[source] for name, source in names.items() if source in self.draws}
+
+        periods = tables[GROWTH.table]["period"]
+        frequency = self.details.panel.frequency // output.step
+        panel = self.info["panel"] | {"frequency": frequency, "start": periods.iloc[0], "end": periods.iloc[-1]}
+        return replace(self, info=self.info | {"panel": panel}, tables=tables, draws=draws)
+
+    def to_arviz(self) -> Any:
+        """The draws with parameters and periods labelled: an InferenceData before ArviZ 1, and then a DataTree."""
+        try:
+            import arviz
+        except ImportError:
+            raise MachineError("to_arviz() needs ArviZ: run `pip install arviz`.") from None
+
+        forecasts = {outlook_name(output) for output in OUTPUTS}
+        posterior = {name: values for name, values in self.draws.items() if values.size and name not in forecasts}
+        coords = {"parameter": list(self.common.parameters["parameter"])}
+        dims = {"parameters": ["parameter"]}
+        for output in self.outputs:
+            # Levels start a period before growth does, and so need an axis of their own.
+            axis = "period" if output == GROWTH else f"{output.name}_period"
+            coords[axis] = [str(period) for period in self.tables[output.table]["period"]]
+            dims[output.name] = [axis]
+
+        groups = {"posterior": posterior}
+        if "log_likelihood" in posterior:
+            # ArviZ keeps that name for one term for each observation, and would take our sum for a single one.
+            groups["sample_stats"] = {"total_log_likelihood": posterior.pop("log_likelihood")}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, coords=coords, dims=dims)
+        return arviz.from_dict(groups, coords=coords, dims=dims, sample_dims=["chain", "draw"])

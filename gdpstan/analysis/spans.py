@@ -1,34 +1,113 @@
-"""Growth between two periods or spans, from joint draws."""
+"""Results that span several periods, and so need joint paths: growth between dates, calendar years and recessions."""
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.results import Results
-from gdpstan.data.periods import label, parse_period, parse_span
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import QUARTERLY, label, parse_period, parse_span
 from gdpstan.data.units import convert
 from gdpstan.errors import InputError
-from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.summaries import GROWTH, LEVEL, summarise
+from gdpstan.statespace.system import System
+
+_RECESSION_QUARTERS = 4
+
+
+def _log_levels(growth: np.ndarray, convention: str, frequency: int) -> np.ndarray:
+    """From annual rates (draws, periods) to log levels (draws, 1 + periods), which start at 0 in the period before."""
+    steps = convert(growth, convention, "log", frequency) / (100 * frequency)
+    return np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1)
+
+
+# Growth between two dates.
 
 
 def growth_between(results: Results, earlier: str | int, later: str | int) -> pd.DataFrame:
-    details, frequency = results.details, results.details.panel.frequency
-    first = parse_period(details.panel.start, frequency, "run.json")
-    if "level" in results.draws:
-        levels = np.concatenate(results.draws["level"])
-    else:
-        steps = convert(np.concatenate(results.draws["growth"]), details.convention, "log", frequency) / 100 / frequency
-        levels, first = np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1)), first - 1
-    last, means, middles = first + levels.shape[1] - 1, [], []
-    for text in (earlier, later):
-        span = parse_span(text, frequency, "growth")
+    frequency = results.details.panel.frequency
+    spans = [parse_span(text, frequency, "growth") for text in (earlier, later)]
+    last_estimated = parse_period(results.details.panel.end, frequency, "run.json")
+    first, levels = _levels(results, with_forecast=max(span[-1] for span in spans) > last_estimated)
+    last = first + levels.shape[1] - 1
+
+    means, middles = [], []
+    for text, span in zip((earlier, later), spans, strict=True):
         if span[0] < first or span[-1] > last:
+            further = ", or fit or update with a longer --forecast" if span[-1] > last else ""
             raise InputError(
-                f"{text} is outside this run. Choose from {label(first, frequency)} to {label(last, frequency)}."
+                f"{text} is outside this run. "
+                f"Choose from {label(first, frequency)} to {label(last, frequency)}{further}."
             )
         means.append(levels[:, span[0] - first : span[-1] - first + 1].mean(axis=1))
-        middles.append((span[0] + span[-1]) / 2 / frequency)
-    if middles[1] <= middles[0]:
+        middles.append((span[0] + span[-1]) / 2)
+
+    years = (middles[1] - middles[0]) / frequency
+    if years <= 0:
         raise InputError(f"{later} is not after {earlier}. Put the earlier one first.")
     ratio = means[1] / means[0]
-    percent = 100 * np.column_stack([ratio - 1, ratio ** (1 / (middles[1] - middles[0])) - 1])
+    percent = 100 * np.column_stack([ratio - 1, ratio ** (1 / years) - 1])
     return summarise(percent, growth=["in total, %", "a year, %"]).assign(p_positive=(ratio > 1).mean())
+
+
+def _levels(results: Results, with_forecast: bool) -> tuple[int, np.ndarray]:
+    """The first period, and paths of the level from it (draws, periods)."""
+    details = results.details
+    frequency = details.panel.frequency
+    first = parse_period(details.panel.start, frequency, "run.json")
+    if LEVEL in results.outputs:
+        return first, results.paths(LEVEL, with_forecast=with_forecast)
+    growth = results.paths(GROWTH, with_forecast=with_forecast)
+    return first - 1, np.exp(_log_levels(growth, details.convention, frequency))
+
+
+# Calendar years, and the chance of a recession.
+
+
+def briefing_horizon(panel: Panel) -> int:
+    """How many periods past the panel reach the end of next year. This year is that of the first period to come."""
+    if panel.frequency < QUARTERLY:
+        return 0
+    following = int(panel.periods[-1]) + 1
+    return (following // panel.frequency + 2) * panel.frequency - following
+
+
+def briefing_tables(model: System, growth: np.ndarray) -> dict[str, pd.DataFrame]:
+    """`years` and `recession`, from paths of the headline output that reach the briefing's horizon."""
+    panel, headline = model.panel, model.headline
+    frequency = panel.frequency // headline.step
+    if frequency < QUARTERLY:
+        return {}
+    before_first = (panel.first + int(model.positions_of(headline)[0])) // headline.step - 1
+    log_levels = _log_levels(growth, model.convention, frequency)
+
+    # One column for each whole quarter.
+    periods = before_first + np.arange(log_levels.shape[1])
+    in_a_quarter = frequency // QUARTERLY
+    by_quarter = pd.DataFrame(np.exp(log_levels - log_levels[:, -1:]).T).groupby(periods // in_a_quarter)
+    levels = by_quarter.mean()[by_quarter.size() == in_a_quarter].T
+
+    last_quarter = int(panel.periods[-1]) // (panel.frequency // QUARTERLY)
+    tables = {"years": _years(levels, last_quarter // QUARTERLY), "recession": _recession(levels, last_quarter)}
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _years(levels: pd.DataFrame, first_year: int) -> pd.DataFrame:
+    """From this year on, as far as the levels (draws by quarters) reach."""
+    tables = []
+    for year in range(first_year, first_year + 3):
+        quarters = QUARTERLY * year + np.arange(QUARTERLY)
+        for kind, chosen in (("average", quarters), ("q4_on_q4", quarters[-1:])):
+            year_before = chosen - QUARTERLY
+            if {*chosen, *year_before} <= set(levels.columns):
+                ratio = levels[chosen].mean(axis=1) / levels[year_before].mean(axis=1)
+                tables.append(summarise(100 * (ratio.to_numpy()[:, None] - 1), year=[year], kind=kind))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _recession(levels: pd.DataFrame, last_quarter: int) -> pd.DataFrame:
+    """The chance of two falling quarters in a row, ending in the last estimated quarter or up to `within` after it."""
+    falls = levels.diff(axis=1) < 0
+    falls_twice = falls & falls.shift(1, axis=1, fill_value=False)
+    within = np.arange(_RECESSION_QUARTERS + 1)
+    by_then = np.logical_or.accumulate(falls_twice[last_quarter + within].to_numpy(), axis=1)
+    return pd.DataFrame({"within": within, "probability": by_then.mean(axis=0)})

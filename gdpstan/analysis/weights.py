@@ -1,13 +1,11 @@
 """How much each published number counts, on the model's ordinary release schedule."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from gdpstan.statespace.form import Draws, Observations, StateSpace
+from gdpstan.statespace.form import Draws
 from gdpstan.statespace.smoother import Smoother
-from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.summaries import GROWTH, LEVEL, summarise
 from gdpstan.statespace.system import System
 
 _HISTORY = 40  # Periods before the target: enough for the filter to forget its start.
@@ -18,42 +16,66 @@ class Schedule:
     """One target period, and what has been published some months after it, with no benchmark revision."""
 
     def __init__(self, model: System, draws: Draws, target: int | None = None) -> None:
-        frequency, last = model.panel.frequency, int(model.panel.periods[-1])
+        self.model = model
+        self.draws = draws
+        frequency = model.panel.frequency
         if target is None:  # The last third quarter, as in the solera paper's tables.
+            last = int(model.panel.periods[-1])
             target = last - (last - 2) % frequency
-        step = 12 // frequency
-        periods = np.arange(target - _HISTORY, target + _HORIZON_MONTHS // step + 1)
-        own_months = model.months_to_release(periods)
-        self.model, self.own_months = model, own_months[_HISTORY]
-        self.months = own_months + step * (periods - target)[:, None]
-        self.form = replace(model.state_space(draws, periods), regime=np.full(len(periods), model.ordinary_regime))
+        months_in_period = 12 // frequency
+        self.periods = np.arange(target - _HISTORY, target + _HORIZON_MONTHS // months_in_period + 1)
 
-    def weigh(self, form: StateSpace, is_known: np.ndarray, targets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Weights by draw, period, row and target, and the targets' remaining variances."""
-        positions, rows = np.nonzero(is_known)
-        smoother = Smoother(form, Observations(positions, self.model.design(rows, 0 * rows)))
-        weights, variances = smoother.weights(np.full(len(targets), _HISTORY), np.array(targets))
-        grid = np.zeros((len(weights), *is_known.shape, len(targets)))
-        grid[:, positions, rows] = weights
+        delays = model.months_to_release(self.periods)
+        self.target_months = delays[_HISTORY]  # By row: when the target's own numbers come out.
+        self.months = delays + months_in_period * (self.periods - target)[:, None]  # (periods, rows): when any does.
+
+        form = model.state_space(draws, self.periods)
+        self.form = form.with_constant_scales(model.ordinary_scales(draws), len(self.periods))
+
+    def weigh(self, is_known: np.ndarray, outputs: list[str], *, averaged: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The weights (draws, periods, rows, outputs) of the known cells in the target, and its remaining variances.
+
+        If `averaged`, there is one draw: the posterior mean of the system.
+        """
+        panel = self.model.imagined_panel(int(self.periods[0]), is_known)
+        observations = self.model.observations(self.draws, panel)
+        form = self.form.with_constant_scales(self.form.shocks.scales[:, 0], len(is_known))
+        if averaged:
+            form = form.averaged()
+            observations = observations.averaged()
+
+        rows = np.array([form.rows_for(output)[_HISTORY] for output in outputs])
+        weights, variances = Smoother(form, observations).weights(np.full(len(outputs), _HISTORY), rows)
+        grid = np.zeros((len(weights), *is_known.shape, len(outputs)))
+        grid[:, is_known] = weights
         return grid, variances
 
 
 def weight_tables(model: System, draws: Draws, target: int | None = None) -> dict[str, pd.DataFrame]:
     """At the posterior mean of the system. Weights are on the level if the model has one, else on growth."""
     schedule = Schedule(model, draws, target)
-    form, rows = schedule.form.averaged(), np.array(model.panel.names)
-    targets = [form.growth[_HISTORY], form.growth[_HISTORY] if form.level is None else form.level]
-    scheduled = np.isfinite(schedule.own_months)
-    horizon = min(_HORIZON_MONTHS, schedule.own_months[scheduled].max(initial=0) + 24 // model.panel.frequency)
+    weighed = LEVEL.name if LEVEL.name in schedule.form.output_rows else GROWTH.name
+    is_scheduled = np.isfinite(schedule.target_months)
+    last_release = schedule.target_months[is_scheduled].max(initial=0)
+    horizon = min(_HORIZON_MONTHS, last_release + 24 // model.panel.frequency)
+
     weights, errors = [], []
     for month in range(int(horizon) + 1):
         if month and not (schedule.months == month).any():
             continue
-        grid, variances = schedule.weigh(form, schedule.months <= month, targets)
+        grid, variances = schedule.weigh(schedule.months <= month, [GROWTH.name, weighed], averaged=True)
         errors.append((month, np.sqrt(variances[0, 0])))
-        earlier, same, later = (part.sum(axis=0) for part in np.split(grid[0, :, :, 1], [_HISTORY, _HISTORY + 1]))
-        table = pd.DataFrame({"month": month, "series": rows, "earlier": earlier, "same": same, "later": later})
-        weights.append(table[scheduled])
+        by_period = grid[0, :, :, 1]
+        table = pd.DataFrame(
+            {
+                "month": month,
+                "series": model.panel.names,
+                "earlier": by_period[:_HISTORY].sum(axis=0),
+                "same": by_period[_HISTORY],
+                "later": by_period[_HISTORY + 1 :].sum(axis=0),
+            }
+        )
+        weights.append(table[is_scheduled])
     return {
         "weights": pd.concat(weights, ignore_index=True),
         "rmse": pd.DataFrame(errors, columns=["month", "rmse"]),
@@ -62,17 +84,20 @@ def weight_tables(model: System, draws: Draws, target: int | None = None) -> dic
 
 def gain_tables(model: System, draws: Draws) -> dict[str, pd.DataFrame]:
     """Kalman gains with every release in, and at the ragged edge: when each measure has just its first."""
-    schedule, rows = Schedule(model, draws), model.panel.names
-    form = replace(schedule.form, regime=schedule.form.regime[: _HISTORY + 1])
+    schedule = Schedule(model, draws)
+    panel = model.panel
     months = schedule.months[: _HISTORY + 1]
-    edge = max(schedule.own_months[model.panel.rows_of(measure)].min() for measure in model.panel.measures)
-    patterns = {"balanced": np.isfinite(months), "ragged edge": months <= edge}
-    gains = {
-        name: schedule.weigh(form, is_known, [form.growth[_HISTORY]])[0][:, _HISTORY, :, 0]
-        for name, is_known in patterns.items()
-        if name == "balanced" or not is_known.all()
+    edge = max(schedule.target_months[panel.rows_of(measure)].min() for measure in panel.measures)
+    patterns = {"balanced": np.isfinite(months)}
+    if (months > edge).any():
+        patterns["ragged edge"] = months <= edge
+
+    gains = {}
+    for name, is_known in patterns.items():
+        grid, _ = schedule.weigh(is_known, [GROWTH.name], averaged=False)
+        gains[name] = grid[:, _HISTORY, :, 0]
+    tables = [summarise(values, sample=name, series=panel.names) for name, values in gains.items()]
+    return {
+        "gains": pd.concat(tables, ignore_index=True),
+        "gain_draws": pd.DataFrame(gains["balanced"], columns=panel.names),
     }
-    table = pd.concat(
-        [summarise(values, sample=name, series=rows) for name, values in gains.items()], ignore_index=True
-    )
-    return {"gains": table, "gain_draws": pd.DataFrame(gains["balanced"], columns=rows)}

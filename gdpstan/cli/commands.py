@@ -9,7 +9,6 @@ import gdpstan
 from gdpstan.cli.data_show import data_show as data_show
 from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, sources_if_given
 from gdpstan.errors import InputError, MachineError
-from gdpstan.models import MODELS
 from gdpstan.reader import fetch
 from gdpstan.report.grid import grid_text
 from gdpstan.report.presentation import BAND
@@ -106,9 +105,9 @@ def data_fetch(out: str | None = None) -> int:
 
 def doctor() -> int:
     from gdpstan.engine.health import examine
-    from gdpstan.workflow.sampling import program_of
+    from gdpstan.workflow.sampling import all_programs
 
-    findings = examine(map(program_of, MODELS.values()))
+    findings = examine(all_programs())
     for finding in findings:
         print(f"{'FAULT' if finding.is_fault else 'ok':6}{finding.subject:17}{finding.text}")
     return int(any(finding.is_fault for finding in findings))

@@ -20,13 +20,15 @@ from gdpstan.models.spec import ModelSpec
 from gdpstan.options import Options, Toml, listed
 from gdpstan.priors.families import LogNormal, Priors, pair
 from gdpstan.priors.file import PriorChoice
-from gdpstan.statespace.form import Draws
+from gdpstan.priors.parameters import Parameter, StanData, Vector
+from gdpstan.statespace.form import Draws, count, take
 from gdpstan.statespace.system import System
 
 OwnOptions = TypeVar("OwnOptions", bound=Options)
 
 _FEWEST_ORDINARY = 4
-OF_TRUTH, OF_ERRORS = "true growth", "the errors"  # Groups of priors.
+_OUTLIER_GRID = np.linspace(-4, 4, 33)  # In prior sds of the logarithm of the volatile shock's size.
+_PROBED_DRAWS = 4
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,27 @@ class Model(System, Generic[OwnOptions]):
     spec: ClassVar[ModelSpec]
     tuning: Tuning
     quick_tuning: Tuning | None = None  # Tried first under CmdStan. It need not always converge.
-    convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
     marks_extremes: ClassVar[bool] = True  # Whether --volatile is auto by default.
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.
 
     # From data and options to a model.
 
     @classmethod
-    def from_data(cls, data: Data, options: OwnOptions, notes: list[str]) -> Self:
-        panel, resolved = cls.prepare(data, options, notes)
-        cls.screen(panel, ", ".join(dict.fromkeys(one.source for one in data.series)))
-        model = cls(panel, resolved)
+    def settled_options(cls, options: OwnOptions, sampler: str, notes: list[str]) -> OwnOptions:
+        """With the variant chosen, where the user left it open and other options or the sampler decide it."""
+        return options
+
+    @classmethod
+    def variant_for(cls, options: OwnOptions) -> type["Model"]:
+        """The class that these options ask for, where a model's variants each have one."""
+        return cls
+
+    @classmethod
+    def from_data(cls, data: Data, options: OwnOptions, notes: list[str]) -> "Model":
+        variant = cls.variant_for(options)
+        panel, resolved = variant.prepare(data, options, notes)
+        variant.screen(panel, ", ".join(dict.fromkeys(series.source for series in data.series)))
+        model = variant(panel, resolved)
         model.check_identified()
         if model.options.volatile == AUTO and model.volatile:
             notes.append(f"{model.volatile.announcement(model.extremes)} --volatile none turns this off.")
@@ -125,6 +137,15 @@ class Model(System, Generic[OwnOptions]):
     def has_volatile(self) -> bool:
         return bool(self.volatile)
 
+    def regimes(self, periods: np.ndarray) -> np.ndarray:
+        """Which of Stan's sets of shock scales each period has, counted from 0."""
+        return self.volatile.holds(periods).astype(int)
+
+    def volatile_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
+        """The sd of the extra shock (draws, periods, 1), which is 0 in an ordinary period."""
+        sd = draws["volatile_sd"].sum(axis=1)  # It has one entry, or none.
+        return sd[:, None, None] * self.volatile.holds(periods)[:, None]
+
     @cached_property
     def extremes(self) -> np.ndarray:
         return extreme_periods(self.measured_growth(), self.panel.periods)
@@ -147,8 +168,22 @@ class Model(System, Generic[OwnOptions]):
         """Today's name for what the first release meant by these priors."""
         return cls.read_priors(recorded).content
 
-    @abstractmethod
-    def default_priors(self) -> Priors: ...
+    def declare_parameters(self) -> list[Parameter]:
+        """Each parameter once, with its default prior, in the order of parameters.csv."""
+        return []
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """The model's own, and the size of the volatile periods' shock."""
+        volatile = {"volatile_sd": self.volatile_prior} if self.has_volatile else {}
+        return [*self.declare_parameters(), Vector("volatile_sd", volatile, group="the volatile shock")]
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(parameter.variable for parameter in self.parameters)
+
+    def default_priors(self) -> Priors:
+        return {name: prior for parameter in self.parameters for name, prior in parameter.default_priors().items()}
 
     @property
     @abstractmethod
@@ -165,14 +200,38 @@ class Model(System, Generic[OwnOptions]):
         return self.choice.apply(self.default_priors() | volatile)
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
-        volatile = self.priors["volatile_sd"].draw(rng, n)[:, None] if self.has_volatile else np.zeros((n, 0))
-        return {"volatile_sd": volatile}
+        return {parameter.variable: parameter.draw_prior(self.priors, rng, n) for parameter in self.parameters}
 
     def log_priors(self, draws: Draws) -> Draws:
-        """The log density at each draw, for each group of priors. A group's name follows "the priors on"."""
-        if not self.has_volatile:
-            return {}
-        return {"the volatile shock": self.priors["volatile_sd"].log_density(draws["volatile_sd"][:, 0])}
+        """The log density at each draw, for each group of priors."""
+        groups: Draws = {}
+        for parameter in self.parameters:
+            if parameter.default_priors():
+                log_prior = parameter.log_prior(self.priors, draws[parameter.variable])
+                groups[parameter.group] = groups.get(parameter.group, 0) + log_prior
+        return groups
+
+    def draws_for_update(self, old: Self, draws: Draws) -> Draws:
+        """An older model's draws, with whatever this one's newer data need besides.
+
+        If these are the first volatile periods, that is their shock's size. A few extreme periods decide it almost
+        alone, so its posterior is found on a grid at a few of the draws, and its quantiles are dealt out to all.
+        """
+        if old.has_volatile or not self.has_volatile:
+            return draws
+        prior, size = self.priors["volatile_sd"], count(draws)
+        probed = np.unique(np.arange(_PROBED_DRAWS) * size // _PROBED_DRAWS)
+        sds = prior.median_sd * np.exp(prior.spread * _OUTLIER_GRID)
+        probes = take(draws, np.repeat(probed, len(sds))) | {"volatile_sd": np.tile(sds, len(probed))[:, None]}
+        batches = [smoother.log_likelihood(self.panel.observed) for smoother in self.smoothers(probes, self.panel)]
+        log_likelihood = np.concatenate(batches).reshape(len(probed), -1).mean(axis=0)
+
+        log_posterior = log_likelihood - _OUTLIER_GRID**2 / 2
+        mass = np.exp(log_posterior - log_posterior.max())
+        cumulative = (mass.cumsum() - mass / 2) / mass.sum()
+        quantiles = np.interp((np.arange(size) + 0.5) / size, cumulative, _OUTLIER_GRID)
+        shuffled = np.random.default_rng(0).permutation(quantiles)  # Not by --seed, which must not move the estimate.
+        return draws | {"volatile_sd": prior.median_sd * np.exp(prior.spread * shuffled)[:, None]}
 
     def log_prior_of(self, values: Draws) -> np.ndarray:
         """The sum over some priors, from values under their names."""
@@ -184,9 +243,18 @@ class Model(System, Generic[OwnOptions]):
 
     # Into Stan, and back.
 
-    def stan_data(self) -> dict:
+    @property
+    def program(self) -> str:
+        """The name of its file in stan/."""
+        return self.spec.program
+
+    def stan_data(self) -> StanData:
+        """The numbers, and every declared parameter's prior."""
+        priors: StanData = {}
+        for parameter in self.parameters:
+            priors |= parameter.stan_data(self.priors)
         positions, rows = self.panel.cells
-        return {
+        return priors | {
             "T": len(self.panel.values),
             "N": len(rows),
             "period": positions + 1,
@@ -203,7 +271,10 @@ class Model(System, Generic[OwnOptions]):
 
     def named(self, draws: Draws) -> Draws:
         """Every parameter as a scalar, under the user's names."""
-        return {"volatile_sd": draws["volatile_sd"][:, 0]} if self.has_volatile else {}
+        scalars: Draws = {}
+        for parameter in self.parameters:
+            scalars |= parameter.labelled(draws[parameter.variable])
+        return scalars
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         """The results that only this model has. `draws` holds the parameters, `truth` and the paths."""

@@ -35,5 +35,5 @@ def simulate_panel(model: Model, draw: Draws, rng: np.random.Generator) -> tuple
     form = model.state_space(draw, model.panel.periods)
     states = form.mean_states() + form.simulate_deviations(rng, 1)
     values = model.panel.values.copy()
-    values[model.panel.cells] = model.cells(model.panel).read(states).ravel()
+    values[model.panel.cells] = model.observations(draw, model.panel).simulate(states, rng).ravel()
     return replace(model.panel, values=values), (form.truth @ states[:, 0, :, 0].T)[None]

@@ -32,8 +32,13 @@ class ModelSpec:
     example: Example
     samplers: tuple[str, ...] = ("gibbs",)  # Each is a module with a class `CHAIN`.
     named_priors: tuple[str, ...] = ()  # Besides `default`.
+    other_programs: tuple[str, ...] = ()  # Of variants that have a Stan program of their own.
     has_kernel: bool = False
     has_backtest: bool = True
+
+    @property
+    def programs(self) -> tuple[str, ...]:
+        return (self.program, *self.other_programs)
 
     def _part(self, module: str, name: str) -> Any:
         return getattr(import_module(f"gdpstan.models.{self.program}.{module}"), name)

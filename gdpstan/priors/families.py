@@ -90,6 +90,12 @@ def draw_bartlett(degrees_of_freedom: np.ndarray, rng: np.random.Generator, n: i
     return np.tril(rng.standard_normal((n, size, size)), -1) + diagonal[..., None] * np.eye(size)
 
 
+def draw_inverse_wishart(degrees_of_freedom: float, scale: np.ndarray, rng: np.random.Generator, n: int) -> np.ndarray:
+    bartlett = draw_bartlett(degrees_of_freedom - np.arange(len(scale)), rng, n)
+    root = np.linalg.solve(bartlett, np.linalg.cholesky(scale).T[None])
+    return root.swapaxes(1, 2) @ root
+
+
 def pair(prior: Normal | LogNormal | InverseGamma) -> list[float]:
     return list(asdict(prior).values())
 

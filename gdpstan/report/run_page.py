@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 import plotnine as p9
 
-from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.report import charts, fit_sections, nowcast, run_text, words
 from gdpstan.report.page import Page, Section
@@ -24,7 +23,10 @@ _SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measu
 def run_page(run: Results, own: Presentation) -> Page:
     details, tables = run.details, run.common
     if tables.quarters is not None:
-        main, sections = {"nowcast": nowcast.nowcast_chart(in_quarters(run).common)}, [nowcast.recent_months(tables)]
+        main, sections = (
+            {"nowcast": nowcast.nowcast_chart(run.seen_as(run.headline).common)},
+            [nowcast.recent_months(tables)],
+        )
         sections += [nowcast.whole_sample(tables, own)] if tables.changes is None else []
     elif tables.changes is not None:
         main, sections = {"recent_growth": _recent_growth(tables)}, []

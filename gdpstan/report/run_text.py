@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 
 from gdpstan.analysis.metadata import RunMetadata
-from gdpstan.analysis.quarters import in_quarters
 from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.data.periods import MONTHLY
 from gdpstan.data.rows import Row
@@ -23,7 +22,7 @@ TRUE_GROWTH = {"q50": "True growth"}
 
 def run_answer(run: Results, own: Presentation) -> Answer:
     is_monthly = run.common.quarters is not None
-    details, tables = run.details, (in_quarters(run) if is_monthly else run).common
+    details, tables = run.details, run.seen_as(run.headline).common
     table = latest(tables, _LATEST)
     last = table.iloc[-1]
     lead = [
@@ -187,7 +186,7 @@ def forecast(run: Results) -> Iterator[Section]:
     if run.common.quarters is not None:
         spans = {
             f"{span} growth, at an annual rate,": own
-            for span, own in (("quarterly", in_quarters(run)), ("monthly", run))
+            for span, own in (("quarterly", run.seen_as(run.headline)), ("monthly", run))
         }
     for growth, own in spans.items():
         if (table := own.common.forecast) is not None:

@@ -1,6 +1,14 @@
-"""The form itself, and simulation from it."""
+"""The state-space form that every model has, in Durbin and Koopman's symbols:
 
+    y_t = Z a_t + d + N(0, H_t)        a_t = c + T a_{t-1} + R N(0, diag(s_t²))        a_1 ~ N(a, P)
+
+Every array has the draw of the parameters as its first axis, so one form holds a whole batch of draws.
+Paths of the state have the shape (periods, draws, states, copies), where the copies share a draw's parameters.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +24,7 @@ def take(draws: Draws, chosen: np.ndarray | slice) -> Draws:
 
 
 def diagonal(values: np.ndarray) -> np.ndarray:
+    """From (..., n) to diagonal matrices (..., n, n)."""
     return values[..., None] * np.eye(values.shape[-1])
 
 
@@ -23,67 +32,189 @@ def transposed(matrices: np.ndarray) -> np.ndarray:
     return matrices.swapaxes(-1, -2)
 
 
-def _square_root(covariances: np.ndarray) -> np.ndarray:
-    """Unlike Cholesky's, this exists for singular matrices."""
+def square_root(covariances: np.ndarray) -> np.ndarray:
+    """The symmetric root. Unlike Cholesky's, it exists for singular matrices."""
     variances, axes = np.linalg.eigh(covariances)
     variances[variances < 1e-14 * variances[..., -1:]] = 0  # Rounding error, which a root would magnify.
     return (axes * np.sqrt(variances)[..., None, :]) @ transposed(axes)
 
 
+class StateLayout:
+    """The blocks of a model's state, by name and in order: `StateLayout(level=1, errors=4)`."""
+
+    def __init__(self, **sizes: int) -> None:
+        self._blocks: dict[str, slice] = {}
+        self.size = 0
+        for name, size in sizes.items():
+            self._blocks[name] = slice(self.size, self.size + size)
+            self.size += size
+
+    def __getitem__(self, name: str) -> slice:
+        return self._blocks[name]
+
+    def picks(self, name: str) -> np.ndarray:
+        """The rows (block's size, states) that pick a block out of the state."""
+        return np.eye(self.size)[self[name]]
+
+    def stan_data(self) -> dict[str, int]:
+        """The same layout for Stan, where element i of the block `errors` is `errors_offset + i`."""
+        offsets = {f"{name}_offset": block.start for name, block in self._blocks.items()}
+        return {"n_states": self.size} | offsets
+
+
 @dataclass(frozen=True)
+class Shocks:
+    """Independent normal shocks: how each moves the state, and how large it is in each period."""
+
+    loadings: np.ndarray  # R: (draws, states, shocks).
+    scales: np.ndarray  # s: (draws, periods, shocks).
+
+    @classmethod
+    def of(cls, *groups: tuple[np.ndarray, np.ndarray]) -> Self:
+        """Groups of loadings and scales, side by side. An axis that is missing or of length 1 is repeated."""
+        (draws,) = np.broadcast_shapes((1,), *(array.shape[:-2] for group in groups for array in group))
+        periods = max(scales.shape[-2] for _, scales in groups)
+        all_loadings, all_scales = [], []
+        for loadings, scales in groups:
+            states, shocks = loadings.shape[-2:]
+            all_loadings.append(np.broadcast_to(loadings, (draws, states, shocks)))
+            all_scales.append(np.broadcast_to(scales, (draws, periods, shocks)))
+        return cls(np.concatenate(all_loadings, axis=2), np.concatenate(all_scales, axis=2))
+
+    def covariance(self, period: int) -> np.ndarray:
+        """R diag(s²) R' in the period at this position: (draws, states, states)."""
+        scaled = self.loadings * self.scales[:, period, None, :]
+        return scaled @ transposed(scaled)
+
+    def covariances(self) -> Iterator[np.ndarray]:
+        """That of each period in turn. It is computed again only when the scales change."""
+        has_changed = (self.scales[:, 1:] != self.scales[:, :-1]).any(axis=(0, 2))
+        covariance = self.covariance(0)
+        yield covariance
+        for period, is_new in enumerate(has_changed, start=1):
+            if is_new:
+                covariance = self.covariance(period)
+            yield covariance
+
+    def scales_by_period(self) -> np.ndarray:
+        """The scales in the shape of a path: (periods, draws, shocks, 1)."""
+        return self.scales.swapaxes(0, 1)[..., None]
+
+
+@dataclass(frozen=True, kw_only=True)
 class StateSpace:
-    """state_t = intercept + transition state_{t-1} + N(0, shock_cov[regime_t]). The first axis is the draw."""
+    """How the state moves, and how results are read from it."""
 
-    transition: np.ndarray
-    intercept: np.ndarray
-    shock_cov: np.ndarray
-    start_mean: np.ndarray
-    start_cov: np.ndarray
-    regime: np.ndarray  # One for each period.
-    truth: np.ndarray  # Rows that pick the model's latent series from the state.
-    growth: np.ndarray  # One row for each period, which gives true growth in percent at an annual rate.
-    level: np.ndarray | None = None  # The row that gives 100 x log of the true level, where that is linear.
-    quarter: np.ndarray | None = None  # Where periods are months: the row for the growth of the quarter that one ends.
+    transition: np.ndarray  # T: (draws, states, states).
+    intercept: np.ndarray  # c: (draws, states).
+    shocks: Shocks  # R and s. The first period's shocks are part of `start_cov`.
+    start_mean: np.ndarray  # a: (draws, states).
+    start_cov: np.ndarray  # P: (draws, states, states).
+    truth: np.ndarray  # (series, states): picks the latent series that the Stan program calls `truth`.
+    # By the name of an output, (periods, states) or (states,): its value in each period. A level is 100 x its log.
+    output_rows: Mapping[str, np.ndarray]
 
-    def averaged(self) -> "StateSpace":
-        """One system, with the mean of every matrix over the draws."""
-        names = ("transition", "intercept", "shock_cov", "start_mean", "start_cov")
-        return replace(self, **{name: getattr(self, name).mean(axis=0, keepdims=True) for name in names})
+    @property
+    def n_periods(self) -> int:
+        return self.shocks.scales.shape[1]
+
+    @property
+    def n_draws(self) -> int:
+        return self.intercept.shape[0]
+
+    @property
+    def n_states(self) -> int:
+        return self.intercept.shape[1]
+
+    def rows_for(self, output: str) -> np.ndarray:
+        """(periods, states)."""
+        rows = self.output_rows[output]
+        return np.broadcast_to(rows, (self.n_periods, self.n_states)) if rows.ndim == 1 else rows[: self.n_periods]
+
+    def read(self, output: str, states: np.ndarray) -> np.ndarray:
+        """An output in every period of these paths: (draws, copies, periods)."""
+        return np.einsum("tn,tdnc->dct", self.rows_for(output), states)
+
+    def with_constant_scales(self, scales: np.ndarray, periods: int) -> Self:
+        """Over so many periods, each of which has these scales (draws, shocks)."""
+        repeated = np.repeat(scales[:, None], periods, axis=1)
+        return replace(self, shocks=Shocks(self.shocks.loadings, repeated))
+
+    def averaged(self) -> Self:
+        """One system, with the mean of every matrix over the draws. The scales must be constant."""
+        loadings = square_root(self.shocks.covariance(0).mean(axis=0))
+        names = ("transition", "intercept", "start_mean", "start_cov")
+        means = {name: getattr(self, name).mean(axis=0, keepdims=True) for name in names}
+        return replace(self, shocks=Shocks.of((loadings, np.ones((self.n_periods, 1)))), **means)
 
     def propagate(self, impulses: np.ndarray) -> np.ndarray:
-        """Run the transition forwards over impulses of shape (periods, draws, states, copies), in place."""
+        """Turn what hits the state in each period into the state's path, in place."""
         for t in range(1, len(impulses)):
             impulses[t] += self.transition @ impulses[t - 1]
         return impulses
 
     def mean_states(self) -> np.ndarray:
-        impulses = np.repeat(self.intercept[None, :, :, None], len(self.regime), axis=0)
+        """The path before any data are seen, as one copy."""
+        impulses = np.repeat(self.intercept[None, :, :, None], self.n_periods, axis=0)
         impulses[0, :, :, 0] = self.start_mean
         return self.propagate(impulses)
 
     def simulate_deviations(self, rng: np.random.Generator, copies: int) -> np.ndarray:
-        shocks = rng.standard_normal((len(self.regime), *self.intercept.shape, copies))
-        return self.propagate(self.scaled(shocks, _square_root(self.start_cov), _square_root(self.shock_cov)))
-
-    def scaled(self, impulses: np.ndarray, start: np.ndarray, by_regime: np.ndarray) -> np.ndarray:
-        """The first period's impulses times `start`, and the others' times their regime's matrix."""
-        return np.stack([(by_regime[:, regime] if t else start) @ impulses[t] for t, regime in enumerate(self.regime)])
+        """Random paths of the state, less their mean."""
+        scales = self.shocks.scales_by_period()
+        shocks = scales * rng.standard_normal((*scales.shape[:3], copies))
+        impulses = self.shocks.loadings @ shocks
+        impulses[0] = square_root(self.start_cov) @ rng.standard_normal(impulses[0].shape)
+        return self.propagate(impulses)
 
 
 @dataclass(frozen=True)
 class Observations:
-    """What is observed, sorted by period: each number is exactly its design row times its period's state."""
+    """How each number depends on its period's state. Where the draws agree, the first axis may have length 1."""
 
-    period: np.ndarray
-    design: np.ndarray
+    period: np.ndarray  # (numbers,): the position of each number's period, in order.
+    matrix: np.ndarray  # Z, the observation matrix, with a row for each number: (draws, numbers, states).
+    intercept: np.ndarray  # d: (draws, numbers).
+    variance: np.ndarray  # The diagonal of H: (draws, numbers).
 
-    def read(self, states: np.ndarray) -> np.ndarray:
-        """From (periods, draws, states, copies) to (draws, cells, copies)."""
-        values = np.zeros((states.shape[1], len(self.period), states.shape[3]))
-        for t, now in enumerate(self.slices(len(states))):
-            values[:, now] = self.design[now] @ states[t]
-        return values
+    @classmethod
+    def exact(cls, period: np.ndarray, matrix: np.ndarray) -> Self:
+        """Numbers that are the same combinations (numbers, states) in every draw, with no noise of their own."""
+        zeros = np.zeros((1, len(period)))
+        return cls(period, matrix[None], zeros, zeros)
 
-    def slices(self, periods: int) -> list[slice]:
+    def select(self, chosen: np.ndarray) -> Self:
+        """Only some of the numbers."""
+        return type(self)(
+            self.period[chosen], self.matrix[:, chosen], self.intercept[:, chosen], self.variance[:, chosen]
+        )
+
+    def averaged(self) -> Self:
+        means = (part.mean(axis=0, keepdims=True) for part in (self.matrix, self.intercept, self.variance))
+        return type(self)(self.period, *means)
+
+    def by_period(self, periods: int) -> list[slice]:
+        """The numbers that each period has."""
         bounds = np.searchsorted(self.period, np.arange(periods + 1))
         return [slice(start, stop) for start, stop in zip(bounds[:-1], bounds[1:], strict=True)]
+
+    def from_states(self, states: np.ndarray) -> np.ndarray:
+        """Z a for each number: (draws, numbers, copies)."""
+        values = np.zeros((states.shape[1], len(self.period), states.shape[3]))
+        for t, now in enumerate(self.by_period(len(states))):
+            values[:, now] = self.matrix[:, now] @ states[t]
+        return values
+
+    def expected(self, states: np.ndarray) -> np.ndarray:
+        """Z a + d."""
+        return self.from_states(states) + self.intercept[..., None]
+
+    def with_noise(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Values (draws, numbers, copies) plus N(0, H)."""
+        if not self.variance.any():
+            return values
+        return values + np.sqrt(self.variance)[..., None] * rng.standard_normal(values.shape)
+
+    def simulate(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The numbers that these paths of the state might give."""
+        return self.with_noise(self.expected(states), rng)

@@ -5,104 +5,165 @@ right-hand sides under each of hundreds of draws, so here both are array axes. T
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gdpstan.statespace.form import Observations, StateSpace, transposed
 
 
-class Smoother:
-    """Holds the gains, which depend on what is observed but not on its values."""
+class Prediction(NamedTuple):
+    """How one period's numbers differ from what earlier periods predicted."""
 
-    def __init__(self, form: StateSpace, cells: Observations) -> None:
-        self.form, self.cells = form, cells
-        self._slices = cells.slices(len(form.regime))
-        self._gains, self._surprise_covs, self._precisions, variances = [], [], [], []
-        forward = np.ascontiguousarray(transposed(form.transition))
-        cov = form.start_cov
-        for t, now in enumerate(self._slices):
-            if t:
-                cov = form.transition @ cov @ forward + form.shock_cov[:, form.regime[t]]
-            with_data = cov @ cells.design[now].T
-            self._surprise_covs.append(cells.design[now] @ with_data)
-            self._precisions.append(np.linalg.inv(self._surprise_covs[-1]))
-            self._gains.append(with_data @ self._precisions[-1])
-            cov = cov - self._gains[-1] @ transposed(with_data)
-            cov = (cov + transposed(cov)) / 2
-            variances.append(cov @ form.growth[t] @ form.growth[t])
-        self.filtered_growth_variance = np.maximum(np.stack(variances, axis=1), 0)
+    position: int
+    numbers: slice
+    surprise: np.ndarray  # (draws, numbers).
+    covariance: np.ndarray  # (draws, numbers, numbers).
+
+
+class Smoother:
+    """Holds the gains, which depend on what is observed but not on its values.
+
+    `values` are always the observed numbers in order, and states have the shape (periods, draws, states, copies).
+    """
+
+    def __init__(self, form: StateSpace, observations: Observations) -> None:
+        self.form = form
+        self.observations = observations
+        self._numbers = observations.by_period(form.n_periods)
+        self._backward = np.ascontiguousarray(transposed(form.transition))
         self._means = form.mean_states()
 
-    def _filter(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Surprises and filtered states, for data of shape (draws, cells, copies) with mean zero."""
-        surprises = np.empty_like(gaps)
-        states = np.zeros((*self._means.shape[:3], gaps.shape[2]))
-        for t, now in enumerate(self._slices):
+        # By period: K, F and the inverse of F, in Durbin and Koopman's symbols.
+        self._gains: list[np.ndarray] = []
+        self._surprise_covs: list[np.ndarray] = []
+        self._precisions: list[np.ndarray] = []
+        self.filtered_growth_variance = np.zeros((form.n_draws, form.n_periods))
+
+        growth = form.rows_for("growth")
+        cov = form.start_cov
+        for t, shock_cov in enumerate(form.shocks.covariances()):
+            if t:
+                cov = form.transition @ cov @ self._backward + shock_cov
+            cov = self._condition(cov, self._numbers[t])
+            self.filtered_growth_variance[:, t] = np.maximum(cov @ growth[t] @ growth[t], 0)
+
+    def _condition(self, cov: np.ndarray, now: slice) -> np.ndarray:
+        """The state's covariance once a period's numbers are known. Its gain is kept."""
+        matrix = self.observations.matrix[:, now]
+        with_numbers = matrix @ cov
+        surprise_cov = with_numbers @ transposed(matrix)
+        each = np.arange(matrix.shape[1])
+        surprise_cov[:, each, each] += self.observations.variance[:, now]
+        precision = np.linalg.inv(surprise_cov)
+        gain = transposed(with_numbers) @ precision
+
+        self._surprise_covs.append(surprise_cov)
+        self._precisions.append(precision)
+        self._gains.append(gain)
+        cov = cov - gain @ with_numbers
+        return (cov + transposed(cov)) / 2
+
+    def _deviations(self, values: np.ndarray) -> np.ndarray:
+        """The numbers less their unconditional means: (draws, numbers, 1)."""
+        return values[..., None] - self.observations.expected(self._means)
+
+    def _filter(self, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Surprises and filtered states, for data (draws, numbers, copies) with mean zero."""
+        surprises = np.empty_like(deviations)
+        states = np.zeros((*self._means.shape[:3], deviations.shape[2]))
+        for t, now in enumerate(self._numbers):
             if t:
                 states[t] = self.form.transition @ states[t - 1]
-            surprises[:, now] = gaps[:, now] - self.cells.design[now] @ states[t]
+            surprises[:, now] = deviations[:, now] - self.observations.matrix[:, now] @ states[t]
             states[t] += self._gains[t] @ surprises[:, now]
         return surprises, states
 
-    def _solve(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The data's inverse covariance times `gaps`, and for each period Durbin and Koopman's r: the weighted sum
-        of its own and later surprises."""
-        solved, r = self._filter(gaps)  # The filtered states only lend their array.
+    def _backward_pass(self, surprises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Durbin and Koopman's u and r.
+
+        u is the data times their inverse covariance. r is the weighted sum of a period's own and later surprises.
+        """
+        u = np.empty_like(surprises)
+        r = np.empty((*self._means.shape[:3], surprises.shape[2]))
         from_later = np.zeros_like(r[0])
-        for t, now in reversed(list(enumerate(self._slices))):
-            solved[:, now] = self._precisions[t] @ solved[:, now] - transposed(self._gains[t]) @ from_later
-            r[t] = from_later + self.cells.design[now].T @ solved[:, now]
-            from_later = transposed(self.form.transition) @ r[t]
-        return solved, r
+        for t, now in reversed(list(enumerate(self._numbers))):
+            u[:, now] = self._precisions[t] @ surprises[:, now] - transposed(self._gains[t]) @ from_later
+            r[t] = from_later + transposed(self.observations.matrix[:, now]) @ u[:, now]
+            from_later = self._backward @ r[t]
+        return u, r
 
     def _states_from(self, r: np.ndarray) -> np.ndarray:
         """Each period's shock is expected to be its covariance times r."""
-        return self.form.propagate(self.form.scaled(r, self.form.start_cov, self.form.shock_cov))
+        shocks = self.form.shocks
+        expected_shocks = shocks.scales_by_period() ** 2 * (transposed(shocks.loadings) @ r)
+        impulses = shocks.loadings @ expected_shocks
+        impulses[0] = self.form.start_cov @ r[0]
+        return self.form.propagate(impulses)
 
-    def _gaps(self, values: np.ndarray) -> np.ndarray:
-        return values[..., None] - self.cells.read(self._means)
+    def _smooth(self, deviations: np.ndarray) -> np.ndarray:
+        surprises, _ = self._filter(deviations)
+        _, r = self._backward_pass(surprises)
+        return self._states_from(r)
 
-    def growth(self, states: np.ndarray) -> np.ndarray:
-        """From (periods, draws, states, copies) to (draws, copies, periods)."""
-        return np.einsum("tn,tdnc->dct", self.form.growth, states)
+    def one_step(self, values: np.ndarray) -> Iterator[Prediction]:
+        """For each period with data."""
+        surprises, _ = self._filter(self._deviations(values))
+        for t, now in enumerate(self._numbers):
+            if now.stop > now.start:
+                yield Prediction(t, now, surprises[:, now, 0], self._surprise_covs[t])
+
+    def log_densities(self, values: np.ndarray) -> np.ndarray:
+        """Of each period's numbers given the earlier ones: (draws, periods with data)."""
+        densities = []
+        for prediction in self.one_step(values):
+            surprise = prediction.surprise
+            distance = np.einsum("di,dij,dj->d", surprise, self._precisions[prediction.position], surprise)
+            log_determinant = np.linalg.slogdet(2 * np.pi * prediction.covariance).logabsdet
+            densities.append(-(log_determinant + distance) / 2)
+        return np.column_stack(densities)
 
     def log_likelihood(self, values: np.ndarray) -> np.ndarray:
         """By draw."""
-        gaps = self._gaps(values)
-        log_precision = sum(np.linalg.slogdet(precision)[1] for precision in self._precisions)
-        distance = (gaps * self._solve(gaps)[0]).sum(axis=(1, 2))
-        return (log_precision - distance - len(values) * np.log(2 * np.pi)) / 2
-
-    def one_step(self, values: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray, np.ndarray]]:
-        """For each period with data: its position, its cells, and by draw their surprises and covariance."""
-        surprises = self._filter(self._gaps(values))[0][..., 0]
-        for t, now in enumerate(self._slices):
-            if now.stop > now.start:
-                yield t, now, surprises[:, now], self._surprise_covs[t]
+        return self.log_densities(values).sum(axis=1)
 
     def filtered(self, values: np.ndarray) -> np.ndarray:
-        return self._means + self._filter(self._gaps(values))[1]
+        """Expected states given the data up to each period, as one copy."""
+        _, states = self._filter(self._deviations(values))
+        return self._means + states
 
     def smoothed(self, values: np.ndarray) -> np.ndarray:
-        """Expected states, of shape (periods, draws, states, 1)."""
-        return self._means + self._states_from(self._solve(self._gaps(values))[1])
+        """Expected states given all the data, as one copy."""
+        return self._means + self._smooth(self._deviations(values))
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
-        """Joint draws of the states, in pairs that mirror each other around the mean."""
+        """Joint draws of the states, in pairs that mirror each other around the mean.
+
+        This is Durbin and Koopman's simulation smoother: the smoother errs on simulated data as it does on these.
+        """
         simulated = self.form.simulate_deviations(rng, pairs)
-        errors = simulated - self._states_from(self._solve(self.cells.read(simulated))[1])
-        return self.smoothed(values) + np.concatenate([errors, -errors], axis=3)
+        simulated_numbers = self.observations.with_noise(self.observations.from_states(simulated), rng)
+        both = self._smooth(np.concatenate([self._deviations(values), simulated_numbers], axis=2))
+        mean = self._means + both[..., :1]
+        errors = simulated - both[..., 1:]
+        return np.concatenate([mean + errors, mean - errors], axis=3)
 
     def weights(self, periods: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each target, a row times a period's state: the weight of every cell in its smoothed value,
-        of shape (draws, cells, targets), and its remaining variance, of shape (draws, targets)."""
+        """For targets that are each a row (targets, states) times the state of a period (targets,).
+
+        Returns every number's weight in each smoothed target (draws, numbers, targets), and the variance that
+        remains (draws, targets).
+        """
         targets = np.arange(len(periods))
         r = np.zeros((*self._means.shape[:3], len(periods)))
         r[periods, :, :, targets] = rows[:, None, :]
         for t in range(len(r) - 2, -1, -1):
-            r[t] += transposed(self.form.transition) @ r[t + 1]
-        with_states = self._states_from(r)
-        with_data = self.cells.read(with_states)
-        weights = self._solve(with_data)[0]
-        unconditional = np.einsum("hdn,hn->dh", with_states[periods, :, :, targets], rows)
-        return weights, np.maximum(unconditional - (weights * with_data).sum(axis=1), 0)
+            r[t] += self._backward @ r[t + 1]
+        cov_with_states = self._states_from(r)
+        cov_with_numbers = self.observations.from_states(cov_with_states)
+
+        surprises, _ = self._filter(cov_with_numbers)
+        weights, _ = self._backward_pass(surprises)
+        unconditional = np.einsum("hdn,hn->dh", cov_with_states[periods, :, :, targets], rows)
+        explained = (weights * cov_with_numbers).sum(axis=1)
+        return weights, np.maximum(unconditional - explained, 0)

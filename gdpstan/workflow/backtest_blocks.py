@@ -66,7 +66,7 @@ def run_blocks(
         return
     sampling = replace(request.sampling, quiet=True)
     if sampling.uses_stan:
-        program, are_local = program_of(request.spec), executor is None
+        program, are_local = program_of(request.model([])), executor is None
         engine = engine_for_workers(program, sampling.engine, needs_optimiser=sampling.is_mle, are_local=are_local)
         sampling = replace(sampling, engine=engine)
     for_workers = replace(request, sampling=sampling)

@@ -77,7 +77,9 @@ def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], 
     require_known_options(spec, given)
     options = spec.options(**{name: given[name] for name in spec.options.names() if name in given})
     sampling = Sampling(**{name: given[name] for name in _SAMPLER_OPTIONS if name in given})
-    return Request(spec, data, options, sampling, forecast)
+    notes = list(data.notes)
+    options = spec.model.settled_options(options, sampling.sampler, notes)
+    return Request(spec, replace(data, notes=tuple(notes)), options, sampling, forecast)
 
 
 def require_known_options(spec: ModelSpec, given: Mapping[str, Any]) -> None:
@@ -101,7 +103,8 @@ def fit_request(request: Request, *, checks: bool = True) -> Run:
 
     posterior = draw_posterior(model, sampling)
     parameters, verdict = _parameter_table(model, posterior)
-    tables = {"parameters": parameters} | _result_tables(model, posterior, request, checks)
+    tables, outlook = _result_tables(model, posterior, request, checks)
+    tables = {"parameters": parameters} | tables
     announce([], verdict.problems, sampling.quiet)
 
     details = RunMetadata(
@@ -113,7 +116,7 @@ def fit_request(request: Request, *, checks: bool = True) -> Run:
         misfits=misfits(model, tables),
         timings=Timings(posterior.seconds, time.perf_counter() - clock),
     )
-    return as_new_run(model, details, tables, posterior.draws, posterior.chains)
+    return as_new_run(model, details, tables, posterior.draws, posterior.chains, outlook)
 
 
 def announce(notes: list[str], warnings: list[str], quiet: bool) -> None:
@@ -141,17 +144,22 @@ def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]
     }
 
 
-def as_new_run(model: Model, details: RunMetadata, tables: dict[str, pd.DataFrame], draws: Draws, chains: int) -> Run:
+def as_new_run(
+    model: Model, details: RunMetadata, tables: dict[str, pd.DataFrame], draws: Draws, chains: int, outlook: Draws
+) -> Run:
     kept = {name: values for name, values in draws.items() if name != "truth"}
     kept["parameters"] = np.column_stack(list(model.named(draws).values()))
     by_chain = {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
+    by_chain |= {name: paths[None] for name, paths in outlook.items()}
     return Run(details.as_info(), tables, by_chain, plain(model.stan_data()))
 
 
-def _result_tables(model: Model, posterior: Posterior, request: Request, checks: bool) -> dict[str, pd.DataFrame]:
+def _result_tables(
+    model: Model, posterior: Posterior, request: Request, checks: bool
+) -> tuple[dict[str, pd.DataFrame], Draws]:
     rng, representative = np.random.default_rng([request.sampling.seed, 1]), model.representative(posterior.draws)
-    tables, _ = estimate_tables(
-        model, representative, rng, ahead=request.forecast, paths=posterior.draws, checks=checks
+    tables, _, outlook = estimate_tables(
+        model, representative, rng, ahead=request.forecast, paths=posterior.draws, in_full=checks
     )
     tables |= weight_tables(model, representative)
     if model.has_gains:
@@ -162,7 +170,7 @@ def _result_tables(model: Model, posterior: Posterior, request: Request, checks:
         if checks:
             prior = model.draw_prior(np.random.default_rng([request.sampling.seed, 2]), _PRIOR_DRAWS)
             tables |= prior_tables(model, posterior.draws, prior, model.log_priors(posterior.draws), model.quantities)
-    return tables
+    return tables, outlook
 
 
 def _parameter_table(model: Model, posterior: Posterior) -> tuple[pd.DataFrame, Diagnostics]:

@@ -78,7 +78,7 @@ RUN = Layout(
     "one_step_errors checks prior_path volatility nowcast quarters",
     "tables/checks.csv tables/one_step_errors.csv tables/prior_sensitivity.csv tables/prior_groups.csv "
     "tables/prior_path.csv tables/volatility.csv tables/quarters.csv tables/negative_quarters.csv "
-    "tables/forecast_quarters.csv",
+    "tables/forecast_quarters.csv tables/years.csv tables/recession.csv tables/official_figures.csv",
 )
 BACKTEST = Layout(
     {"backtest.json": r'(?s)\{\n  "options": \{.*\n  "sampling": \{.*\n  "blocks": \['},

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis import spans
-from gdpstan.analysis.arviz_data import to_arviz
 from gdpstan.analysis.results import Results
 from gdpstan.analysis.weights import weight_tables
 from gdpstan.data.panel import Panel
@@ -68,12 +67,6 @@ class Run(Results):
         model, draws = restore(self)
         return weight_tables(model, draws, parse_period(period, model.panel.frequency, "period"))
 
-    def to_arviz(self) -> Any:
-        """The draws as the installed ArviZ's own object, with parameters and periods labelled."""
-        paths = {"growth": self.estimate, "level": self.level, "quarters": self.common.quarters}
-        periods = {name: table["period"] for name, table in paths.items() if table is not None}
-        return to_arviz(self.draws, self.parameters["parameter"], periods)
-
     def plots(self) -> dict[str, Any]:
         """The report's figures by name, as plotnine objects."""
         return self._page().plots()
@@ -114,7 +107,7 @@ def restore(run: Results) -> tuple[Model, Draws]:
     options = spec.options(**details.options)
     if details.is_of_first_release:
         options = replace(options, priors=spec.model.released_priors(options.priors))
-    model = spec.model(
+    model = spec.model.variant_for(options)(
         Panel.from_table(run.common.data, replace(details.panel, volatile=details.volatile_spans)), options
     )
     step = details.paths_per_draw or 1

@@ -10,14 +10,12 @@ import numpy as np
 from gdpstan.analysis import diagnostics
 from gdpstan.analysis.metadata import Sampler
 from gdpstan.analysis.paths import drawn_paths
-from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program
 from gdpstan.engine.choice import choose_engine, named_engine
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
 from gdpstan.models.contract import Model, Tuning
-from gdpstan.models.spec import ModelSpec
 from gdpstan.options import choose, require_between
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws
@@ -83,8 +81,12 @@ class Posterior:
     seconds: float
 
 
-def program_of(spec: ModelSpec) -> Program:
-    return Program(spec.program, spec.has_kernel)
+def program_of(model: Model) -> Program:
+    return Program(model.program, model.spec.has_kernel)
+
+
+def all_programs() -> list[Program]:
+    return [Program(name, spec.has_kernel) for spec in MODELS.values() for name in spec.programs]
 
 
 def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
@@ -95,7 +97,7 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     chains, each = samples.draws["truth"].shape[:2]
     draws, rng = _one_chain_after_another(samples), np.random.default_rng(path_seed)
     if sampling.is_mle:
-        draws = ask_smoother(model, draws, [drawn_paths(model, draws, rng)])
+        draws = model.run_smoother(draws, [drawn_paths(model, draws, rng)])
     else:
         draws["truth"] = draws["truth"].reshape(chains * each, -1, len(model.panel.values))
         draws |= model.paths(draws, draws["truth"], rng)
@@ -106,7 +108,7 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
     data = model.stan_data() | {"use_priors": int(not sampling.is_mle)}
     starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
     variables = [*model.variables, "truth", "log_likelihood"]
-    engine = choose_engine(program_of(model.spec), sampling.engine, needs_optimiser=sampling.is_mle)
+    engine = choose_engine(program_of(model), sampling.engine, needs_optimiser=sampling.is_mle)
     clock, settings = time.perf_counter(), _settings(sampling, model.tuning)
     if sampling.is_mle:
         samples = engine.optimize(data, variables, settings, starts)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gdpstan.analysis.changes import Changes
 from gdpstan.analysis.estimates import estimate_tables
-from gdpstan.analysis.extra_shock import with_volatile_sd
 from gdpstan.analysis.metadata import RunMetadata, Timings
 from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.paths import paths_per_draw
@@ -66,16 +65,15 @@ def advance(old_run: Run, arrival: NewerData, *, forecast: int, seed: int, quiet
     announce(notes, warnings, quiet)
 
     tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES + _PRIOR_TABLES}
-    priors, draws = before.priors, old_draws
+    priors, draws = before.priors, model.draws_for_update(old, old_draws)
     if model.volatile and not old.volatile:
-        prior = model.priors["volatile_sd"]
-        priors, draws = priors | describe({"volatile_sd": prior}), with_volatile_sd(model, draws, prior)
+        priors = priors | describe({"volatile_sd": model.priors["volatile_sd"]})
         added = summarise(draws["volatile_sd"], parameter=["volatile_sd"])
         tables["parameters"] = pd.concat([old_run.parameters, added], ignore_index=True)
 
     changes = Changes(old, old_draws, model, draws) if explains else None
     rng = np.random.default_rng(seed)
-    estimates, paths = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, checks=explains)
+    estimates, paths, outlook = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, in_full=explains)
     data = replace(arrival.data, is_simulated=before.is_simulated or arrival.data.is_simulated)
     details = replace(
         before,
@@ -89,7 +87,7 @@ def advance(old_run: Run, arrival: NewerData, *, forecast: int, seed: int, quiet
         update_seed=seed,
         timings=Timings(before.timings.sampling, time.perf_counter() - clock),
     )
-    return as_new_run(model, details, tables | estimates, paths, chains=1)
+    return as_new_run(model, details, tables | estimates, paths, chains=1, outlook=outlook)
 
 
 def _refit_due(before: RunMetadata, panel: Panel, new_reasons: list[str]) -> tuple[str, list[str]]:

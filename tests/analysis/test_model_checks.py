@@ -13,7 +13,6 @@ from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.gaps import find_gaps, simulated_numbers
 from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.one_step import log_scores, one_step_errors, surprises
-from gdpstan.analysis.smoothing import ask_smoother
 from gdpstan.cli.parser import build_parser
 from gdpstan.models import MODELS
 from gdpstan.models.simulation import simulate_panel
@@ -32,19 +31,19 @@ def with_values(model, values):
 
 
 def errors_of(model, draw):
-    return one_step_errors(model, ask_smoother(model, draw, [surprises(model)]))
+    return one_step_errors(model, model.run_smoother(draw, [surprises(model)]))
 
 
 def joint_normal(model, draw):
     """Of all the numbers, without a filter."""
-    form, cells = model.state_space(draw, model.panel.periods), model.cells(model.panel)
-    size, periods = form.intercept.shape[1], len(form.regime)
+    form, cells = model.state_space(draw, model.panel.periods), model.observations(draw, model.panel)
+    size, periods = form.n_states, form.n_periods
     powers = [np.linalg.matrix_power(form.transition[0], lag) for lag in range(periods)]
-    mean, cov = cells.read(form.mean_states()).ravel(), 0
+    mean, cov = cells.expected(form.mean_states()).ravel(), np.diag(cells.variance[0])
     for s in range(periods):
-        rows = zip(cells.design, cells.period, strict=True)
+        rows = zip(cells.matrix[0], cells.period, strict=True)
         effect = np.array([row @ powers[t - s] if t >= s else np.zeros(size) for row, t in rows])
-        cov = cov + effect @ (form.shock_cov[0, form.regime[s]] if s else form.start_cov[0]) @ effect.T
+        cov = cov + effect @ (form.shocks.covariance(s)[0] if s else form.start_cov[0]) @ effect.T
     return mean, cov
 
 
@@ -115,7 +114,7 @@ def test_a_planted_fault_is_flagged_and_explained(check):
     model, draw = at_known_parameters(name, 160)
     model = with_values(model, fault(model.panel.values))
     tables = estimate_tables(
-        model, draw, np.random.default_rng(1), ahead=0, paths={"growth": np.ones((2, 160))}, checks=True
+        model, draw, np.random.default_rng(1), ahead=0, paths={"growth": np.ones((2, 160))}, in_full=True
     )[0]
     checks, sentences = tables["checks"], misfits(model, tables)
     assert checks["flagged"][checks["check"] == check].any()

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from gdpstan.analysis.arviz_data import to_arviz
 
 import gdpstan
 from gdpstan import MachineError
-from gdpstan.analysis.arviz_data import to_arviz
 
 RUNS = Path(__file__).parent.parent / "format_1"
 

@@ -22,7 +22,7 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
     draws = stan_draws(model)
     (smoother,) = model.smoothers(draws, model.panel)
     smoothed = smoother.form.truth @ smoother.smoothed(model.panel.observed)
-    filtered = smoother.growth(smoother.filtered(model.panel.observed))[:, 0]
+    filtered = smoother.form.read("growth", smoother.filtered(model.panel.observed))[:, 0]
     for d in range(5):
         expected = reference(one(draws, d))
         assert draws["log_likelihood"][d] == pytest.approx(expected.llf, rel=1e-8)

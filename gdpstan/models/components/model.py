@@ -17,12 +17,24 @@ from gdpstan.models.components.chain_linking import ChainLink
 from gdpstan.models.components.options import SCALES, ComponentsOptions
 from gdpstan.models.components.priors import dynamics_priors, error_priors, prior_influence, share_concentrations
 from gdpstan.models.components.weights import read_weights
-from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
+from gdpstan.models.contract import Model, Tuning
 from gdpstan.options import choose
 from gdpstan.priors.eras import Eras
 from gdpstan.priors.families import Lkj, LogNormal, Priors, draw_bartlett, pairs
-from gdpstan.statespace.form import Draws, StateSpace, count, diagonal, take, transposed
-from gdpstan.statespace.summaries import summarise
+from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH
+from gdpstan.statespace.form import (
+    Draws,
+    Observations,
+    Shocks,
+    StateLayout,
+    StateSpace,
+    count,
+    diagonal,
+    square_root,
+    take,
+    transposed,
+)
+from gdpstan.statespace.summaries import GROWTH, LEVEL, summarise
 
 _ATTRIBUTION_DRAWS = 1000
 
@@ -31,6 +43,7 @@ class Components(Model[ComponentsOptions]):
     """The state is (sectors, errors, last period's sectors)."""
 
     spec = SPEC
+    outputs = (GROWTH, LEVEL)
     takes_margins = True
     variables = ("mu", "rho", "shock_sd", "error_sd", "correlation", "volatile_sd")
     tuning = Tuning(warmup=500, draws=1000, adapt_delta=0.95, metric="diag_e")
@@ -185,9 +198,14 @@ class Components(Model[ComponentsOptions]):
         result |= {f"corr[{a},{b}]": draws["correlation"][:, i, j] for i, a in sectors for j, b in sectors[i + 1 :]}
         return result | super().named(draws)
 
-    def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
-        picks = np.eye(3 * len(self.sectors))
-        return picks[rows] + picks[len(self.sectors) + rows]
+    @property
+    def layout(self) -> StateLayout:
+        size = len(self.sectors)
+        return StateLayout(sectors=size, errors=size, lags=size)
+
+    def observations(self, draws: Draws, panel: Panel) -> Observations:
+        positions, rows = panel.cells
+        return Observations.exact(positions, (self.layout.picks("sectors") + self.layout.picks("errors"))[rows])
 
     @cached_property
     def _growth_slopes(self) -> np.ndarray:
@@ -197,26 +215,37 @@ class Components(Model[ComponentsOptions]):
         return self.panel.frequency * (slopes if self.in_logs else 100 * slopes / filled)
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        size, mu, rho = len(self.sectors), draws["mu"], draws["rho"]
-        sectors, errors, lags = (slice(i * size, (i + 1) * size) for i in range(3))
-        transition, start_cov = np.zeros((2, len(mu), 3 * size, 3 * size))
-        transition[:, sectors, sectors], transition[:, lags, sectors] = diagonal(rho), np.eye(size)
-        intercept = np.pad(mu * (1 - rho), ((0, 0), (0, 2 * size)))
-        sd_used, is_volatile = self.eras.by_regime(self.sd_used, self.has_volatile)
-        sds, regime = draws["error_sd"][:, sd_used], self.regimes(periods)
-        shock_cov = np.zeros((len(mu), len(sd_used), 3 * size, 3 * size))
-        shock_cov[:, :, sectors, sectors] = diagonal(draws["shock_sd"] ** 2)[:, None]
-        shock_cov[:, :, errors, errors] = draws["correlation"][:, None] * sds[..., None] * sds[..., None, :]
-        if self.has_volatile:
-            shock_cov[:, :, sectors, sectors] += (draws["volatile_sd"] ** 2 * is_volatile)[..., None, None]
+        layout, mu, rho = self.layout, draws["mu"], draws["rho"]
+        sectors, errors, lags = layout["sectors"], layout["errors"], layout["lags"]
+        transition = np.zeros((len(mu), layout.size, layout.size))
+        transition[:, sectors, sectors] = diagonal(rho)
+        transition[:, lags, sectors] = np.eye(len(self.sectors))
+
+        # Each era has errors of its own, which are silent in the others.
+        era_of_period = np.searchsorted(self.eras.ends, periods)
+        to_sectors, to_errors = layout.picks("sectors").T, layout.picks("errors").T
+        correlated = square_root(draws["correlation"])
+        groups = [(to_sectors, np.repeat(draws["shock_sd"][:, None], len(periods), axis=1))]
+        for era, used in enumerate(self.sd_used):
+            loadings = to_errors @ (draws["error_sd"][:, used, None] * correlated)
+            groups.append((loadings, (era_of_period == era).astype(float)[:, None]))
+        shocks = Shocks.of(*groups, (to_sectors.sum(axis=1, keepdims=True), self.volatile_scales(draws, periods)))
+
         stationary = draws["shock_sd"] ** 2 / (1 - rho**2)
+        start_cov = np.zeros_like(transition)
         start_cov[:, sectors, sectors] = start_cov[:, lags, lags] = diagonal(stationary)
         start_cov[:, sectors, lags] = start_cov[:, lags, sectors] = diagonal(rho * stationary)
-        start_cov[:, errors, errors] = shock_cov[:, regime[0], errors, errors]
+        start_cov[:, errors, errors] = shocks.covariance(0)[:, errors, errors]
+
         slopes = self._growth_slopes[np.clip(periods - self.panel.first, 0, len(self.panel.values) - 1)]
-        growth, start_mean = np.hstack([slopes, 0 * slopes, -slopes]), np.hstack([mu, 0 * mu, mu])
         return StateSpace(
-            transition, intercept, shock_cov, start_mean, start_cov, regime, np.eye(3 * size)[sectors], growth
+            transition=transition,
+            intercept=(mu * (1 - rho)) @ layout.picks("sectors"),
+            shocks=shocks,
+            start_mean=mu @ (layout.picks("sectors") + layout.picks("lags")),
+            start_cov=start_cov,
+            truth=layout.picks("sectors"),
+            output_rows={"growth": slopes @ (layout.picks("sectors") - layout.picks("lags"))},
         )
 
     def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:

@@ -11,7 +11,7 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Tuning
+from gdpstan.models.contract import Tuning
 from gdpstan.models.gdpplus import SPEC
 from gdpstan.models.gdpplus.options import GdpPlusOptions
 from gdpstan.models.gdpplus.panel import measures_and_indicator
@@ -19,6 +19,7 @@ from gdpstan.models.gdpplus.priors import paper_priors, scaled_priors
 from gdpstan.models.scalar.model import ScalarModel
 from gdpstan.priors.eras import Eras
 from gdpstan.priors.families import InverseGamma, LogNormal, Normal, Priors, pair
+from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH
 from gdpstan.statespace.form import Draws
 
 _UNUSED = Normal(0, 1)

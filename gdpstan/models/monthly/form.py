@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
+from gdpstan.statespace.form import Draws, Shocks, StateSpace, diagonal, square_root, transposed
 
 QUARTER_WEIGHTS = np.array([1, 2, 3, 2, 1]) / 9  # Of five months' growth, in that of the quarter which they end.
 LEAD = len(QUARTER_WEIGHTS)  # Ordinary months before the sample, in which the lags fill.
@@ -16,7 +16,8 @@ def observation_rows(measures: int, indicators: int) -> np.ndarray:
     return np.vstack([quarters, states[1:g]])
 
 
-def monthly_form(draws: Draws, regime: np.ndarray) -> StateSpace:
+def monthly_form(draws: Draws, turbulence: np.ndarray) -> StateSpace:
+    """`turbulence` (draws, months, 1) multiplies the sd of every shock but the errors."""
     n, g = len(draws["mu"]), 1 + draws["rho"].shape[1]
     errors = int(np.sqrt(draws["error_cov"][0].size))
     size, now = g + LEAD + errors, slice(g + 1)
@@ -37,13 +38,22 @@ def monthly_form(draws: Draws, regime: np.ndarray) -> StateSpace:
     transition[:, now, now] = mixing @ diagonal(persistence) @ np.linalg.inv(mixing)
     transition[:, g + 1 : g + LEAD, g : g + LEAD - 1] = np.eye(LEAD - 1)
     mean[:, 1:g], mean[:, g : g + LEAD] = draws["centre"], draws["mu"][:, None]
-    factors = np.column_stack([np.ones(n), 1 + draws["volatile_sd"] ** 2])
-    shock_cov = np.stack([covariance(variances * factor[:, None]) for factor in factors.T], axis=1)
+    states = np.eye(size)
+    shocks = Shocks.of(
+        (states[:, now] @ mixing, np.sqrt(variances)[:, None] * turbulence),
+        (states[:, g + LEAD :] @ square_root(draws["error_cov"].reshape(n, errors, errors)), np.ones((1, 1))),
+    )
     start_cov = covariance(variances / (1 - persistence**2))
-    for own in [0] * (LEAD - 1) + [regime[0]]:
-        start_cov = transition @ start_cov @ transposed(transition) + shock_cov[:, own]
+    for shock_cov in [covariance(variances)] * (LEAD - 1) + [shocks.covariance(0)]:
+        start_cov = transition @ start_cov @ transposed(transition) + shock_cov
 
-    month, quarter = np.eye(size)[g], QUARTER_WEIGHTS @ np.eye(size)[g : g + LEAD]
-    intercept, growth = mean - (transition @ mean[..., None])[..., 0], np.tile(month, (len(regime), 1))
-    truth = np.array([month, quarter])
-    return StateSpace(transition, intercept, shock_cov, mean, start_cov, regime, truth, growth, quarter=quarter)
+    month, quarter = states[g], QUARTER_WEIGHTS @ states[g : g + LEAD]
+    return StateSpace(
+        transition=transition,
+        intercept=mean - (transition @ mean[..., None])[..., 0],
+        shocks=shocks,
+        start_mean=mean,
+        start_cov=start_cov,
+        truth=np.array([month, quarter]),
+        output_rows={"growth": month, "quarters": quarter},
+    )

@@ -9,7 +9,7 @@ from gdpstan.data import sample, screening
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import MONTHLY
 from gdpstan.data.series import Data
-from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
+from gdpstan.models.contract import Model, Tuning
 from gdpstan.models.monthly import SPEC, outliers
 from gdpstan.models.monthly.form import monthly_form, observation_rows
 from gdpstan.models.monthly.options import MonthlyOptions
@@ -25,7 +25,9 @@ from gdpstan.priors.families import (
     pair,
     pairs,
 )
-from gdpstan.statespace.form import Draws, StateSpace, transposed
+from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH
+from gdpstan.statespace.form import Draws, Observations, StateSpace, transposed
+from gdpstan.statespace.summaries import GROWTH, LEVEL, QUARTERS
 
 # Stan's variables that have one value for each indicator, with the user's names for them.
 BY_INDICATOR = {"centre": "mu", "loading": "loading", "rho": "rho", "own_sd": "sd", "effect": "effect"}
@@ -39,6 +41,7 @@ class Monthly(Model[MonthlyOptions]):
     variables = ("mu", *_OF_FACTOR, *BY_INDICATOR, "white_sd", "error_cov", "volatile_sd")
     tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.9, metric="pilot")
     representative_draws = 100
+    outputs = (GROWTH, QUARTERS, LEVEL)
 
     @classmethod
     def prepare(cls, data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
@@ -218,11 +221,12 @@ class Monthly(Model[MonthlyOptions]):
             result[f"var[{one}]" if i == j else f"cov[{one},{other}]"] = draws["error_cov"][:, i, j]
         return result | super().named(draws)
 
-    def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
-        return observation_rows(len(self.measures), len(self.indicators))[rows]
+    def observations(self, draws: Draws, panel: Panel) -> Observations:
+        positions, rows = panel.cells
+        return Observations.exact(positions, observation_rows(len(self.measures), len(self.indicators))[rows])
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        return monthly_form(draws, self.regimes(periods))
+        return monthly_form(draws, np.sqrt(1 + self.volatile_scales(draws, periods) ** 2))
 
     def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
         """The level is 100 in the first quarter."""

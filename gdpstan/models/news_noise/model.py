@@ -10,12 +10,13 @@ from gdpstan.data.release_panel import CONVENTION, release_panel, stage_months
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
-from gdpstan.models.contract import OF_TRUTH, Tuning
+from gdpstan.models.contract import Tuning
 from gdpstan.models.news_noise import SPEC
 from gdpstan.models.news_noise.options import VARIANTS, NewsNoiseOptions
 from gdpstan.models.scalar.model import ScalarModel
 from gdpstan.options import choose
 from gdpstan.priors.families import Normal, Priors, pairs
+from gdpstan.priors.parameters import OF_TRUTH
 from gdpstan.statespace.form import Draws, Observations, StateSpace, transposed
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import summarise
@@ -196,10 +197,10 @@ class NewsNoise(ScalarModel[NewsNoiseOptions]):
 
     def draw_revisions(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """News and noise in each total revision, of shape (draws, periods, measures, 2)."""
-        form, cells = self._with_revisions(draws), self.cells(self.panel)
-        known = cells.design.shape[1]
-        design = np.pad(cells.design, ((0, 0), (0, form.intercept.shape[1] - known)))
-        states = Smoother(form, Observations(cells.period, design)).draw(self.panel.observed, rng, pairs=1)
+        form, numbers = self._with_revisions(draws), self.observations(draws, self.panel)
+        known = numbers.matrix.shape[2]
+        matrix = np.pad(numbers.matrix[0], ((0, 0), (0, form.n_states - known)))
+        states = Smoother(form, Observations.exact(numbers.period, matrix)).draw(self.panel.observed, rng, pairs=1)
         return states[:, :, known:].transpose(1, 3, 0, 2).reshape(-1, len(states), len(self._ends()), 2)
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:

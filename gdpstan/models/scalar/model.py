@@ -15,7 +15,7 @@ from gdpstan.models.scalar.options import ScalarOptions
 from gdpstan.models.scalar.volatility import VARIABLES, Volatility
 from gdpstan.priors.eras import Eras
 from gdpstan.priors.families import Normal, Priors, pair
-from gdpstan.statespace.form import Draws, StateSpace, transposed
+from gdpstan.statespace.form import Draws, Observations, Shocks, StateSpace, square_root
 
 OwnOptions = TypeVar("OwnOptions", bound=ScalarOptions)
 
@@ -59,10 +59,6 @@ class ScalarModel(Model[OwnOptions]):
     def regimes(self, periods: np.ndarray) -> np.ndarray:
         """By span, then era, then ordinary or volatile."""
         return self.volatility.span_of(periods) * self._regimes_in_a_span + self.eras.regimes(periods, self.volatile)
-
-    @property
-    def ordinary_regime(self) -> int:
-        return self.volatility.spans * self._regimes_in_a_span - 1 - self.has_volatile
 
     def sample_regimes(self) -> tuple[np.ndarray, pd.DataFrame]:
         """For Gibbs: each period's regime among those that occur, and the span, era and is_volatile of these."""
@@ -128,33 +124,56 @@ class ScalarModel(Model[OwnOptions]):
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         return {"volatility": self.volatility.table(draws)} if self.volatility else {}
 
-    def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
-        return np.eye(1 + len(self.panel.rows))[1 + rows]
+    def observations(self, draws: Draws, panel: Panel) -> Observations:
+        positions, rows = panel.cells
+        return Observations.exact(positions, np.eye(1 + len(panel.rows))[1 + rows])
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
         return self.form_with(draws, periods, self.omega_parts(draws))
 
+    def _path_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
+        """Each path's factor on the typical sd: (draws, paths, periods)."""
+        if not self.volatility:
+            return np.ones((len(draws["mu"]), 1, len(periods)))
+        return np.exp(self.volatility.log_variances(draws, periods) / 2)[:, :, self.volatility.span_of(periods)]
+
+    def ordinary_scales(self, draws: Draws) -> np.ndarray:
+        scales = self.state_space(draws, self.panel.periods[-1:]).shocks.scales[:, 0]
+        scales[:, -1] = 0  # The volatile periods' shock.
+        return scales
+
     def form_with(self, draws: Draws, periods: np.ndarray, parts: np.ndarray) -> StateSpace:
         """Omega's `parts` may have further shocks after the errors, which become further states."""
-        if self.volatility:
-            parts = np.einsum("dps,dpij->dsij", np.exp(self.volatility.log_variances(draws, periods)), parts)
-        omegas = (parts[:, :, None] * self.era_factors).reshape(len(parts), -1, *parts.shape[2:])
-        mu, rho, size = draws["mu"][:, None], draws["rho"][:, None], omegas.shape[-1]
+        mu, rho, size = draws["mu"][:, None], draws["rho"][:, None], parts.shape[-1]
         rows = slice(1, 1 + len(self.panel.rows))
         offset, loading = np.zeros((2, len(mu), size))
         offset[:, rows], loading[:, rows] = self.measurement(draws)
         loading[:, 0] = 1
-        stationary = omegas[:, 0, 0, 0] / (1 - rho[:, 0] ** 2)
-        if self.has_volatile:
-            omegas = np.repeat(omegas, 2, axis=1)
-            omegas[:, 1::2, 0, 0] += draws["volatile_sd"] ** 2
         impact = np.tile(np.eye(size), (len(mu), 1, 1))
         impact[:, :, 0] = loading
-        shock_cov = impact[:, None] @ omegas @ transposed(impact)[:, None]
+
+        # Each era has shocks of its own, which are silent in the others.
+        era_of_period = np.searchsorted(self.eras.ends, periods)
+        path_scales = self._path_scales(draws, periods)
+        groups = []
+        for path in range(parts.shape[1]):
+            for era, factors in enumerate(self.era_factors):
+                scales = path_scales[:, path] * (era_of_period == era)
+                groups.append((impact @ square_root(parts[:, path] * factors), scales[:, :, None]))
+        shocks = Shocks.of(*groups, (loading[:, :, None], self.volatile_scales(draws, periods)))
+
+        lag = rho * loading
         transition = np.zeros_like(impact)
-        transition[:, :, 0] = lag = rho * loading
-        regime = self.regimes(periods)
-        start_cov = shock_cov[:, regime[0]] + stationary[:, None, None] * lag[:, :, None] * lag[:, None, :]
-        intercept, mean, first = offset + loading * mu * (1 - rho), offset + loading * mu, np.eye(size)[:1]
-        growth = np.repeat(first, len(periods), axis=0)
-        return StateSpace(transition, intercept, shock_cov, mean, start_cov, regime, first, growth)
+        transition[:, :, 0] = lag
+        first_scales = self._path_scales(draws, self.panel.periods[:1])[:, :, 0]
+        stationary = (first_scales**2 * parts[:, :, 0, 0]).sum(axis=1) / (1 - rho[:, 0] ** 2)
+        growth = np.eye(size)[0]
+        return StateSpace(
+            transition=transition,
+            intercept=offset + loading * mu * (1 - rho),
+            shocks=shocks,
+            start_mean=offset + loading * mu,
+            start_cov=shocks.covariance(0) + stationary[:, None, None] * lag[:, :, None] * lag[:, None, :],
+            truth=growth[None],
+            output_rows={"growth": growth},
+        )

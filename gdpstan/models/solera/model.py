@@ -14,7 +14,7 @@ from gdpstan.data.periods import last_month
 from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import require_levels
-from gdpstan.models.contract import OF_ERRORS, OF_TRUTH, Model, Tuning
+from gdpstan.models.contract import Model, Tuning
 from gdpstan.models.solera import SPEC, benchmarks, priors, tables
 from gdpstan.models.solera.calendar import read_calendar
 from gdpstan.models.solera.options import SoleraOptions
@@ -22,7 +22,18 @@ from gdpstan.models.solera.version_panel import calendar_panel, choose_calendar,
 from gdpstan.options import Toml
 from gdpstan.priors.families import Priors, draw_bartlett, inverse_wishart_log_density, pairs
 from gdpstan.priors.file import PriorChoice
-from gdpstan.statespace.form import Draws, StateSpace, diagonal, transposed
+from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH
+from gdpstan.statespace.form import (
+    Draws,
+    Observations,
+    Shocks,
+    StateLayout,
+    StateSpace,
+    diagonal,
+    square_root,
+    transposed,
+)
+from gdpstan.statespace.summaries import GROWTH, LEVEL
 
 FIRST_LEVEL_VARIANCE = 100.0
 
@@ -35,6 +46,7 @@ class Solera(Model[SoleraOptions]):
     tuning = Tuning(warmup=60, draws=1000, adapt_delta=0.8, metric="pilot")
     representative_draws = 250
     first_growth = 1
+    outputs = (GROWTH, LEVEL)
 
     @classmethod
     def prepare(cls, data: Data, options: SoleraOptions, notes: list[str]) -> tuple[Panel, SoleraOptions]:
@@ -220,30 +232,46 @@ class Solera(Model[SoleraOptions]):
                     result[f"corr[{self.shocks[j]},{self.shocks[i]}]"] = sigma[:, i, j] / (sds[:, i] * sds[:, j])
         return result | super().named(draws)
 
-    def design(self, rows: np.ndarray, versions: np.ndarray) -> np.ndarray:
-        n, picks = self.n_versions, np.eye(self.n_versions + len(self.shocks))
-        return picks[versions] + picks[n + versions] + picks[2 * n + rows]
+    @property
+    def layout(self) -> StateLayout:
+        return StateLayout(last_level=self.n_versions, growth=self.n_versions, errors=len(self.panel.rows))
+
+    def observations(self, draws: Draws, panel: Panel) -> Observations:
+        positions, rows = panel.cells
+        versions = np.zeros_like(rows) if panel.version is None else panel.version[positions, rows]
+        levels = self.layout.picks("last_level") + self.layout.picks("growth")
+        return Observations.exact(positions, levels[versions] + self.layout.picks("errors")[rows])
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        n, mu, rho, sigma = self.n_versions, draws["mu"], draws["rho"], draws["sigma"]
-        picks, growth = np.eye(n + len(self.shocks)), slice(n, 2 * n)
-        transition = diagonal(np.pad(rho, ((0, 0), (n, 0)), constant_values=1))
-        transition[:, :n, growth] = np.eye(n)
-        intercept, start_mean = np.zeros((2, len(mu), len(picks)))
-        intercept[:, growth] = mu * (1 - rho[:, :n])
-        start_mean[:, :n], start_mean[:, growth] = self.first_level, mu
-        shock_cov = np.zeros((len(mu), 1 + self.has_volatile, *picks.shape))
-        shock_cov[:, :, n:, n:] = sigma[:, None]
-        if self.has_volatile:
-            shock_cov[:, 1, growth, growth] += draws["volatile_sd"][:, :, None] ** 2
+        layout, mu, rho, sigma = self.layout, draws["mu"], draws["rho"], draws["sigma"]
+        last_level, growth = layout["last_level"], layout["growth"]
+        shocked = slice(growth.start, layout.size)  # Growth and the errors.
+
+        transition = diagonal(np.column_stack([np.ones_like(mu), rho]))
+        transition[:, last_level, growth] = np.eye(self.n_versions)
+        intercept = np.zeros((len(mu), layout.size))
+        intercept[:, growth] = mu * (1 - rho[:, : self.n_versions])
+        shocks = Shocks.of(
+            (np.eye(layout.size)[:, shocked] @ square_root(sigma), np.ones((len(periods), 1))),
+            (layout.picks("growth").sum(axis=0)[:, None], self.volatile_scales(draws, periods)),
+        )
+
+        start_mean = np.zeros_like(intercept)
+        start_mean[:, last_level] = self.first_level
+        start_mean[:, growth] = mu
         start_cov = np.zeros_like(transition)
-        start_cov[:, :n, :n] = FIRST_LEVEL_VARIANCE * np.eye(n)
-        start_cov[:, n:, n:] = sigma / (1 - rho[:, :, None] * rho[:, None, :])
-        levels = picks[:n] + picks[growth]
-        annualised = np.tile(self.panel.frequency * picks[n], (len(periods), 1))
-        regimes = self.regimes(periods)
+        start_cov[:, last_level, last_level] = FIRST_LEVEL_VARIANCE * np.eye(self.n_versions)
+        start_cov[:, shocked, shocked] = sigma / (1 - rho[:, :, None] * rho[:, None, :])
+
+        levels = layout.picks("last_level") + layout.picks("growth")
         return StateSpace(
-            transition, intercept, shock_cov, start_mean, start_cov, regimes, levels, annualised, levels[0]
+            transition=transition,
+            intercept=intercept,
+            shocks=shocks,
+            start_mean=start_mean,
+            start_cov=start_cov,
+            truth=levels,
+            output_rows={"growth": self.panel.frequency * layout.picks("growth")[0], "level": levels[0]},
         )
 
     def months_to_release(self, periods: np.ndarray) -> np.ndarray:
