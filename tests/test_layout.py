@@ -36,7 +36,7 @@ def test_imports_follow_the_layers():
             assert not {parts[0] for parts in imports(file)} & forbidden, file
 
 
-@pytest.mark.parametrize("family", MODELS.values(), ids=MODELS)
+@pytest.mark.parametrize("spec", MODELS.values(), ids=MODELS)
 def test_only_its_own_folder_knows_a_model(spec):
     allowed = {spec.program, "replicate", "layouts"}  # One layout is that of the published GDPplus.
     for file in ROOT.glob("gdpstan/**/*.py"):

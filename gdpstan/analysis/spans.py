@@ -12,10 +12,13 @@ from gdpstan.statespace.summaries import GROWTH, LEVEL, summarise
 from gdpstan.statespace.system import System
 
 _RECESSION_QUARTERS = 4
+_LOWEST_COMPOUNDED = -99.0
 
 
 def _log_levels(growth: np.ndarray, convention: str, frequency: int) -> np.ndarray:
     """From annual rates (draws, periods) to log levels (draws, 1 + periods), which start at 0 in the period before."""
+    if convention == "compounded":  # A normal draw in a slump may fall below what such a rate can be.
+        growth = np.maximum(growth, _LOWEST_COMPOUNDED)
     steps = convert(growth, convention, "log", frequency) / (100 * frequency)
     return np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1)
 

@@ -70,7 +70,11 @@ def _model(parser: ArgumentParser, models: list[str]) -> None:
     _flags(group, {"": Options} | {name: MODELS[name].options for name in models}, besides=Sample)
     group.add_argument("--forecast", type=int, metavar="N", help="periods to forecast")
     add = parser.add_argument_group("sampler").add_argument
-    add("--sampler", choices=("hmc", "gibbs", "metropolis", "mle"), help="default: hmc")
+    add(
+        "--sampler",
+        choices=("hmc", "laplace", "gibbs", "metropolis", "mle"),
+        help="laplace is a quick, approximate fit (default: hmc)",
+    )
     add("--chains", type=int, metavar="N", help="default: 4")
     add("--warmup", type=int, metavar="N", help="iterations to discard in each chain")
     add("--draws", type=int, metavar="N", help="draws to keep from each chain")

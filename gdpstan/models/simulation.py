@@ -9,7 +9,7 @@ import pandas as pd
 
 from gdpstan.data.panel import Panel
 from gdpstan.models.contract import Model
-from gdpstan.statespace.form import Draws
+from gdpstan.statespace.form import Draws, square_root
 
 MEASURES = ("gdp", "gdi", "output")
 FIRST_QUARTER = 4 * 1990
@@ -33,7 +33,13 @@ class SimulationSpec:
 def simulate_panel(model: Model, draw: Draws, rng: np.random.Generator) -> tuple[Panel, np.ndarray]:
     """New values for the model's observed cells at one draw of the parameters, and the latent series."""
     form = model.state_space(draw, model.panel.periods)
-    states = form.mean_states() + form.simulate_deviations(rng, 1)
+
+    # Through each covariance's symmetric root, so that a seed's data do not depend on how a model factors its shocks.
+    covariances = np.stack(list(form.shocks.covariances()))
+    covariances[0] = form.start_cov
+    impulses = square_root(covariances) @ rng.standard_normal((form.n_periods, 1, form.n_states, 1))
+    states = form.mean_states() + form.propagate(impulses)
+
     values = model.panel.values.copy()
     values[model.panel.cells] = model.observations(draw, model.panel).simulate(states, rng).ravel()
     return replace(model.panel, values=values), (form.truth @ states[:, 0, :, 0].T)[None]

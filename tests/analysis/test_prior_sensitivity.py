@@ -57,10 +57,17 @@ def test_the_shift_is_that_of_a_refit_and_many_priors_are_not_trusted():
         assert abs(shift[0] - exact) < 3 * error[0] < abs(exact) * (0.1 if size == 1 else 0.7)
 
 
+def admissible_prior(model, rng):
+    """GDPplus keeps only the draws whose omega is positive definite."""
+    draws = model.draw_prior(rng, 4000)
+    is_kept = np.linalg.eigvalsh(draws["omega"])[:, 0] > 0 if "omega" in draws else np.ones(4000, bool)
+    return {name: values[is_kept][:1000] for name, values in draws.items()}
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_a_posterior_that_is_the_prior_leans_and_only_news_and_noise_have_a_ridge(name):
     model, rng = simulated_model(name, 42), np.random.default_rng(1)
-    draws, prior = model.draw_prior(rng, 1000), model.draw_prior(rng, 1000)
+    draws, prior = admissible_prior(model, rng), admissible_prior(model, rng)
     draws["growth"] = np.ones((1000, 42 - model.first_growth))
     table = prior_tables(model, draws, prior, model.log_priors(draws), model.quantities)["prior_sensitivity"]
     assert table["leans"].all() and table["prior_weight"].median() > 0.9

@@ -1,12 +1,12 @@
 """Runs under whichever ArviZ this Python gets: 0.23 on Python 3.11, and 1.x on later ones."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from gdpstan.analysis.arviz_data import to_arviz
 
 import gdpstan
 from gdpstan import MachineError
@@ -24,7 +24,7 @@ def test_arviz_sees_chains_parameters_and_periods(model):
     files = {"growth": RUNS / model / "estimate.csv", "level": RUNS / model / "level.csv"}
     periods = {name: pd.read_csv(file)["period"].tolist() for name, file in files.items() if file.exists()}
 
-    data = to_arviz(draws, names, periods)
+    data = replace(gdpstan.load(RUNS / model), draws=draws).to_arviz()
     posterior = data.posterior
     assert (posterior.sizes["chain"], posterior.sizes["draw"]) == (2, 5)
     np.testing.assert_array_equal(posterior["growth"].sel(period=str(periods["growth"][3])), draws["growth"][..., 3])
@@ -52,4 +52,4 @@ def test_a_run_labels_its_own_draws():
 def test_without_arviz(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(MachineError, match="pip install arviz"):
-        to_arviz({}, [], {})
+        gdpstan.load(RUNS / "gdpplus").to_arviz()
