@@ -63,6 +63,14 @@ struct Vectors : Height<Fixed> {
   static GDPSTAN_INLINE Lanes& at(double* x) { return *reinterpret_cast<Lanes*>(x); }
   static GDPSTAN_INLINE const Lanes& at(const double* x) { return *reinterpret_cast<const Lanes*>(x); }
 
+  GDPSTAN_INLINE void prefetch(const double* X, int count) const {
+    for (int k = 0; k < h * count; k += kPadding) __builtin_prefetch(X + k, 0, 2);
+  }
+
+  GDPSTAN_INLINE void clear(double* Y, int count) const {
+    for (int k = 0; k < h * count; k += Width) at(Y + k) = Lanes{};
+  }
+
   GDPSTAN_INLINE void scale(double* y, double factor, const double* x) const {
     for (int k = 0; k < h; k += Width) at(y + k) = factor * at(x + k);
   }
@@ -102,22 +110,37 @@ struct Vectors : Height<Fixed> {
     }
   }
 
+  // y = factor x + the sum of the columns of X that `entries` names, each times its value.
+  template <typename Entries>
+  GDPSTAN_INLINE void combine(double* y, double factor, const double* x, Entries entries, const double* X) const {
+    for (int k = 0; k < h; k += kTall * Width) {
+      Lanes tile[kTall];
+      for (int v = 0; v < kTall; ++v) tile[v] = factor * at(x + k + v * Width);
+      for (const auto& entry : entries) {
+        for (int v = 0; v < kTall; ++v) tile[v] += entry.value * at(X + entry.column * h + k + v * Width);
+      }
+      for (int v = 0; v < kTall; ++v) at(y + k + v * Width) = tile[v];
+    }
+  }
+
   // Y -= X B for `count` columns of Y and `depth` columns of X, with B(i, c) = b[i * down + c * across].
   // Most of the arithmetic is here.
   GDPSTAN_INLINE void subtract_product(double* Y, int count, const double* X, int depth, const double* b,
                                        int down, int across) const {
     int c = 0;
-    for (; c + 2 <= count; c += 2) subtract_columns<2>(Y + c * h, X, depth, b + c * across, down, across);
-    if (c < count) subtract_columns<1>(Y + c * h, X, depth, b + c * across, down, across);
+    for (; c + kWide <= count; c += kWide) subtract_columns<kWide>(Y + c * h, X, depth, b + c * across, down, across);
+    for (; c < count; ++c) subtract_columns<1>(Y + c * h, X, depth, b + c * across, down, across);
   }
 
  private:
+  // A tile is kTall vectors of kWide columns: as much as the registers hold, and kTall divides the height.
+  static constexpr int kTall = Fixed == 0 ? kPadding / Width : Fixed / Width <= 5 ? Fixed / Width : Fixed / Width / 2;
+  static constexpr int kWide = Width == 8 || kTall <= 3 ? 4 : 2;
+
   template <int Count>
   GDPSTAN_INLINE void subtract_columns(double* Y, const double* X, int depth, const double* b, int down,
                                        int across) const {
-    int k = 0;
-    for (; k + 4 * Width <= h; k += 4 * Width) subtract_tile<Count, 4>(Y + k, X + k, depth, b, down, across);
-    for (; k < h; k += Width) subtract_tile<Count, 1>(Y + k, X + k, depth, b, down, across);
+    for (int k = 0; k < h; k += kTall * Width) subtract_tile<Count, kTall>(Y + k, X + k, depth, b, down, across);
   }
 
   // The tile stays in registers while X streams past.

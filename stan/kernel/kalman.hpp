@@ -1,85 +1,37 @@
-// The Kalman likelihood of functions/state_space.stan, its exact gradient and the smoother, in plain doubles.
-// Observations are filtered one at a time, but each period's updates of a matrix are applied together.
-// The gradient comes from the smoother's r and N (Durbin and Koopman, sections 6.4 and 7.3.3).
+// The Kalman likelihood of functions/kalman.stan, its exact gradient and the smoother, in plain doubles.
+//
+// Observations are filtered one at a time, but each period's updates of a matrix are applied together. The gradient
+// comes from the smoother's r and N (Durbin and Koopman, sections 6.4 and 7.3.3). With a and P filtered, K a gain,
+// u = v / F - K'r and D = 1 / F + K'N K:
+//
+//   d: u      H: (u^2 - D) / 2      Z: u (a + P r)' - K'(I - N P)
+//   c: r      Q: (r r' - N) / 2     T: r a' + (r r' - N) T P
 #ifndef GDPSTAN_KALMAN_HPP
 #define GDPSTAN_KALMAN_HPP
 
 #include <cmath>
 
-#include "columns.hpp"
+#include "system.hpp"
 
 namespace gdpstan {
-
-// An entry of the transition off its diagonal. Indices count from 0.
-struct Link {
-  int to, from;
-  double weight;
-};
-
-// A system's numbers, or the gradient with respect to them. Regime r's matrix starts at column r * n.
-struct System {
-  Columns persistence, intercept, shock_cov, start_mean, start_cov;
-  std::vector<Link> links;
-
-  void reset(int n, int height, int regimes) {
-    persistence.reset(height, 1);
-    intercept.reset(height, 1);
-    shock_cov.reset(height, n * regimes);
-    start_mean.reset(height, 1);
-    start_cov.reset(height, n);
-    links.clear();
-  }
-};
-
-// Indices count from 1, as Stan gives them.
-struct Observations {
-  const double* value;
-  const std::vector<int>& counts;
-  const std::vector<std::vector<int>>& terms;
-  const std::vector<int>& regime;
-};
-
-enum class Task { kLikelihood, kGradient, kSmoother };
-
-struct Workspace {
-  int n = 0, height = 0;
-  System system, gradient;
-  Columns means, covariances;  // Filtered, for each period. The smoother then corrects the means.
-  Columns gains, products, adjoint, excess, scratch;
-  std::vector<double> scaled_surprise, precision, weights;
-
-  void reset(int states, int regimes, const Observations& data) {
-    n = states;
-    height = (n + kPadding - 1) / kPadding * kPadding;
-    const int T = data.counts.size(), N = data.terms.size();
-    const int most = *std::max_element(data.counts.begin(), data.counts.end());
-    system.reset(n, height, regimes);
-    gradient.reset(n, height, regimes);
-    means.reserve(height, T);
-    covariances.reserve(height, T * n);
-    gains.reserve(height, N);
-    products.reserve(height, most);
-    adjoint.reset(height, n + 1);
-    excess.reserve(height, n);
-    scratch.reset(height, n + 1);
-    scaled_surprise.resize(N);
-    precision.resize(N);
-    weights.resize(most);
-  }
-};
 
 template <int Width, int Fixed>
 class Kalman : Vectors<Width, Fixed> {
  public:
-  GDPSTAN_INLINE Kalman(Workspace* work, const Observations& data)
-      : Vectors<Width, Fixed>(work->height), w(*work), data(data), n(work->n) {}
+  GDPSTAN_INLINE Kalman(Workspace* work, const Layout& layout)
+      : Vectors<Width, Fixed>(work->height), w(*work), layout(layout), n(work->states) {}
 
   // The log-likelihood, or NaN if a variance is not positive.
   GDPSTAN_INLINE double evaluate(Task task) {
+    combine_shocks();
     const double log_likelihood = filter();
-    if (std::isnan(log_likelihood)) return log_likelihood;
-    if (task == Task::kGradient) differentiate();
-    if (task == Task::kSmoother) smooth();
+    if (std::isnan(log_likelihood) || task == Task::kLikelihood) return log_likelihood;
+    if (task == Task::kSmoother) {
+      smooth();
+    } else {
+      differentiate(task == Task::kGradientWithZ);
+      score_shocks();
+    }
     return log_likelihood;
   }
 
@@ -87,39 +39,70 @@ class Kalman : Vectors<Width, Fixed> {
   using Base = Vectors<Width, Fixed>;
   using Base::add;
   using Base::at;
+  using Base::combine;
   using Base::dot;
   using Base::h;
   using Base::scale;
   using Base::subtract_product;
   Workspace& w;
-  const Observations& data;
+  const Layout& layout;
   const int n;
 
-  static GDPSTAN_INLINE double pick(const double* x, const std::vector<int>& terms) {
+  GDPSTAN_INLINE Row row_of(int observation) const { return w.Z_rows[layout.Z_row[observation] - 1]; }
+
+  // z'x
+  static GDPSTAN_INLINE double observe(Row z, const double* x) {
     double sum = 0;
-    for (int term : terms) sum += x[term - 1];
+    for (const Entry& entry : z) sum += entry.value * x[entry.column];
     return sum;
   }
 
+  // z'X, for `count` columns. Most rows of Z have two entries, which are taken together.
+  GDPSTAN_INLINE void observe_columns(double* out, Row z, const double* X, int count) const {
+    if (z.last - z.first == 2) {
+      const Entry left = z.first[0];
+      const Entry right = z.first[1];
+      for (int i = 0; i < count; ++i, X += h) out[i] = left.value * X[left.column] + right.value * X[right.column];
+    } else {
+      for (int i = 0; i < count; ++i, X += h) out[i] = observe(z, X);
+    }
+  }
+
+  // Forwards.
+
+  // Q = R diag(scales^2) R', for each regime.
+  GDPSTAN_INLINE void combine_shocks() {
+    for (int g = 0; g < w.regimes; ++g) {
+      const double* scales = w.system.scales.data() + g * w.shocks;
+      for (const Entry& entry : w.R_entries) {
+        const double variance = scales[entry.column] * scales[entry.column];
+        add(w.system.Q[g * n + entry.row], variance * entry.value, w.system.R[entry.column]);
+      }
+    }
+  }
+
   GDPSTAN_INLINE double filter() {
-    const int T = data.counts.size();
-    double squares = 0, log_variances = 0, variances = 1;
-    for (int t = 0, first = 0; t < T; first += data.counts[t++]) {
+    double squares = 0;
+    double log_variances = 0;
+    double variances = 1;  // A running product, which saves most of the logarithms.
+    for (int t = 0; t < w.periods; ++t) {
+      const int first = w.first_observation[t];
+      const int count = w.first_observation[t + 1] - first;
       double* a = w.means[t];
       double* P = w.covariances[t * n];
       predict(t, a, P);
       // P stays as predicted while the period is read; each P z is corrected for the earlier observations.
-      for (int j = 0; j < data.counts[t]; ++j) {
-        const std::vector<int>& terms = data.terms[first + j];
+      for (int j = 0; j < count; ++j) {
+        const Row z = row_of(first + j);
         double* Pz = w.products[j];
-        scale(Pz, 1, P + (terms[0] - 1) * h);
-        for (size_t k = 1; k < terms.size(); ++k) add(Pz, 1, P + (terms[k] - 1) * h);
-        for (int i = 0; i < j; ++i) w.weights[i] = pick(w.products[i], terms);
+        combine(Pz, 0, P, z, P);
+        observe_columns(w.weights.data(), z, w.products[0], j);
         subtract_product(Pz, 1, w.gains[first], j, w.weights.data(), 1, 0);
 
-        const double variance = pick(Pz, terms), precision = 1 / variance;
+        const double variance = observe(z, Pz) + w.system.H[first + j];
         if (!(variance > 0)) return NAN;
-        const double surprise = data.value[first + j] - pick(a, terms);
+        const double precision = 1 / variance;
+        const double surprise = w.y[first + j] - w.system.d[first + j] - observe(z, a);
         w.precision[first + j] = precision;
         w.scaled_surprise[first + j] = surprise * precision;
         scale(w.gains[first + j], precision, Pz);
@@ -131,164 +114,245 @@ class Kalman : Vectors<Width, Fixed> {
           variances = 1;
         }
       }
-      subtract_product(P, n, w.gains[first], data.counts[t], w.products[0], h, 1);
+      subtract_product(P, n, w.gains[first], count, w.products[0], h, 1);
     }
-    return -0.5 * (data.terms.size() * std::log(2 * std::acos(-1.0)) + log_variances + std::log(variances) + squares);
+    const double constant = w.y.size() * std::log(2 * std::acos(-1.0));
+    return -0.5 * (constant + log_variances + std::log(variances) + squares);
   }
 
-  // scratch = P A', where A is the transition.
+  // scratch = P T'
   GDPSTAN_INLINE void times_transition(const double* P) {
-    for (int c = 0; c < n; ++c) scale(w.scratch[c], w.system.persistence[0][c], P + c * h);
-    for (const Link& link : w.system.links) add(w.scratch[link.to], link.weight, P + link.from * h);
+    const double* diagonal = w.system.T_diagonal[0];
+    const Row* links = w.T_links_by_row.data();
+    double* X = w.scratch[0];
+    for (int c = 0; c < n; ++c) combine(X + c * h, diagonal[c], P + c * h, links[c], P);
   }
 
-  // out = A X + shift, for `count` columns.
-  GDPSTAN_INLINE void advance(double* out, const double* X, const double* shift, int count) const {
-    const double* persistence = w.system.persistence[0];
-    for (int c = 0; c < count * h; c += h) {
-      for (int k = 0; k < h; k += Width) at(out + c + k) = at(persistence + k) * at(X + c + k) + at(shift + c + k);
-    }
-    for (const Link link : w.system.links) {
-      for (int c = 0; c < count * h; c += h) out[c + link.to] += link.weight * X[c + link.from];
-    }
-  }
-
+  // a = c + T a and P = T P T' + Q, from the period before.
   GDPSTAN_INLINE void predict(int t, double* a, double* P) {
     if (t == 0) {
       std::copy_n(w.system.start_mean[0], h, a);
       std::copy_n(w.system.start_cov[0], h * n, P);
       return;
     }
-    advance(a, a - h, w.system.intercept[0], 1);
+    const double* diagonal = w.system.T_diagonal[0];
+    const double* last_a = a - h;
+    for (int k = 0; k < h; k += Width) at(a + k) = at(diagonal + k) * at(last_a + k) + at(w.system.c[0] + k);
+    for (int row : w.T_linked_rows) a[row] += observe(w.T_links_by_row[row], last_a);
+
     times_transition(P - n * h);
-    advance(P, w.scratch[0], w.system.shock_cov[(data.regime[t] - 1) * n], n);
+    const double* X = w.scratch[0];
+    const double* Q = w.system.Q[(layout.regime[t] - 1) * n];
+    for (int c = 0; c < n * h; c += h) {
+      for (int k = 0; k < h; k += Width) at(P + c + k) = at(diagonal + k) * at(X + c + k) + at(Q + c + k);
+    }
+    // Rows are slow to work on. So T's links finish only their own columns, and symmetry gives the rows.
+    for (int row : w.T_linked_rows) {
+      for (int c : w.T_linked_rows) {
+        if (c > row) break;
+        P[c * h + row] += observe(w.T_links_by_row[row], X + c * h);
+        if (c < row) P[row * h + c] = P[c * h + row];
+      }
+    }
+    for (int row : w.T_linked_rows) {
+      for (int c = 0; c < n; ++c) P[c * h + row] = P[row * h + c];
+    }
   }
+
+  // Backwards.
 
   // The smoothed state is the filtered one plus P r, where r holds what the later periods add.
   GDPSTAN_INLINE void smooth() {
     double* r = w.adjoint[n];
-    for (int t = data.counts.size() - 1, end = data.terms.size(); t >= 0; end -= data.counts[t--]) {
+    for (int t = w.periods - 1; t >= 0; --t) {
       for (int c = 0; c < n; ++c) add(w.means[t], r[c], w.covariances[t * n + c]);
-      for (int i = end - 1; i >= end - data.counts[t]; --i) {
-        const double unexplained = w.scaled_surprise[i] - dot(w.gains[i], r);
-        for (int term : data.terms[i]) r[term - 1] += unexplained;
+      for (int i = w.first_observation[t + 1] - 1; i >= w.first_observation[t]; --i) {
+        const double u = w.scaled_surprise[i] - dot(w.gains[i], r);
+        for (const Entry& entry : row_of(i)) r[entry.column] += entry.value * u;
       }
       scale(w.scratch[n], 1, r);
-      retreat(n, n + 1);
+      transposed_transition_times_scratch(n, n + 1);
     }
   }
 
-  GDPSTAN_INLINE void differentiate() {
+  // r is stored as column n of N.
+  GDPSTAN_INLINE void differentiate(bool with_Z) {
     double* N = w.adjoint[0];
     double* r = w.adjoint[n];
-    for (int t = data.counts.size() - 1, end = data.terms.size(); t >= 0; end -= data.counts[t--]) {
-      absorb(end - data.counts[t], data.counts[t], r, N);
-      double* cov_score = t ? w.gradient.shock_cov[(data.regime[t] - 1) * n] : w.gradient.start_cov[0];
-      add(t ? w.gradient.intercept[0] : w.gradient.start_mean[0], 1, r);
+    for (int t = w.periods - 1; t >= 0; --t) {
+      const int first = w.first_observation[t];
+      const int count = w.first_observation[t + 1] - first;
+      if (t) Base::prefetch(w.covariances[(t - 1) * n], n);
+      Base::clear(w.products[0], count);
+      subtract_product(w.products[0], count, N, n, w.gains[first], 1, h);
+      if (with_Z) {
+        scale(w.scratch[n], 1, r);
+        for (int j = 0; j < count; ++j) scale(w.joint_products[j], 1, w.products[j]);
+      }
+      absorb(first, count, r, N);
+      if (with_Z) score_observation_matrix(t, first, count, w.scratch[n]);
+
+      add(t ? w.gradient.c[0] : w.gradient.start_mean[0], 1, r);
+      double* cov_score = t ? w.gradient.Q[(layout.regime[t] - 1) * n] : w.gradient.start_cov[0];
+      double* excess = w.excess[0];
       for (int c = 0; c < n; ++c) {
         const double r_c = r[c];
         for (int k = 0; k < h; k += Width) {
-          at(w.excess[c] + k) = r_c * at(r + k) - at(N + c * h + k);
-          at(cov_score + c * h + k) += 0.5 * at(w.excess[c] + k);
+          const auto entries = r_c * at(r + k) - at(N + c * h + k);
+          at(excess + c * h + k) = entries;
+          at(cov_score + c * h + k) += 0.5 * entries;
         }
       }
-      if (t) score_transition(r, w.means[t - 1], w.covariances[(t - 1) * n]);
-      step_back(r, N);
-    }
-  }
-
-  // Adds r a' + (r r' - N) A P to the gradient, at the transition's own entries.
-  GDPSTAN_INLINE void score_transition(const double* r, const double* a, const double* P) {
-    times_transition(P);
-    const double *excess = w.excess[0], *moved = w.scratch[0];
-    for (int k = 0; k < h; k += Width) {
-      auto score = at(w.gradient.persistence[0] + k) + at(r + k) * at(a + k);
-      for (int c = 0; c < n * h; c += h) score += at(excess + c + k) * at(moved + c + k);
-      at(w.gradient.persistence[0] + k) = score;
-    }
-    for (Link& link : w.gradient.links) {
-      double score = r[link.to] * a[link.from];
-      for (int c = 0; c < n * h; c += h) score += excess[c + link.to] * moved[c + link.from];
-      link.weight += score;
-    }
-  }
-
-  // Takes one period's observations into r and N, last first. Each changes N by z u' + u z'.
-  GDPSTAN_INLINE void absorb(int first, int count, double* r, double* N) {
-    std::fill_n(w.products[0], h * count, 0.0);
-    subtract_product(w.products[0], count, N, n, w.gains[first], 1, h);
-    for (int j = count - 1; j >= 0; --j) {
-      const std::vector<int>& terms = data.terms[first + j];
-      const double* gain = w.gains[first + j];
-      double* u = w.products[j];
-      const double unexplained = w.scaled_surprise[first + j] - dot(gain, r);
-      const double half_curvature = 0.5 * (w.precision[first + j] - dot(gain, u));
-      // The earlier observations' products -N k, as if N had been changed already.
-      for (int i = 0; i < j; ++i) {
-        const double* earlier = w.gains[first + i];
-        const double overlap = pick(earlier, terms);
-        w.weights[i] = dot(u, earlier) + 2 * half_curvature * overlap;
-        add(w.products[i], -overlap, u);
+      if (t) {
+        score_transition(r, w.means[t - 1], w.covariances[(t - 1) * n]);
+        step_back(r, N);
       }
-      for (int term : terms) {
-        for (int i = 0; i < j; ++i) w.products[i][term - 1] -= w.weights[i];
-        r[term - 1] += unexplained;
-        u[term - 1] += half_curvature;
+    }
+  }
+
+  // Takes one period's observations into r and N, last first. `products` comes in as -N K. Each observation changes N
+  // by z b' + b z', where b = D z / 2 - N K.
+  GDPSTAN_INLINE void absorb(int first, int count, double* r, double* N) {
+    const double* gains = w.gains[first];
+    double* products = w.products[0];
+    double* weights = w.weights.data();
+    for (int j = count - 1; j >= 0; --j) {
+      const Row z = row_of(first + j);
+      const double* gain = gains + j * h;
+      double* b = products + j * h;
+      const double u = w.scaled_surprise[first + j] - dot(gain, r);
+      const double D = w.precision[first + j] - dot(gain, b);
+      w.gradient.d[first + j] = u;
+      w.gradient.H[first + j] = 0.5 * (u * u - D);
+      // The earlier observations' products -N K, as if N had been changed already.
+      double* overlaps = w.overlaps.data() + j * count;
+      observe_columns(overlaps, z, gains, j);
+      for (int i = 0; i < j; ++i) {
+        weights[i] = dot(b, gains + i * h) + D * overlaps[i];
+        add(products + i * h, -overlaps[i], b);
+      }
+      for (const Entry entry : z) {
+        for (int i = 0; i < j; ++i) products[i * h + entry.column] -= entry.value * weights[i];
+        r[entry.column] += entry.value * u;
+        b[entry.column] += entry.value * 0.5 * D;
       }
     }
     // Rows are slow to write, so the columns take both halves of the change.
     for (int j = 0; j < count; ++j) {
-      for (int term : data.terms[first + j]) add(N + (term - 1) * h, 2, w.products[j]);
+      for (const Entry& entry : row_of(first + j)) add(N + entry.column * h, 2 * entry.value, w.products[j]);
     }
     Base::symmetrise(N, n);
   }
 
-  // adjoint = A' scratch, in the columns from `first` to before `end`.
-  GDPSTAN_INLINE void retreat(int first, int end) {
-    const double *persistence = w.system.persistence[0], *X = w.scratch[0];
-    double* out = w.adjoint[0];
-    for (int c = first * h; c < end * h; c += h) {
-      for (int k = 0; k < h; k += Width) at(out + c + k) = at(persistence + k) * at(X + c + k);
-    }
-    for (const Link link : w.system.links) {
-      for (int c = first * h; c < end * h; c += h) out[c + link.from] += link.weight * X[c + link.to];
+  // Z's formula needs the gains of the period's observations taken jointly, and r and N from before they were absorbed.
+  GDPSTAN_INLINE void score_observation_matrix(int t, int first, int count, const double* r) {
+    const double* a = w.means[t];
+    const double* P = w.covariances[t * n];
+    double* direction = w.scratch[0];
+    for (int j = count - 1; j >= 0; --j) {
+      const double* overlaps = w.overlaps.data() + (j + 1) * count + j;  // Of the later rows with this gain.
+      scale(w.joint_gains[j], 1, w.gains[first + j]);
+      subtract_product(w.joint_gains[j], 1, w.joint_gains[j + 1], count - j - 1, overlaps, count, 0);
+      subtract_product(w.joint_products[j], 1, w.joint_products[j + 1], count - j - 1, overlaps, count, 0);
+
+      const double u = w.gradient.d[first + j];
+      for (int k = 0; k < h; k += Width) at(direction + k) = u * at(r + k) - at(w.joint_products[j] + k);
+      for (const Entry& entry : row_of(first + j)) {
+        const int s = entry.column;
+        w.gradient.Z[&entry - w.system.Z.data()].value += u * a[s] - w.joint_gains[j][s] + dot(P + s * h, direction);
+      }
     }
   }
 
-  // r = A' r and N = A' N A. r is stored as column n of N.
-  GDPSTAN_INLINE void step_back(double* r, double* N) {
-    for (int c = 0; c < n; ++c) scale(w.scratch[c], w.system.persistence[0][c], N + c * h);
-    for (const Link& link : w.system.links) add(w.scratch[link.from], link.weight, N + link.to * h);
+  // Adds r a' + (r r' - N) T P to the gradient, on T's diagonal and its stretches.
+  GDPSTAN_INLINE void score_transition(const double* r, const double* a, const double* P) {
+    times_transition(P);
+    const double* excess = w.excess[0];
+    const double* X = w.scratch[0];
+    for (int k = 0; k < h; k += Width) {
+      auto score = at(r + k) * at(a + k);
+      for (int c = 0; c < n * h; c += h) score += at(excess + c + k) * at(X + c + k);
+      at(w.gradient.T_diagonal[0] + k) += score;
+    }
+    for (const Stretch stretch : w.T_stretches) {
+      const double* weights = excess + stretch.row * h;
+      for (int k = stretch.first_column; k < stretch.first_column + kPadding; k += Width) {
+        auto score = r[stretch.row] * at(a + k);
+        for (int c = 0; c < n; ++c) score += weights[c] * at(X + c * h + k);
+        at(w.gradient.T_rows[stretch.row] + k) += score;
+      }
+    }
+  }
+
+  // adjoint = T' scratch, in the columns from `first` to before `end`.
+  GDPSTAN_INLINE void transposed_transition_times_scratch(int first, int end) {
+    const double* diagonal = w.system.T_diagonal[0];
+    const double* X = w.scratch[0];
+    double* out = w.adjoint[0];
+    for (int c = first * h; c < end * h; c += h) {
+      for (int k = 0; k < h; k += Width) at(out + c + k) = at(diagonal + k) * at(X + c + k);
+    }
+    for (const Stretch stretch : w.T_stretches) {
+      for (int k = stretch.first_column; k < stretch.first_column + kPadding; k += Width) {
+        const auto entries = at(w.system.T_rows[stretch.row] + k);
+        for (int c = first * h; c < end * h; c += h) at(out + c + k) += X[c + stretch.row] * entries;
+      }
+    }
+  }
+
+  // r = T'r and N = T'N T.
+  GDPSTAN_INLINE void step_back(const double* r, const double* N) {
+    for (int c = 0; c < n; ++c) scale(w.scratch[c], w.system.T_diagonal[0][c], N + c * h);
+    for (const Entry& link : w.T_links) add(w.scratch[link.column], link.value, N + link.row * h);
     scale(w.scratch[n], 1, r);
-    retreat(0, n + 1);
+    transposed_transition_times_scratch(0, n + 1);
+  }
+
+  // From the gradient in each regime's Q to that in R and the scales.
+  GDPSTAN_INLINE void score_shocks() {
+    double* QR = w.scratch[0];  // A column of (the gradient in Q) R.
+    for (int g = 0; g < w.regimes; ++g) {
+      auto entry = w.R_entries.begin();
+      for (int k = 0; k < w.shocks; ++k) {
+        Base::clear(QR, 1);
+        for (; entry != w.R_entries.end() && entry->column == k; ++entry) {
+          add(QR, entry->value, w.gradient.Q[g * n + entry->row]);
+        }
+        const double shock_scale = w.system.scales[g * w.shocks + k];
+        add(w.gradient.R[k], 2 * shock_scale * shock_scale, QR);
+        w.gradient.scales[g * w.shocks + k] = 2 * shock_scale * dot(w.system.R[k], QR);
+      }
+    }
   }
 };
 
-// US solera has 31 states with five versions and 35 with six.
+// The usual heights get unrolled loops: US solera has 31 to 35 states, and the monthly model about 16 to 32.
 template <int Width>
-GDPSTAN_INLINE double evaluate_with(Workspace* work, const Observations& data, Task task) {
-  if (work->height == 32) return Kalman<Width, 32>(work, data).evaluate(task);
-  if (work->height == 40) return Kalman<Width, 40>(work, data).evaluate(task);
-  return Kalman<Width, 0>(work, data).evaluate(task);
+GDPSTAN_INLINE double evaluate_with(Workspace* work, const Layout& layout, Task task) {
+  if (work->height == 16) return Kalman<Width, 16>(work, layout).evaluate(task);
+  if (work->height == 24) return Kalman<Width, 24>(work, layout).evaluate(task);
+  if (work->height == 32) return Kalman<Width, 32>(work, layout).evaluate(task);
+  if (work->height == 40) return Kalman<Width, 40>(work, layout).evaluate(task);
+  return Kalman<Width, 0>(work, layout).evaluate(task);
 }
 
 #if defined(__x86_64__) && !defined(_WIN32)
-__attribute__((target("avx512f"))) inline double evaluate_avx512(Workspace* work, const Observations& data, Task task) {
-  return evaluate_with<8>(work, data, task);
+__attribute__((target("avx512f"))) inline double evaluate_avx512(Workspace* work, const Layout& layout, Task task) {
+  return evaluate_with<8>(work, layout, task);
 }
 
-__attribute__((target("avx2,fma"))) inline double evaluate_avx2(Workspace* work, const Observations& data, Task task) {
-  return evaluate_with<4>(work, data, task);
+__attribute__((target("avx2,fma"))) inline double evaluate_avx2(Workspace* work, const Layout& layout, Task task) {
+  return evaluate_with<4>(work, layout, task);
 }
 #endif
 
 // With the widest vectors that this processor has, so that a cached build runs on any.
-inline double evaluate(Workspace* work, const Observations& data, Task task) {
+inline double evaluate(Workspace* work, const Layout& layout, Task task) {
 #if defined(__x86_64__) && !defined(_WIN32)
-  if (__builtin_cpu_supports("avx512f")) return evaluate_avx512(work, data, task);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return evaluate_avx2(work, data, task);
+  if (__builtin_cpu_supports("avx512f")) return evaluate_avx512(work, layout, task);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return evaluate_avx2(work, layout, task);
 #endif
-  return Kalman<2, 0>(work, data).evaluate(task);
+  return Kalman<2, 0>(work, layout).evaluate(task);
 }
 
 }  // namespace gdpstan
