@@ -38,6 +38,7 @@ class Diagnostics:
     starts: int | None = None
     starts_at_maximum: int | None = None
     log_likelihood: float | None = None
+    approximation_error: float | None = None  # Of Laplace's approximation, in standard deviations.
     problems: list[str]
 
 

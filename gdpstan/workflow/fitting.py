@@ -178,10 +178,10 @@ def _parameter_table(model: Model, posterior: Posterior) -> tuple[pd.DataFrame, 
     values = np.column_stack(list(named.values()))
     table = summarise(values, parameter=list(named))
     if posterior.sampler.name == "mle":
-        blank = dict.fromkeys(["sd", "q05", "q25", "q75", "q95", "rhat", "ess_bulk", "ess_tail"], np.nan)
-        return table.assign(**blank), Diagnostics(**diagnostics.judge_optimum(posterior.statistics))
-    mixing = diagnostics.mixing(values.reshape(posterior.chains, -1, len(named)))
-    return table.join(mixing), Diagnostics(**diagnostics.judge(list(named), mixing, posterior.statistics))
+        table[["sd", "q05", "q25", "q75", "q95"]] = np.nan
+    by_chain = values.reshape(posterior.chains, -1, len(named))
+    mixing, verdict = diagnostics.assess(posterior.sampler.name, list(named), by_chain, posterior.statistics)
+    return table.join(mixing), Diagnostics(**verdict)
 
 
 def _prior_draws(model: Model, rng: np.random.Generator) -> pd.DataFrame:
