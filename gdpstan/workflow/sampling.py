@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from gdpstan.statespace.form import Draws
 
 log = logging.getLogger(__name__)
 
-SAMPLERS = ("hmc", "gibbs", "metropolis", "mle")
+SAMPLERS = ("hmc", "laplace", "gibbs", "metropolis", "mle")
+_LAPLACE_DRAWS = 250  # For each chain. They are independent, so fewer are needed than from HMC.
 _RANGES = {
     "chains": (1, 64),
     "warmup": (0, 10**7),
@@ -55,6 +56,8 @@ class Sampling:
             raise InputError("--adapt-delta is for --sampler hmc, and must lie between 0 and 1.")
         if self.thin is not None and self.uses_stan:
             raise InputError("--thin is for --sampler gibbs and metropolis. Leave it out.")
+        if self.warmup is not None and self.sampler == "laplace":
+            raise InputError("--sampler laplace has no warm-up. Leave out --warmup.")
         if self.sampler == "hmc" and self.warmup is not None:
             require_between(self.warmup, 1, _RANGES["warmup"][1], "--warmup")
         named_engine(self.engine, needs_optimiser=self.is_mle)
@@ -69,7 +72,7 @@ class Sampling:
 
     @property
     def uses_stan(self) -> bool:
-        return self.sampler in ("hmc", "mle")
+        return self.sampler in ("hmc", "laplace", "mle")
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,11 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
         samples = engine.optimize(data, variables, settings, starts)
         samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
         return samples, engine.record, time.perf_counter() - clock
+    if sampling.sampler == "laplace":
+        settings = replace(settings, draws=sampling.draws or _LAPLACE_DRAWS)
+        samples = engine.approximate(data, variables, settings, starts)
+        recorded = {"chains": settings.chains, "draws": settings.draws}
+        return samples, recorded | engine.record, time.perf_counter() - clock
 
     def sample(settings: runner.Settings) -> tuple[runner.Samples, dict, float]:
         samples = engine.sample(data, variables, settings, starts)
