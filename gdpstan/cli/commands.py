@@ -50,7 +50,8 @@ def backtest(model: str, scheduler: str | None = None, **options: Any) -> int:
 
 
 def compare(runs: list[str], **options: Any) -> int:
-    target = Target("compare", options, layouts.COMPARISON).checked(*(Path(run) / "run.json" for run in runs))
+    records = [Path(run) / name for run in runs for name in ("run.json", "backtest.json")]
+    target = Target("compare", options, layouts.COMPARISON).checked(*records)
     comparison = gdpstan.compare(*runs)
     target.save(comparison)
     return DIAGNOSTICS_FAILED if comparison.verdict == "not mixed" else DONE

@@ -113,12 +113,13 @@ def _fitting_commands(commands: Any) -> None:
     _output(parser)
 
     parser = _command(
-        commands, "backtest", "backtest", "the estimates as they would have been in real time",
-        f"backtest gdpplus {vintages} --first-vintage 2014-01 --as-of 2019-12 --out runs/real-time",
+        commands, "backtest", "backtest", "score a model in real time, beside its rivals",
+        f"backtest gdpplus {vintages} --first-vintage 2005-01 --last-vintage 2019-12 --against survey=spf.xlsx",
     )  # fmt: skip
     _model(parser, [name for name, spec in MODELS.items() if spec.has_backtest])
     add = parser.add_argument_group("backtest (the same --out resumes)").add_argument
-    add("--first-vintage", metavar="VINTAGE", help="default: the last 24 up to --as-of")
+    add("--first-vintage", metavar="VINTAGE", help="where to begin (default: take the last 24 vintages)")
+    add("--last-vintage", metavar="VINTAGE", help="where to stop; outcomes still come from all the data up to --as-of")
     add("--step", type=int, metavar="N", help="use every Nth vintage (default: 1)")
     add(
         "--refit-every",
@@ -127,6 +128,13 @@ def _fitting_commands(commands: Any) -> None:
         help="fit at every Nth of those, and update between (default: 12)",
     )
     add("--period", help="the period to follow through time")
+    add(
+        "--against",
+        action="append",
+        metavar="NAME=FILE",
+        help="score someone else's dated forecasts too, which are compounded annual rates unless the file says "
+        "otherwise; repeat the flag for each forecaster",
+    )
     add("--published", metavar="FILE", help="another estimate's vintages, such as the published GDPplus")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -136,10 +144,11 @@ def _question_commands(commands: Any) -> None:
         commands,
         "compare",
         "compare",
-        "two samplers, priors or models, side by side",
+        "show where runs disagree, or which of several backtests did best",
         "compare runs/hmc runs/gibbs",
+        "compare runs/backtest-1 runs/backtest-2 runs/backtest-3",
     )
-    parser.add_argument("runs", nargs=2, metavar="RUN")
+    parser.add_argument("runs", nargs="+", metavar="FOLDER", help="two or more runs, or two or more backtests")
     _output(parser, seed=False)
 
     parser = _command(
