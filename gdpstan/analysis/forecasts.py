@@ -12,7 +12,7 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import last_month
 from gdpstan.data.vintages import read_vintage, to_vintages
 from gdpstan.statespace.form import Draws, take
-from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.summaries import Output, summarise
 from gdpstan.statespace.system import OfficialFigure, System
 
 _OFFICIAL_PERIODS = 8  # How many of the last periods have their official figures forecast.
@@ -48,6 +48,7 @@ class Outlook:
             tables["official_figures"] = pd.concat(official, ignore_index=True)
         if self.with_years:
             tables |= briefing_tables(self.model, paths[self.model.headline.name])
+            tables["outlook"] = self._forecast(self.model.headline, paths, self._panel.frequency)
         return tables
 
     def saved_paths(self, paths: Draws) -> Draws:
@@ -60,15 +61,17 @@ class Outlook:
         }
 
     def _forecast_tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
-        tables = {}
-        for output in self.model.growth_outputs:
-            labels = self.model.labels_of(output, self.ahead)
-            first = len(self.model.positions_of(output))
-            if first < len(labels):
-                growth = paths[output.name][:, : len(labels)]
-                forecast = summarise(growth[:, first:], period=labels[first:])
-                tables[output.forecast_table] = forecast.merge(chances_of_a_fall(growth, labels))
-        return tables
+        forecasts = {output: self._forecast(output, paths, self.ahead) for output in self.model.growth_outputs}
+        return {output.forecast_table: table for output, table in forecasts.items() if len(table)}
+
+    def _forecast(self, output: Output, paths: Draws, ahead: int) -> pd.DataFrame:
+        """The output's periods that end within so many of the model's. Mirrored paths make its mean exact."""
+        labels = self.model.labels_of(output, ahead)
+        first = len(self.model.positions_of(output))
+        growth = paths[output.name][:, first - 1 : len(labels)]  # From the last estimate, for two falls in a row.
+        labels = labels[first - 1 :]
+        table = summarise(growth, period=labels).merge(chances_of_a_fall(growth, labels))
+        return table.iloc[1:].reset_index(drop=True)
 
     # Each number's next release.
 

@@ -33,6 +33,7 @@ class CommonTables:
     quarters: pd.DataFrame | None = None
     next_releases: pd.DataFrame | None = None
     official_figures: pd.DataFrame | None = None
+    outlook: pd.DataFrame | None = None
     years: pd.DataFrame | None = None
     recession: pd.DataFrame | None = None
     gains: pd.DataFrame | None = None
