@@ -1,10 +1,13 @@
 """The code keeps the layers that docs/development.md describes."""
 
 import ast
+import graphlib
 import re
 import shutil
 import subprocess
 import sys
+from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -16,16 +19,35 @@ LAYERS = re.findall(r"^\| `gdpstan/(\w+)/`", (ROOT / "docs/development.md").read
 ALSO_FORBIDDEN = {"engine": {"data", "priors", "statespace"}, "samplers": {"engine"}, "models": {"engine"}}
 
 
+SOURCES = sorted(ROOT.glob("gdpstan/**/*.py"))
+
+
+@cache
 def nodes(file):
     return list(ast.walk(ast.parse(file.read_text())))
 
 
-def imports(file):
-    """Each as its parts after `gdpstan`."""
-    names = [alias.name for node in nodes(file) if isinstance(node, ast.Import) for alias in node.names]
-    for node in (node for node in nodes(file) if isinstance(node, ast.ImportFrom)):
-        names += [f"{node.module}.{alias.name}" for alias in node.names]
-    return [name.split(".")[1:] for name in names if name.startswith("gdpstan.")]
+def module_of(file, root=ROOT):
+    return ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_of(file) for file in SOURCES}
+
+
+def imports(file, root=ROOT, for_types=True):
+    """The modules of gdpstan that a file imports, anywhere in it. Without `for_types`, only those that run."""
+    everything = nodes(file)
+    guards = [node for node in everything if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"]
+    skipped = set() if for_types else {inner for guard in guards for inner in ast.walk(guard)}
+    package = ".".join(file.parent.relative_to(root).parts)
+    names = set()
+    for node in (node for node in everything if node not in skipped):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            names |= {name if (name := f"{source}.{alias.name}") in MODULES else source for alias in node.names}
+    return {name for name in names if name.startswith("gdpstan.")}
 
 
 def test_imports_follow_the_layers():
@@ -33,32 +55,50 @@ def test_imports_follow_the_layers():
     for position, layer in enumerate(LAYERS):
         forbidden = {*LAYERS[position + 1 :], *ALSO_FORBIDDEN.get(layer, ())}
         for file in ROOT.glob(f"gdpstan/{layer}/**/*.py"):
-            assert not {parts[0] for parts in imports(file)} & forbidden, file
+            assert not {name.split(".")[1] for name in imports(file)} & forbidden, file
+
+
+def test_imports_are_found_in_every_spelling(tmp_path):
+    (file := tmp_path / "gdpstan/data/panel.py").parent.mkdir(parents=True)
+    file.write_text(
+        "import gdpstan.cli.main as main\nfrom gdpstan import report\nfrom . import rows\n"
+        "def later():\n    from ..engine.build import Program\n"
+    )
+    expected = {"gdpstan.cli.main", "gdpstan.report", "gdpstan.data.rows", "gdpstan.engine.build"}
+    assert imports(file, tmp_path) == expected
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {module_of(file): imports(file, for_types=False) - {module_of(file)} for file in SOURCES}
+    graphlib.TopologicalSorter(graph).prepare()  # Raises, and names the circle.
 
 
 @pytest.mark.parametrize("spec", MODELS.values(), ids=MODELS)
 def test_only_its_own_folder_knows_a_model(spec):
-    allowed = {spec.program, "replicate", "layouts"}  # One layout is that of the published GDPplus.
-    for file in ROOT.glob("gdpstan/**/*.py"):
-        if allowed & set(file.relative_to(ROOT).parts):
+    allowed = [ROOT / "gdpstan" / folder for folder in (f"models/{spec.program}", "replicate", "legacy", "reader")]
+    for file in SOURCES:
+        if any(file.is_relative_to(folder) for folder in allowed):  # The reader knows the published GDPplus's layout.
             continue
-        assert ["models", spec.program] not in [parts[:2] for parts in imports(file)], file
-        compared = [one for node in nodes(file) if isinstance(node, ast.Compare) for one in ast.walk(node)]
-        assert spec.name not in [one.value for one in compared if isinstance(one, ast.Constant)], file
+        assert ["models", spec.program] not in [name.split(".")[1:3] for name in imports(file)], file
+        compared = [part for node in nodes(file) if isinstance(node, ast.Compare) for part in ast.walk(node)]
+        assert spec.name not in [part.value for part in compared if isinstance(part, ast.Constant)], file
 
 
 def test_rows_are_parsed_and_printed_in_one_place():
-    for file in ROOT.glob("gdpstan/*/**/*.py"):
+    for file in (file for file in SOURCES if file.parent.name != "machine"):  # A proxy's address may have one too.
         texts = [node.value for node in nodes(file) if isinstance(node, ast.Constant)]
         assert ("@" in texts) == (file.name == "rows.py"), file
 
 
 def test_every_stan_function_is_described_and_has_a_test():
-    tests = "".join(file.read_text() for file in ROOT.glob("tests/stan/*.py"))
+    tests = [
+        file for pattern in ("stan/*.py", "stan/*.stan", "models/**/*.py") for file in (ROOT / "tests").glob(pattern)
+    ]
+    words = {word for file in tests for word in re.findall(r"\w+", file.read_text())}
     for file in ROOT.glob("stan/functions/*.stan"):
         text = file.read_text()
         for found in re.finditer(r"^[a-z][\w\[\], ]* (\w+)\(", text, re.MULTILINE):
-            assert text[: found.start()].endswith("*/\n") and found[1] in tests, (file.name, found[1])
+            assert text[: found.start()].endswith("*/\n") and found[1] in words, (file.name, found[1])
 
 
 def test_help_imports_nothing_slow():
