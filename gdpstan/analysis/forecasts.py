@@ -48,7 +48,8 @@ class Outlook:
             tables["official_figures"] = pd.concat(official, ignore_index=True)
         if self.with_years:
             tables |= briefing_tables(self.model, paths[self.model.headline.name])
-            tables["outlook"] = self._forecast(self.model.headline, paths, self._panel.frequency)
+            if "recession" in tables:  # Annual data have no briefing.
+                tables["outlook"] = self._forecast(self.model.headline, paths, self._panel.frequency)
         return tables
 
     def saved_paths(self, paths: Draws) -> Draws:
