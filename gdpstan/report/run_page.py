@@ -21,6 +21,7 @@ _SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measu
 
 
 def run_page(run: Results, own: Presentation) -> Page:
+    own = own.for_run(run)
     details, tables = run.details, run.common
     if tables.quarters is not None:
         main, sections = (

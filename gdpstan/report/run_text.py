@@ -66,6 +66,7 @@ def _terms(details: RunMetadata, own: Presentation) -> str:
         which = "those of the latest vintage" if details.panel.published_growth else "the latest that the model used"
         sentences.append(f"Official figures are {which}, in the same units.")
     sentences += [
+        *own.remarks,
         volatile_periods(details.volatile_spans),
         f"Priors: {priors_name(details, own.first_default_priors)}.",
     ]
@@ -229,4 +230,5 @@ def _summary_sections(run: Results, own: Presentation) -> Iterator[Section]:
 
 
 def run_summary(run: Results, own: Presentation) -> str:
+    own = own.for_run(run)
     return run_answer(run, own).as_text(_summary_sections(run, own))
