@@ -1,13 +1,18 @@
 """What run.json holds, as records."""
 
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypedDict
 
 from gdpstan.data.panel import Outline
-from gdpstan.options import listed
 
-FORMAT = 1
+Json: TypeAlias = dict[str, Any]  # An object as it stands in a JSON file.
+
+# `format` says who may open a run. It rises only for a run that an older gdpstan would misread in silence, as it would
+# take a scenario for an estimate. `schema` rises whenever the record gains a field or an option changes its meaning.
+FORMAT, SCENARIO_FORMAT = FORMATS = (1, 2)
+SCHEMA = 3
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,25 @@ class Timings:
     total: float
 
 
+class Assumption(TypedDict):
+    """One imagined number of a scenario."""
+
+    series: str
+    period: str
+    kind: str  # level, change or growth
+    value: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunMetadata:
     format: int = FORMAT
     model: str
     title: str
+    schema: int = SCHEMA
+    as_of: str | None = None  # As it was given, or else the newest vintage, or else the newest period with a number.
     is_simulated: bool
     is_compounded: bool
-    options: dict[str, Any]
+    options: Json
     panel: Outline
     inputs: dict[str, str] = field(default_factory=dict)  # SHA-256 hashes.
     notes: list[str] = field(default_factory=list)
@@ -68,11 +84,15 @@ class RunMetadata:
     timings: Timings
     misfits: list[str] | None = None  # A sentence for each way in which the model fails its checks, if it had any.
     # Only an update has these.
+    parent: str | None = None  # The folder that it was updated from, if that run had one.
+    parent_sha256: str | None = None  # Of that run's run.json.
     fitted_through: str | None = None
     refit_due: list[str] | None = None
     numbers_left_out: int | None = None
     paths_per_draw: int | None = None
     update_seed: int | None = None
+    newly_set_aside: dict[str, list[str]] | None = None  # By series: periods whose numbers came now, and are not used.
+    assumed: list[Assumption] | None = None  # Only a scenario has these.
 
     @property
     def convention(self) -> str:
@@ -80,34 +100,34 @@ class RunMetadata:
 
     @property
     def is_of_first_release(self) -> bool:
-        return self.panel.volatile is None
+        return False
 
     @property
     def volatile_spans(self) -> list[str]:
-        return listed(self.options.get("volatile") if self.is_of_first_release else self.panel.volatile)
+        return list(self.panel.volatile or [])
 
     @classmethod
-    def from_info(cls, info: dict[str, Any]) -> Self:
+    def from_info(cls, info: Json) -> Self:
         return _record(cls, info)
 
-    def as_info(self) -> dict[str, Any]:
+    def as_info(self) -> Json:
         return plain(asdict(self, dict_factory=without_none) | {"convention": self.convention})
 
 
-def _record(kind: Any, values: dict[str, Any]) -> Any:
-    return kind(
-        **{
-            one.name: _record(one.type, values[one.name]) if is_dataclass(one.type) else values[one.name]
-            for one in fields(kind)
-            if one.name in values
-        }
-    )
+def _record(kind: Any, values: Json) -> Any:
+    """A dataclass of this kind, with the records within it. Keys that it does not know are passed over."""
+    known = {}
+    for member in fields(kind):
+        if member.name in values:
+            value = values[member.name]
+            known[member.name] = _record(member.type, value) if is_dataclass(member.type) else value
+    return kind(**known)
 
 
-def without_none(items: Any) -> dict[str, Any]:
+def without_none(items: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Json:
     return {name: value for name, value in dict(items).items() if value is not None}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """As it would come back from JSON."""
     return json.loads(json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)))

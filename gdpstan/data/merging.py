@@ -56,6 +56,7 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
     merged = replace(
         merged,
         stated_units=old.stated_units | fresh.stated_units,
+        titles=old.titles | fresh.titles,
         units=old.units | fresh.units,
         last_vintages=old.last_vintages | fresh.last_vintages,
         published_growth=old.published_growth

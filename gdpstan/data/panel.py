@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from gdpstan.data.periods import label, parse_period
+from gdpstan.data.periods import MONTHLY, label, last_month, parse_period
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
@@ -20,6 +20,7 @@ class Origin:
     months: dict[str, int] = field(default_factory=dict)  # By row: after the period, until it is published.
     units: dict[str, str] = field(default_factory=dict)  # By source series: how it was read.
     stated_units: dict[str, str] = field(default_factory=dict)  # What its file says that it holds.
+    titles: dict[str, str] = field(default_factory=dict)  # What its file calls it, where that is more than its name.
     last_vintages: dict[str, str] = field(default_factory=dict)
     volatile: Sequence[str] | None = None  # The marked spans, once a run has fixed them.
     frequencies: dict[str, int] = field(default_factory=dict)  # Of slower rows, whose numbers stand in a last period.
@@ -79,6 +80,17 @@ class Panel(Origin):
     @property
     def observed(self) -> np.ndarray:
         return self.values[self.cells]
+
+    @property
+    def newest_date(self) -> str:
+        """The label of the newest vintage, or of the last period with a number if that is later or there is none."""
+        positions, rows = self.cells
+        last_period = self.own_labels(positions[-1:], [self.names[rows[-1]]])[0]
+        if not self.last_vintages:
+            return last_period
+        vintage = max(self.last_vintages.values())
+        month = label(int(last_month(self.first + positions[-1], self.frequency)), MONTHLY)
+        return vintage if vintage >= month else last_period
 
     def step(self, name: str) -> int:
         """How many of the panel's periods make one of this row's or measure's own."""

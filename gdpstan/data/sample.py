@@ -65,7 +65,8 @@ def as_growth(
 def with_origin(panel: Panel, sources: Sequence[Series], units: dict[str, str]) -> Panel:
     vintages = {one.name: one.vintages.labels[-1] for one in sources if one.vintages}
     stated = {one.name: found for one in sources if one.name in units and (found := stated_units(one))}
-    return replace(panel, units=units, stated_units=stated, last_vintages=vintages)
+    titles = {series.name: series.title for series in sources if series.title not in ("", series.name)}
+    return replace(panel, units=units, stated_units=stated, titles=titles, last_vintages=vintages)
 
 
 def robust_sd(values: np.ndarray) -> float:

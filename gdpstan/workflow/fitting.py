@@ -133,6 +133,7 @@ def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]
     return {
         "model": model.spec.name,
         "title": model.spec.title,
+        "as_of": model.options.as_of or model.panel.newest_date,
         "is_simulated": data.is_simulated,
         "is_compounded": model.convention == "compounded",
         "options": without_none(vars(model.options)),
@@ -151,7 +152,8 @@ def as_new_run(
     kept["parameters"] = np.column_stack(list(model.named(draws).values()))
     by_chain = {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
     by_chain |= {name: paths[None] for name, paths in outlook.items()}
-    return Run(details.as_info(), tables, by_chain, plain(model.stan_data()))
+    program = bundled.whole_program(bundled.STAN / f"{model.program}.stan")
+    return Run(details.as_info(), tables, by_chain, plain(model.stan_data()), program)
 
 
 def _result_tables(

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gdpstan.errors import InputError, MachineError
+from gdpstan.legacy.folders import recognise
 from gdpstan.machine import manifest
 from gdpstan.machine.files import staged_folder
 from gdpstan.machine.manifest import Manifest
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
-from gdpstan.workflow.layouts import recognise
 
 
 def check_output(folder: Path, overwrite: bool, inputs: Inputs = NO_INPUTS, names: Collection[str] = ()) -> None:

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 class Run(Results):
     """`tables` has every result by name, `draws` the arrays by chain and draw, and `info` what run.json holds."""
 
+    program: str | None = None  # The Stan program that `stan_data` is for, as one text.
     inputs: Inputs | None = None  # Without them, the data are known by their hashes.
     record: Path | None = None  # The run.json that it was loaded from.
 
@@ -75,7 +76,7 @@ class Run(Results):
         """Write the run folder. Drawing the report takes a few seconds."""
         inputs = self.inputs or Inputs(hashes=frozenset(self.details.inputs.values()))
         with output_folder(folder, overwrite, inputs) as stage:
-            write_results(self, stage)
+            write_results(self, self.program, stage)
             if report:
                 self._page().write(stage)
 
@@ -93,7 +94,8 @@ class Run(Results):
 
 def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
-    return Run(**vars(read_results(Path(folder))), inputs=NO_INPUTS, record=Path(folder).resolve() / "run.json")
+    results, program = read_results(Path(folder))
+    return Run(**vars(results), program=program, inputs=NO_INPUTS, record=Path(folder).resolve() / "run.json")
 
 
 def as_run(run: Run | str | os.PathLike) -> Run:
@@ -105,10 +107,6 @@ def restore(run: Results) -> tuple[Model, Draws]:
     details = run.details
     spec = spec_named(details.model)
     options = spec.options(**details.options)
-    if details.is_of_first_release:
-        options = replace(options, priors=spec.model.released_priors(options.priors))
-    model = spec.model.variant_for(options)(
-        Panel.from_table(run.common.data, replace(details.panel, volatile=details.volatile_spans)), options
-    )
+    model = spec.model.variant_for(options)(Panel.from_table(run.common.data, details.panel), options)
     step = details.paths_per_draw or 1
     return model, model.representative({name: np.concatenate(run.draws[name])[::step] for name in model.variables})

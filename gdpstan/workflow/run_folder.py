@@ -1,68 +1,116 @@
 """A run as files. Only JSON, CSV and plain arrays are read, so opening a folder executes nothing."""
 
+import hashlib
 import json
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from gdpstan.analysis.metadata import FORMAT, RunMetadata
+from gdpstan.analysis.metadata import FORMATS, Json, RunMetadata
 from gdpstan.analysis.results import Results
 from gdpstan.errors import InputError
+from gdpstan.legacy import runs as legacy
 from gdpstan.machine.manifest import RESULT, Manifest
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts
 
-_MAIN_TABLES = ("estimate", "filtered", "level", "parameters", "data")
+RECORD = "run.json"
+_PROGRAM = "model.stan"
+_MAIN_TABLES = ("estimate", "filtered", "level", "parameters", "data")  # The others are in tables/.
+_REQUIRED_TABLES = (
+    "estimate", "filtered", "parameters", "data", "negative_growth", "measured_growth", "weights", "rmse"
+)  # fmt: skip
 
 
-def write_results(results: Results, folder: Path) -> None:
+def record_text(info: Json) -> str:
+    return json.dumps(info, indent=2, ensure_ascii=False) + "\n"
+
+
+def _table_file(name: str) -> str:
+    return f"{name}.csv" if name in _MAIN_TABLES else f"tables/{name}.csv"
+
+
+def write_results(results: Results, program: str | None, folder: Path) -> None:
     (folder / "tables").mkdir()
     for name, table in results.tables.items():
-        write_table(table, folder / ("" if name in _MAIN_TABLES else "tables") / f"{name}.csv")
-    (folder / "run.json").write_text(json.dumps(results.info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        write_table(table, folder / _table_file(name))
+    (folder / RECORD).write_text(record_text(results.info), encoding="utf-8")
     (folder / "stan_data.json").write_text(json.dumps(results.stan_data))
     np.savez(folder / "draws.npz", allow_pickle=False, **results.draws)
+    if program is not None:
+        (folder / _PROGRAM).write_text(program, encoding="utf-8")
 
 
-def _table_files(folder: Path, names: list[str]) -> list[Path]:
-    """The main tables, which must be there, and those of the names that are."""
-    optional = [folder / "level.csv", *sorted(folder.glob("tables/*.csv"))]
-    found = [path for path in optional if path.relative_to(folder).as_posix() in names and path.exists()]
-    main = [path for name in _MAIN_TABLES if (path := folder / f"{name}.csv") in found or name != "level"]
-    return main + [path for path in found if path not in main]
-
-
-def read_results(folder: Path) -> Results:
-    if not (folder / "run.json").is_file():
+def read_results(folder: Path) -> tuple[Results, str | None]:
+    """The run in today's terms, whichever release wrote it, and the text of its Stan program."""
+    if not (folder / RECORD).is_file():
         raise InputError(f"{folder} is not a run folder: it has no run.json. Name a folder that `gdpstan fit` wrote.")
-    written = Manifest.read(folder / RESULT)
-    if written and written.outgoing:
+    manifest = Manifest.read(folder / RESULT)
+    if manifest and manifest.outgoing:
         raise InputError(f"{folder} is being replaced, or that was cut short. Wait, or fit again with --overwrite.")
-    current = folder / "run.json"
-    try:
-        info = json.loads(current.read_text(encoding="utf-8"))
-        if info["format"] != FORMAT:
+
+    with _reading(folder, RECORD, manifest) as file:
+        info = json.loads(file.read_text(encoding="utf-8"))
+        if info["format"] not in FORMATS:
             raise InputError(
                 f"{folder} has format {info['format']}, which this gdpstan does not know. Upgrade gdpstan."
             )
         RunMetadata.from_info(info)  # Raises if anything is missing.
-        tables = {}
-        for current in _table_files(folder, written.names if written else layouts.RUN.names):
-            tables[current.stem] = read_table(current)
-        if not written:  # Any other table may be the run's or the user's.
-            for other in sorted(path for path in folder.glob("tables/*.csv") if path.stem not in (*tables, "level")):
-                with suppress(OSError, ValueError):
-                    tables[other.stem] = read_table(other)
-        stan_data = json.loads((current := folder / "stan_data.json").read_text())
-        with np.load(current := folder / "draws.npz", allow_pickle=False) as arrays:
-            draws = dict(arrays)
-        if (draws["growth"].shape[2], draws["parameters"].shape[2]) != (
-            len(tables["estimate"]),
-            len(tables["parameters"]),
-        ):
-            raise ValueError("its size does not match estimate.csv and parameters.csv")
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{current} is missing or damaged ({error}). Restore it, or fit the model again.") from error
-    return Results(info, tables, draws, stan_data)
+    tables = _read_tables(folder, manifest)
+    with _reading(folder, "stan_data.json", manifest) as file:
+        stan_data = json.loads(file.read_text())
+    with _reading(folder, "draws.npz", manifest) as file, np.load(file, allow_pickle=False) as arrays:
+        draws = dict(arrays)
+        for name, table in (("growth", "estimate"), ("parameters", "parameters")):
+            if draws[name].shape[2] != len(tables[table]):
+                raise ValueError(f"its size does not match {table}.csv")
+
+    program = legacy.released_program(info)
+    if program is None and (folder / _PROGRAM).exists():
+        with _reading(folder, _PROGRAM, manifest) as file:
+            program = file.read_text(encoding="utf-8")
+    with _reading(folder, "data.csv", None):
+        return legacy.upgraded(Results(info, tables, draws, stan_data)), program
+
+
+def _read_tables(folder: Path, manifest: Manifest | None) -> dict[str, pd.DataFrame]:
+    written = manifest.names if manifest else layouts.RUN.names
+    present = [*_MAIN_TABLES, *sorted(file.stem for file in folder.glob("tables/*.csv"))]
+    tables = {}
+    for name in dict.fromkeys([*present, *_REQUIRED_TABLES]):
+        relative = _table_file(name)
+        if name in _REQUIRED_TABLES or (relative in written and (folder / relative).exists()):
+            with _reading(folder, relative, manifest) as file:
+                tables[name] = read_table(file)
+        elif manifest is None:  # It may be the run's or the user's.
+            with suppress(OSError, ValueError):
+                tables[name] = read_table(folder / relative)
+    return tables
+
+
+@contextmanager
+def _reading(folder: Path, name: str, manifest: Manifest | None) -> Iterator[Path]:
+    """Yield a file's path. It is refused if the block cannot read it, or if it is not as it was written."""
+    file = folder / name
+    try:
+        yield file
+    except (OSError, ValueError, KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{file} is missing or damaged ({error}). Restore it, or fit the model again.") from error
+    if manifest and manifest.files.get(name) and not _has_hash(file, manifest.files[name]):
+        raise InputError(
+            f"{file} is damaged or was edited: it does not have the hash that {RESULT} records. Restore it, or fit "
+            f"the model again. If you changed it on purpose, delete {folder / RESULT} to open the run as it is."
+        )
+
+
+def _has_hash(file: Path, digest: str) -> bool:
+    """Line endings do not count, since git and some file transfers change them."""
+    content = file.read_bytes()
+    if hashlib.sha256(content).hexdigest() == digest:
+        return True
+    unix = content.replace(b"\r\n", b"\n")
+    return digest in (hashlib.sha256(text).hexdigest() for text in (unix, unix.replace(b"\n", b"\r\n")))

@@ -110,7 +110,7 @@ class Trap:
         (lambda: np.savez("run/draws.npz", growth=np.array([Trap()])), "draws.npz is missing or damaged"),
         (lambda: Path("run/estimate.csv").unlink(), "estimate.csv is missing or damaged"),
         (lambda: Path("run/run.json").write_text("{"), "run.json is missing or damaged"),
-        (lambda: Path("run/run.json").write_text('{"format": 2}'), "Upgrade gdpstan"),
+        (lambda: Path("run/run.json").write_text('{"format": 3}'), "Upgrade gdpstan"),
         (lambda: Path("run/run.json").unlink(), "not a run folder"),
     ],
 )
