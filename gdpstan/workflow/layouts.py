@@ -25,7 +25,7 @@ RUN = Layout(
     files="run.json draws.npz stan_data.json model.stan config.toml",
     tables="estimate filtered level parameters data",
     nested_tables="""
-        negative_growth forecast quarters negative_quarters forecast_quarters years recession
+        negative_growth forecast quarters negative_quarters forecast_quarters years recession outlook
         next_releases official_figures measured_growth given history changes contributions
         baseline baseline_years baseline_recession
         weights rmse gains gain_draws convex_combination volatility
