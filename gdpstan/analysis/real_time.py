@@ -1,161 +1,250 @@
-"""How real-time estimates fared: the size of their later revisions, and their intervals' coverage."""
+"""A backtest's tables: the estimates at every vintage, their later revisions, and their intervals' coverage."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.nowcasts import nowcast_tables
+from gdpstan.analysis import accuracy
+from gdpstan.analysis.rivals import BUILT_IN, month_of, value_on
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import label
+from gdpstan.data.periods import MONTHLY, label, parse_period
 from gdpstan.data.series import Series
+from gdpstan.statespace.summaries import BANDS, GROWTH, Output
+from gdpstan.statespace.system import System
+
+Tables: TypeAlias = dict[str, pd.DataFrame]
+Days: TypeAlias = Mapping[str, np.datetime64]  # Of the vintages, by their labels and in their order.
+
+# Kinds of entry, besides those that are named after a run's tables.
+OUTLOOK = "outlook"  # The forecast of the headline output, as far ahead as the scores need it.
+SKIPPED = "skipped"  # A vintage that could not be fitted, with the `reason`.
+
+OURS = "gdpstan"  # The model, among the estimates whose revisions are compared.
+_EARLIER_PERIODS = 40  # The measures' figures are kept for so many periods before the backtest.
+
+
+class BacktestSettings(TypedDict):
+    """What backtest.json holds: all that the blocks depend on."""
+
+    options: dict[str, Any]
+    sampling: dict[str, object]
+    model: str
+    inputs: dict[str, str]  # The hash of each file.
+    forecast: int
+    blocks: list[list[str]]  # The vintages of each.
+    format: int
 
 
 @dataclass(frozen=True)
 class BacktestDetails:
+    """What summary.json holds: all that a report needs besides the tables."""
+
+    model: str
     title: str
+    sampler: str
     is_simulated: bool
-    convention: str
+    convention: str  # In words.
+    is_compounded: bool
+    headline: str  # The output that is scored, which has the `frequency` of the measures.
+    frequency: int
+    measures: list[str]
+    outcomes_as_of: str
     warnings: list[str]
     vintages: list[str]
+    step: int
     refits: list[str]
     unmixed: list[str]  # The refits whose diagnostics failed.
+    skipped: dict[str, str]  # Why each vintage that is left out could not be fitted.
     period: str  # The one that the report follows.
 
 
-def _triangle(estimates: pd.DataFrame) -> pd.DataFrame:
+class Entries:
+    """What the blocks kept: the rows of every vintage's tables, told apart by `kind`."""
+
+    def __init__(self, rows: pd.DataFrame, days: Days) -> None:
+        self.rows = rows
+        refusals = self.of_kind(SKIPPED, ["vintage", "reason"])
+        self.skipped = dict(zip(refusals["vintage"], refusals["reason"], strict=True))
+        self.days = {vintage: day for vintage, day in days.items() if vintage not in self.skipped}
+
+    def of_kind(self, kind: str, columns: Sequence[str] = ("vintage", "refit", "period", *BANDS)) -> pd.DataFrame:
+        return self.rows[self.rows["kind"] == kind].reindex(columns=list(columns)).reset_index(drop=True)
+
+
+def table_of(output: Output) -> str:
+    """The name of the backtest's table that has this output at every vintage."""
+    return "estimates" if output == GROWTH else output.table
+
+
+def triangle_of(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The means, as periods by vintages."""
     means = estimates.pivot(index="period", columns="vintage", values="mean").rename_axis(columns=None)
     return means[estimates["vintage"].unique()]  # By day: the label of a month does not sort among those of days.
 
 
-def _triangle_at(series: Series, vintages: Mapping[str, np.datetime64]) -> pd.DataFrame:
-    """A series' values as they stood on the day of each of these vintages: periods by vintages."""
-    dates = series.vintages.dates if series.vintages else np.array([], "datetime64[D]")
-    column = np.searchsorted(dates, list(vintages.values()), side="right") - 1
+def backtest_tables(
+    entries: Entries,
+    final: System,
+    measures: Sequence[Series],
+    outsiders: Mapping[str, Series],
+    published: Series | None,
+) -> Tables:
+    """`final` is the model at the last vintage. The series hold growth, and the measures may have later vintages."""
+    days = entries.days
+    tables = {table_of(output): entries.of_kind(output.table) for output in final.growth_outputs}
+    tables["triangle"] = triangle_of(tables[table_of(GROWTH)]).reset_index()
+    tables["filtered"] = entries.of_kind("filtered")
+    tables["forecasts"] = entries.of_kind(GROWTH.forecast_table)
+
+    estimates = tables[table_of(final.headline)]
+    measured = {measure.name: _as_it_stood(measure, days) for measure in measures}
+    tables["measured"] = _recent_figures(measured, estimates)
+    tables |= _revision_tables(estimates, measured, published, days)
+    tables |= _nowcast_tables(estimates, measured[measures[0].name], days)
+    tables["coverage"] = _coverage(_predictions(entries, tables, final.panel, measures))
+
+    official = entries.of_kind("official_figures", ["vintage", "measure", "period", "stage", *BANDS])
+    if len(official):
+        tables["official_figures"] = official = official.astype({"measure": str})
+        tables["official_figure_scores"] = accuracy.official_figure_scores(official, days, measures)
+    tables = {name: table for name, table in tables.items() if len(table)}
+
+    if published:
+        is_taken = published.name in BUILT_IN or published.name in outsiders
+        outsiders = {**outsiders, f"published {published.name}" if is_taken else published.name: published}
+    everything = pd.concat([estimates, entries.of_kind(OUTLOOK), entries.of_kind(final.headline.forecast_table)])
+    cases = accuracy.scored_cases(everything.drop_duplicates(["vintage", "period"]), days, measures, outsiders)
+    return accuracy.score_tables(cases, measures[0].frequency) | {"scored": cases} | tables
+
+
+def _as_it_stood(series: Series, days: Days) -> pd.DataFrame:
+    """A series' values on the day of each vintage, as periods by vintages."""
+    values = value_on(series, series.periods[:, None], np.array(list(days.values())))
     periods = [label(period, series.frequency) for period in series.periods]
-    return pd.DataFrame(np.where(column >= 0, series.values[:, column], np.nan), periods, list(vintages))
+    return pd.DataFrame(values, periods, list(days))
 
 
-def _with_outcomes(
-    predictions: pd.DataFrame, final: Panel, measures: list[Series], vintages: Mapping[str, np.datetime64]
-) -> pd.DataFrame:
+def _recent_figures(measured: Mapping[str, pd.DataFrame], estimates: pd.DataFrame) -> pd.DataFrame:
+    recent = np.unique(estimates["period"])[-estimates["vintage"].nunique() - _EARLIER_PERIODS :]
+    wide = pd.concat({name: triangle[triangle.index.isin(recent)] for name, triangle in measured.items()})
+    long = wide.rename_axis(index=["series", "period"], columns="vintage").stack().dropna()
+    return long.rename("value").reset_index()  # type: ignore[call-overload]
+
+
+# Later revisions.
+
+
+def _revision_tables(
+    estimates: pd.DataFrame, measured: Mapping[str, pd.DataFrame], published: Series | None, days: Days
+) -> Tables:
+    """The model's beside those of the first measure, the measures' average, and a published estimate."""
+    first_measure, official = next(iter(measured.items()))
+    # What comes before a period's first figure is a nowcast, and its error is no revision.
+    has_figure = pd.concat(measured.values()).notna().groupby(level=0).any()
+    ours = triangle_of(estimates)
+    ours = ours.where(has_figure.reindex(ours.index, fill_value=False).cummax(axis="columns"))
+
+    triangles = {OURS: ours, f"{first_measure}, first estimate": official}
+    if len(measured) > 1:
+        total = pd.concat(measured.values()).groupby(level=0).sum(min_count=len(measured))
+        triangles[f"average of {' and '.join(measured)}"] = total / len(measured)
+    if published:
+        triangles[f"published {published.name}"] = _as_it_stood(published, days)
+
+    common = pd.DataFrame({name: _later_revision(triangle) for name, triangle in triangles.items()}).dropna()
+    revisions = common.rename_axis("period").reset_index().melt("period", var_name="estimate", value_name="revision")
+    sizes = {
+        "periods": len(common),
+        "mean": common.mean(),
+        "mean_abs": common.abs().mean(),
+        "rms": (common**2).mean() ** 0.5,
+    }
+    return {
+        "later_revisions": revisions[["estimate", "period", "revision"]],
+        "revision_sizes": pd.DataFrame(sizes).dropna().rename_axis("estimate").reset_index(),
+    }
+
+
+def _later_revision(triangle: pd.DataFrame) -> pd.Series:
+    """Last less first estimate, for the periods that first appear after the first vintage and before the last."""
+    is_new = triangle.iloc[:, 0].isna() & triangle.iloc[:, :-1].notna().any(axis="columns")
+    first_estimates = triangle.bfill(axis="columns").iloc[:, 0]
+    return (triangle.iloc[:, -1] - first_estimates)[is_new]
+
+
+# Against the model's own later estimates, and the next release of each number.
+
+
+def _inside(predictions: pd.DataFrame) -> dict[str, float]:
+    """How often the `outcome` lay within the bands."""
+    outcome = predictions["outcome"]
+    return {
+        "inside_50": outcome.between(predictions["q25"], predictions["q75"]).mean(),
+        "inside_90": outcome.between(predictions["q05"], predictions["q95"]).mean(),
+    }
+
+
+def _nowcast_tables(estimates: pd.DataFrame, official: pd.DataFrame, days: Days) -> Tables:
+    """Estimates of periods that had no official figure yet. `official` is the first measure, periods by vintages."""
+    last_published = pd.Series({vintage: official[vintage].last_valid_index() or "" for vintage in days})
+    nowcasts = estimates[estimates["period"] > estimates["vintage"].map(last_published)].reset_index(drop=True)
+    if nowcasts.empty:
+        return {}
+    period_ends = [parse_period(period, MONTHLY, "period", end=True) for period in nowcasts["period"]]
+    nowcasts["month"] = month_of(np.array([days[vintage] for vintage in nowcasts["vintage"]])) - period_ends
+    last_estimates = triangle_of(estimates).iloc[:, -1]
+    nowcasts["outcome"] = nowcasts["period"].map(last_estimates[last_estimates.index <= last_published.iloc[-1]])
+
+    errors = []
+    scored = nowcasts.dropna(subset="outcome").drop_duplicates(["period", "month"], keep="last")
+    for month, cases in scored.groupby("month"):
+        rms = np.sqrt(((cases["mean"] - cases["outcome"]) ** 2).mean())
+        errors.append({"month": month, "cases": len(cases), "rms": rms, **_inside(cases)})
+    return {"nowcasts": nowcasts, "nowcast_errors": pd.DataFrame(errors)}
+
+
+def _coverage(predictions: Tables) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"prediction": name, "cases": len(table), **_inside(table)} for name, table in predictions.items() if len(table)
+    )
+
+
+def _predictions(entries: Entries, tables: Tables, final: Panel, measures: Sequence[Series]) -> Tables:
+    """By kind, each with its `outcome`. A prediction is repeated until its outcome comes, and the last one counts."""
+    forecasts = tables["forecasts"].drop_duplicates("period", keep="last")
+    last_estimates = tables["triangle"].iloc[:, [0, -1]].set_axis(["period", "outcome"], axis="columns").dropna()
+    releases = entries.of_kind("next_releases", ["vintage", "series", "period", "published", *BANDS])
+    releases = releases.astype({"series": str, "period": str}).drop_duplicates(["series", "period"], keep="last")
+    releases = _with_releases(releases, final, measures, entries.days)
+    return {
+        "true growth, against its last estimate": forecasts.astype({"period": str}).merge(last_estimates),
+        "a number not yet published": releases[releases["published"].isna()],
+        "the next revision of a number": releases[releases["published"].notna()],
+    }
+
+
+def _with_releases(predictions: pd.DataFrame, final: Panel, measures: Sequence[Series], days: Days) -> pd.DataFrame:
     """Each prediction beside the very release that it predicted, if that has come."""
     known = final.table().rename(columns={"value": "outcome"})
     scored = predictions.merge(known, on=["series", "period"])
     if "version" in scored:  # A level on a later benchmark's definitions was never predicted.
-        scored = scored[scored["version"] <= [_snapshot_month(vintages[name]) for name in scored["vintage"]]]
+        scored = scored[scored["version"] <= [_snapshot_month(days[vintage]) for vintage in scored["vintage"]]]
+
     # A row that names no release holds the latest vintage, but the prediction was of the first.
     first_releases = {
-        (one.name, label(period, one.frequency)): values[~np.isnan(values)][0]
-        for one in measures
-        for period, values in zip(one.periods, one.values, strict=True)
+        (measure.name, label(period, measure.frequency)): values[~np.isnan(values)][0]
+        for measure in measures
+        for period, values in zip(measure.periods, measure.values, strict=True)
         if not np.isnan(values).all()
     }
     firsts = [first_releases.get(cell, np.nan) for cell in zip(scored["series"], scored["period"], strict=True)]
     is_release = scored["series"].isin([str(row) for row in final.rows if row.release])
-    return scored.assign(outcome=scored["outcome"].where(is_release, firsts)).dropna(subset="outcome")
+    return scored.assign(outcome=np.where(is_release, scored["outcome"], firsts)).dropna(subset="outcome")
 
 
 def _snapshot_month(day: np.datetime64) -> str:
     """The first mid-month snapshot that knows this day."""
     return str((day - np.timedelta64(15, "D")).astype("datetime64[M]") + np.timedelta64(1, "M"))
-
-
-def _later_revisions(triangles: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Last minus first estimate, for the periods that every triangle first shows after its first vintage
-    and before its last."""
-    revisions = {}
-    for name, triangle in triangles.items():
-        is_new = triangle.iloc[:, 0].isna() & triangle.iloc[:, :-1].notna().any(axis=1)
-        revisions[name] = (triangle.iloc[:, -1] - triangle.bfill(axis=1).iloc[:, 0])[is_new]
-    common = pd.DataFrame(revisions).dropna().rename_axis(index="period", columns="estimate")
-    return common.unstack().reset_index(name="revision") if len(common) else pd.DataFrame()
-
-
-def _revision_sizes(revisions: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "estimate": name,
-            "periods": len(own),
-            "mean": own.mean(),
-            "mean_abs": own.abs().mean(),
-            "rms": np.sqrt((own**2).mean()),
-        }
-        for name, own in revisions.groupby("estimate", sort=False)["revision"]
-    )
-
-
-def _coverage(predictions: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each table has the quantiles of a prediction, and its `outcome`."""
-    return pd.DataFrame(
-        {
-            "prediction": name,
-            "cases": len(table),
-            "inside_50": table["outcome"].between(table["q25"], table["q75"]).mean(),
-            "inside_90": table["outcome"].between(table["q05"], table["q95"]).mean(),
-        }
-        for name, table in predictions.items()
-        if len(table)
-    )
-
-
-def backtest_tables(
-    entries: pd.DataFrame,
-    final: Panel,
-    measures: list[Series],
-    rival: Series | None,
-    vintages: Mapping[str, np.datetime64],
-) -> dict[str, pd.DataFrame]:
-    quantiles = ["mean", "sd", "q05", "q25", "q50", "q75", "q95"]
-    estimates, filtered, forecasts, quarters = (
-        entries[entries["kind"] == kind][["vintage", "refit", "period", *quantiles]].reset_index(drop=True)
-        for kind in ("estimate", "filtered", "forecast", "quarters")
-    )
-    triangle = ours = _triangle(estimates)
-
-    published, nowcasts = {one.name: _triangle_at(one, vintages) for one in measures}, {}
-    if len(quarters):  # A nowcast comes before the official figure, so it does not count as a first estimate.
-        ours, official = _triangle(quarters), published[measures[0].name]
-        ours, nowcasts = ours.where(official.reindex_like(ours).notna()), nowcast_tables(quarters, official, vintages)
-    rivals = {f"{measures[0].name}, first estimate": published[measures[0].name]}
-    if len(measures) > 1:
-        rivals[f"average of {' and '.join(published)}"] = sum(published.values()) / len(published)
-    if rival:
-        rivals[f"published {rival.name}"] = _triangle_at(rival, vintages)
-    revisions = _later_revisions({"gdpstan": ours} | rivals)
-
-    # A prediction is repeated until its release comes; the last one counts.
-    releases = (
-        entries[entries["kind"] == "next_releases"]
-        .reindex(columns=["vintage", "series", "period", "published", *quantiles])
-        .astype({"series": str})
-    )
-    releases = _with_outcomes(releases.drop_duplicates(["series", "period"], keep="last"), final, measures, vintages)
-    latest = triangle.iloc[:, -1].rename("outcome").reset_index()
-    predictions = {
-        "true growth, against its last estimate": forecasts.drop_duplicates("period", keep="last").merge(latest),
-        "a number not yet published": releases[releases["published"].isna()],
-        "the next revision of a number": releases[releases["published"].notna()],
-    }
-    measured = pd.concat(published, names=["series", "period"]).rename_axis(columns="vintage").stack().dropna()
-    is_recent = measured.index.get_level_values("period").isin(ours.index[-len(vintages) - 40 :])
-    tables = {
-        "triangle": triangle.reset_index(),
-        "estimates": estimates,
-        "filtered": filtered,
-        "forecasts": forecasts,
-        "measured": measured[is_recent].reset_index(name="value"),
-        "later_revisions": revisions,
-        "revision_sizes": _revision_sizes(revisions) if len(revisions) else revisions,
-        "coverage": _coverage(predictions),
-        "quarters": quarters,
-    }
-    return {name: table for name, table in (tables | nowcasts).items() if len(table)}
-
-
-def at_the_measures_frequency(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """With quarters in the place of months."""
-    if "quarters" not in tables:
-        return tables
-    return tables | {"estimates": tables["quarters"], "triangle": _triangle(tables["quarters"]).reset_index()}

@@ -6,135 +6,212 @@ from dataclasses import replace
 import pandas as pd
 import plotnine as p9
 
-from gdpstan.analysis.real_time import BacktestDetails, at_the_measures_frequency
-from gdpstan.report import charts, run_text, words
-from gdpstan.report.answer import Answer, Verdict
-from gdpstan.report.page import Page, Section
-from gdpstan.report.presentation import BAND
-from gdpstan.report.style import GROWTH, QUARTERLY_GROWTH
+from gdpstan.analysis.real_time import OURS, BacktestDetails, Tables, table_of, triangle_of
+from gdpstan.analysis.rivals import MODEL
+from gdpstan.report import backtest_verdict, charts, words
+from gdpstan.report.answer import Answer, Section, Verdict
+from gdpstan.report.backtest_verdict import SCORE_HEADINGS, Standings
+from gdpstan.report.page import Page
+from gdpstan.report.style import GROWTH
+from gdpstan.statespace.summaries import OUTPUTS
 
-_LATEST = 6
-Tables = dict[str, pd.DataFrame]
+_LATEST = 6  # Periods.
+_LISTED = 3  # Vintages that were skipped.
 
 
-def _answer(details: BacktestDetails, tables: Tables) -> Answer:
+def backtest_summary(details: BacktestDetails, tables: Tables) -> str:
+    standings = _standings(details, tables)
+    sections = [*_accuracy(standings), *_official_figures(standings, tables), *_later_revisions(tables)]
+    return _answer(details, standings).as_text(sections)
+
+
+def backtest_page(details: BacktestDetails, tables: Tables) -> Page:
+    standings = _standings(details, tables)
+    estimates = next(tables[table_of(output)] for output in OUTPUTS if output.name == details.headline)
+    main_chart = {}
+    sections = list(_accuracy(standings))
+    if len(standings.shown(standings.scores)):
+        main_chart["errors"] = backtest_verdict.error_chart(standings, standings.scores)
+    sections += [
+        *backtest_verdict.ordinary_sections(standings, tables["scores_without_extremes"]),
+        *_official_figures(standings, tables),
+        *(_with_tracks(section, tables["nowcasts"]) for section in _nowcasts(tables)),
+        *(_with_bars(section, tables["later_revisions"]) for section in _later_revisions(tables)),
+        *_next_numbers(tables),
+        _every_vintage(estimates),
+        _one_period(details.period, estimates, tables["measured"]),
+        _method(details),
+    ]
+    return Page.answering(_answer(details, standings), main_chart, sections)
+
+
+def _standings(details: BacktestDetails, tables: Tables) -> Standings:
+    return Standings(tables["scored"], tables["scores"], tables["head_to_head"], details.measures, details.frequency)
+
+
+# The first screen.
+
+
+def _answer(details: BacktestDetails, standings: Standings) -> Answer:
     vintages = details.vintages
-    note = f"The last vintage's figures, beside the first estimate of each period. Growth is {details.convention}."
-    headings = {"first": "First estimate", "q50": "Latest estimate"}
+    contests = standings.at_stages()
+    lead = [f"Each estimate is scored against {standings.outcome_words()}, as of {details.outcomes_as_of}."]
+    if len(contests):
+        lead += [backtest_verdict.significance(contests), backtest_verdict.months_won(standings)]
+    if standings.has_extremes and len(standings.at_stages("ordinary")):
+        ordinary = backtest_verdict.verdict(standings, "ordinary").removeprefix("The ")
+        lead.append(f"Without the extreme periods ({standings.extreme_span()}), the {ordinary}.")
+
+    note = f"Errors are root mean squares. {backtest_verdict.month_note(standings)} Growth is {details.convention}."
+    verdicts = [
+        Verdict("Bands", _bands(standings)),
+        Verdict("Outcomes", standings.youth()),
+        Verdict("Vintages", staleness(details)),
+        convergence(details),
+    ]
     return Answer(
-        f"Backtest of {details.title} on {len(vintages)} vintages from {vintages[0]} to {vintages[-1]}",
-        *_findings(tables),
-        Section("The latest periods", note, table=_latest(tables), headings=headings, decimals=1),
-        [_convergence(details)],
-        details.warnings,
-        details.is_simulated,
+        subject=f"Backtest of {details.title} on {len(vintages)} vintages from {vintages[0]} to {vintages[-1]}",
+        headline=backtest_verdict.verdict(standings),
+        lead=" ".join(lead),
+        evidence=Section("The model and its best rival", note, table=backtest_verdict.stage_table(standings)),
+        verdicts=[verdict for verdict in verdicts if verdict.text],
+        alerts=details.warnings + _skipped(details),
+        is_simulated=details.is_simulated,
     )
 
 
-def _findings(tables: Tables) -> tuple[str, str]:
-    """The headline, and the sentences under it."""
-    headline, sentences = "No new period has been revised yet", []
-    if "revision_sizes" in tables:
-        ours, official = (row for _, row in tables["revision_sizes"].head(2).iterrows())
-        headline = f"First estimates were later revised by {ours['mean_abs']:.2f} points on average"
-        sentences.append(
-            f"Over the same {words.counted(ours['periods'], 'period')}, the official "
-            f"{official['estimate'].removesuffix(', first estimate')} was revised by {official['mean_abs']:.2f}."
+def _bands(standings: Standings) -> str:
+    scores = standings.shown(standings.scores)
+    held = scores[scores["forecaster"] == MODEL].set_index("month")["inside_90"]
+    shares = [f"{words.percent(held[month])} of the time {stage}" for month, stage in standings.stages.items()]
+    return f"The 90% band held the outcome {words.listing(shares)}." if shares else ""
+
+
+def staleness(details: BacktestDetails) -> str:
+    if details.step == 1:
+        return ""
+    return f"The model saw one vintage in {details.step}, so in some months its estimate is older than its rivals'."
+
+
+def convergence(details: BacktestDetails) -> Verdict:
+    if details.unmixed:
+        advice = "Raise --draws, and run it again with --overwrite."
+        if details.sampler in ("laplace", "mle"):
+            advice = "Run it again with --sampler hmc and --overwrite."
+        warning = f"The fit failed its diagnostics at {words.listing(details.unmixed)}. {advice}"
+        return Verdict("Sampler", "Diagnostics FAILED, so do not rely on these numbers yet.", [warning])
+    caveats = {
+        "laplace": " The fits are approximate: their draws come from a normal distribution around the posterior's mode.",
+        "mle": " The bands leave out uncertainty about the parameters.",
+    }
+    return Verdict("Sampler", f"Diagnostics passed in every fit.{caveats.get(details.sampler, '')}")
+
+
+def _skipped(details: BacktestDetails) -> list[str]:
+    alerts = [f"Vintage {vintage} is left out, since it could not be fitted. {why}" for vintage, why in details.skipped.items()]
+    if later := list(details.skipped)[_LISTED:]:
+        return [*alerts[:_LISTED], f"{words.counted(len(later), 'more vintage')} up to {later[-1]} could not be fitted."]
+    return alerts
+
+
+# Against outcomes from outside the model.
+
+
+def _accuracy(standings: Standings) -> Iterator[Section]:
+    if standings.stages:
+        yield backtest_verdict.coverage_section(standings)
+        yield backtest_verdict.misses_section(standings)
+        yield backtest_verdict.rivals_section(standings)
+
+
+def _official_figures(standings: Standings, tables: Tables) -> Iterator[Section]:
+    if "official_figure_scores" not in tables:
+        return
+    scores = tables["official_figure_scores"]
+    scores = scores[(scores["periods"] == "all") & scores["month"].isin(list(standings.stages))]
+    # Once most first figures are out, only the odd late one is left to score.
+    most_cases = scores.groupby(["measure", "stage"])["cases"].transform("max")
+    scores = scores[(scores["stage"] != "first") | (scores["cases"] > most_cases / 2)]
+    if len(scores):
+        text = (
+            "The model's forecasts of each measure's first figure, against that figure, and of its eventual figure, "
+            "against the latest."
         )
-    if "nowcast_errors" in tables:
-        errors = tables["nowcast_errors"]
-        at_end = errors.loc[errors["month"].abs().idxmin()]
-        sentences.insert(0, f"{headline}.")
-        when = "in a quarter's last month" if at_end["month"] == 0 else "nearest a quarter's end"
-        headline = f"The nowcast {when} was off by {at_end['rms']:.2f} points, in root mean square"
-    if "coverage" in tables:
-        cases = tables["coverage"]["cases"]
-        held = round((cases * tables["coverage"]["inside_90"]).sum())
-        sentences.append(f"The 90% intervals held what came next in {held} of {words.counted(cases.sum(), 'case')}.")
-    return headline, " ".join(sentences)
+        table = scores[["measure", "stage", "month", "cases", "rms", "inside_50", "inside_90"]]
+        yield Section("Did it foresee the official figures?", text, table=table, headings=SCORE_HEADINGS)
 
 
-def _latest(tables: Tables) -> pd.DataFrame:
-    estimates, measured = tables["estimates"], tables["measured"]
-    first_vintage, last_vintage = estimates["vintage"].iloc[[0, -1]]
-    firsts = estimates.drop_duplicates("period").set_index("period")
-    table = estimates[estimates["vintage"] == last_vintage].tail(_LATEST)
-    table = table.assign(first=table["period"].map(firsts["q50"].where(firsts["vintage"] != first_vintage)))
-    return run_text.beside_official(table[["period", "first", *BAND]], measured[measured["vintage"] == last_vintage])
-
-
-def _convergence(details: BacktestDetails) -> Verdict:
-    if not details.unmixed:
-        return Verdict("Sampler", "Diagnostics passed: the sampler converged in every fit.")
-    return Verdict(
-        "Sampler",
-        "Diagnostics FAILED, so do not rely on these numbers yet.",
-        [f"The sampler has not converged at {words.listing(details.unmixed)}. Raise --draws or --adapt-delta."],
-    )
+# Against the model's own later estimates.
 
 
 def _nowcasts(tables: Tables) -> Iterator[Section]:
     if "nowcast_errors" in tables:
         text = (
-            "Each month's last nowcast of a quarter that was not yet published, against that quarter's last estimate. "
-            "Month 0 is the quarter's last. Growth is quarterly, at an annual rate."
+            "Each month's last estimate of a period that had no official figure yet, against the model's own last "
+            "estimate of that period. These gaps are not the errors above, whose outcomes come from outside the model."
         )
-        headings = {"rms": "Root mean square error"}
-        yield Section("The nowcast through the quarter", text, table=tables["nowcast_errors"], headings=headings)
+        headings = {"rms": "RMS gap to the last estimate"}
+        yield Section("How the nowcast settled", text, table=tables["nowcast_errors"], headings=headings)
+
+
+def _with_tracks(section: Section, nowcasts: pd.DataFrame) -> Section:
+    recent = nowcasts["period"].drop_duplicates().tail(_LATEST)
+    shown = nowcasts[nowcasts["period"].isin(recent)].drop_duplicates(["period", "month"], keep="last")
+    tracks = shown.rename(columns={"period": "panel", "month": "x", "mean": "nowcast", "outcome": "last estimate"})
+    tracks = tracks.melt(["panel", "x"], ["nowcast", "last estimate"], var_name="series", value_name="y").dropna()
+    chart = charts.curves(tracks, x="Months since the period's end", y=GROWTH, columns=3)
+    chart += [p9.geom_point(), p9.scale_x_continuous(breaks=range(-2, 13))]
+    return replace(section, figures={"nowcasts": chart})
 
 
 def _later_revisions(tables: Tables) -> Iterator[Section]:
     if "revision_sizes" in tables:
-        text = "Each period's last estimate less its first, in percentage points."
+        revisions = tables["later_revisions"]
+        periods = revisions["period"][revisions["estimate"] == OURS]
+        span = periods.iloc[0] if len(periods) == 1 else f"each period from {periods.iloc[0]} to {periods.iloc[-1]}"
+        text = (
+            f"The last estimate of {span} less its first, in percentage points. The model's first estimate is the one "
+            "that came with the first official figure, so a nowcast does not count."
+        )
         yield Section("Later revisions", text, table=tables["revision_sizes"])
-
-
-def _coverage(tables: Tables) -> Iterator[Section]:
-    if "coverage" in tables:
-        text = "How often an outcome fell inside the intervals of the last prediction before it."
-        yield Section("Did the intervals hold?", text, table=tables["coverage"])
-
-
-def backtest_summary(details: BacktestDetails, tables: Tables) -> str:
-    tables = at_the_measures_frequency(tables)
-    triangle = tables["triangle"].tail(_LATEST)
-    corner = Section("Mean true growth at the last vintages", table=triangle[["period", *triangle.columns[1:][-8:]]])
-    return _answer(details, tables).as_text([*_nowcasts(tables), *_later_revisions(tables), *_coverage(tables), corner])
-
-
-def backtest_page(details: BacktestDetails, tables: Tables) -> Page:
-    tables, axis = at_the_measures_frequency(tables), QUARTERLY_GROWTH if "quarters" in tables else GROWTH
-    estimates, measured, triangle = tables["estimates"], tables["measured"], tables["triangle"]
-    recent = triangle["period"].tail(int(triangle.iloc[:, 1].isna().sum()) + 12)
-    paths = estimates[estimates["period"].isin(recent)].rename(columns={"mean": "value"})
-    own, published = (table[table["period"] == details.period] for table in (estimates, measured))
-    one_period = Section(
-        f"{details.period} through time",
-        "The estimate of one period at each vintage, with the official figures as points.",
-        {"one_period": charts.bands(own, published, y=axis, x="vintage", as_points=True)},
-    )
-    method = Section(
-        "Method",
-        "Each estimate uses only what had been published by its vintage. The model was fitted at "
-        f"{words.listing(details.refits)}, and updated at those parameters in between. The main plot has the mean "
-        "of true growth at each vintage. True growth is never seen, so its last estimate stands in for it.",
-    )
-    revisions = [_with_bars(section, tables["later_revisions"]) for section in _later_revisions(tables)]
-    nowcasts = [_with_tracks(section, tables["nowcasts"]) for section in _nowcasts(tables)]
-    sections = [*nowcasts, *revisions, *_coverage(tables), one_period, method]
-    return Page.answering(_answer(details, tables), {"real_time": charts.vintage_lines(paths, y=axis)}, sections)
-
-
-def _with_tracks(section: Section, nowcasts: pd.DataFrame) -> Section:
-    shown = nowcasts[nowcasts["period"].isin(nowcasts["period"].drop_duplicates().tail(_LATEST))]
-    shown = shown.drop_duplicates(["period", "month"], keep="last").assign(panel=lambda rows: rows["period"])
-    tracks = shown.rename(columns={"mean": "nowcast", "outcome": "last estimate", "month": "x"})
-    tracks = tracks.melt(["panel", "x"], ["nowcast", "last estimate"], var_name="series", value_name="y").dropna()
-    chart = charts.curves(tracks, x="Months after the quarter's last", y=QUARTERLY_GROWTH, columns=3)
-    return replace(section, figures={"nowcasts": chart + p9.geom_point() + p9.scale_x_continuous(breaks=range(-2, 13))})
 
 
 def _with_bars(section: Section, revisions: pd.DataFrame) -> Section:
     sizes = revisions.assign(series=revisions["estimate"], value=revisions["revision"].abs())
     chart = charts.bars(sizes, y="Size of the later revision, points", stacked=False)
     return replace(section, figures={"later_revisions": chart})
+
+
+def _next_numbers(tables: Tables) -> Iterator[Section]:
+    if "coverage" in tables:
+        text = "How often the next number fell inside the intervals of the last prediction before it."
+        yield Section("Did the intervals hold what came next?", text, table=tables["coverage"])
+
+
+def _every_vintage(estimates: pd.DataFrame) -> Section:
+    triangle = triangle_of(estimates)
+    new_periods = int(triangle.iloc[:, 0].isna().sum())
+    paths = estimates[estimates["period"].isin(triangle.index[-new_periods - 12 :])].rename(columns={"mean": "value"})
+    text = "Each line is the mean of true growth as it was estimated at one vintage."
+    return Section("The estimates at every vintage", text, {"real_time": charts.vintage_lines(paths)})
+
+
+def _one_period(period: str, estimates: pd.DataFrame, measured: pd.DataFrame) -> Section:
+    ours = estimates[estimates["period"] == period]
+    figures = measured[measured["period"] == period]
+    chart = {"one_period": charts.bands(ours, figures, x="vintage", as_points=True)} if len(ours) else {}
+    text = "The estimate of one period at each vintage, with the official figures as points."
+    return Section(f"{period} through time", text, chart)
+
+
+def _method(details: BacktestDetails) -> Section:
+    first_measure = details.measures[0]
+    text = (
+        f"Each estimate uses only what had been published by its vintage. The model was fitted at "
+        f"{words.listing(details.refits)}, and updated at those parameters in between. In each month, every forecaster "
+        "is scored on the estimate that stood on the month's last day. So later months cover earlier periods. "
+        f"The autoregression and the last figure forecast {first_measure} from its own past, until its first figure "
+        f"comes. The official figure is {first_measure} as it then stood, and the mean is that of the measures that "
+        "were out. The table scores.csv has every month and outcome."
+    )
+    return Section("Method", text)

@@ -3,12 +3,12 @@
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from gdpstan.analysis.real_time import BacktestDetails, BacktestSettings
 from gdpstan.errors import InputError
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts, output
@@ -16,34 +16,21 @@ from gdpstan.workflow.inputs import Inputs
 
 log = logging.getLogger(__name__)
 
-_RECORD = "backtest.json"
-
-
-def settings_of_first_release(path: Path) -> dict[str, Any] | None:
-    """Those of the backtest in this folder, if that release began it."""
-    with suppress(OSError, ValueError):
-        settings = json.loads((path / _RECORD).read_text())
-        if isinstance(settings, dict) and set(settings) == {
-            "options",
-            "sampling",
-            "model",
-            "inputs",
-            "forecast",
-            "blocks",
-        }:
-            return settings
-    return None
+RECORD, SUMMARY = "backtest.json", "summary.json"
+FORMAT = 3
 
 
 class BacktestFolder:
     """Checked when it is made. An earlier result stays until the first new block is finished."""
 
-    def __init__(self, path: Path, settings: dict[str, Any], overwrite: bool, inputs: Inputs) -> None:
-        self._path, self._overwrite, self._inputs = path, overwrite, inputs
+    def __init__(self, path: Path, settings: BacktestSettings, overwrite: bool, inputs: Inputs) -> None:
+        self._path = path
+        self._overwrite = overwrite
+        self._inputs = inputs
         self._settings = json.dumps(settings, indent=2)
         self._blocks = {f"blocks/{group[0]}.csv": group for group in settings["blocks"]}
         names = [*layouts.BACKTEST.names, *self._blocks]
-        self._is_started = not overwrite and path.is_dir() and _RECORD in self._results()
+        self._is_started = not overwrite and path.is_dir() and RECORD in self._results()
         if self._is_started:
             self._require_same_settings()
             output.check_writable(path)
@@ -72,7 +59,7 @@ class BacktestFolder:
     @contextmanager
     def new_results(self) -> Iterator[Path]:
         """Yield a folder for the tables and the report."""
-        stale = [name for name in self._results() if name != _RECORD]
+        stale = [name for name in self._results() if name != RECORD]
         with output.additions(self._path, self._inputs, stale) as stage:
             yield stage
             self._require_same_settings()
@@ -85,7 +72,7 @@ class BacktestFolder:
                 yield stage
         else:
             with output.output_folder(self._path, self._overwrite, self._inputs) as stage:
-                (stage / _RECORD).write_text(self._settings)
+                (stage / RECORD).write_text(self._settings)
                 yield stage
             self._is_started = True
 
@@ -95,8 +82,26 @@ class BacktestFolder:
         return [name for name in names if name not in self._blocks and (self._path / name).exists()]
 
     def _require_same_settings(self) -> None:
-        record = self._path / _RECORD
+        record = self._path / RECORD
         if not record.is_file() or record.read_text(errors="replace") != self._settings:
             raise InputError(
                 f"{self._path} holds a backtest with other data or options. Choose another --out, or use --overwrite."
             )
+
+
+def read_scored(path: Path) -> tuple[BacktestDetails, pd.DataFrame]:
+    """The summary and the table `scored` of a finished backtest."""
+    written = output.written_in(path)
+    for name in (SUMMARY, "scored.csv"):
+        if not (path / name).is_file():
+            raise InputError(
+                f"The backtest in {path} has no scores yet. Run its command again with the same --out: "
+                "that repeats none of the finished fits."
+            )
+        if not written.vouches_for(path, name):
+            raise InputError(
+                f"{path / name} is damaged, or was edited. Remove it, and run the backtest's command again with the "
+                "same --out."
+            )
+    details = BacktestDetails(**json.loads((path / SUMMARY).read_text(encoding="utf-8")))
+    return details, read_table(path / "scored.csv").astype({"forecaster": str})

@@ -1,50 +1,56 @@
-"""Estimates as they would have been in real time, vintage by vintage."""
+"""Estimates as they would have been in real time, vintage by vintage, and how they compare with their rivals'."""
 
+import json
 import os
 import tempfile
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from gdpstan.analysis import real_time
 from gdpstan.analysis.metadata import plain
-from gdpstan.analysis.real_time import BacktestDetails
-from gdpstan.data.panel import Panel
+from gdpstan.analysis.real_time import BacktestDetails, BacktestSettings, Entries, Tables, backtest_tables
 from gdpstan.data.periods import label, parse_period
-from gdpstan.data.series import Data, Series
-from gdpstan.data.units import decide_units, describe_convention, describe_units, growth_rates, within
+from gdpstan.data.series import Series
+from gdpstan.data.units import describe_convention
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
+from gdpstan.legacy.backtests import EarlierBacktest
 from gdpstan.models.contract import Model
 from gdpstan.options import require_between
-from gdpstan.reader.sources import Sources, read
+from gdpstan.reader.sources import Sources
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import write_table
-from gdpstan.workflow import first_release
-from gdpstan.workflow.backtest_blocks import run_blocks
-from gdpstan.workflow.backtest_folder import BacktestFolder, settings_of_first_release
+from gdpstan.workflow import backtest_inputs
+from gdpstan.workflow.backtest_blocks import Vintage, run_blocks
+from gdpstan.workflow.backtest_folder import FORMAT, RECORD, SUMMARY, BacktestFolder
+from gdpstan.workflow.backtest_inputs import Against
 from gdpstan.workflow.fitting import Request, announce, read_request
 from gdpstan.workflow.inputs import Inputs
 
-_DEFAULT_VINTAGES = 24
+if TYPE_CHECKING:
+    import plotnine as p9
 
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
-    """`tables` has `triangle`, `estimates`, `forecasts`, `later_revisions`, `revision_sizes` and `coverage`."""
+    """`tables` has the folder's tables by name, such as `scores` and `triangle`. `info` is its summary.json."""
 
     info: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
+
+    @property
+    def details(self) -> BacktestDetails:
+        return BacktestDetails(**self.info)
 
     def __repr__(self) -> str:
-        return backtest_summary(BacktestDetails(**self.info), self.tables)
+        return backtest_summary(self.details, self.tables)
 
-    def plots(self) -> dict[str, Any]:
-        return backtest_page(BacktestDetails(**self.info), self.tables).plots()
+    def plots(self) -> "dict[str, p9.ggplot]":
+        return backtest_page(self.details, self.tables).plots()
 
 
 def backtest(
@@ -52,142 +58,170 @@ def backtest(
     data: Sources | None = None,
     *,
     first_vintage: str | None = None,
+    last_vintage: str | None = None,
     step: int = 1,
     refit_every: int = 12,
     forecast: int = 1,
     period: str | None = None,
+    against: Against | None = None,
     published: Sources | None = None,
     out: str | os.PathLike | None = None,
     overwrite: bool = False,
     executor: Executor | None = None,
     **options: Any,
 ) -> Backtest:
-    """Go through every `step`-th vintage from `first_vintage` to `as_of`, fitting at every `refit_every`-th
-    of those and updating in between. The other options are those of `fit`.
+    """Go through every `step`-th vintage from `first_vintage` to `last_vintage`, fitting at every `refit_every`-th
+    of those and updating in between. Outcomes come from all the data up to `as_of`. Other options are those of `fit`.
 
-    Finished work is kept in `out`, so calling again resumes. `period` is the one that the report follows,
-    `published` holds another estimate's vintages, and `executor` replaces the pool of local processes.
+    Finished work is kept in `out`, so calling again resumes. `against` has other people's dated forecasts by name,
+    and `published` another estimate's vintages. `period` is the one that the report follows, and `executor` replaces
+    the pool of local processes.
     """
     require_between(step, 1, 1000, "--step")
     require_between(refit_every, 1, 10_000, "--refit-every")
+    sources_against = backtest_inputs.named_sources(against)
     request = read_request(model, data, options, forecast)
     if not request.spec.has_backtest:
         raise InputError(f"{model} has no backtest, since it cannot be updated. Use `gdpstan fit --as-of`.")
     notes = list(request.data.notes)
-    if begun := None if out is None or overwrite else settings_of_first_release(Path(out)):
-        request = first_release.resumed_request(request)
-        notes.append("This backtest was begun by an earlier gdpstan, and keeps its priors, units and volatile periods.")
+    earlier = None if out is None or overwrite else EarlierBacktest.found_in(Path(out) / RECORD)
+    if earlier:
+        request = replace(request, options=earlier.options_to_go_on(request.spec, request.data, request.options))
+        notes.append("This backtest was begun by an earlier gdpstan, and goes on with the model that it had.")
 
-    final = request.model(notes)
-    measures = _measures(request.data, final)
-    days, frequency = _vintages(_with_vintages(request.data, final), first_vintage, step), measures[0].frequency
-    rival = None if published is None else _published(published, final.convention, frequency, notes)
-    followed, vintages = period and _followed(period, final.panel, frequency), list(days)
-    notes.append(f"{len(vintages)} vintages from {vintages[0]} to {vintages[-1]}, with a fit at every {refit_every}.")
+    # Everything is read and checked before the first fit.
+    final = _final_model(request, last_vintage, notes)
+    dated = backtest_inputs.dated_series(request.data, final, request.options.as_of)
+    measures = backtest_inputs.measured_growth(dated, final)
+    vintages = backtest_inputs.choose_vintages(dated, final, first_vintage, last_vintage, step)
+    outsiders = {
+        name: backtest_inputs.outside_growth(name, source, final, notes) for name, source in sources_against.items()
+    }
+    published_growth = None if published is None else backtest_inputs.published_growth(published, final, notes)
+    followed = None if period is None else _followed(period, final)
+    notes.append(
+        f"The backtest has {len(vintages)} vintages from {vintages[0].label} to {vintages[-1].label}, "
+        f"and fits the model once in every {refit_every}."
+    )
     announce(notes, final.warnings(), request.sampling.quiet)
 
     request = _with_contents_for_files(request, final)
-    settings = _settings(request, [vintages[i : i + refit_every] for i in range(0, len(vintages), refit_every)])
-    if begun and first_release.is_same_backtest(begun, settings, request.spec):
-        settings = begun
+    settings = _settings(request, vintages, refit_every)
+    if earlier and earlier.is_described_by(settings, request.spec):
+        settings = earlier.settings
     advice = "Finished blocks are kept: run the same command to go on." if out else "Give out= to keep finished blocks."
     with tempfile.TemporaryDirectory() as scratch:
-        inputs = Inputs.of(data, published, options)
+        inputs = Inputs.of(data, sources_against, published, options)
         folder = BacktestFolder(Path(scratch if out is None else out), settings, overwrite, inputs)
-        run_blocks(request, days, folder, executor, advice)
-        entries = folder.entries()
-        tables = real_time.backtest_tables(entries, final.panel, measures, rival, days)
-        refits = entries[entries["refit"]]
-        details = BacktestDetails(
-            title=request.spec.title,
-            is_simulated=request.data.is_simulated,
-            convention=describe_convention(final.convention, frequency),
-            warnings=final.warnings(),
-            vintages=vintages,
-            refits=sorted(set(refits["vintage"])),
-            unmixed=sorted(set(refits["vintage"][~refits["mixed"]])),
-            period=followed or _first_new_period(real_time.at_the_measures_frequency(tables)["triangle"]),
+        run_blocks(request, final, vintages, folder, executor, advice)
+
+        entries = Entries(folder.entries(), {vintage.label: vintage.day for vintage in vintages})
+        if len(entries.days) < 2:
+            vintage, reason = next(iter(entries.skipped.items()))
+            raise InputError(f"Fewer than two vintages could be fitted. At vintage {vintage}: {reason}")
+        tables = backtest_tables(entries, final, measures, outsiders, published_growth)
+        details = _details(request, final, entries, measures, step)
+        details = replace(
+            details,
+            period=followed or _first_new_period(entries.of_kind(final.headline.table)),
+            warnings=details.warnings + _idle_outsiders(outsiders, tables),
         )
         if out is not None:
-            with folder.new_results() as stage:
-                for name, table in tables.items():
-                    write_table(table, stage / f"{name}.csv")
-                backtest_page(details, tables).write(stage)
+            _write_results(folder, details, tables)
     return Backtest(asdict(details), tables)
+
+
+def _final_model(request: Request, last_vintage: str | None, notes: list[str]) -> Model:
+    """The model as it stands at the end of the backtest."""
+    if last_vintage is None:
+        return request.model(notes)
+    last_day = parse_cutoff(last_vintage, "--last-vintage")
+    if request.options.as_of is not None:
+        last_day = min(last_day, parse_cutoff(request.options.as_of, "--as-of"))
+    try:
+        return replace(request, options=replace(request.options, as_of=str(last_day))).model(notes)
+    except InputError as error:
+        raise InputError(str(error).replace(f"--as-of {last_day}", f"--last-vintage {last_vintage}")) from None
 
 
 def _with_contents_for_files(request: Request, final: Model) -> Request:
     """So that a worker needs no file, and an edited one is noticed."""
     given = [name for name in request.options.file_names() if getattr(request.options, name)]
-    return replace(request, options=replace(request.options, **{name: getattr(final.options, name) for name in given}))
+    contents = {name: getattr(final.options, name) for name in given}
+    return replace(request, options=replace(request.options, **contents))
 
 
-def _settings(request: Request, blocks: list[list[str]]) -> dict[str, Any]:
-    """What must be the same to resume. The engine need not, since changing it is a remedy."""
+def _settings(request: Request, vintages: Sequence[Vintage], refit_every: int) -> BacktestSettings:
+    """What must be the same to resume. The engine need not, since changing it is a remedy. Nor need the rivals."""
+    labels = [vintage.label for vintage in vintages]
     sampling = {name: value for name, value in vars(request.sampling).items() if name not in ("engine", "quiet")}
-    settings = {"options": vars(request.options), "sampling": sampling, "model": request.spec.name}
-    work = {"inputs": dict(request.data.hashes), "forecast": request.forecast, "blocks": blocks, "format": 2}
-    return plain(settings | work)
+    return BacktestSettings(
+        options=plain(vars(request.options)),
+        sampling=plain(sampling),
+        model=request.spec.name,
+        inputs=dict(request.data.hashes),
+        forecast=int(request.forecast),
+        blocks=[labels[first : first + refit_every] for first in range(0, len(labels), refit_every)],
+        format=FORMAT,
+    )
 
 
-def _followed(period: str, panel: Panel, frequency: int) -> str:
-    followed, step = parse_period(period, frequency, "--period"), panel.frequency // frequency
-    if followed not in panel.periods // step:
-        raise InputError(f"--period {period} is outside the sample, which ends in {panel.labels[-1]}.")
-    return label(followed, frequency)
+def _followed(period: str, final: Model) -> str:
+    frequency = final.panel.frequency // final.headline.step
+    followed = label(parse_period(period, frequency, "--period"), frequency)
+    estimated = final.labels_of(final.headline)
+    if followed not in estimated:
+        raise InputError(f"--period {period} is outside the sample, which runs from {estimated[0]} to {estimated[-1]}.")
+    return followed
 
 
-def _with_vintages(data: Data, model: Model) -> list[Series]:
-    """The series whose releases make the backtest's vintages, up to --as-of."""
-    found = [one for one in data.series if one.name in model.panel.units or one.name in model.driving_series]
-    for one in found:
-        if one.vintages is None:
-            raise InputError(f"{one.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
-    return [one if model.options.as_of is None else one.as_of(model.options.as_of) for one in found]
+def _first_new_period(estimates: pd.DataFrame) -> str:
+    """The first that the first vintage lacks, or else the last."""
+    is_first_vintage = estimates["vintage"] == estimates["vintage"].iloc[0]
+    later_periods = estimates["period"][estimates["period"] > estimates["period"][is_first_vintage].iloc[-1]]
+    return later_periods.iloc[0] if len(later_periods) else estimates["period"].iloc[-1]
 
 
-def _measures(data: Data, model: Model) -> list[Series]:
-    """Each measure's growth in every vintage up to --as-of."""
-    known, panel = {one.name: one for one in _with_vintages(data, model)}, model.panel
+def _details(
+    request: Request, final: Model, entries: Entries, measures: Sequence[Series], step: int
+) -> BacktestDetails:
+    fits = entries.rows[entries.rows["refit"]].drop_duplicates("vintage")
+    frequency = measures[0].frequency
+    assert measures[0].vintages is not None
+    return BacktestDetails(
+        title=request.spec.title,
+        is_simulated=request.data.is_simulated,
+        convention=describe_convention(final.convention, frequency),
+        warnings=final.warnings(),
+        vintages=list(entries.days),
+        refits=list(fits["vintage"]),
+        unmixed=list(fits["vintage"][~fits["mixed"]]),
+        period="",
+        model=request.spec.name,
+        sampler=request.sampling.sampler,
+        is_compounded=final.convention == "compounded",
+        frequency=frequency,
+        headline=final.headline.name,
+        measures=[measure.name for measure in measures],
+        outcomes_as_of=measures[0].vintages.labels[-1],
+        step=int(step),
+        skipped=entries.skipped,
+    )
+
+
+def _idle_outsiders(outsiders: Mapping[str, Series], tables: Tables) -> list[str]:
+    scored = set(tables["scored"]["forecaster"])
     return [
-        growth_rates(within(known[name], panel.first // panel.step(name) - 1, None), units, model.convention)
-        for name, units in panel.units.items()
+        f"{name} is not scored, since {series.source} has no figure that stood during the backtest for any period "
+        "with an outcome. Check its dates."
+        for name, series in outsiders.items()
+        if name not in scored
     ]
 
 
-def _published(source: Sources, convention: str, frequency: int, notes: list[str]) -> Series:
-    """The rival's growth, in the model's convention."""
-    rival, *others = read(source).series
-    if others or rival.vintages is None or rival.frequency != frequency:
-        raise InputError(
-            f"--published: {rival.source} must hold the vintages of one series, as frequent as the measures."
-        )
-    units = decide_units(rival, None)
-    notes.append(f"Read as {describe_units(units, convention)}: the published {rival.name}.")
-    return growth_rates(rival, units, convention)
-
-
-def _vintages(measures: list[Series], first: str | None, step: int) -> dict[str, np.datetime64]:
-    """The day of each, by its label."""
-    dated = sorted(
-        (day, name)
-        for one in measures
-        if one.vintages
-        for day, name in zip(one.vintages.dates, one.vintages.labels, strict=True)
-    )
-    days = {name: day for day, name in dated}
-    every = sorted(days, key=days.__getitem__)
-    start = days[every[0]] if first is None else parse_cutoff(first, "--first-vintage", first_day=True)
-    chosen = [name for name in every if days[name] >= start]
-    chosen = chosen[::step] if first else chosen[::-step][:_DEFAULT_VINTAGES][::-1]
-    if len(chosen) < 2:
-        raise InputError(
-            f"A backtest needs two vintages or more; the data run from {every[0]} to {every[-1]}. "
-            "Check --first-vintage, --as-of and --step."
-        )
-    return {name: days[name] for name in chosen}
-
-
-def _first_new_period(triangle: pd.DataFrame) -> str:
-    is_new = triangle.iloc[:, 1].isna()
-    return triangle["period"][is_new].iloc[0] if is_new.any() else triangle["period"].iloc[-1]
+def _write_results(folder: BacktestFolder, details: BacktestDetails, tables: Tables) -> None:
+    with folder.new_results() as stage:
+        (stage / SUMMARY).write_text(json.dumps(asdict(details), indent=2), encoding="utf-8")
+        for name, table in tables.items():
+            write_table(table, stage / f"{name}.csv")
+        backtest_page(details, tables).write(stage)

@@ -1,0 +1,291 @@
+"""Who came nearest to the outcomes: in sentences, in short tables and in one chart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from gdpstan.analysis.accuracy import FEWEST_TESTED
+from gdpstan.analysis.rivals import BUILT_IN, FIRST, LATEST, LATEST_MEAN, MEAN, MODEL, OFFICIAL
+from gdpstan.data.periods import MONTHLY, parse_period
+from gdpstan.data.volatile import OutlierPeriods
+from gdpstan.report import words
+from gdpstan.report.answer import Section
+from gdpstan.report.literal_names import with_literal_names
+from gdpstan.report.style import in_order, look, palette
+
+SIGNIFICANT = 0.05
+_NAMES = {
+    MODEL: "the model",
+    "ar": "the autoregression",
+    "last": "the last figure",
+    OFFICIAL: "the official figure",
+    MEAN: "the mean of the measures",
+}
+_MISSES = 8
+_NEARLY_ALL = 0.9  # With fewer of the model's cases than this, a rival's error is not comparable on the chart.
+_MONTH_TICKS = np.array([-12, -6, -3, 0, 2, 4, 6, 12, 24, 36])
+SCORE_HEADINGS = {
+    "rms": "RMS error",
+    "model_rms": "The model's RMS error",
+    "crps": "CRPS",
+    "p_value": "p-value",
+    "mean": "Estimate",
+}
+
+
+def name_of(forecaster: str) -> str:
+    """As it stands in a sentence."""
+    return _NAMES.get(forecaster, forecaster)
+
+
+def label_of(forecaster: str) -> str:
+    """As it stands in a table or a legend."""
+    return _NAMES[forecaster].removeprefix("the ").capitalize() if forecaster in _NAMES else forecaster
+
+
+@dataclass(frozen=True)
+class Standings:
+    """The scores of a backtest, or of several, as they are shown."""
+
+    cases: pd.DataFrame  # As `scored_cases` makes them.
+    scores: pd.DataFrame
+    head_to_head: pd.DataFrame
+    measures: Sequence[str]
+    frequency: int
+    models: Sequence[str] = (MODEL,)  # The forecasters that are ours. The first is the reference.
+
+    @cached_property
+    def outcome(self) -> str:
+        """The one that the verdict goes by."""
+        has_mean = len(self.measures) > 1 and self.reference_cases[LATEST_MEAN].notna().any()
+        return LATEST_MEAN if has_mean else LATEST
+
+    def outcome_words(self, outcome: str | None = None) -> str:
+        return {
+            FIRST: f"the first figure for {self.measures[0]}",
+            LATEST: f"the latest figure for {self.measures[0]}",
+            LATEST_MEAN: f"the mean of the latest figures for {words.listing(self.measures)}",
+        }[outcome or self.outcome]
+
+    @cached_property
+    def reference_cases(self) -> pd.DataFrame:
+        return self.cases[self.cases["forecaster"] == self.models[0]]
+
+    @cached_property
+    def stages(self) -> dict[int, str]:
+        """The months that the verdict speaks of, each with its description."""
+        cases = self.reference_cases
+        by_month = cases.groupby("month")
+        is_out = by_month["is_published"].mean() > 0.5
+        # On a sparse list of vintages, the model may first see a figure a month or two after its rivals.
+        was_seen = by_month["had_figure"].mean() > 0.5
+        stages = {}
+        if not is_out.all():
+            stages[int(is_out.index[~is_out].max())] = "before the first official figure"
+        if was_seen.any():
+            with_figure = int(was_seen.index[was_seen].min())
+            stages[with_figure] = "once that figure was out" if stages else "once the first official figure was out"
+            stages[with_figure + 12] = "a year later"
+        scored_months = set(cases.dropna(subset=self.outcome)["month"])
+        return {month: text for month, text in stages.items() if month in scored_months}
+
+    @cached_property
+    def _last_months(self) -> dict[str, float]:
+        """An outsider is shown until it stops working on a period, or the first figure comes if that is later."""
+        unpublished = self.reference_cases.groupby("month")["is_published"].mean().loc[lambda share: share <= 0.5]
+        last_months = {}
+        for name, cases in self.cases[~self.cases["forecaster"].isin([*BUILT_IN, *self.models])].groupby("forecaster"):
+            last_words = cases.drop_duplicates("period", keep="last")
+            said_in = np.array([parse_period(day, MONTHLY, "vintage") for day in last_words["vintage"]])
+            ended_in = np.array([parse_period(period, MONTHLY, "period", end=True) for period in last_words["period"]])
+            last_months[str(name)] = max([np.quantile(said_in - ended_in, 0.9, method="lower"), *unpublished.index])
+        return last_months
+
+    def shown(self, scores: pd.DataFrame) -> pd.DataFrame:
+        """The rows for the verdict's outcome that are worth a reader's time, with their `share` of the model's cases.
+
+        Left out are an outsider's stale forecasts, and the odd case in which a figure came early or late.
+        """
+        rows = scores[scores["outcome"] == self.outcome]
+        all_cases = self.scores[(self.scores["outcome"] == self.outcome) & (self.scores["forecaster"] == self.models[0])]
+        rows = rows.assign(share=rows["cases"] / rows["month"].map(all_cases.set_index("month")["cases"]))
+        is_outsider = rows["forecaster"].isin(list(self._last_months))
+        is_stale = rows["month"] > rows["forecaster"].map(self._last_months).astype(float)
+        is_rare = (rows["share"] <= 0.5) & ~(is_outsider & (rows["cases"] >= FEWEST_TESTED))
+        is_double = (rows["forecaster"] == MEAN) & (len(self.measures) == 1)
+        return rows[~(is_stale | is_rare | is_double)]
+
+    def contests(self, periods: str = "all") -> pd.DataFrame:
+        """For each month, the rival that did best against the reference on the cases that both have."""
+        rows = self.shown(self.head_to_head[self.head_to_head["periods"] == periods])
+        rows = rows.assign(ratio=(rows["rms"] / rows["model_rms"]).fillna(1))
+        return rows.sort_values(["month", "ratio"], kind="stable").drop_duplicates("month").set_index("month")
+
+    def at_stages(self, periods: str = "all") -> pd.DataFrame:
+        """Those of `contests` that the verdict speaks of, with their `stage`."""
+        contests = self.contests(periods)
+        return contests.assign(stage=contests.index.map(self.stages)).dropna(subset="stage")
+
+    @property
+    def has_extremes(self) -> bool:
+        return bool(self.reference_cases["is_extreme"].any())
+
+    def extreme_span(self) -> str:
+        extremes = self.reference_cases.loc[self.reference_cases["is_extreme"], "period"]
+        numbers = frozenset(parse_period(period, self.frequency, "period") for period in extremes.unique())
+        return words.spans(OutlierPeriods(self.frequency, numbers).spans)
+
+    def youth(self) -> str:
+        """A sentence on the outcomes that are still young, if there are any."""
+        periods = self.reference_cases.dropna(subset=self.outcome).drop_duplicates("period")
+        young = periods["period"][periods["is_young"]]
+        if young.empty:
+            return ""
+        which = "All the outcomes" if len(young) == len(periods) else f"The outcomes from {young.iloc[0]} on"
+        return (
+            f"{which} are still young, at under three years old. They will be revised, and until then they favour the "
+            "official figure."
+        )
+
+
+def verdict(standings: Standings, periods: str = "all") -> str:
+    """One sentence, without its full stop. The model wins a stage only if it beats every rival."""
+    wins: list[str] = []
+    losses: dict[str, list[str]] = {}
+    for contest in standings.at_stages(periods).to_dict("records"):
+        if contest["ratio"] > 1:
+            wins.append(contest["stage"])
+        else:
+            result = "lost to" if contest["ratio"] < 1 else "tied with"
+            losses.setdefault(f"{result} {name_of(contest['forecaster'])}", []).append(contest["stage"])
+    order = list(standings.stages.values())
+    clauses = ({"beat every rival": wins} if wins else {}) | losses
+    ordered = sorted(clauses, key=lambda result: order.index(clauses[result][0]))
+    parts = [f"{result} {words.listing(clauses[result])}" for result in ordered]
+    if not parts:
+        return "There is no outcome yet by which to judge the model"
+    link = ", but " if wins and len(parts) == 2 else ", and "
+    return f"The model {', '.join(parts[:-1])}{link * (len(parts) > 1)}{parts[-1]}"
+
+
+def significance(contests: pd.DataFrame) -> str:
+    """Whether the gaps in these rows of `Standings.at_stages` could be chance."""
+    clear = contests["stage"][contests["p_value"] < SIGNIFICANT]
+    if contests["p_value"].isna().all():
+        return "The cases are too few to test whether that is chance."
+    if clear.empty:
+        return "No gap is larger than chance would allow."
+    if len(clear) == len(contests):
+        return "Each gap is larger than chance would allow."
+    return f"The gap is larger than chance would allow only {words.listing(clear)}."
+
+
+def months_won(standings: Standings) -> str:
+    """So that a loss between the verdict's months is not passed over."""
+    contests = standings.contests()
+    return f"Of the {len(contests)} months that were scored, the model was best in {(contests['ratio'] > 1).sum()}."
+
+
+def stage_table(standings: Standings, periods: str = "all") -> pd.DataFrame:
+    contests = standings.at_stages(periods).reset_index()
+    return pd.DataFrame(
+        {
+            "month": contests["month"],
+            "cases": contests["cases"],
+            "Model's error": contests["model_rms"],
+            "best rival": contests["forecaster"].map(label_of),
+            "its error": contests["rms"],
+            "p": contests["p_value"],
+        }
+    )
+
+
+def month_note(standings: Standings) -> str:
+    months = "; ".join(f"month {month} is {stage}" for month, stage in standings.stages.items())
+    return f"Months count from the period's last month{': ' * bool(months)}{months}."
+
+
+@with_literal_names
+def error_chart(standings: Standings, scores: pd.DataFrame) -> p9.ggplot:
+    """RMS error against time. The axis stretches the first months, where most happens."""
+    rows = standings.shown(scores)
+    is_reference = rows["forecaster"] == standings.models[0]
+    most_cases = rows["month"].map(rows[is_reference].set_index("month")["cases"])
+    rows = rows.assign(
+        series=in_order(rows["forecaster"].map(label_of)),
+        x=np.arcsinh(rows["month"] / 4),
+        is_partial=rows["cases"] < _NEARLY_ALL * most_cases,
+    )
+    ticks = _MONTH_TICKS[(rows["month"].min() <= _MONTH_TICKS) & (rows["month"].max() >= _MONTH_TICKS)]
+    caption = "A hollow point rests on fewer periods than the model's" if rows["is_partial"].any() else ""
+    count = rows["series"].nunique()
+    return p9.ggplot(rows, p9.aes("x", "rms", color="series")) + [
+        p9.geom_line(size=0.6),
+        p9.geom_line(data=rows[rows["forecaster"].isin(standings.models)], size=1.2, show_legend=False),
+        p9.geom_point(data=rows[~rows["is_partial"]], size=1.0),
+        p9.geom_point(data=rows[rows["is_partial"]], size=1.8, fill="white", show_legend=False),
+        p9.scale_color_manual(values=palette(count)),
+        p9.guides(color=p9.guide_legend(nrow=-(-count // 4))),
+        p9.scale_x_continuous(breaks=np.arcsinh(ticks / 4), labels=[f"Month {month}" if month == 0 else str(month) for month in ticks]),
+        p9.expand_limits(y=0),
+        p9.labs(x="Months since the period's end", y="RMS error, points", caption=caption),
+        look(),
+    ]
+
+
+def rivals_section(standings: Standings) -> Section:
+    """Every rival at the verdict's months."""
+    rows = standings.shown(standings.head_to_head[standings.head_to_head["periods"] == "all"])
+    rows = rows[rows["month"].isin(list(standings.stages))].sort_values(["month", "rms"])
+    table = rows.assign(rival=rows["forecaster"].map(label_of), p=rows["p_value"])
+    reference = name_of(standings.models[0])
+    text = (
+        f"Each rival is compared with {reference} on the periods that both have. A p-value under 0.05 says that the gap "
+        f"is larger than chance would allow. It needs {FEWEST_TESTED} cases."
+    )
+    headings = SCORE_HEADINGS | {"model_rms": f"RMS error of {reference}"}
+    columns = ["month", "rival", "cases", "rms", "model_rms", "p"]
+    return Section("Against each rival", text, table=table[columns], headings=headings)
+
+
+def coverage_section(standings: Standings) -> Section:
+    scores = standings.scores
+    outcomes = [standings.outcome, *(outcome for outcome in (LATEST, FIRST) if outcome != standings.outcome)]
+    rows = pd.concat(scores[scores["outcome"] == outcome] for outcome in outcomes)
+    rows = rows[rows["forecaster"].isin(standings.models) & rows["month"].isin(list(standings.stages))]
+    table = rows.assign(outcome=[standings.outcome_words(outcome).removeprefix("the ") for outcome in rows["outcome"]])
+    columns = ["outcome", "month", "cases", "inside_50", "inside_90", "bias", "crps"]
+    if len(standings.models) > 1:
+        table = table[rows["outcome"] == standings.outcome].sort_values("month", kind="stable")
+        columns = ["month", "forecaster", *columns[2:]]
+    text = (
+        "How often the outcome fell inside the bands for true growth. An outcome has errors of its own, so bands that "
+        "are right for the truth may hold it less often than they claim. Bias is the estimate less the outcome."
+    )
+    return Section("Did the bands hold the outcomes?", text, table=table[columns], headings=SCORE_HEADINGS)
+
+
+def misses_section(standings: Standings) -> Section:
+    """Each period's largest error at the verdict's months."""
+    cases = standings.reference_cases.dropna(subset=standings.outcome)
+    cases = cases[cases["month"].isin(list(standings.stages))]
+    cases = cases.assign(outcome=cases[standings.outcome], error=cases["mean"] - cases[standings.outcome])
+    worst = cases.sort_values("error", key=abs, ascending=False).drop_duplicates("period").head(_MISSES)
+    table = worst.assign(note=np.where(worst["is_young"], "young outcome", ""))
+    columns = ["period", "month", "mean", "q05", "q95", "outcome", "error", "note"]
+    text = f"The periods in which the estimate lay furthest from {standings.outcome_words()}, at the verdict's months."
+    return Section("The worst misses", text, table=table[columns], headings=SCORE_HEADINGS, decimals=1)
+
+
+def ordinary_sections(standings: Standings, ordinary_scores: pd.DataFrame) -> list[Section]:
+    """The chart and the stages again, if there are extreme periods to leave out."""
+    if not standings.has_extremes or standings.shown(ordinary_scores).empty:
+        return []
+    text = f"A few extreme periods can decide a root mean square. Here {standings.extreme_span()} are left out."
+    chart = {"ordinary_errors": error_chart(standings, ordinary_scores)}
+    table = stage_table(standings, "ordinary") if len(standings.models) == 1 else None
+    return [Section("Without the extreme periods", text, chart, table)]

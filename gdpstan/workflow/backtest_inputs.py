@@ -1,0 +1,148 @@
+"""What a backtest takes from its data: the vintages to go through, the measures' growth, and others' forecasts."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.analysis.accuracy import MONTHS_BEFORE
+from gdpstan.analysis.rivals import BUILT_IN, month_of, value_on
+from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, last_month, parse_period
+from gdpstan.data.series import Data, Series
+from gdpstan.data.units import decide_units, describe_units, growth_rates, stated_units, within
+from gdpstan.data.vintages import parse_cutoff
+from gdpstan.errors import InputError
+from gdpstan.models.contract import Model
+from gdpstan.reader.forecasts import read_forecasts
+from gdpstan.reader.sources import Source, Sources, read
+from gdpstan.workflow.backtest_blocks import Vintage
+
+Against: TypeAlias = str | Sequence[str] | Mapping[str, Source]  # NAME=FILE, several of those, or sources by name.
+
+_DEFAULT_VINTAGES = 24
+_LONGEST_FORECAST = 200
+_LARGEST_RATE = 25  # Larger numbers are levels.
+
+
+def dated_series(data: Data, model: Model, as_of: str | None) -> list[Series]:
+    """The series whose releases make the backtest's vintages, up to --as-of."""
+    names = {*model.panel.units, *model.driving_series}
+    used = [series for series in data.series if series.name in names]
+    for series in used:
+        if series.vintages is None:
+            raise InputError(f"{series.place()} has no vintages, and a backtest needs them. Give a file of vintages.")
+    return used if as_of is None else [series.as_of(as_of) for series in used]
+
+
+def measured_growth(dated: Sequence[Series], model: Model) -> list[Series]:
+    """Each measure's growth in every vintage, from the start of the sample."""
+    by_name = {series.name: series for series in dated}
+    panel = model.panel
+    measures = []
+    for name, units in panel.units.items():
+        period_before = panel.first // panel.step(name) - 1  # Its level gives the first rate.
+        measures.append(growth_rates(within(by_name[name], period_before, None), units, model.convention))
+    return measures
+
+
+def choose_vintages(
+    dated: Sequence[Series], model: Model, first: str | None, last: str | None, step: int
+) -> list[Vintage]:
+    """Every `step`-th from `first` to `last`, or without a `first` the last two dozen of those."""
+    releases = sorted(
+        (day, label)
+        for series in dated
+        if series.vintages
+        for day, label in zip(series.vintages.dates, series.vintages.labels, strict=True)
+    )
+    days = {label: day for day, label in releases}
+    every = sorted(days, key=days.__getitem__)
+    start = days[every[0]] if first is None else parse_cutoff(first, "--first-vintage", first_day=True)
+    stop = days[every[-1]] if last is None else parse_cutoff(last, "--last-vintage")
+    between = [label for label in every if start <= days[label] <= stop]
+    chosen = between[::step] if first else between[::-step][:_DEFAULT_VINTAGES][::-1]
+    if len(chosen) < 2:
+        raise InputError(
+            f"A backtest needs two vintages or more, and the data run from {every[0]} to {every[-1]}. "
+            "Check --first-vintage, --last-vintage, --as-of and --step."
+        )
+    return [Vintage(label, days[label], _periods_ahead(dated, model, days[label])) for label in chosen]
+
+
+def _periods_ahead(dated: Sequence[Series], model: Model, day: np.datetime64) -> int:
+    """How far the model must forecast on this day, so that every period is scored from a quarter before it starts."""
+    months_in_period = MONTHLY // model.panel.frequency
+    months_in_headline = months_in_period * model.headline.step
+    month = int(month_of(np.asarray(day))) + MONTHS_BEFORE
+    target = month - month % months_in_headline + months_in_headline - 1
+    if model.options.end is not None:
+        target = min(target, parse_period(model.options.end, MONTHLY, "--end", end=True))
+
+    reached = []
+    for series in dated:
+        known = series.periods[~np.isnan(value_on(series, series.periods, np.asarray(day)))]
+        reached += last_month(known[-1:], series.frequency).tolist()
+    missing_months = target - max(reached, default=target)
+    return int(np.clip(missing_months // months_in_period, 0, _LONGEST_FORECAST))
+
+
+# Other people's estimates and forecasts.
+
+
+def named_sources(against: Against | None) -> dict[str, Source]:
+    """Those of --against, by the forecaster's name."""
+    pairs: list[tuple[str, Source]] = []
+    if isinstance(against, Mapping):
+        pairs = [(str(name), source) for name, source in against.items()]
+    elif against is not None:
+        for given in against if isinstance(against, list | tuple) else [against]:
+            name, _, file = given.partition("=") if isinstance(given, str) else ("", "", "")
+            if not name.strip() or not file:
+                raise InputError("--against takes a name and a file, such as survey=forecasts.csv. Give both.")
+            pairs.append((name.strip(), os.path.expanduser(file)))
+
+    sources: dict[str, Source] = {}
+    for name, source in pairs:
+        if name in BUILT_IN or name in sources:
+            raise InputError(f"--against: the backtest has a forecaster called '{name}' already. Choose another name.")
+        sources[name] = source
+    return sources
+
+
+def outside_growth(name: str, source: Source, model: Model, notes: list[str]) -> Series:
+    """For --against, where rates are compounded unless the file says otherwise."""
+    series = replace(read_forecasts(source), name=name)
+    return _as_rival(series, "--against", "compounded", model, notes)
+
+
+def published_growth(source: Sources, model: Model, notes: list[str]) -> Series:
+    """For --published, where rates are in the model's convention unless the file says otherwise."""
+    is_single = isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series)
+    series, *others = [read_forecasts(source)] if is_single else read(source).series  # type: ignore[arg-type]
+    if others or series.vintages is None:
+        raise InputError(f"--published: {series.source} must hold the vintages of one series.")
+    return _as_rival(series, "--published", "growth", model, notes)
+
+
+def _as_rival(series: Series, flag: str, usual_units: str, model: Model, notes: list[str]) -> Series:
+    """Growth in the model's convention, where each figure stands until the forecaster replaces it."""
+    frequency = model.panel.frequency // model.headline.step
+    if series.frequency != frequency:
+        raise InputError(
+            f"{flag}: {series.source} is {FREQUENCY_NAMES[series.frequency]}, and the measures are "
+            f"{FREQUENCY_NAMES[frequency]}. Give figures for the same periods as theirs."
+        )
+    series = replace(series, values=pd.DataFrame(series.values).ffill(axis="columns").to_numpy())
+    stated = stated_units(series)
+    if stated in ("yoy", "ambiguous"):
+        raise InputError(
+            f"{flag}: {series.source} does not say that it holds growth on the period before. "
+            "Give annual rates of that growth, in a table with the columns period, vintage and value."
+        )
+    is_large = np.nanmedian(np.abs(series.latest)) > _LARGEST_RATE
+    units = decide_units(series, None) if stated or is_large else usual_units
+    notes.append(f"The figures of {series.name} are read as {describe_units(units, model.convention)}.")
+    return growth_rates(series, units, model.convention)
