@@ -28,7 +28,11 @@ class EarlierBacktest:
         """None unless this backtest.json is that of an earlier release."""
         with suppress(OSError, ValueError):
             settings = json.loads(record.read_text())
-            if isinstance(settings, dict) and set(settings) - {"format"} == _RECORDED and settings.get("format", 1) in (1, 2):
+            if (
+                isinstance(settings, dict)
+                and set(settings) - {"format"} == _RECORDED
+                and settings.get("format", 1) in (1, 2)
+            ):
                 return cls(cast(BacktestSettings, settings))
         return None
 
@@ -54,7 +58,12 @@ class EarlierBacktest:
         if self._is_of_first_release and isinstance(units, Mapping):  # By series, and so not the user's.
             options = replace(options, units=options.units or units)
         sampling = {name: recorded["sampling"].get(name) for name in settings["sampling"]}
-        return settings == {**recorded, "format": settings["format"], "options": plain(vars(options)), "sampling": sampling}
+        return settings == {
+            **recorded,
+            "format": settings["format"],
+            "options": plain(vars(options)),
+            "sampling": sampling,
+        }
 
     def _with_its_defaults(self, spec: ModelSpec, options: Options) -> Options:
         if spec.name in _ONLY_VARIANT and "variant" in options.names() and vars(options)["variant"] is None:

@@ -58,9 +58,8 @@ def _answer(details: BacktestDetails, standings: Standings) -> Answer:
     lead = [f"Each estimate is scored against {standings.outcome_words()}, as of {details.outcomes_as_of}."]
     if len(contests):
         lead += [backtest_verdict.significance(contests), backtest_verdict.months_won(standings)]
-    if standings.has_extremes and len(standings.at_stages("ordinary")):
-        ordinary = backtest_verdict.verdict(standings, "ordinary").removeprefix("The ")
-        lead.append(f"Without the extreme periods ({standings.extreme_span()}), the {ordinary}.")
+    headline = backtest_verdict.verdict(standings)
+    lead += backtest_verdict.without_extremes(standings, headline, backtest_verdict.verdict(standings, "ordinary"))
 
     note = f"Errors are root mean squares. {backtest_verdict.month_note(standings)} Growth is {details.convention}."
     verdicts = [
@@ -71,7 +70,7 @@ def _answer(details: BacktestDetails, standings: Standings) -> Answer:
     ]
     return Answer(
         subject=f"Backtest of {details.title} on {len(vintages)} vintages from {vintages[0]} to {vintages[-1]}",
-        headline=backtest_verdict.verdict(standings),
+        headline=headline,
         lead=" ".join(lead),
         evidence=Section("The model and its best rival", note, table=backtest_verdict.stage_table(standings)),
         verdicts=[verdict for verdict in verdicts if verdict.text],
@@ -101,16 +100,22 @@ def convergence(details: BacktestDetails) -> Verdict:
         warning = f"The fit failed its diagnostics at {words.listing(details.unmixed)}. {advice}"
         return Verdict("Sampler", "Diagnostics FAILED, so do not rely on these numbers yet.", [warning])
     caveats = {
-        "laplace": " The fits are approximate: their draws come from a normal distribution around the posterior's mode.",
+        "laplace": " The fits are approximate: their draws come from a normal distribution at the posterior's mode.",
         "mle": " The bands leave out uncertainty about the parameters.",
     }
     return Verdict("Sampler", f"Diagnostics passed in every fit.{caveats.get(details.sampler, '')}")
 
 
 def _skipped(details: BacktestDetails) -> list[str]:
-    alerts = [f"Vintage {vintage} is left out, since it could not be fitted. {why}" for vintage, why in details.skipped.items()]
+    alerts = [
+        f"Vintage {vintage} is left out, since it could not be fitted. {why}"
+        for vintage, why in details.skipped.items()
+    ]
     if later := list(details.skipped)[_LISTED:]:
-        return [*alerts[:_LISTED], f"{words.counted(len(later), 'more vintage')} up to {later[-1]} could not be fitted."]
+        return [
+            *alerts[:_LISTED],
+            f"{words.counted(len(later), 'more vintage')} up to {later[-1]} could not be fitted.",
+        ]
     return alerts
 
 

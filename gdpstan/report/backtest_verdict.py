@@ -1,5 +1,6 @@
 """Who came nearest to the outcomes: in sentences, in short tables and in one chart."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,7 +89,7 @@ class Standings:
             stages[int(is_out.index[~is_out].max())] = "before the first official figure"
         if was_seen.any():
             with_figure = int(was_seen.index[was_seen].min())
-            stages[with_figure] = "once that figure was out" if stages else "once the first official figure was out"
+            stages[with_figure] = "at its release" if stages else "at the first official figure's release"
             stages[with_figure + 12] = "a year later"
         scored_months = set(cases.dropna(subset=self.outcome)["month"])
         return {month: text for month, text in stages.items() if month in scored_months}
@@ -111,7 +112,9 @@ class Standings:
         Left out are an outsider's stale forecasts, and the odd case in which a figure came early or late.
         """
         rows = scores[scores["outcome"] == self.outcome]
-        all_cases = self.scores[(self.scores["outcome"] == self.outcome) & (self.scores["forecaster"] == self.models[0])]
+        all_cases = self.scores[
+            (self.scores["outcome"] == self.outcome) & (self.scores["forecaster"] == self.models[0])
+        ]
         rows = rows.assign(share=rows["cases"] / rows["month"].map(all_cases.set_index("month")["cases"]))
         is_outsider = rows["forecaster"].isin(list(self._last_months))
         is_stale = rows["month"] > rows["forecaster"].map(self._last_months).astype(float)
@@ -184,6 +187,17 @@ def significance(contests: pd.DataFrame) -> str:
     return f"The gap is larger than chance would allow only {words.listing(clear)}."
 
 
+def without_extremes(standings: Standings, headline: str, ordinary_headline: str) -> list[str]:
+    """A sentence, if extreme periods count at the verdict's months."""
+    cases = standings.reference_cases
+    if not cases["is_extreme"][cases["month"].isin(list(standings.stages))].any():
+        return []
+    result = "the verdict is the same"
+    if ordinary_headline != headline:
+        result = re.sub("^The", "the", ordinary_headline)
+    return [f"Without the extreme periods ({standings.extreme_span()}), {result}."]
+
+
 def months_won(standings: Standings) -> str:
     """So that a loss between the verdict's months is not passed over."""
     contests = standings.contests()
@@ -230,7 +244,9 @@ def error_chart(standings: Standings, scores: pd.DataFrame) -> p9.ggplot:
         p9.geom_point(data=rows[rows["is_partial"]], size=1.8, fill="white", show_legend=False),
         p9.scale_color_manual(values=palette(count)),
         p9.guides(color=p9.guide_legend(nrow=-(-count // 4))),
-        p9.scale_x_continuous(breaks=np.arcsinh(ticks / 4), labels=[f"Month {month}" if month == 0 else str(month) for month in ticks]),
+        p9.scale_x_continuous(
+            breaks=np.arcsinh(ticks / 4), labels=[f"Month {month}" if month == 0 else str(month) for month in ticks]
+        ),
         p9.expand_limits(y=0),
         p9.labs(x="Months since the period's end", y="RMS error, points", caption=caption),
         look(),
@@ -244,7 +260,7 @@ def rivals_section(standings: Standings) -> Section:
     table = rows.assign(rival=rows["forecaster"].map(label_of), p=rows["p_value"])
     reference = name_of(standings.models[0])
     text = (
-        f"Each rival is compared with {reference} on the periods that both have. A p-value under 0.05 says that the gap "
+        f"Each rival is set beside {reference} on the periods that both have. A p-value under 0.05 says that the gap "
         f"is larger than chance would allow. It needs {FEWEST_TESTED} cases."
     )
     headings = SCORE_HEADINGS | {"model_rms": f"RMS error of {reference}"}

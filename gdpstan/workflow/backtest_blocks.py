@@ -38,7 +38,12 @@ class Block:
 
 
 def run_blocks(
-    request: Request, model: Model, vintages: Sequence[Vintage], folder: BacktestFolder, executor: Executor | None, advice: str
+    request: Request,
+    model: Model,
+    vintages: Sequence[Vintage],
+    folder: BacktestFolder,
+    executor: Executor | None,
+    advice: str,
 ) -> None:
     """Do those that the folder lacks, and keep each as it finishes. `advice` is for when a worker fails."""
     waiting = folder.waiting()
@@ -85,7 +90,9 @@ def run_block(block: Block) -> pd.DataFrame:
                 entries.append(pd.DataFrame([refusal | {"reason": str(error)}]))
                 continue
         marks = {"vintage": vintage.label, "refit": run is fitted, "mixed": not run.problems}
-        entries += [table.assign(kind=kind, **marks) for kind, table in _kept_tables(run, block.request.forecast).items()]
+        entries += [
+            table.assign(kind=kind, **marks) for kind, table in _kept_tables(run, block.request.forecast).items()
+        ]
     return pd.concat(entries, ignore_index=True)
 
 

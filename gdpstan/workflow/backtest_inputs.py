@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -102,7 +103,7 @@ def named_sources(against: Against | None) -> dict[str, Source]:
             name, _, file = given.partition("=") if isinstance(given, str) else ("", "", "")
             if not name.strip() or not file:
                 raise InputError("--against takes a name and a file, such as survey=forecasts.csv. Give both.")
-            pairs.append((name.strip(), os.path.expanduser(file)))
+            pairs.append((name.strip(), Path(file).expanduser()))
 
     sources: dict[str, Source] = {}
     for name, source in pairs:
