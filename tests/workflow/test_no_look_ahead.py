@@ -78,7 +78,8 @@ def test_a_backtest_of_the_first_release_resumes_with_its_own_priors(tmp_path):
     del settings["format"]
     settings["options"] |= {"priors": "default", "volatile": None}
     (tmp_path / "backtest.json").write_text(json.dumps(settings, indent=2))
-    (tmp_path / manifest.RESULT).unlink()
+    for file in [tmp_path / manifest.RESULT, tmp_path / "summary.json", *tmp_path.glob("*.csv")]:
+        file.unlink()
     max(tmp_path.glob("blocks/*")).unlink()
     assert gdpstan.backtest("solera", SIMULATED.data, **options).tables["triangle"].equals(whole.tables["triangle"])
     with pytest.raises(gdpstan.InputError, match="other data or options"):
