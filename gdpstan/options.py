@@ -52,11 +52,11 @@ class Options(Sample):
 
     @classmethod
     def names(cls) -> list[str]:
-        return [one.name for one in fields(cls)]
+        return [declared.name for declared in fields(cls)]
 
     @classmethod
     def file_names(cls) -> list[str]:
-        return [one.name for one in fields(cls) if one.metadata["is_file"]]
+        return [declared.name for declared in fields(cls) if declared.metadata["is_file"]]
 
     def for_series(self, names: Collection[str]) -> Self:
         """Without what refers to other series than these, since an update may bring only some."""

@@ -125,7 +125,7 @@ class Changes:
         )
         parts = results["from_numbers"].mean(axis=0)  # (causes, targets).
         for cause, part in self._other_causes(results):
-            causes.loc[len(causes)] = [*cause, np.nan, np.nan]
+            causes = pd.concat([causes, pd.DataFrame([cause], columns=["series", "of", "kind"])], ignore_index=True)
             parts = np.vstack([parts, part])
         contributions = changes[["period"]].merge(causes, how="cross").assign(contribution=parts.T.ravel())
         return {"changes": changes, "contributions": contributions}

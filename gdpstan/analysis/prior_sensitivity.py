@@ -8,20 +8,30 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.statespace.form import Draws, count, take
+from gdpstan.statespace.summaries import GROWTH
 from gdpstan.statespace.system import System
 
 LARGE_WEIGHT = 0.5  # Of the prior's variance that is left in the posterior.
 LARGE_SHIFT = 0.25  # Posterior sds.
 _CLEAR = 3  # Monte Carlo standard errors.
 _BATCHES = 20
-_PLACES = 12  # Draws at which to look for a ridge.
-_FEWEST_EFFECTIVE, _LEAST_SHARE = 200, 0.1  # Of the draws, once they are reweighted.
-_STEP, _RANK_TOLERANCE, _ROUNDING = 1e-5, 1e-7, 1e-4
+
+# Reweighted draws are trusted if this many, and this share of them, still count.
+_FEWEST_EFFECTIVE = 200
+_LEAST_SHARE = 0.1
+
+# The search for a ridge in the likelihood.
+_PLACES = 12  # Draws at which to look.
+_STEP = 1e-5  # As a share of the distance between two draws from the prior.
+_RANK_TOLERANCE = 1e-7
+_ROUNDING = 1e-4
+
+Quantities = Callable[[Draws], Draws]  # From parameters to the scalars that are tested, by name.
 
 
 @dataclass(frozen=True)
 class PowerScaling:
-    """A prior raised to the power √2, against the same prior at 1/√2."""
+    """Doubling a prior's weight: the prior raised to the power √2, against the same prior at 1/√2."""
 
     contrast: np.ndarray  # By draw: its weight under the first, less that under the second.
     effective_draws: float
@@ -29,14 +39,15 @@ class PowerScaling:
 
     @classmethod
     def of(cls, log_prior: np.ndarray) -> "PowerScaling":
-        centred, n = log_prior - log_prior.mean(), len(log_prior)
-        logs = np.outer([2**0.5 - 1, 2**-0.5 - 1], centred)
-        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        centred = log_prior - log_prior.mean()
+        log_weights = np.outer([2**0.5 - 1, 2**-0.5 - 1], centred)
+        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         effective = float(1 / (weights**2).sum(axis=1).max())
-        if effective >= max(_FEWEST_EFFECTIVE, _LEAST_SHARE * n):
+        if effective >= max(_FEWEST_EFFECTIVE, _LEAST_SHARE * len(centred)):
             return cls(weights[0] - weights[1], effective, True)
-        return cls(np.log(2) * centred / n, effective, False)  # The slope at the prior as it is needs no weights.
+        # The slope at the prior as it is needs no weights.
+        return cls(np.log(2) * centred / len(centred), effective, False)
 
     def shifts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The change in each column's mean, and its Monte Carlo error from batches of consecutive draws."""
@@ -50,60 +61,72 @@ def _is_large(shift: np.ndarray, error: np.ndarray, sd: np.ndarray) -> np.ndarra
 
 
 def prior_tables(
-    model: System, draws: Draws, prior: Draws, log_priors: Draws, quantities: Callable[[Draws], Draws]
+    model: System, draws: Draws, prior: Draws, log_priors: Draws, quantities: Quantities
 ) -> dict[str, pd.DataFrame]:
     """`prior` has draws from the prior, and `log_priors` each group of priors at the posterior `draws`."""
-    doublings = {name: PowerScaling.of(values) for name, values in log_priors.items()}
-    parameters = _parameter_table(quantities(draws), quantities(prior), doublings)
+    scalings = {group: PowerScaling.of(values) for group, values in log_priors.items()}
+    parameters = _parameter_table(quantities(draws), quantities(prior), scalings)
     is_flat = parameters["parameter"].isin(_unidentified(model, draws, prior, quantities))
     leans = is_flat | parameters.pop("is_moved") | (parameters["prior_weight"] > LARGE_WEIGHT)
     sensitivity = parameters.assign(identified=~is_flat, leans=leans)
-    return {"prior_sensitivity": sensitivity} | _path_tables(model, draws["growth"], doublings)
+    return {"prior_sensitivity": sensitivity} | _path_tables(model, draws["growth"], scalings)
 
 
-def _parameter_table(posterior: Draws, prior: Draws, doublings: dict[str, PowerScaling]) -> pd.DataFrame:
+def _interquartile_range(values: np.ndarray) -> np.ndarray:
+    lower, upper = np.quantile(values, [0.25, 0.75], axis=0)
+    return upper - lower
+
+
+def _parameter_table(posterior: Draws, prior: Draws, scalings: dict[str, PowerScaling]) -> pd.DataFrame:
     names = [name for name in posterior if np.ptp(prior[name]) > 0]  # The user fixed the others.
-    after, before = (np.column_stack([own[name] for name in names]) for own in (posterior, prior))
+    after = np.column_stack([posterior[name] for name in names])
+    before = np.column_stack([prior[name] for name in names])
+
+    # Scales are taken in logs, or a wide prior on one would look wider than it is.
     is_positive = (before > 0).all(axis=0) & (after > 0).all(axis=0)
-    for values in (after, before):  # Or a wide prior on a scale would look wider than it is.
-        values[:, is_positive] = np.log(values[:, is_positive])
-    widths = [np.subtract(*np.quantile(values, [0.75, 0.25], axis=0)) for values in (after, before)]
+    after[:, is_positive] = np.log(after[:, is_positive])
+    before[:, is_positive] = np.log(before[:, is_positive])
+    variance_left = (_interquartile_range(after) / _interquartile_range(before)) ** 2
     sd = np.where(np.ptp(after, axis=0) > 0, after.std(axis=0), np.inf)
-    shifts, errors = np.array([doubling.shifts(after) for doubling in doublings.values()]).swapaxes(0, 1)
+
+    # Each is (groups of priors, parameters). A parameter's row shows the group that moves it most clearly.
+    shifts, errors = np.array([scaling.shifts(after) for scaling in scalings.values()]).swapaxes(0, 1)
     strongest = (np.abs(shifts) - _CLEAR * errors).argmax(axis=0)
-    shift, error = (values[strongest, np.arange(len(names))] for values in (shifts, errors))
+    each = np.arange(len(names))
     return pd.DataFrame(
         {
             "parameter": names,
-            "prior_weight": np.minimum((widths[0] / widths[1]) ** 2, 1),
-            "shift": shift / sd,
-            "shift_mcse": error / sd,
-            "prior": np.array(list(doublings))[strongest].tolist(),
+            "prior_weight": np.minimum(variance_left, 1),
+            "shift": shifts[strongest, each] / sd,
+            "shift_mcse": errors[strongest, each] / sd,
+            "prior": np.array(list(scalings))[strongest].tolist(),
             "is_moved": _is_large(shifts, errors, sd).any(axis=0),
         }
     )
 
 
-def _path_tables(model: System, growth: np.ndarray, doublings: dict[str, PowerScaling]) -> dict[str, pd.DataFrame]:
-    sd, periods, paths, groups = growth.std(axis=0), model.panel.labels[model.first_growth :], [], []
-    for name, doubling in doublings.items():
-        shift, error = doubling.shifts(growth)
-        paths.append(pd.DataFrame({"prior": name, "period": periods, "shift": shift, "shift_mcse": error}))
+def _path_tables(model: System, growth: np.ndarray, scalings: dict[str, PowerScaling]) -> dict[str, pd.DataFrame]:
+    sd = growth.std(axis=0)
+    periods = model.labels_of(GROWTH)
+    paths, groups = [], []
+    for group, scaling in scalings.items():
+        shift, error = scaling.shifts(growth)
+        paths.append(pd.DataFrame({"prior": group, "period": periods, "shift": shift, "shift_mcse": error}))
         typical = np.sqrt(max(0.0, np.mean(shift**2 - error**2)))  # Or noise alone would look like a shift.
         groups.append(
             {
-                "prior": name,
+                "prior": group,
                 "path_shift": typical,
                 "path_shift_sd": typical / (np.sqrt(np.mean(sd**2)) or np.inf),
                 "share_of_periods": _is_large(shift, error, sd).mean(),
-                "effective_draws": doubling.effective_draws,
-                "trusted": doubling.is_trusted,
+                "effective_draws": scaling.effective_draws,
+                "trusted": scaling.is_trusted,
             }
         )
     return {"prior_groups": pd.DataFrame(groups), "prior_path": pd.concat(paths, ignore_index=True)}
 
 
-def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Callable[[Draws], Draws]) -> list[str]:
+def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Quantities) -> list[str]:
     """The quantities that can change while the state-space form stays as it is, so that no data could settle them.
 
     A ridge is everywhere, but at any one draw it may hardly move a quantity, so several draws vote.
@@ -113,28 +136,36 @@ def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Callabl
     return list(shares.columns[(shares > _ROUNDING).mean() > 0.25])
 
 
-def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Callable[[Draws], Draws]) -> dict[str, float]:
+def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Quantities) -> dict[str, float]:
     """How much of each quantity's change leaves the form alone, over small steps that span every free direction."""
     size = min(len(quantities(take(prior, slice(1)))) + 4, count(prior) // 2)
-    steps = {name: _STEP * (prior[name][:size] - prior[name][size : 2 * size]) for name in model.variables}
-    moved = {name: draw[name][0] + np.concatenate([step, -step]) for name, step in steps.items()}
+    moved = {}
+    for name in model.variables:
+        steps = _STEP * (prior[name][:size] - prior[name][size : 2 * size])
+        moved[name] = draw[name][0] + np.concatenate([steps, -steps])
     named = quantities(moved)
 
-    def slopes(parts: list[np.ndarray]) -> np.ndarray:
-        """By step, with each column of length 1, or 0 if it changed only by rounding."""
-        columns = []
-        for part in (part for part in parts if len(part) > 1 and part.size):
-            values = part.reshape(2 * size, -1)
-            changes = values[:size] - values[size:]
-            lengths = np.linalg.norm(changes, axis=0)
-            columns.append(changes / np.where(lengths > 1e-11 * np.abs(values).max(), lengths, np.inf))
-        return np.hstack(columns)
-
-    of_form = slopes([*_parts_of_form(model, moved), *(moved[name] for name in model.hyperparameters)])
+    of_form = _slopes([*_parts_of_form(model, moved), *(moved[name] for name in model.hyperparameters)])
     axes, lengths, _ = np.linalg.svd(of_form[:, of_form.any(axis=0)], full_matrices=False)
-    seen, of_named = axes[:, lengths > _RANK_TOLERANCE * lengths[0]], slopes(list(named.values()))
+    seen = axes[:, lengths > _RANK_TOLERANCE * lengths[0]]
+    of_named = _slopes(list(named.values()))
     unseen = np.linalg.norm(of_named - seen @ (seen.T @ of_named), axis=0)
     return dict(zip(named, unseen, strict=True))
+
+
+def _slopes(parts: list[np.ndarray]) -> np.ndarray:
+    """From values after the forward steps and then the backward ones, to their changes (steps, entries).
+
+    Each column has length 1, or 0 if it changed only by rounding. A part that all draws share is left out.
+    """
+    columns = []
+    for part in parts:
+        if len(part) > 1 and part.size:
+            forward, backward = np.split(part.reshape(len(part), -1), 2)
+            changes = forward - backward
+            lengths = np.linalg.norm(changes, axis=0)
+            columns.append(changes / np.where(lengths > 1e-11 * np.abs(part).max(), lengths, np.inf))
+    return np.hstack(columns)
 
 
 def _parts_of_form(model: System, draws: Draws) -> list[np.ndarray]:

@@ -62,13 +62,14 @@ class Results:
 
     @property
     def common(self) -> CommonTables:
-        return CommonTables(**{table.name: self.tables.get(table.name) for table in fields(CommonTables)})
+        names = {table.name for table in fields(CommonTables)}
+        return CommonTables(**{name: table for name, table in self.tables.items() if name in names})
 
     @property
     def parameter_draws(self) -> pd.DataFrame:
         """One column for each parameter, indexed by chain and draw."""
         values = self.draws["parameters"]
-        index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["chain", "draw"])
+        index = pd.MultiIndex.from_product([range(size) for size in values.shape[:2]], names=["chain", "draw"])
         return pd.DataFrame(values.reshape(len(index), -1), index, list(self.common.parameters["parameter"]))
 
     @property
@@ -124,7 +125,7 @@ class Results:
             coords[axis] = [str(period) for period in self.tables[output.table]["period"]]
             dims[output.name] = [axis]
 
-        groups = {"posterior": posterior}
+        groups: dict[str, Any] = {"posterior": posterior}
         if "log_likelihood" in posterior:
             # ArviZ keeps that name for one term for each observation, and would take our sum for a single one.
             groups["sample_stats"] = {"total_log_likelihood": posterior.pop("log_likelihood")}

@@ -90,14 +90,16 @@ def briefing_tables(model: System, growth: np.ndarray) -> dict[str, pd.DataFrame
     levels = by_quarter.mean()[by_quarter.size() == in_a_quarter].T
 
     last_quarter = int(panel.periods[-1]) // (panel.frequency // QUARTERLY)
-    tables = {"years": _years(levels, last_quarter // QUARTERLY), "recession": _recession(levels, last_quarter)}
+    next_year = (int(panel.periods[-1]) + briefing_horizon(panel)) // panel.frequency
+    years = range(last_quarter // QUARTERLY, next_year + 1)
+    tables = {"years": _years(levels, years), "recession": _recession(levels, last_quarter)}
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def _years(levels: pd.DataFrame, first_year: int) -> pd.DataFrame:
-    """From this year on, as far as the levels (draws by quarters) reach."""
+def _years(levels: pd.DataFrame, years: range) -> pd.DataFrame:
+    """Those that the levels (draws by quarters) cover."""
     tables = []
-    for year in range(first_year, first_year + 3):
+    for year in years:
         quarters = QUARTERLY * year + np.arange(QUARTERLY)
         for kind, chosen in (("average", quarters), ("q4_on_q4", quarters[-1:])):
             year_before = chosen - QUARTERLY

@@ -1,24 +1,75 @@
-"""Stretches of time in which every series keeps one margin of error."""
+"""Margins of error, and the eras in which every series keeps one margin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from scipy.special import ndtri
 
+from gdpstan.data.names import key
+from gdpstan.data.periods import parse_period
 from gdpstan.data.volatile import OutlierPeriods
-from gdpstan.priors.file import Margin
+from gdpstan.errors import InputError
+
+_NEVER = int(np.iinfo(int).max)  # The end of a series' last era.
+
+
+@dataclass(frozen=True)
+class Margin:
+    """A series, or a benchmark's shares, is right to within so many percent, with this probability."""
+
+    place: str  # Where it stands in the priors file.
+    within: float
+    probability: float = 0.9
+    spread: float = 0.25  # How unsure the margin itself is: the sd of its logarithm.
+    series: str | None = None
+    benchmark: str | int | None = None
+    through: str | int | None = None  # The last period that it holds for.
+
+    @property
+    def sd(self) -> float:
+        return self.within / float(ndtri((1 + self.probability) / 2))
+
+
+def margins_by_era(
+    margins: Sequence[Margin], names: Sequence[str], frequency: int, last: int
+) -> dict[str, list[tuple[int, Margin]]]:
+    """Each series' margins in order, with the last period of each. They must reach the sample's `last` period."""
+    spelling = {key(name): name for name in names}
+    by_series: dict[str, dict[int, Margin]] = {}
+    for margin in margins:
+        if margin.series is None:
+            continue
+        if key(margin.series) not in spelling:
+            raise InputError(f"{margin.place}: there is no '{margin.series}'. Choose from: {', '.join(names)}.")
+        end = _NEVER if margin.through is None else parse_period(margin.through, frequency, margin.place, end=True)
+        by_end = by_series.setdefault(spelling[key(margin.series)], {})
+        if end in by_end:
+            raise InputError(f"{margin.place}: '{margin.series}' already has a margin for this era. Keep one.")
+        by_end[end] = margin
+
+    eras = {}
+    for name, by_end in by_series.items():
+        *earlier, final = sorted(by_end)
+        if final < last:
+            raise InputError(f"{by_end[final].place}: the periods after it have no margin. Add one without `through`.")
+        eras[name] = [*((end, by_end[end]) for end in earlier), (_NEVER, by_end[final])]
+    return eras
 
 
 @dataclass(frozen=True)
 class Eras:
     ends: np.ndarray  # The last period of each, but for the final one.
-    margin_used: np.ndarray  # By era and series: the position among that series' margins.
+    margin_used: np.ndarray  # (eras, series): the position among that series' margins.
 
     @classmethod
-    def of(cls, names: list[str], margins: dict[str, list[tuple[int, Margin]]]) -> "Eras":
-        own_ends = [[end for end, _ in margins.get(name, [])][:-1] for name in names]
-        ends = np.array(sorted({end for series in own_ends for end in series}), dtype=int)
-        probes = np.append(ends, np.iinfo(int).max)
-        return cls(ends, np.column_stack([np.searchsorted(series, probes) for series in own_ends]))
+    def of(cls, names: list[str], margins: dict[str, list[tuple[int, Margin]]]) -> Self:
+        """An era ends wherever any series' margin changes."""
+        changes = [[end for end, _ in margins.get(name, [])][:-1] for name in names]
+        ends = np.array(sorted({end for series_ends in changes for end in series_ends}), dtype=int)
+        last_periods = np.append(ends, _NEVER)
+        return cls(ends, np.column_stack([np.searchsorted(series_ends, last_periods) for series_ends in changes]))
 
     def regimes(self, periods: np.ndarray, volatile: OutlierPeriods) -> np.ndarray:
         """With volatile periods, each era has two regimes: its ordinary one and then its volatile one."""

@@ -7,33 +7,13 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy.special import ndtri
-
 from gdpstan.data.names import key
-from gdpstan.data.periods import parse_period
 from gdpstan.errors import InputError
+from gdpstan.priors.eras import Margin, margins_by_era
 from gdpstan.priors.families import InverseGamma, LogNormal, Priors
 from gdpstan.reader.toml_file import read_toml_and_format, reject_unknown
 
 FORMAT = 2
-
-
-@dataclass(frozen=True)
-class Margin:
-    """Within so many percent, with this probability."""
-
-    place: str
-    within: float
-    probability: float = 0.9
-    spread: float = 0.25
-    series: str | None = None
-    benchmark: str | int | None = None
-    through: str | int | None = None
-
-    @property
-    def sd(self) -> float:
-        return self.within / float(ndtri((1 + self.probability) / 2))
 
 
 def _check_numbers(values: Mapping[str, object], place: str) -> None:
@@ -61,15 +41,18 @@ class PriorChoice:
     notice: str | None = None  # Of a base that the user may not expect.
 
     @classmethod
-    def read(cls, given: Any, names: Sequence[str], owners: Mapping[str, str]) -> "PriorChoice":
+    def read(cls, given: object, names: Sequence[str], owners: Mapping[str, str]) -> "PriorChoice":
         """`names` are the model's own sets, and `owners` says which model each set is for."""
-        if given is None or (isinstance(given, str) and given in names):
-            return cls(given or "default", {}, [], "--priors", given or "default")
+        if given is None:
+            given = "default"
+        if isinstance(given, str) and given in names:
+            return cls(given, {}, [], "--priors", given)
         if not isinstance(given, str | os.PathLike | Mapping) or _is_bare_word(given):
             raise InputError(f"--priors: '{given}' is not a file, and {_no_such_set(given, names, owners)}")
         tables, place, stated_format = read_toml_and_format(given, "priors", FORMAT)
         changes = dict(tables)
-        base, margins = changes.pop("base", "default"), changes.pop("margin", [])
+        base = changes.pop("base", "default")
+        margins = changes.pop("margin", [])
         if base not in names:
             raise InputError(f"{place}, base = '{base}': {_no_such_set(base, names, owners)}")
         if not isinstance(margins, list):
@@ -96,25 +79,7 @@ class PriorChoice:
 
     def eras(self, names: Sequence[str], frequency: int, last: int) -> dict[str, list[tuple[int, Margin]]]:
         """Each series' margins in order, with the last period of each. The final one never ends."""
-        by_key = {key(name): name for name in names}
-        found: dict[str, dict[float, Margin]] = {}
-        for margin in (margin for margin in self.margins if margin.series is not None):
-            if key(margin.series) not in by_key:
-                raise InputError(f"{margin.place}: there is no '{margin.series}'. Choose from: {', '.join(names)}.")
-            end = (
-                math.inf if margin.through is None else parse_period(margin.through, frequency, margin.place, end=True)
-            )
-            if found.setdefault(by_key[key(margin.series)], {}).setdefault(end, margin) is not margin:
-                raise InputError(f"{margin.place}: '{margin.series}' already has a margin for this era. Keep one.")
-        for margins in found.values():
-            if max(margins) < last:
-                raise InputError(
-                    f"{margins[max(margins)].place}: the periods after it have no margin. Add one without `through`."
-                )
-        return {
-            name: [(int(end) if end < max(margins) else np.iinfo(int).max, margins[end]) for end in sorted(margins)]
-            for name, margins in found.items()
-        }
+        return margins_by_era(self.margins, names, frequency, last)
 
 
 def _no_such_set(name: object, names: Sequence[str], owners: Mapping[str, str]) -> str:
