@@ -15,24 +15,41 @@ from gdpstan.machine.progress import Progress
 _AUTHORITY_VARIABLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "PIP_CERT")
 
 
+class Unreachable(MachineError):
+    """`summary` is the cause in a few words, and `remedy` is a sentence if the user's settings may be at fault."""
+
+    def __init__(self, message: str, summary: str = "", remedy: str = "") -> None:
+        super().__init__(message + remedy)
+        self.summary = summary
+        self.remedy = remedy
+
+
 def download(
     url: str, target: Path, *, timeout: float, retries: int, max_bytes: int, stall: float | None = None
 ) -> None:
     """`timeout` is the longest wait in seconds. Once connected it is `stall`, if that is given."""
     waits = urllib3.Timeout(connect=timeout, read=stall or timeout)
     patience = urllib3.Retry(
-        total=None, connect=retries, read=retries, status=retries, other=0, redirect=5,
-        backoff_factor=0.5, status_forcelist=(429, 500, 502, 503, 504), respect_retry_after_header=False,
-    )  # fmt: skip
+        total=None,
+        connect=retries,
+        read=retries,
+        status=retries,
+        other=0,
+        redirect=5,
+        backoff_factor=0.5,
+        status_forcelist=(429, 500, 502, 503, 504),
+        respect_retry_after_header=False,
+    )
     try:
         with _connections(url) as pool:
             reply = pool.request("GET", url, timeout=waits, retries=patience, preload_content=False)
             if reply.status != 200:
-                raise MachineError(f"{url} answered with status {reply.status}.{_remedy(str(reply.status))}")
+                status = f"status {reply.status}"
+                raise Unreachable(f"{url} answered with {status}.", status, _remedy(str(reply.status)))
             _save(reply, url, target, max_bytes)
     except urllib3.exceptions.HTTPError as error:
         cause = str(getattr(error, "reason", error)).rstrip(".")
-        raise MachineError(f"{url} could not be read: {cause}.{_remedy(cause)}") from error
+        raise Unreachable(f"{url} could not be read: {cause}.", "the connection failed", _remedy(cause)) from error
 
 
 def _save(reply: urllib3.BaseHTTPResponse, url: str, target: Path, max_bytes: int) -> None:
@@ -52,7 +69,8 @@ def _remedy(cause: str) -> str:
 
 
 def _connections(url: str) -> urllib3.PoolManager:
-    address, proxies = urlsplit(url), urllib.request.getproxies()
+    address = urlsplit(url)
+    proxies = urllib.request.getproxies()
     proxy = proxies.get(address.scheme) or proxies.get("all")
     if not proxy or urllib.request.proxy_bypass(address.netloc):
         return urllib3.PoolManager(ssl_context=_trust())

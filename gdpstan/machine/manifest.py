@@ -2,18 +2,19 @@
 
 import json
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from gdpstan.machine.files import sha256, staged_file
+from gdpstan.machine.files import scratch_folder, sha256, staged_file
 
 _HIDDEN = ".gdpstan-"
-RESULT, FETCHED = f"{_HIDDEN}files.json", f"{_HIDDEN}fetched.json"
+RESULT = f"{_HIDDEN}files.json"
+FETCHED = f"{_HIDDEN}fetched.json"
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Manifest:
 
     def vouches_for(self, folder: Path, name: str) -> bool:
         """Whether the file is there just as gdpstan wrote it."""
-        hashes = [own[name] for own in (self.files, self.outgoing) if name in own]
+        hashes = [listing[name] for listing in (self.files, self.outgoing) if name in listing]
         return bool(hashes) and is_plain_file(folder, name) and sha256(folder / name) in hashes
 
 
@@ -69,8 +70,8 @@ def hashes_within(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): sha256(path) for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
-def stage_within(folder: Path) -> tempfile.TemporaryDirectory:
-    return tempfile.TemporaryDirectory(dir=folder, prefix=_HIDDEN)
+def stage_within(folder: Path) -> AbstractContextManager[Path]:
+    return scratch_folder(folder, _HIDDEN)
 
 
 @contextmanager
@@ -80,7 +81,8 @@ def locked(folder: Path) -> Iterator[None]:
         if sys.platform != "win32":
             import fcntl
 
-            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
             with suppress(OSError):
                 fcntl.flock(descriptor, fcntl.LOCK_EX)
         yield
@@ -92,9 +94,11 @@ def move_in(stage: Path, record: Path, known: Manifest, outgoing: Collection[str
     A failure puts everything back. If the process is killed, the old files wait in a hidden folder, and the record
     vouches for old and new alike, so that the next attempt can replace the mixture.
     """
-    folder, incoming, had_record = record.parent, hashes_within(stage), record.exists()
+    folder = record.parent
+    incoming = hashes_within(stage)
+    had_record = record.exists()
     files = {name: digest for name, digest in known.files.items() if name not in outgoing} | incoming
-    aside = Path(tempfile.mkdtemp(dir=folder, prefix=f"{_HIDDEN}replaced-"))
+    aside = folder / f"{_HIDDEN}replaced-{secrets.token_hex(4)}"
     moves = [(folder / name, aside / name) for name in outgoing] + [(stage / name, folder / name) for name in incoming]
     begun = []
     try:
@@ -114,7 +118,11 @@ def move_in(stage: Path, record: Path, known: Manifest, outgoing: Collection[str
             record.unlink(missing_ok=True)
         _tidy(folder, aside, incoming)
         raise
-    _tidy(folder, aside, outgoing)
+    try:
+        _tidy(folder, aside, outgoing)
+    except KeyboardInterrupt:
+        _tidy(folder, aside, outgoing)  # The new files are all in place, and only the hidden folder is left.
+        raise
 
 
 def _tidy(folder: Path, aside: Path, gone: Collection[str]) -> None:

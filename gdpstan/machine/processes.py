@@ -2,18 +2,27 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
+import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_limits
 
+from gdpstan.errors import MachineError
+from gdpstan.machine.files import temporary_folder
+
 Job = Callable[[], None]
 
+_SECONDS_TO_DIE = 2
 _inherited_jobs: list[Job] = []  # Filled in workers only.
 
 
@@ -35,10 +44,32 @@ def killed_by(status: int | None) -> str | None:
 
 
 def kill_tree(process: psutil.Process) -> None:
+    """Kill a process and all that it started, and wait until none of them can write another file."""
+    members = []
     with suppress(psutil.NoSuchProcess):
-        for member in [process, *process.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
+        process.suspend()  # Or it might start a child that is not on the list.
+        members = [process, *process.children(recursive=True)]
+    for member in members:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+    deadline = time.monotonic() + _SECONDS_TO_DIE
+    while any(map(_is_alive, members)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def kill_children(marker: str = "") -> None:
+    """Kill our children whose command line holds `marker`."""
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if marker in " ".join(child.cmdline()):
+                kill_tree(child)
 
 
 @contextmanager
@@ -47,18 +78,27 @@ def stopping_children(marker: str) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        for child in psutil.Process().children():
-            with suppress(psutil.Error):
-                if marker in " ".join(child.cmdline()):
-                    kill_tree(child)
+        kill_children(marker)
         raise
 
 
-def _prepare_worker(jobs: Sequence[Job]) -> None:
+def _prepare_worker(jobs: Sequence[Job], scratch: Path) -> None:
     _inherited_jobs[:] = jobs
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threadpool_limits(1)
+    tempfile.tempdir = str(scratch)  # A worker that is killed cannot tidy up, so the pool does it.
+    threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
+
+
+def _end_with_parent(scratch: Path) -> None:
+    """A worker whose parent was killed would otherwise wait for its next task forever."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    kill_children()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)
 
 
 def _start_method() -> str:
@@ -66,20 +106,46 @@ def _start_method() -> str:
     return "fork" if psutil.LINUX and threading.current_thread() is threading.main_thread() else "spawn"
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, *arguments: Any, **options: Any) -> Future:
+        """Workers are born here. Ctrl-C is held back meanwhile, since a newborn would answer it with a traceback."""
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*arguments, **options)
+        previous = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*arguments, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+    def kill(self) -> None:
+        # The standard library has no public way to stop running work before Python 3.14.
+        for pid in list(self._processes or ()):
+            with suppress(psutil.NoSuchProcess):
+                kill_tree(psutil.Process(pid))
+
+
+class WorkerDied(MachineError):
+    """A worker process ended in the middle of its task."""
+
+
 @contextmanager
 def worker_pool(workers: int, jobs: Sequence[Job] = ()) -> Iterator[ProcessPoolExecutor]:
-    """A process pool whose workers, and their children, are killed if the block fails."""
+    """A process pool whose workers, and their children, are killed if the block fails or this process dies."""
     if psutil.WINDOWS:
         workers = min(workers, 61)  # The most that a pool can wait for there.
     context = multiprocessing.get_context(_start_method())
-    with ProcessPoolExecutor(workers, context, initializer=_prepare_worker, initargs=(jobs,)) as pool:
+    with (
+        temporary_folder() as scratch,
+        _Pool(workers, context, initializer=_prepare_worker, initargs=(jobs, scratch)) as pool,
+    ):
         try:
             yield pool
-        except BaseException:
-            # The standard library has no public way to stop running work before Python 3.14.
-            for pid in list(pool._processes):
-                with suppress(psutil.NoSuchProcess):
-                    kill_tree(psutil.Process(pid))
+        except BaseException as error:
+            pool.kill()
+            if isinstance(error, BrokenExecutor):
+                raise WorkerDied(
+                    "A worker process was killed, perhaps for lack of memory: try again, with fewer --draws if so."
+                ) from error
             raise
 
 
@@ -88,11 +154,16 @@ def _run_inherited(position: int) -> None:
 
 
 def run_jobs(jobs: Sequence[Job], most_workers: int) -> None:
-    """Jobs that cannot be pickled: in forked workers, which inherit them, or else one after another."""
+    """Jobs that cannot be pickled, and may be run twice: in forked workers, or else one after another.
+
+    A fork can hang on a lock that another thread holds, so there is none beside a Dask client or in a notebook.
+    """
     workers = min(cores(), len(jobs), most_workers)
-    if workers < 2 or _start_method() != "fork" or multiprocessing.parent_process():
-        for job in jobs:
-            job()
-        return
-    with worker_pool(workers, jobs) as pool:
-        list(pool.map(_run_inherited, range(len(jobs))))
+    may_fork = _start_method() == "fork" and threading.active_count() == 1 and not multiprocessing.parent_process()
+    if workers > 1 and may_fork:
+        # The jobs draw a finished fit's report, which must not be lost with a worker or the temporary folder.
+        with suppress(MachineError), worker_pool(workers, jobs) as pool:
+            list(pool.map(_run_inherited, range(len(jobs))))
+            return
+    for job in jobs:
+        job()

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_NOTICES = 15
+_LONG_SECONDS = 60
 _COUNTED = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {elapsed}{postfix}"
 _UNCOUNTED = "{desc}: {n_fmt} {unit}, {elapsed}{postfix}"
 
@@ -26,20 +27,47 @@ def _screen() -> TextIO | None:
     return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
 
 
+def rough_duration(seconds: float) -> str:
+    """With no more digits than a guess deserves."""
+    amount, unit = (seconds / 3600, "hour") if seconds >= 5400 else (seconds / 60, "minute")
+    count = max(1, round(amount) if amount < 10 else int(float(f"{amount:.1g}")))
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
+def announce_if_long(seconds: float, reason: str, remedy: str) -> None:
+    """Before work that is expected to take this long."""
+    if seconds >= _LONG_SECONDS:
+        log.info("This fit will be long: roughly %s, %s. %s", rough_duration(seconds), reason, remedy)
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # No thread of its own, since workers are forked while bars are shown.
+
+
 class Progress:
     """A context manager. `unit` is a plural; "bytes" are shown in kB and MB. Any thread may report."""
 
     def __init__(self, stage: str, total: int | None, unit: str, *, show: bool = True) -> None:
-        self._stage, self._total, self._unit, self._show = stage, total, unit, show
+        self._stage = stage
+        self._total = total
+        self._unit = unit
+        self._show = show
         self._done = 0
-        self._started = self._last_notice = time.monotonic()
+        self._started = time.monotonic()
+        self._last_notice = self._started
         self._lock = threading.Lock()
         self._bar = None
         if show and (screen := _screen()):
-            self._bar = tqdm(
-                desc=stage, total=total, unit=unit, unit_scale=unit == "bytes", file=screen, miniters=0,
-                mininterval=0.25, bar_format=_COUNTED if total else _UNCOUNTED,
-            )  # fmt: skip
+            self._bar = _Bar(
+                desc=stage,
+                total=total,
+                unit=unit,
+                unit_scale=unit == "bytes",
+                file=screen,
+                miniters=0,
+                mininterval=0.25,
+                bar_format=_COUNTED if total else _UNCOUNTED,
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -64,7 +92,8 @@ class Progress:
             self._report(done, activity)
 
     def _report(self, done: int, activity: str) -> None:
-        self._done, now = done, time.monotonic()
+        self._done = done
+        now = time.monotonic()
         if self._bar is not None:
             self._bar.set_postfix_str(activity, refresh=False)
             self._bar.update(done - self._bar.n)

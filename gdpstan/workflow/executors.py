@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from gdpstan.errors import MachineError
-from gdpstan.machine.processes import cores, worker_pool
+from gdpstan.machine.processes import WorkerDied, cores, worker_pool
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +21,6 @@ Result = TypeVar("Result")
 _REMOTE_TASKS_IN_FLIGHT = 32
 _SECONDS_BETWEEN_LOOKS = 5
 _CLUSTER_STOPPED = "The cluster stopped, or cancelled the work. Check that its scheduler is running."
-
-
-class _WorkerDied(MachineError):
-    pass
 
 
 @contextmanager
@@ -73,7 +69,7 @@ def _run_locally(work: Callable, left: dict, keep: Callable) -> None:
     try:
         with worker_pool(workers) as pool:
             _run_on(pool, workers + 1, work, left, keep)
-    except _WorkerDied:
+    except WorkerDied:
         log.warning("A worker process died, perhaps for lack of memory. Going on with one at a time.")
         with worker_pool(1) as pool:
             _run_on(pool, 1, work, left, keep)
@@ -97,7 +93,8 @@ def _run_on(executor: Executor, in_flight: int, work: Callable, left: dict, keep
                 running[_submit(executor, work, left[key])] = key
             if not running:
                 break
-            for future in sorted(_next_finished(executor, running), key=lambda one: _error_of(one) is not None):
+            # Results are kept before any error is raised.
+            for future in sorted(_next_finished(executor, running), key=_has_failed):
                 key = running.pop(future)
                 if (error := _error_of(future)) is None:
                     keep(key, future.result())
@@ -129,9 +126,14 @@ def _error_of(future: Future) -> BaseException | None:
     return CancelledError() if future.cancelled() else future.exception()
 
 
+def _has_failed(future: Future) -> bool:
+    return _error_of(future) is not None
+
+
 def _next_finished(executor: Executor, running: Mapping[Future, Any]) -> set[Future]:
     """Dask waits in silence when it has no worker. That is no error, since a cluster may still be starting some."""
-    client, has_warned = getattr(executor, "_client", None), False
+    client = getattr(executor, "_client", None)
+    has_warned = False
     while not (done := wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done):
         status = getattr(client, "status", None)
         if status == "closed":
@@ -155,7 +157,7 @@ def _explain(error: BaseException) -> MachineError | None:
     if isinstance(error, MachineError):
         return error
     if isinstance(error, BrokenExecutor | MemoryError) or "KilledWorker" in kinds:
-        return _WorkerDied("A worker died, perhaps for lack of memory. Give the workers more, or use fewer --draws.")
+        return WorkerDied("A worker died, perhaps for lack of memory. Give the workers more, or use fewer --draws.")
     if kinds & {"CancelledError", "ClosedClientError", "CommClosedError"}:
         return MachineError(_CLUSTER_STOPPED)
     if isinstance(error, ImportError) or "deserialization of the task graph" in str(error):

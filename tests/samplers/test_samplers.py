@@ -151,7 +151,7 @@ def test_an_interrupt_leaves_no_process_and_no_folder(request, tmp_path, sampler
     fit.send_signal(signal.SIGINT)
     messages = fit.communicate(timeout=30)[1]
     assert len(chains) >= workers
-    assert (fit.returncode, messages.splitlines()[-1]) == (130, "error: interrupted.")
+    assert (fit.returncode, messages.splitlines()[-1]) == (130, "error: The command was interrupted.")
     assert "Traceback" not in messages
     assert not [chain for chain in psutil.wait_procs(chains, 5)[1] if chain.status() != psutil.STATUS_ZOMBIE]
     assert list(tmp_path.rglob("*")) == [scratch]
