@@ -13,12 +13,12 @@ from pathlib import Path
 from gdpstan import bundled
 from gdpstan.engine import make
 from gdpstan.engine.cache import cache_folder, cache_lock, digest
+from gdpstan.engine.copies import build_folder
 from gdpstan.engine.failures import DAY, Failure
 from gdpstan.engine.install import ensure_cmdstan
 from gdpstan.engine.toolchain import CmdStan, compiler_command, find_cmdstan, require_compiler
-from gdpstan.engine.workshop import workshop
 from gdpstan.errors import MachineError
-from gdpstan.machine.files import staged_folder
+from gdpstan.machine.files import FullDisk, full_temporary_folder, is_full, staged_folder, temporary_root
 
 log = logging.getLogger(__name__)
 
@@ -89,12 +89,22 @@ def _cached(program: Program, cmdstan: CmdStan) -> Executable:
     return Executable(path, program, cmdstan)
 
 
-def _starts(executable: Executable) -> bool:
-    """False also for a program that lost its TBB library when CmdStan was moved."""
+def _start_failure(path: Path) -> str | None:
+    """Why a compiled program does not start, as when it lost its TBB library because CmdStan was moved."""
     try:
-        return subprocess.run([executable.path, "info"], capture_output=True, check=False).returncode == 0
-    except OSError:
-        return False
+        reply = subprocess.run([path, "info"], capture_output=True, text=True, errors="replace", check=False)
+    except PermissionError:
+        return f"Programs may not run from {cache_folder()}. Set GDPSTAN_CACHE to a folder where they may."
+    except OSError as error:
+        return f"The system says: {error.strerror}. {_DOCTOR}"
+    if not reply.returncode:
+        return None
+    complaint = " ".join(reply.stderr.split()).removeprefix(f"{path}: ") or f"it ended with status {reply.returncode}"
+    return f"The system says: {complaint.rstrip('.')}. {_DOCTOR}"
+
+
+def _starts(executable: Executable) -> bool:
+    return _start_failure(executable.path) is None
 
 
 def _kernel_failure(executable: Executable) -> Failure:
@@ -145,27 +155,32 @@ def _compile_once(executable: Executable) -> Executable:
 
 
 def _compile(executable: Executable) -> None:
-    program, target = executable.program, executable.path.parent
+    program = executable.program
+    target = executable.path.parent
     log_file = target.with_suffix(".log")
     if target.exists() and not _starts(executable):
         log.info("The compiled %s program no longer starts; CmdStan may have moved.", program.name)
     log.info("Compiling %s.stan. This happens once, and takes a minute or two.", program.name)
-    for abandoned in target.parent.glob(f".{target.name}.*"):
-        shutil.rmtree(abandoned, ignore_errors=True)
     with staged_folder(target, replace=True) as resolved:
         stage = target.with_name(resolved.name)  # Resolving undoes a short name on Windows.
         log_file.write_text("")
         program.write_sources(stage)
         if not _make(executable, stage, log_file):
+            _require_room()
             raise CompileError(
                 f"{program.name}.stan did not compile with the CmdStan in '{executable.cmdstan.folder}'. "
                 f"The compiler's output is in {log_file}. {_DOCTOR}"
             )
-        if not _starts(replace(executable, path=stage / executable.path.name)):
-            raise MachineError(
-                f"The compiled {program.name} program does not start. If programs may not run from {cache_folder()}, "
-                "set GDPSTAN_CACHE to a folder where they may."
-            )
+        if failure := _start_failure(stage / executable.path.name):
+            raise MachineError(f"The compiled {program.name} program does not start. {failure}")
+
+
+def _require_room() -> None:
+    """A build that failed for lack of room must not be blamed on the compiler, or remembered as hopeless."""
+    if is_full(temporary_root()):
+        raise full_temporary_folder()
+    if is_full(cache_folder()):
+        raise FullDisk(f"The cache {cache_folder()} is full: make room there, or set GDPSTAN_CACHE to another folder.")
 
 
 def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
@@ -175,7 +190,7 @@ def _make(executable: Executable, stage: Path, log_file: Path) -> bool:
     headers = ["stan/model/model_header.hpp", (stage / KERNEL_HEADER).as_posix()] if program.kernel else []
     with ExitStack() as alone:
         alone.enter_context(cache_lock("cmdstan"))
-        folder = workshop(executable.cmdstan)
+        folder = build_folder(executable.cmdstan)
         is_first = not make.has_libraries(folder)
         if is_first and not make.make_stanc(folder, log_file):
             return False
@@ -230,13 +245,14 @@ def ensure_density_program(executable: Executable) -> Path:
             _compile(executable)
         try:
             with cache_lock("cmdstan"):
-                folder = workshop(executable.cmdstan)
+                folder = build_folder(executable.cmdstan)
                 if not main_object.exists():
                     log.info("Compiling the link between Stan and Python. This happens once.")
                     make.make_file(folder, "gdpstan-density-main", [source], main_object, log_file)
             if not target.exists():
                 make.make_file(folder, "gdpstan-density", [model_object, main_object], target, log_file)
         except subprocess.CalledProcessError as error:
+            _require_room()
             raise CompileError(
                 f"The link between Stan and Python did not compile with the CmdStan in '{executable.cmdstan.folder}'. "
                 f"The compiler's output is in {log_file}. {_DOCTOR}"

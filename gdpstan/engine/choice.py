@@ -2,12 +2,8 @@
 
 import logging
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
-from typing import Any
 
-from gdpstan.engine import interpreter, laplace, runner
+from gdpstan.engine import interpreter
 from gdpstan.engine.build import (
     Executable,
     Program,
@@ -16,65 +12,21 @@ from gdpstan.engine.build import (
     ensure_executable,
     find_executable,
 )
-from gdpstan.engine.density import Density, StanValues, compiled_density
 from gdpstan.engine.failures import DAY, Failure
+from gdpstan.engine.methods import Engine
 from gdpstan.engine.toolchain import find_cmdstan, require_compiler
 from gdpstan.errors import InputError, MachineError
+from gdpstan.machine.files import FullDisk
 
 log = logging.getLogger(__name__)
 
 ENGINES = ("cmdstan", "stanli")
 
 
-@dataclass(frozen=True)
-class Engine:
-    """A program that is ready to run: compiled by CmdStan, or, with no executable, interpreted by stanli."""
-
-    program: Program
-    executable: Executable | None = None
-    fallback_reason: str | None = None
-
-    @property
-    def name(self) -> str:
-        return "cmdstan" if self.executable else "stanli"
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """For run.json."""
-        if self.executable:
-            return {"engine": f"CmdStan {self.executable.cmdstan.label}", "kernel": self.executable.program.kernel}
-        reason = {"fallback_reason": self.fallback_reason} if self.fallback_reason else {}
-        return {"engine": f"stanli {interpreter.stanli_version()}"} | reason
-
-    def density(self, data: StanValues, seed: int = 1) -> AbstractContextManager[Density]:
-        """The program on these data, for as long as the block lasts. The seed is for its generated quantities."""
-        if self.executable:
-            return compiled_density(ensure_density_program(self.executable), data, seed)
-        return nullcontext(interpreter.InterpretedDensity(self.program, data, seed))
-
-    def approximate(
-        self, data: dict, variables: Sequence[str], settings: runner.Settings, starts: list[dict] | None
-    ) -> runner.Samples:
-        with self.density(data, settings.seed) as density:
-            return laplace.sample(density, variables, settings, starts)
-
-    def sample(
-        self, data: dict, variables: Sequence[str], settings: runner.Settings, starts: list[dict] | None
-    ) -> runner.Samples:
-        if self.executable:
-            return runner.sample(self.executable, data, variables, settings, starts)
-        return interpreter.sample(self.program, data, variables, settings, starts)
-
-    def optimize(
-        self, data: dict, variables: Sequence[str], settings: runner.Settings, starts: list[dict] | None
-    ) -> runner.Samples:
-        assert self.executable, "Ask choose_engine for an optimiser."
-        return runner.optimize(self.executable, data, variables, settings, starts)
-
-
 def named_engine(option: str | None, *, needs_optimiser: bool = False) -> str | None:
     """The user's choice by option or variable, checked. None if there is none."""
-    name, place = (option, "--engine") if option else (os.environ.get("GDPSTAN_ENGINE") or None, "GDPSTAN_ENGINE")
+    name = option or os.environ.get("GDPSTAN_ENGINE") or None
+    place = "--engine" if option else "GDPSTAN_ENGINE"
     if name is not None and name not in ENGINES:
         raise InputError(f"{place}: '{name}' is unknown here. Choose from: {', '.join(ENGINES)}.")
     if name == "stanli" and needs_optimiser:
@@ -93,7 +45,7 @@ def choose_engine(program: Program, option: str | None = None, *, needs_optimise
         return _fall_back(program, reason)
     try:
         return Engine(program, _compiled(program))
-    except ProgramError:
+    except (ProgramError, FullDisk):
         raise
     except MachineError as error:
         if may_fall_back:
@@ -138,7 +90,8 @@ def _compiled(program: Program) -> Executable:
         require_compiler()  # Quick to find out, and so not worth remembering.
     try:
         executable = ensure_executable(program)
-    except ProgramError:
+        ensure_density_program(executable)
+    except (ProgramError, FullDisk):
         raise
     except MachineError as error:
         _failure(program).remember(str(error))

@@ -5,18 +5,18 @@ A point is a vector of the program's parameters on Stan's unconstrained scale, w
 
 import re
 import subprocess
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import stanio
 
+from gdpstan.engine.samples import StanValues, killed
 from gdpstan.errors import MachineError
 from gdpstan.machine.processes import killed_by
-
-StanValues = Mapping[str, object]  # Numbers and arrays, by the names of Stan's variables.
 
 
 class Density(ABC):
@@ -34,6 +34,15 @@ class Density(ABC):
     @abstractmethod
     def output(self, point: np.ndarray) -> np.ndarray:
         """A number for each column. Generated quantities are drawn afresh."""
+
+    def seconds_per_gradient(self, point: np.ndarray) -> float:
+        """The least of a few timings, since the first call is slow and another program may interrupt any."""
+        timings = []
+        for _ in range(4):
+            started = time.perf_counter()
+            self.evaluate(point)
+            timings.append(time.perf_counter() - started)
+        return min(timings)
 
     def variables(self, points: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
         """Each variable that is not empty, with shape (points, *its shape in Stan)."""
@@ -94,7 +103,7 @@ class _CompiledDensity(Density):
         assert self._process.stderr
         complaint = self._process.stderr.read().decode(errors="replace").strip()
         if signal_name := killed_by(self._process.wait()):
-            return MachineError(f"Stan was killed by {signal_name}, perhaps for lack of memory. Run the fit again.")
+            return killed(signal_name)
         return MachineError(f"Stan stopped: {complaint} Check the data with `gdpstan data show`.")
 
 

@@ -28,12 +28,14 @@ class Failure:
 
     def __init__(self, subject: object, *, lasts: float) -> None:
         settings = [os.environ.get(name) for name in _VARIABLES]
-        self._name, self._lasts = digest([subject, settings, _circumstances()]), lasts
+        self._name = digest([subject, settings, _circumstances()])
+        self._lasts = lasts  # In seconds.
 
     def _file(self) -> Path:
         return cache_folder() / "failures" / f"{self._name}.txt"
 
     def recall(self) -> str | None:
+        """The reason, if the work failed not long ago."""
         with suppress(OSError, MachineError):
             if time.time() - self._file().stat().st_mtime < self._lasts:
                 return self._file().read_text(encoding="utf-8")

@@ -1,16 +1,19 @@
 """The state of the toolchain, for `gdpstan doctor`. Nothing is installed or changed."""
 
 import shutil
+import subprocess
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+from gdpstan.engine import make
 from gdpstan.engine.build import Program, find_executable
-from gdpstan.engine.cache import cache_folder
+from gdpstan.engine.cache import cache_folder, path_for_make
 from gdpstan.engine.choice import known_obstacle
 from gdpstan.engine.interpreter import import_stanli, stanli_version
-from gdpstan.engine.toolchain import compiler_banner, compiler_command, find_cmdstan, require_compiler
+from gdpstan.engine.toolchain import compiler_banner, compiler_command, compiler_words, find_cmdstan, require_compiler
 from gdpstan.errors import MachineError
+from gdpstan.machine.files import full_temporary_folder, is_full, scratch_folder, temporary_root
 
 _NEEDED_BYTES = 1 << 30
 
@@ -26,7 +29,31 @@ def _compiler() -> str:
     require_compiler()
     if (banner := compiler_banner()) is None:
         raise MachineError(f"`{compiler_command()} --version` fails. Reinstall the compiler, or set CXX to another.")
+    if complaint := _link_failure():
+        raise MachineError(
+            f"{compiler_command()} cannot link a program that runs ({complaint}). "
+            "Reinstall it, or set CXX to the compiler that built your CmdStan. With conda, unset CXX."
+        )
     return banner.partition("\n")[0]
+
+
+def _link_failure() -> str | None:
+    """A compiler may run, and yet lack its standard library, or be too old for the one that CmdStan was built with."""
+    cmdstan = find_cmdstan()
+    folder = cmdstan and path_for_make(cmdstan.folder)
+    with scratch_folder(cache_folder(), ".doctor-") as scratch:
+        if folder and make.has_libraries(folder):
+            return make.link_failure(folder, scratch)
+        (scratch / "plain.cpp").write_text("#include <iostream>\nint main() { std::cout << 1; }\n")
+        command = [*compiler_words(), "plain.cpp", "-o", "plain"]
+        reply = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace", check=False)
+        return make.first_complaint(reply.stderr) if reply.returncode else None
+
+
+def _temporary_folder() -> str:
+    if is_full(temporary_root()):
+        raise full_temporary_folder()
+    return f"{temporary_root()}, {shutil.disk_usage(temporary_root()).free >> 30} GB free"
 
 
 def _cache() -> str:
@@ -57,7 +84,12 @@ def _stanli() -> str:
 
 
 def examine(programs: Iterable[Program]) -> list[Finding]:
-    checks: dict[str, Callable[[], str]] = {"compiler": _compiler, "cache": _cache, "CmdStan": _cmdstan}
+    checks: dict[str, Callable[[], str]] = {
+        "compiler": _compiler,
+        "cache": _cache,
+        "temporary files": _temporary_folder,
+        "CmdStan": _cmdstan,
+    }
     checks |= {f"{program.name}.stan": partial(_program, program) for program in programs}
     checks["stanli"] = _stanli
     findings: list[Finding] = []

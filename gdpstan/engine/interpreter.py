@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from gdpstan.engine.build import Program
-from gdpstan.engine.density import Density, StanValues
-from gdpstan.engine.iterations import Iterations
-from gdpstan.engine.runner import MAX_DEPTH, Samples, Settings
+from gdpstan.engine.density import Density
+from gdpstan.engine.samples import MAX_DEPTH, Iterations, Samples, Settings, StanValues, nuts_statistics
 from gdpstan.errors import MachineError
 from gdpstan.machine.processes import cores
 
+_LONGEST_WARMUP_THAT_KEEPS_A_METRIC = 149
 _standard_output = threading.Lock()
 
 
@@ -47,11 +47,12 @@ def load(program: Program, data: StanValues) -> Any:
         try:
             return stanli.Model(program.root / f"{program.name}.stan", data=data, include_paths=[program.root])
         except RuntimeError as error:
-            raise MachineError(f"stanli could not run {program.name}.stan: {str(error).strip()}") from error
+            raise _failure(program, error) from error
 
 
 class InterpretedDensity(Density):
     def __init__(self, program: Program, data: StanValues, seed: int) -> None:
+        self._program = program
         self._model = load(program, data)
         self.size = self._model.n_unconstrained
         # stanli's Python has no method for one point's output, so its C library is called. The version is pinned.
@@ -77,44 +78,52 @@ class InterpretedDensity(Density):
         failed = self._library.stanli_wa_row(self._model._m, np.ctypeslib.as_ctypes(point), np.ctypeslib.as_ctypes(row))
         return np.full_like(row, np.nan) if failed else row
 
+    def sample(
+        self, variables: Sequence[str], settings: Settings, starts: np.ndarray | None, metric: np.ndarray | None
+    ) -> Samples:
+        """NUTS, from `starts` of shape (chains, size). With a `metric`, the warm-up tunes only the step size."""
+        adaptation: dict[str, object] = {"metric": settings.metric}
+        tuning = settings.warmup
+        if metric is not None:
+            adaptation = {"metric": "dense_e", "inv_metric": metric, "step_size": 0.1}
+            tuning = min(tuning, _LONGEST_WARMUP_THAT_KEEPS_A_METRIC)
+        discarded = settings.warmup - tuning
+        try:
+            with (
+                Iterations(settings.chains, settings.warmup + settings.draws, show=settings.show_progress) as shown,
+                _reporting_to(shown, settings.show_progress) as refresh,
+            ):
+                fit = self._model.sample(
+                    inits=starts,
+                    chains=settings.chains,
+                    parallel_chains=min(settings.chains, cores()),
+                    seed=settings.seed,
+                    warmup=tuning,
+                    samples=discarded + settings.draws,
+                    delta=settings.adapt_delta,
+                    max_depth=MAX_DEPTH,
+                    refresh=refresh,
+                    **adaptation,
+                )
+        except RuntimeError as error:
+            raise _failure(self._program, error) from error
+        empty = np.zeros((settings.chains, settings.draws, 0))  # Stan puts out nothing for a variable of size zero.
+        draws = {name: fit.draws(name)[:, discarded:] if name in fit.variables else empty for name in variables}
+        by_column = np.moveaxis(fit.sampler_stats[:, discarded:], -1, 0)
+        return Samples(draws, nuts_statistics(dict(zip(import_stanli().SAMPLER_COLUMNS, by_column, strict=True))))
 
-def sample(
-    program: Program, data: dict, variables: Sequence[str], settings: Settings, starts: list[dict] | None
-) -> Samples:
-    has_pilot = settings.metric == "pilot"
-    warmup = max(settings.warmup, 400) if has_pilot else settings.warmup
-    try:
-        with (
-            Iterations(settings.chains, warmup + settings.draws, show=settings.show_progress) as iterations,
-            _reporting_to(iterations, settings.show_progress) as refresh,
-        ):
-            model = load(program, data)
-            fit = model.sample(
-                chains=settings.chains,
-                parallel_chains=min(settings.chains, cores()),
-                seed=settings.seed,
-                warmup=warmup,
-                samples=settings.draws,
-                delta=settings.adapt_delta,
-                max_depth=MAX_DEPTH,
-                metric="diag_e" if has_pilot else settings.metric,
-                inits=np.array([model.unconstrain(start) for start in starts]) if starts else None,
-                refresh=refresh,
-            )
-    except RuntimeError as error:
-        raise MachineError(f"stanli could not run {program.name}.stan: {str(error).strip()}") from error
-    draws = {name: _variable(fit, name, settings) for name in variables}
-    return Samples(
-        draws,
-        {"divergences": int(np.sum(fit.divergences)), "max_depth_hits": int(np.sum(fit.max_treedepth_hits))},
-    )
+
+def _failure(program: Program, error: RuntimeError) -> MachineError:
+    return MachineError(f"stanli could not run {program.name}.stan: {str(error).strip()}")
 
 
 class _Listener(io.TextIOBase):
     """Takes what stanli prints, which comes on the thread that called it. Other threads print as before."""
 
     def __init__(self, iterations: Iterations) -> None:
-        self._iterations, self._thread, self._stdout = iterations, threading.get_ident(), sys.stdout
+        self._iterations = iterations
+        self._thread = threading.get_ident()
+        self._stdout = sys.stdout
 
     def write(self, text: str) -> int:
         if threading.get_ident() != self._thread:
@@ -134,9 +143,3 @@ def _reporting_to(iterations: Iterations, is_wanted: bool) -> Iterator[int]:
             yield 2
     finally:
         _standard_output.release()
-
-
-def _variable(fit: Any, name: str, settings: Settings) -> np.ndarray:
-    if name not in fit.variables:
-        return np.zeros((settings.chains, settings.draws, 0))
-    return fit.draws(name)

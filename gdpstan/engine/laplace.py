@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
-from gdpstan.engine.density import Density, StanValues
-from gdpstan.engine.runner import Samples, Settings
+from gdpstan.engine.density import Density
+from gdpstan.engine.samples import Samples, Settings, StanValues, by_chain
 from gdpstan.errors import InputError, MachineError
 from gdpstan.machine.progress import Progress
 
@@ -44,18 +44,19 @@ class Normal:
 
 
 def sample(
-    density: Density, variables: Sequence[str], settings: Settings, starts: Sequence[StanValues] | None
+    density: Density,
+    variables: Sequence[str],
+    settings: Settings,
+    starts: np.ndarray,
+    rng: np.random.Generator,
 ) -> Samples:
     """One search for each chain, and then independent draws around the best mode, dealt out to the chains."""
-    rng = np.random.default_rng(settings.seed)
-    normals = find_modes(density, starting_points(density, starts, settings.chains, rng), settings.show_progress)
+    normals = find_modes(density, starts, settings.show_progress)
     best = best_of(normals)
     points, log_ratios, rejected = _draw(density, best, settings.chains * settings.draws, rng)
     with Progress("Drawing", len(points), "draws", show=settings.show_progress) as progress:
         output = density.variables(progress.counting(points))
-    shape = (settings.chains, settings.draws)
-    draws = {name: np.zeros((*shape, 0)) for name in variables}  # Stan puts out nothing for a variable of size zero.
-    draws |= {name: output[name].reshape(*shape, *output[name].shape[1:]) for name in variables if name in output}
+    draws = by_chain(output, variables, settings.chains, settings.draws)
     if not all(np.isfinite(values).all() for values in draws.values()):
         raise InputError(_TOO_POOR)
     statistics = {
@@ -102,8 +103,8 @@ def approximation_error(log_ratios: np.ndarray, size: int) -> float:
 
 def starting_points(
     density: Density, starts: Sequence[StanValues] | None, count: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """The model's own starts. Where it has none that works, random ones, as in Stan."""
+) -> np.ndarray:
+    """The model's own starts, with shape (count, size). Where it has none that works, random ones, as in Stan."""
     points = []
     for search in range(count):
         candidates = list(rng.uniform(-1, 1, (_RANDOM_STARTS, density.size)))
@@ -113,7 +114,7 @@ def starting_points(
         if point is None:
             raise MachineError("Stan found no starting point that it accepts. Check the data with `gdpstan data show`.")
         points.append(point)
-    return points
+    return np.array(points)
 
 
 def _is_finite(log_density: float, gradient: np.ndarray) -> bool:
@@ -121,7 +122,7 @@ def _is_finite(log_density: float, gradient: np.ndarray) -> bool:
 
 
 @threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
-def find_modes(density: Density, points: Sequence[np.ndarray], show_progress: bool = False) -> list[Normal]:
+def find_modes(density: Density, points: np.ndarray, show_progress: bool = False) -> list[Normal]:
     """One search from each point. Later searches borrow the first one's curvature, which shortens them."""
     normals: list[Normal] = []
     with Progress("Finding the mode", len(points), "searches", show=show_progress) as progress:

@@ -10,13 +10,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gdpstan.engine.cache import cache_folder, digest
-from gdpstan.engine.toolchain import compiler_command, compiler_family, make_command
+from gdpstan.engine.toolchain import compiler_command, compiler_family, conda_tool_folders, make_command
 from gdpstan.machine.files import staged_file
 from gdpstan.machine.processes import cores, ends_within, stopping_children
 from gdpstan.machine.progress import Progress
 
 TBB = Path("stan/lib/stan_math/lib/tbb")
 
+# The two functions that CmdStan's main() needs of a model. Their true types do not matter to the linker.
+_EMPTY_MODEL = """#include <cstdlib>
+#include <string>
+namespace stan { namespace io { class var_context; } }
+int& new_model(stan::io::var_context&, unsigned int, std::ostream*) { std::abort(); }
+std::string& get_stan_profile_data() { std::abort(); }
+"""
 _LIBRARIES = ("sampler", "thread library")
 
 
@@ -46,7 +53,8 @@ def _environment() -> dict[str, str]:
     # CmdStan guesses the family from the compiler's name, and gives up on `c++`, which conda's ends in.
     family = {"CXX_TYPE": found} if (found := compiler_family()) else {}
     inherited = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MAKELEVEL")}
-    return family | inherited | {"CXX": compiler_command()}
+    path = os.pathsep.join([*map(str, conda_tool_folders()), os.environ.get("PATH", os.defpath)])
+    return family | inherited | {"CXX": compiler_command(), "PATH": path}
 
 
 def has_libraries(folder: Path) -> bool:
@@ -90,6 +98,27 @@ def make_file(folder: Path, rule: str, inputs: Sequence[Path], output: Path, log
         process = subprocess.Popen(command, cwd=folder, env=_environment(), stdout=log, stderr=log)
         if process.wait():
             raise subprocess.CalledProcessError(process.returncode, command)
+
+
+def link_failure(folder: Path, scratch: Path) -> str | None:
+    """What goes wrong in linking this CmdStan's libraries with a model that does nothing, and running that."""
+    source = scratch / "empty_model.cpp"
+    source.write_text(_EMPTY_MODEL)
+    program = scratch / "empty_model.exe"
+    log_file = scratch / "log.txt"
+    try:
+        make_file(folder, "gdpstan-link-test", [source], program, log_file)
+    except subprocess.CalledProcessError:
+        return first_complaint(log_file.read_text(errors="replace"))
+    reply = subprocess.run([program, "help"], capture_output=True, text=True, errors="replace", check=False)
+    return first_complaint(reply.stderr) if reply.returncode and platform.system() != "Windows" else None
+
+
+def first_complaint(output: str) -> str:
+    """The line of a compiler's or loader's output that says the most."""
+    lines = output.strip().splitlines() or ["no message"]
+    line = next((line for line in lines if re.search(r"undefined|cannot find|not found|error", line, re.I)), lines[-1])
+    return line[max(0, line.find("undefined reference")) :].strip()
 
 
 def make_program(folder: Path, stem: Path, headers: Sequence[str], log_file: Path, *, with_libraries: bool) -> bool:

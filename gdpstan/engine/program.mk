@@ -3,7 +3,7 @@
 # SUNDIALS, which no program here calls, and the precompiled header, which costs more than it saves.
 
 .PHONY: gdpstan-stanc gdpstan-libraries gdpstan-model gdpstan-sampler gdpstan-threads gdpstan-program
-.PHONY: gdpstan-density-main gdpstan-density
+.PHONY: gdpstan-density-main gdpstan-density gdpstan-link-test
 
 gdpstan-stanc: bin/stanc$(EXE)
 
@@ -29,3 +29,7 @@ gdpstan-density-main:
 
 gdpstan-density:
 	$(LINK.cpp) $(GDPSTAN_INPUTS) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_OUTPUT)
+
+# For `gdpstan doctor`.
+gdpstan-link-test:
+	$(LINK.cpp) $(GDPSTAN_INPUTS) $(CMDSTAN_MAIN_O) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_OUTPUT)

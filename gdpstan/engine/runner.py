@@ -1,8 +1,6 @@
-"""Running a compiled program: NUTS, or the optimiser."""
+"""Running a compiled program through cmdstanpy: NUTS, or the optimiser."""
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,145 +8,96 @@ import cmdstanpy
 import numpy as np
 
 from gdpstan.engine.build import Executable
-from gdpstan.engine.metric import has_converged, metric_from_gradients, read_positions_and_gradients
+from gdpstan.engine.samples import MAX_DEPTH, Samples, Settings, StanValues, by_chain, nuts_statistics
 from gdpstan.engine.session import session
 
-log = logging.getLogger(__name__)
-
-MAX_DEPTH = 10
-# Warm-up, draws in all, and tree depth.
-_FIRST_ROUNDS = [(40, 80, 4), (10, 200, 3), (10, 240, 3), (10, 480, 3)]
-_FURTHER_ROUNDS = [(20, 480, 4)] * 3
-
-
-@dataclass(frozen=True)
-class Settings:
-    chains: int
-    warmup: int
-    draws: int
-    seed: int
-    adapt_delta: float = 0.8
-    metric: str = "diag_e"  # Or dense_e, or pilot.
-    show_progress: bool = True
-
-
-@dataclass(frozen=True)
-class Samples:
-    draws: dict[str, np.ndarray]  # By chain and draw.
-    statistics: dict[str, Any] = field(default_factory=dict)
+_MOST_ITERATIONS = 10_000
+_ITERATION_LIMIT_CODE = 40  # In the column converged__, which CmdStan has had since 2.39.
 
 
 def sample(
     executable: Executable,
-    data: dict,
+    data: StanValues,
     variables: Sequence[str],
     settings: Settings,
-    starts: list[dict] | None,
+    starts: Sequence[StanValues] | None,
+    metric: np.ndarray | None = None,
 ) -> Samples:
+    """With a `metric`, the warm-up tunes only the step size."""
+    adaptation: dict[str, Any] = {"metric": settings.metric}
+    if metric is not None:
+        no_windows = {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": 0}
+        adaptation = {"metric": "dense_e", "inv_metric": metric, "step_size": 0.1} | no_windows
     with session(executable) as (model, output):
-        common: dict[str, Any] = output | {
-            "data": data,
-            "chains": settings.chains,
-            "parallel_chains": settings.chains,  # A queued chain would start after Ctrl-C.
-            "seed": settings.seed,
-            "show_progress": settings.show_progress,
-        }
-        if settings.metric == "pilot":
-            adaptation = _pilot(model, common, settings, starts)
-        else:
-            adaptation = {"metric": settings.metric, "inits": starts}
         fit = model.sample(
+            data=data,
+            inits=starts,
+            chains=settings.chains,
+            parallel_chains=settings.chains,  # A queued chain would start after Ctrl-C.
+            seed=settings.seed,
             iter_warmup=settings.warmup,
             iter_sampling=settings.draws,
             adapt_delta=settings.adapt_delta,
             max_treedepth=MAX_DEPTH,
-            **common | adaptation,
+            show_progress=settings.show_progress,
+            **output,
+            **adaptation,
         )
-        method = fit.method_variables()
-        statistics = {
-            "divergences": int(method["divergent__"].sum()),
-            "max_depth_hits": int((method["treedepth__"] >= MAX_DEPTH).sum()),
-            "steps_per_draw": float(method["n_leapfrog__"].mean()),
-        }
-        return Samples(_by_chain(fit, variables), statistics)
+        statistics = nuts_statistics(fit.method_variables())
+        return Samples(_draws(fit, variables, settings.chains, settings.draws), statistics)
 
 
-def _by_chain(fit: cmdstanpy.CmdStanMCMC, variables: Sequence[str]) -> dict[str, np.ndarray]:
-    """Stan writes nothing for a variable of size zero."""
-    shape, known = (fit.chains, fit.num_draws_sampling), fit.metadata.stan_vars
-    return {
-        name: np.array(fit.stan_variable(name)).reshape(*shape, *known[name].dimensions)
-        if name in known
-        else np.zeros((*shape, 0))
+def _draws(
+    fit: cmdstanpy.CmdStanMCMC | cmdstanpy.CmdStanMLE, variables: Sequence[str], chains: int, draws: int
+) -> dict[str, np.ndarray]:
+    known = fit.metadata.stan_vars
+    # cmdstanpy drops an axis of length one here and there.
+    output = {
+        name: np.array(fit.stan_variable(name)).reshape(chains * draws, *known[name].dimensions)
         for name in variables
+        if name in known
     }
-
-
-def _pilot(model: cmdstanpy.CmdStanModel, common: dict, settings: Settings, starts: list[dict] | None) -> dict:
-    """Rounds of short, shallow chains, each with a better dense metric than the last.
-
-    Every chain goes on from where it stopped, so the chains share nothing but the metric, and R-hat still
-    compares dispersed starts. The further rounds are run only until the chains have converged.
-    """
-    adaptation: dict[str, Any] = {"inits": starts}
-    for number, (warmup, total_draws, depth) in enumerate(_FIRST_ROUNDS + _FURTHER_ROUNDS, 1):
-        if settings.show_progress:
-            log.info("Finding the posterior's shape, round %d.", number)
-        own: dict[str, Any] = {
-            "output_dir": Path(common["output_dir"]) / str(number),
-            "seed": settings.seed + number,
-            "show_progress": False,
-        }
-        pilot = model.sample(
-            iter_warmup=warmup, iter_sampling=-(-total_draws // settings.chains), max_treedepth=depth,
-            adapt_delta=0.65, save_latent_dynamics=True, **common | own | adaptation,
-        )  # fmt: skip
-        positions, gradients = read_positions_and_gradients(pilot.runset.diagnostic_files, pilot.num_draws_sampling)
-        adaptation = _continuation(pilot, metric_from_gradients(positions, gradients, adaptation.get("inv_metric")))
-        if number >= len(_FIRST_ROUNDS) and has_converged(positions, np.asarray(pilot.step_size)):
-            break
-    return adaptation
-
-
-def _continuation(pilot: cmdstanpy.CmdStanMCMC, metric: np.ndarray) -> dict[str, Any]:
-    """Arguments that carry the chains on from their last draws, with this metric."""
-    ends = _by_chain(pilot, list(pilot.metadata.stan_vars))
-    return {
-        "metric": "dense_e",
-        "inv_metric": metric,
-        "inits": [{name: values[chain, -1] for name, values in ends.items()} for chain in range(pilot.chains)],
-        "step_size": 0.1,
-        # Empty windows: the warm-up tunes the step size and keeps the metric.
-        "adapt_init_phase": 0,
-        "adapt_metric_window": 0,
-        "adapt_step_size": 0,
-    }
+    return by_chain(output, variables, chains, draws)
 
 
 def optimize(
     executable: Executable,
-    data: dict,
+    data: StanValues,
     variables: Sequence[str],
     settings: Settings,
-    starts: list[dict] | None,
+    starts: Sequence[StanValues] | None,
 ) -> Samples:
     """The best of one search for each chain, as a single draw."""
     with session(executable) as (model, output):
-        fits = [
-            model.optimize(
-                data, seed=settings.seed + i, inits=starts[i] if starts else None, iter=10_000, algorithm="lbfgs",
-                tol_rel_grad=100.0, tol_rel_obj=10.0, require_converged=False, **output,
+        fits = []
+        converged = np.zeros(settings.chains, bool)
+        for search in range(settings.chains):
+            folder = Path(output["output_dir"]) / str(search)
+            fit = model.optimize(
+                data=data,
+                seed=settings.seed + search,
+                inits=starts[search] if starts else None,
+                algorithm="lbfgs",
+                iter=_MOST_ITERATIONS,
+                tol_rel_grad=100.0,
+                tol_rel_obj=10.0,
+                require_converged=False,
+                **output | {"output_dir": folder},
             )
-            for i in range(settings.chains)
-        ]  # fmt: skip
-        heights = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
-        best = fits[int(np.nanargmax(heights))]
-        known = best.metadata.stan_vars
-        draws = {name: np.zeros((1, 1, 0)) for name in variables} | {
-            name: np.reshape(best.stan_variable(name), (1, 1, *known[name].dimensions))  # It flattens a lone number.
-            for name in variables
-            if name in known
+            fits.append(fit)
+            converged[search] = fit.converged and not _ran_out_of_iterations(fit, folder)
+        maxima = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
+        is_at_best = maxima > np.nanmax(maxima) - 0.01
+        statistics = {
+            "converged": bool(converged[is_at_best].any()),
+            "starts": len(fits),
+            "starts_at_maximum": int(is_at_best.sum()),
         }
-        at_best = heights > np.nanmax(heights) - 0.01
-        converged = any(fit.converged for fit, is_best in zip(fits, at_best, strict=True) if is_best)
-        return Samples(draws, {"converged": converged, "starts": len(fits), "starts_at_maximum": int(at_best.sum())})
+        return Samples(_draws(fits[int(np.nanargmax(maxima))], variables, 1, 1), statistics)
+
+
+def _ran_out_of_iterations(fit: cmdstanpy.CmdStanMLE, folder: Path) -> bool:
+    """CmdStan calls this a normal end, and exits with 0."""
+    if fit.optimized_params_dict.get("converged__") == _ITERATION_LIMIT_CODE:
+        return True
+    return any("Maximum number of iterations hit" in file.read_text() for file in folder.glob("*.txt"))

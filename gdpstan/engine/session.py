@@ -4,7 +4,6 @@ import logging
 import os
 import platform
 import re
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +13,11 @@ from typing import Any
 import cmdstanpy
 
 from gdpstan.engine.build import Executable
-from gdpstan.engine.iterations import Iterations
+from gdpstan.engine.samples import Iterations, killed
 from gdpstan.engine.toolchain import CmdStan
 from gdpstan.errors import MachineError
-from gdpstan.machine.processes import stopping_children
+from gdpstan.machine.files import temporary_folder
+from gdpstan.machine.processes import kill_children, killed_by, stopping_children
 
 _DIGITS = 12  # CmdStan's six would spoil differences of log levels.
 _REPORTS_PER_CHAIN = 50
@@ -27,6 +27,7 @@ class _Model(cmdstanpy.CmdStanModel):
     """With our progress in place of cmdstanpy's bars, which garble a notebook and write to standard output."""
 
     _iterations: Iterations | None = None
+    killing_signal: str | None = None  # That which ended the first chain to be killed.
 
     def sample(self, data: Any = None, **options: Any) -> cmdstanpy.CmdStanMCMC:
         lengths = [options.get(name) for name in ("iter_warmup", "iter_sampling")]
@@ -34,12 +35,16 @@ class _Model(cmdstanpy.CmdStanModel):
         is_shown = options.pop("show_progress", False)
         options.setdefault("refresh", max(1, each // _REPORTS_PER_CHAIN))
         with Iterations(options.get("chains") or 4, each, show=is_shown) as self._iterations:
-            return super().sample(data, show_progress=False, **options)
+            return super().sample(data=data, show_progress=False, **options)
 
-    def _run_cmdstan(self, *arguments: Any, **options: Any) -> None:
+    def _run_cmdstan(self, runset: Any, idx: int, *arguments: Any, **options: Any) -> None:
+        """cmdstanpy calls this for each chain, on a thread of its own."""
         if self._iterations is not None:
             options["progress_hook"] = self._iterations.read
-        super()._run_cmdstan(*arguments, **options)
+        super()._run_cmdstan(runset, idx, *arguments, **options)
+        if self.killing_signal is None and (signal_name := killed_by(runset._retcode(idx))):
+            self.killing_signal = signal_name
+            kill_children(str(Path(runset.csv_files[idx]).parent))  # The fit is lost, so the others need not go on.
 
 
 def _changed_variables() -> list[str]:
@@ -82,29 +87,38 @@ _environment = _Environment()
 
 
 @contextmanager
-def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, dict[str, Any]]]:
-    """The model, and arguments that give this run a folder of its own. No chain outlives the block."""
-    # cmdstanpy logs every rejected proposal. Real failures are reported below.
-    logger, silence = cmdstanpy.utils.get_logger(), logging.Filter("nothing")
+def _silencing_cmdstanpy() -> Iterator[None]:
+    """It logs every rejected proposal. Real failures become errors of our own."""
+    logger = cmdstanpy.utils.get_logger()
+    silence = logging.Filter("nothing")
     logger.addFilter(silence)
     try:
-        with (
-            _environment.naming(executable.cmdstan),
-            tempfile.TemporaryDirectory(prefix="gdpstan-") as folder,
-            stopping_children(folder),
-        ):
-            try:
-                output = {"output_dir": folder, "sig_figs": _DIGITS}
-                yield _Model(exe_file=executable.path), output
-            except RuntimeError as error:
-                cause = _cause(folder, error)
-                raise MachineError(f"Stan stopped while running {executable.path.name}: {cause}") from error
+        yield
     finally:
         logger.removeFilter(silence)
 
 
-def _cause(folder: str, error: RuntimeError) -> str:
-    lines = [line.strip() for file in sorted(Path(folder).rglob("*.txt")) for line in file.read_text().splitlines()]
+@contextmanager
+def session(executable: Executable) -> Iterator[tuple[cmdstanpy.CmdStanModel, dict[str, Any]]]:
+    """The model, and arguments that give this run a folder of its own. No chain outlives the block."""
+    with (
+        _silencing_cmdstanpy(),
+        _environment.naming(executable.cmdstan),
+        temporary_folder() as folder,
+        stopping_children(folder.name),
+    ):
+        model = _Model(exe_file=executable.path)
+        try:
+            yield model, {"output_dir": folder, "sig_figs": _DIGITS}
+        except RuntimeError as error:
+            if model.killing_signal:
+                raise killed(model.killing_signal) from error
+            cause = _cause(folder, error)
+            raise MachineError(f"Stan stopped while running {executable.path.name}: {cause}") from error
+
+
+def _cause(folder: Path, error: RuntimeError) -> str:
+    lines = [line.strip() for file in sorted(folder.rglob("*.txt")) for line in file.read_text().splitlines()]
     complaints = [line for line in lines if re.search(r"Exception|fail|error", line, re.IGNORECASE)]
     cause = " ".join(dict.fromkeys(complaints[-2:])) or str(error).splitlines()[0]
     return f"{cause} Check the data with `gdpstan data show`, and the toolchain with `gdpstan doctor`."

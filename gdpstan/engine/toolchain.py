@@ -1,4 +1,4 @@
-"""Finding a C++ compiler and an installed CmdStan."""
+"""Finding an installed CmdStan, and the compiler and make that go with it."""
 
 import os
 import platform
@@ -15,6 +15,8 @@ from gdpstan.errors import MachineError
 
 OLDEST_VERSION = (2, 27)
 
+_CONDA_TOOL_FOLDERS = ("bin", "Library/bin", "Library/mingw-w64/bin", "Library/usr/bin")
+_CONDA_COMPILERS = ("*-conda-*-g++", "*-apple-darwin*-clang++", "*-mingw32-g++.exe")
 _WRAPPERS = ("ccache", "sccache", "distcc")
 _LINUX_COMMANDS = {
     "apt-get": "sudo apt-get install g++ make",
@@ -37,6 +39,13 @@ class CmdStan:
     def local_flags(self) -> bytes:
         file = self.folder / "make" / "local"
         return file.read_bytes() if file.exists() else b""
+
+    @property
+    def conda_environment(self) -> Path | None:
+        """That which this CmdStan is a package of, if it is one."""
+        if self.folder.parts[-2:] != ("bin", "cmdstan"):
+            return None
+        return next((folder for folder in self.folder.parents[1:3] if (folder / "conda-meta").is_dir()), None)
 
 
 def cmdstan_at(folder: Path) -> CmdStan | None:
@@ -62,24 +71,55 @@ def find_cmdstan() -> CmdStan | None:
             f"CMDSTAN is set to {chosen}, which is not a CmdStan of version 2.27 or newer. "
             "Point it to one, or unset it and gdpstan will install its own."
         )
-    conda = Path(os.environ.get("CONDA_PREFIX", sys.prefix))
-    return (
-        _newest([conda / "bin" / "cmdstan", conda / "Library" / "bin" / "cmdstan"])
-        or _newest(list((Path.home() / ".cmdstan").glob("cmdstan-*")))
-        or _newest(list(cache_folder().glob("cmdstan-*")))
-    )
+    # Python's own environment comes first, since another may be the one that is activated.
+    environments = [Path(prefix) for prefix in (sys.prefix, os.environ.get("CONDA_PREFIX")) if prefix]
+    places = [[prefix / "bin/cmdstan", prefix / "Library/bin/cmdstan"] for prefix in environments]
+    places.append(list((Path.home() / ".cmdstan").glob("cmdstan-*")))
+    found = next(filter(None, map(_newest, places)), None)
+    return found or _newest(list(cache_folder().glob("cmdstan-*")))
+
+
+def conda_tool_folders() -> list[Path]:
+    """Where the tools of conda's CmdStan lie. They are not on the PATH under cron, or in many editors."""
+    cmdstan = find_cmdstan()
+    environment = cmdstan and cmdstan.conda_environment
+    if not environment:
+        return []
+    return [folder for name in _CONDA_TOOL_FOLDERS if (folder := environment / name).is_dir()]
+
+
+def _conda_tool(*patterns: str) -> str | None:
+    folders = conda_tool_folders()
+    found = (path for pattern in patterns for folder in folders for path in sorted(folder.glob(pattern)))
+    return next((path.as_posix() for path in found), None)
 
 
 def make_command() -> str:
     # Older CmdStans build TBB on Windows only with mingw32-make, which RTools and conda provide.
     is_mingw = platform.system() == "Windows" and shutil.which("mingw32-make")
-    return os.environ.get("MAKE") or ("mingw32-make" if is_mingw else "make")
+    usual = "mingw32-make" if is_mingw else "make"
+    return os.environ.get("MAKE") or _conda_tool("mingw32-make.exe", "make.exe", "make") or usual
 
 
 def compiler_command() -> str:
-    """CXX, or else the system's usual compiler, or else the other one."""
+    """CXX, or else the compiler that came with conda's CmdStan, or else the system's usual one, or the other one.
+
+    conda's CmdStan comes with libraries that only its own compiler can link.
+    """
+    chosen = os.environ.get("CXX", "").strip()
+    from_conda = _conda_tool(*_CONDA_COMPILERS)
+    if from_conda and (not chosen or _is_set_by_activation(chosen)):
+        return from_conda
     usual = ["clang++", "g++"] if platform.system() == "Darwin" else ["g++", "clang++"]
-    return os.environ.get("CXX", "").strip() or next(filter(shutil.which, usual), usual[0])
+    return chosen or next(filter(shutil.which, usual), usual[0])
+
+
+def _is_set_by_activation(compiler: str) -> bool:
+    """Activating an environment sets CXX to its compiler, and it may not be the environment that holds CmdStan."""
+    activated = os.environ.get("CONDA_PREFIX")
+    found = shutil.which(compiler)
+    is_named_by_conda = re.search(r"-(conda|apple)-", Path(compiler).name)
+    return bool(activated and found and is_named_by_conda and Path(found).is_relative_to(activated))
 
 
 def compiler_words() -> list[str]:
@@ -104,7 +144,9 @@ def compiler_family() -> str | None:
     if re.search(r"clang|gcc|g\+\+", compiler_command()):
         return None
     banner = compiler_banner() or ""
-    return "clang" if "clang" in banner else "gcc" if "Free Software Foundation" in banner else None
+    if "clang" in banner:
+        return "clang"
+    return "gcc" if "Free Software Foundation" in banner else None
 
 
 def _install_command() -> str:

@@ -3,16 +3,16 @@
 import logging
 import time
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from gdpstan.analysis import diagnostics
 from gdpstan.analysis.metadata import Sampler
 from gdpstan.analysis.paths import drawn_paths
-from gdpstan.engine import runner
 from gdpstan.engine.build import Program
 from gdpstan.engine.choice import choose_engine, named_engine
+from gdpstan.engine.methods import Engine
+from gdpstan.engine.samples import Samples, Settings
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
 from gdpstan.models.contract import Model, Tuning
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 SAMPLERS = ("hmc", "laplace", "gibbs", "metropolis", "mle")
 _LAPLACE_DRAWS = 250  # For each chain. They are independent, so fewer are needed than from HMC.
+_GIBBS_DRAWS = 1000
 _RANGES = {
     "chains": (1, 64),
     "warmup": (0, 10**7),
@@ -80,7 +81,7 @@ class Posterior:
     draws: Draws  # The parameters, `truth` and the paths, one chain after another.
     chains: int
     sampler: Sampler
-    statistics: dict[str, Any]
+    statistics: dict[str, float]
     seconds: float
 
 
@@ -96,37 +97,52 @@ def draw_posterior(model: Model, sampling: Sampling) -> Posterior:
     model.check_sampler(sampling.sampler)
     start_seeds, path_seed = np.random.SeedSequence(sampling.seed).spawn(2)
     rngs = [np.random.default_rng(seed) for seed in start_seeds.spawn(sampling.chains)]
-    samples, settings, seconds = (_run_stan if sampling.uses_stan else _run_python)(model, sampling, rngs)
-    chains, each = samples.draws["truth"].shape[:2]
-    draws, rng = _one_chain_after_another(samples), np.random.default_rng(path_seed)
+    engine = None
+    if sampling.uses_stan:
+        engine = choose_engine(program_of(model), sampling.engine, needs_optimiser=sampling.is_mle)
+
+    started = time.perf_counter()  # After any compiling.
+    samples, sampler = _run_stan(model, sampling, engine, rngs) if engine else _run_python(model, sampling, rngs)
+    seconds = time.perf_counter() - started
+
+    draws = _one_chain_after_another(samples)
+    rng = np.random.default_rng(path_seed)
     if sampling.is_mle:
         draws = model.run_smoother(draws, [drawn_paths(model, draws, rng)])
     else:
-        draws["truth"] = draws["truth"].reshape(chains * each, -1, len(model.panel.values))
+        draws["truth"] = draws["truth"].reshape(len(draws["truth"]), -1, len(model.panel.values))
         draws |= model.paths(draws, draws["truth"], rng)
-    return Posterior(draws, chains, Sampler(sampling.sampler, **settings), samples.statistics, seconds)
+    return Posterior(draws, len(samples.draws["truth"]), sampler, samples.statistics, seconds)
 
 
-def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator]) -> tuple[runner.Samples, dict, float]:
+def _run_stan(
+    model: Model, sampling: Sampling, engine: Engine, rngs: list[np.random.Generator]
+) -> tuple[Samples, Sampler]:
+    """The draws, and the record of what made them."""
     data = model.stan_data() | {"use_priors": int(not sampling.is_mle)}
     starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
     variables = [*model.variables, "truth", "log_likelihood"]
-    engine = choose_engine(program_of(model), sampling.engine, needs_optimiser=sampling.is_mle)
-    clock, settings = time.perf_counter(), _settings(sampling, model.tuning)
+    settings = _settings(sampling, model.tuning)
+    record = Sampler(
+        sampling.sampler, engine=engine.label, kernel=engine.has_kernel, fallback_reason=engine.fallback_reason
+    )
     if sampling.is_mle:
         samples = engine.optimize(data, variables, settings, starts)
         samples.statistics["log_likelihood"] = samples.draws["log_likelihood"].item()
-        return samples, engine.record, time.perf_counter() - clock
+        return samples, record
     if sampling.sampler == "laplace":
         settings = replace(settings, draws=sampling.draws or _LAPLACE_DRAWS)
         samples = engine.approximate(data, variables, settings, starts)
-        recorded = {"chains": settings.chains, "draws": settings.draws}
-        return samples, recorded | engine.record, time.perf_counter() - clock
+        return samples, replace(record, chains=settings.chains, draws=settings.draws)
 
-    def sample(settings: runner.Settings) -> tuple[runner.Samples, dict, float]:
-        samples = engine.sample(data, variables, settings, starts)
-        recorded = {name: getattr(settings, name) for name in ("chains", "warmup", "draws", "adapt_delta")}
-        return samples, recorded | engine.record, time.perf_counter() - clock
+    def sample(settings: Settings) -> tuple[Samples, Sampler]:
+        return engine.sample(data, variables, settings, starts), replace(
+            record,
+            chains=settings.chains,
+            warmup=settings.warmup,
+            draws=settings.draws,
+            adapt_delta=settings.adapt_delta,
+        )
 
     if model.quick_tuning and engine.name == "cmdstan" and sampling.is_untuned:
         quick = sample(_settings(sampling, model.quick_tuning))
@@ -137,44 +153,40 @@ def _run_stan(model: Model, sampling: Sampling, rngs: list[np.random.Generator])
     return sample(settings)
 
 
-def _settings(sampling: Sampling, tuning: Tuning) -> runner.Settings:
-    return runner.Settings(
-        sampling.chains,
-        sampling.warmup or tuning.warmup,
-        sampling.draws or tuning.draws,
-        sampling.seed,
-        sampling.adapt_delta or tuning.adapt_delta,
-        tuning.metric,
+def _settings(sampling: Sampling, tuning: Tuning) -> Settings:
+    return Settings(
+        chains=sampling.chains,
+        warmup=sampling.warmup or tuning.warmup,
+        draws=sampling.draws or tuning.draws,
+        seed=sampling.seed,
+        adapt_delta=sampling.adapt_delta or tuning.adapt_delta,
+        metric=tuning.metric,
         show_progress=not sampling.quiet,
     )
 
 
-def _has_converged(model: Model, samples: runner.Samples) -> bool:
+def _has_converged(model: Model, samples: Samples) -> bool:
     chains, each = samples.draws["truth"].shape[:2]
     named = model.named(_one_chain_after_another(samples))
     mixing = diagnostics.mixing(np.column_stack(list(named.values())).reshape(chains, each, -1))
     return not diagnostics.judge(list(named), mixing, samples.statistics)["problems"]
 
 
-def _one_chain_after_another(samples: runner.Samples) -> Draws:
+def _one_chain_after_another(samples: Samples) -> Draws:
     chains, each = samples.draws["truth"].shape[:2]
     return {name: values.reshape(chains * each, *values.shape[2:]) for name, values in samples.draws.items()}
 
 
-def _run_python(
-    model: Model, sampling: Sampling, rngs: list[np.random.Generator]
-) -> tuple[runner.Samples, dict, float]:
+def _run_python(model: Model, sampling: Sampling, rngs: list[np.random.Generator]) -> tuple[Samples, Sampler]:
+    """The same for Gibbs and Metropolis."""
     if sampling.sampler not in model.spec.samplers:
         owners = [name for name, spec in MODELS.items() if sampling.sampler in spec.samplers]
         raise InputError(f"--sampler {sampling.sampler} is for {', '.join(owners)} only. Use --sampler hmc.")
-    clock, chain = time.perf_counter(), model.spec.chain(sampling.sampler)
-    chains = [chain(model, rng) for rng in rngs]
+    new_chain = model.spec.chain(sampling.sampler)
+    chains = [new_chain(model, rng) for rng in rngs]
     warmup = chains[0].default_warmup if sampling.warmup is None else sampling.warmup
-    settings = {
-        "warmup": warmup,
-        "draws": sampling.draws or 1000,
-        "thin": sampling.thin or chains[0].default_thin,
-    }
-    draws, statistics = run_chains(chains, **settings, show_progress=not sampling.quiet)
-    samples = runner.Samples({name: draws[name] for name in (*model.variables, "truth")}, statistics)
-    return samples, {"chains": sampling.chains} | settings, time.perf_counter() - clock
+    draws = sampling.draws or _GIBBS_DRAWS
+    thin = sampling.thin or chains[0].default_thin
+    by_chain, statistics = run_chains(chains, warmup, draws, thin, show_progress=not sampling.quiet)
+    samples = Samples({name: by_chain[name] for name in (*model.variables, "truth")}, statistics)
+    return samples, Sampler(sampling.sampler, chains=sampling.chains, warmup=warmup, draws=draws, thin=thin)

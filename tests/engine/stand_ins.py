@@ -10,7 +10,9 @@ $(CMDSTAN_MAIN_O) $(TBB_TARGETS):
 \t@mkdir -p $(@D); echo whole > $@
 """
 _SCRIPTS = {
-    "compile": """echo built >> builds; echo "$CXX|$CXX_TYPE" > compiler; sleep 0.2
+    "compile": """case "$*" in *density*) touch "$2"; exit; esac
+for last; do :; done; touch "${last%.hpp}.o"
+echo built >> builds; echo "$CXX|$CXX_TYPE" > compiler; sleep 0.2
 if [ -e slow ]; then sleep 1.5; fi
 case "$*" in *kalman_stan*) if [ -e no-kernel ]; then echo kernel refused; exit 1; fi; esac""",
     "link": """for last; do :; done

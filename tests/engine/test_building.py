@@ -11,7 +11,7 @@ import pytest
 from stand_ins import MAKEFILE, builds, stand_in
 
 import gdpstan
-from gdpstan.engine import make, workshop
+from gdpstan.engine import copies, make
 from gdpstan.engine.build import CompileError, Program, ensure_executable
 from gdpstan.engine.cache import cache_folder
 from gdpstan.machine import progress
@@ -79,7 +79,7 @@ def test_an_awkward_cmdstan_is_copied_once_and_left_alone(machine, monkeypatch, 
     own = stand_in(machine / name / "cmdstan")
     monkeypatch.setenv("CMDSTAN", str(own))
     # Permissions would not bind root.
-    monkeypatch.setattr(workshop, "_is_writable", lambda folder: "read-only" not in folder.parts)
+    monkeypatch.setattr(copies, "_is_writable", lambda folder: "read-only" not in folder.parts)
     before = sorted(own.rglob("*"))
     for program in ("gdpplus", "news_noise"):
         assert ensure_executable(Program(program)).cmdstan.folder == own
@@ -89,7 +89,7 @@ def test_an_awkward_cmdstan_is_copied_once_and_left_alone(machine, monkeypatch, 
 
 def test_a_read_only_cmdstan_with_its_libraries_is_not_copied(cmdstan, monkeypatch):
     ensure_executable(Program("gdpplus"))
-    monkeypatch.setattr(workshop, "_is_writable", lambda folder: False)
+    monkeypatch.setattr(copies, "_is_writable", lambda folder: False)
     ensure_executable(Program("news_noise"))
     assert builds(cmdstan) == 2 and not (cache_folder() / "copies").exists()
 

@@ -10,7 +10,7 @@ from gdpstan import InputError, MachineError
 from gdpstan.engine import install
 from gdpstan.engine.build import Program, ProgramError
 from gdpstan.engine.choice import choose_engine, engine_for_workers
-from gdpstan.engine.runner import Settings
+from gdpstan.engine.samples import Settings
 
 GDPPLUS = Program("gdpplus")
 
@@ -21,8 +21,8 @@ def no_compiler(machine, monkeypatch):
 
 
 def test_cmdstan_is_the_default_and_the_user_is_obeyed(cmdstan, monkeypatch, caplog):
-    assert choose_engine(GDPPLUS, "stanli").record == {"engine": "stanli 0.24.0"} and builds(cmdstan) == 0
-    assert choose_engine(GDPPLUS).record == {"engine": "CmdStan 2.30.0", "kernel": False}
+    assert choose_engine(GDPPLUS, "stanli").label == "stanli 0.24.0" and builds(cmdstan) == 0
+    assert choose_engine(GDPPLUS).label == "CmdStan 2.30.0" and choose_engine(GDPPLUS).has_kernel is False
     monkeypatch.setenv("GDPSTAN_ENGINE", "stanli")
     assert [choose_engine(GDPPLUS, option).name for option in (None, "cmdstan")] == ["stanli", "cmdstan"]
     assert "stanli" not in caplog.text
@@ -35,7 +35,7 @@ def test_no_compiler_gets_stanli_and_one_line(no_compiler, caplog):
     engine = choose_engine(GDPPLUS)
     (line,) = "\n".join(caplog.messages).splitlines()
     assert all(part in line for part in ("Using stanli", "needs no-such-compiler", " install"))
-    assert engine.name == "stanli" and "no-such-compiler" in engine.record["fallback_reason"]
+    assert engine.name == "stanli" and "no-such-compiler" in engine.fallback_reason
 
 
 def test_no_fallback_when_cmdstan_is_asked_for_or_needed(no_compiler, monkeypatch):

@@ -15,9 +15,10 @@ from helpers import simulated_model, with_gaps
 
 import gdpstan
 from gdpstan.engine.build import Program, ensure_executable
-from gdpstan.engine.choice import Engine, choose_engine
-from gdpstan.engine.metric import metric_from_gradients
-from gdpstan.engine.runner import Settings
+from gdpstan.engine.choice import choose_engine
+from gdpstan.engine.methods import Engine
+from gdpstan.engine.pilot import metric_from_gradients
+from gdpstan.engine.samples import Settings
 from gdpstan.machine import progress
 
 BRIEF = Settings(chains=2, warmup=40, draws=10, seed=1)
@@ -70,7 +71,7 @@ def test_the_metric_of_a_normal_is_exact_from_unmixed_draws():
     root = rng.normal(size=(6, 6))
     covariance = root @ root.T + np.eye(6)
     positions = 100 * rng.normal(size=(20, 6)).cumsum(axis=0)
-    metric = metric_from_gradients(positions, positions @ np.linalg.inv(covariance), None)
+    metric = metric_from_gradients(positions, positions @ np.linalg.inv(covariance), np.eye(6))
     np.testing.assert_allclose(metric, covariance, rtol=1e-2, atol=1e-2)
 
 

@@ -1,0 +1,137 @@
+"""A dense metric and starting points for HMC, at a small part of the cost of Stan's own warm-up.
+
+Laplace's approximation gives the first metric. Rounds of short chains then correct it for the posterior's
+departure from a normal. Their draws are discarded, so they affect only how quickly Stan mixes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gdpstan.engine import laplace
+from gdpstan.engine.density import Density
+from gdpstan.machine.progress import Progress
+
+_ROUNDS = 5  # At most. They stop when the chains have converged.
+_DRAWS_PER_ROUND = 480  # Of all chains together, and more if there are many parameters.
+_TUNING_DRAWS = 15  # In each chain and round.
+_ACCEPTANCE = 0.7
+_MOST_STEPS = 10
+_NEGLIGIBLE_LOG_MASS = 10
+_RIDGE = 0.05
+_CONVERGED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Where Stan's chains start, and what they know of the posterior's shape."""
+
+    points: np.ndarray  # (chains, size)
+    metric: np.ndarray  # (size, size); about the posterior's covariance, which Stan calls the inverse metric.
+
+
+class _Chain:
+    """Plain HMC, with trajectories of about a quarter of a turn round a normal posterior."""
+
+    def __init__(self, density: Density, point: np.ndarray, rng: np.random.Generator) -> None:
+        self._density = density
+        self._rng = rng
+        self.point = point
+        self.log_density, self.gradient = density.evaluate(point)
+        self.step_size = density.size**-0.25
+
+    def run(self, root: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points and gradients, each of shape (draws, size), under the metric root root'."""
+        points = []
+        gradients = []
+        for iteration in range(_TUNING_DRAWS + draws):
+            acceptance = self._move(root)
+            rate = 0.5 if iteration < _TUNING_DRAWS else 0.1
+            self.step_size *= np.exp(rate * (acceptance - _ACCEPTANCE))
+            points.append(self.point)
+            gradients.append(self.gradient)
+        return np.array(points[_TUNING_DRAWS:]), np.array(gradients[_TUNING_DRAWS:])
+
+    def _move(self, root: np.ndarray) -> float:
+        """One transition. Returns the probability with which it was accepted."""
+        step = self.step_size * self._rng.uniform(0.8, 1.2)
+        momentum = self._rng.standard_normal(len(root))
+        energy = 0.5 * momentum @ momentum - self.log_density
+        point = self.point
+        gradient = self.gradient
+        for _ in range(min(_MOST_STEPS, int(np.ceil(1.5 / step)))):
+            momentum = momentum + 0.5 * step * (gradient @ root)
+            point = point + step * (root @ momentum)
+            log_density, gradient = self._density.evaluate(point)
+            if not (log_density > self.log_density - 1000 and np.abs(gradient).max() < 1e100):
+                return 0.0  # The trajectory has diverged, or Stan has rejected it.
+            momentum = momentum + 0.5 * step * (gradient @ root)
+        acceptance = np.exp(min(0.0, energy - (0.5 * momentum @ momentum - log_density)))
+        if self._rng.random() < acceptance:
+            self.point = point
+            self.log_density = log_density
+            self.gradient = gradient
+        return float(acceptance)
+
+
+@threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
+def prepare(density: Density, starts: np.ndarray, rng: np.random.Generator, show_progress: bool) -> Launch:
+    """Each chain stays with the mode that its own start leads to, so R-hat still shows a second mode that matters."""
+    normals = laplace.find_modes(density, starts, show_progress)
+    best = laplace.best_of(normals)
+    normals = [normal if normal.log_mass > best.log_mass - _NEGLIGIBLE_LOG_MASS else best for normal in normals]
+    chains = [_Chain(density, _typical_point(density, normal, rng), rng) for normal in normals]
+    draws = -(-max(_DRAWS_PER_ROUND, 3 * density.size) // len(chains))
+    metric = best.covariance
+    with Progress("Finding the posterior's shape", None, "short chains", show=show_progress) as progress:
+        for finished in range(1, _ROUNDS + 1):
+            root = np.linalg.cholesky(metric)
+            runs = [chain.run(root, draws) for chain in progress.counting(chains)]
+            points, gradients = map(np.concatenate, zip(*runs, strict=True))
+            metric = metric_from_gradients(points, gradients, metric)
+            if finished > 1 and has_converged(points, np.array([chain.step_size for chain in chains])):
+                break
+    return Launch(np.array([chain.point for chain in chains]), metric)
+
+
+def _typical_point(density: Density, normal: laplace.Normal, rng: np.random.Generator) -> np.ndarray:
+    """A draw from the normal, pulled towards the mode for as long as the posterior is far lower there than it."""
+    offset = normal.root @ rng.standard_normal(density.size)
+    while not density.evaluate(normal.mode + offset)[0] > normal.log_density - density.size - 5:
+        offset *= 0.7
+    return normal.mode + offset
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**exponent) @ vectors.T
+
+
+def metric_from_gradients(points: np.ndarray, gradients: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """The geometric mean of the points' covariance and the inverse of the gradients'.
+
+    For a normal posterior the two err in opposite directions, and their mean is exact as soon as there are
+    more draws than dimensions, however badly the draws have mixed. Directions that the draws do not span
+    keep the previous metric.
+    """
+    basis = np.linalg.cholesky(previous)
+    ridge = _RIDGE * np.eye(len(basis))
+    of_points = np.cov(np.linalg.solve(basis, points.T)) + ridge
+    of_gradients = np.cov(basis.T @ gradients.T) + ridge
+    root = _power(of_gradients, 0.5)
+    back = basis @ np.linalg.inv(root)
+    metric = back @ _power(root @ of_points @ root, 0.5) @ back.T
+    return (metric + metric.T) / 2
+
+
+def has_converged(points: np.ndarray, step_sizes: np.ndarray) -> bool:
+    """Whether more rounds would add little. `points` has one chain after another, and each has a step size.
+
+    The halves of all chains must cover the same ground, and the steps must be at least half as long as on a normal
+    posterior with the right metric, where they are about 2 / d^(1/4) in d dimensions.
+    """
+    halves = np.array_split(points, 2 * len(step_sizes))
+    within = np.mean([half.var(axis=0) for half in halves], axis=0)
+    agree = (points.var(axis=0) < _CONVERGED_VARIANCE_RATIO * within).all()
+    return bool(agree and np.median(step_sizes) * points.shape[1] ** 0.25 > 1)
