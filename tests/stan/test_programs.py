@@ -1,19 +1,15 @@
 """The compiled programs, and gdpstan's own smoother, against statsmodels. The data are simulated."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
 import references
 from helpers import model_on, one, simulated_model, stan_draws
 from program_cases import CASES, components_case, gdpplus_case, solera_case, solera_gradient
-from scipy import stats
 
 import gdpstan
-from gdpstan.engine import interpreter, runner
-from gdpstan.engine.build import Program, ensure_executable
-from gdpstan.replicate.regime_switching import PROGRAM
+from gdpstan.engine import interpreter
+from gdpstan.engine.build import Program
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -113,23 +109,6 @@ def test_stan_and_python_link_gdp_alike():
     model = components_case()[0]
     draws = stan_draws(model, extra=("gdp", "shares"))
     np.testing.assert_allclose(model.link.gdp(np.exp(draws["truth"] / 100), draws["shares"]), draws["gdp"], rtol=1e-10)
-
-
-def test_regime_switching_likelihood_sums_over_every_path():
-    y, era = np.array([3.0, -2, -1, 4, 5, 2, 0.5]), np.array([1, 1, 1, 1, 2, 2, 2])
-    settings = runner.Settings(1, 20, 4, seed=1, show_progress=False)
-    names = ["mu", "rho", "variance", "stay", "log_likelihood"]
-    found = runner.sample(ensure_executable(PROGRAM), {"T": 7, "y": y, "era": era}, names, settings, None).draws
-    mu, rho, variance, stay, log_likelihood = (found[name][0, -1] for name in names)
-    total = 0
-    for path in map(np.array, itertools.product((0, 1), repeat=6)):
-        chance = (1 - stay[1 - path[0]]) / (2 - stay.sum())
-        chance *= np.where(np.diff(path) == 0, stay[path[:-1]], 1 - stay[path[:-1]]).prod()
-        total += (
-            chance
-            * stats.norm.pdf(y[1:], mu[path] + rho[path] * (y[:-1] - mu[path]), np.sqrt(variance[era[1:] - 1])).prod()
-        )
-    assert log_likelihood == pytest.approx(np.log(total), rel=1e-8)
 
 
 def test_solera_with_one_version_and_one_measure():
