@@ -148,7 +148,8 @@ def _search(density: Density, point: np.ndarray, earlier: Sequence[Normal]) -> N
         # Away from a maximum a curvature may be negative or zero. Its size still gives the scale of a step.
         root = root @ directions / np.sqrt(np.maximum(np.abs(curvatures), 1e-2))
         remaining_gain = 0.5 * np.sum((root.T @ gradient) ** 2)
-        if curvatures.min() > 1e-2 and remaining_gain < _TOLERANCE:
+        # Curvatures near 1 confirm the last measurement. Along a flat ridge, rounding alone may give a positive one.
+        if remaining_gain < _TOLERANCE and np.all(np.abs(curvatures - 1) < 0.5):
             return Normal(point, root, log_density, converged=True)
     return Normal(point, root, log_density, converged=False)
 
