@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import gdpstan
-from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.engine.session import session
 from gdpstan.models import MODELS
 
 # Enough draws to exercise the code, with no compiler.
@@ -45,7 +45,7 @@ def stan_draws(model, count=5, kernel=None, seed=1, extra=(), **arguments):
     executable = ensure_executable(program)
     assert executable.program == program, "the kernel did not compile"
     settings = {"iter_warmup": 20, "max_treedepth": 4, "inits": model.stan_start(np.random.default_rng(seed))}
-    with runner.session(executable) as (stan, output):
+    with session(executable) as (stan, output):
         fit = stan.sample(
             data=model.stan_data(), chains=1, seed=seed, iter_sampling=count, show_progress=False,
             **output | {"sig_figs": 18} | settings | arguments,

@@ -102,7 +102,9 @@ def test_every_stan_function_is_described_and_has_a_test():
 
 
 def test_help_imports_nothing_slow():
-    script = "import sys, gdpstan.cli.main as cli; cli.build_parser(); sys.exit('numpy' in sys.modules)"
+    script = (
+        "import sys, gdpstan.cli.main, gdpstan.cli.parser as cli; cli.build_parser(); sys.exit('numpy' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

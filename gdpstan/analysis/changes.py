@@ -44,12 +44,11 @@ class Changes:
         self.previous = self.old_panel.values[panel.cells]  # By new number.
         self.is_new = np.isnan(self.previous)
 
-        # A number also counts as revised if it is read against another datum, and that one was.
-        first_draw = slice(1)
-        intercept = new.observations(take(new_draws, first_draw), panel).intercept[0]
-        old_intercept = old.observations(take(old_draws, first_draw), self.old_panel).intercept[0]
         has_moved = self.previous != panel.observed
-        has_moved[~self.is_new] |= intercept[~self.is_new] != old_intercept[self.is_kept]
+        if new.intercepts_hold_data:  # A number then counts as revised if the one that it is read against was.
+            intercept = new.observations(take(new_draws, slice(1)), panel).intercept[0]
+            old_intercept = old.observations(take(old_draws, slice(1)), self.old_panel).intercept[0]
+            has_moved[~self.is_new] |= intercept[~self.is_new] != old_intercept[self.is_kept]
         self.moved = np.flatnonzero(has_moved)
 
     def _targets(self, ahead: int) -> list[_Target]:
@@ -81,7 +80,9 @@ class Changes:
         old_observations = self.old.observations(old_draws, self.old_panel)
         kept = old_observations.select(self.is_kept)
         kept_values = self.old_panel.observed[self.is_kept]
-        reweighted = replace(observations.select(~self.is_new), intercept=kept.intercept)
+        reweighted = observations.select(~self.is_new)
+        if self.new.intercepts_hold_data:
+            reweighted = replace(reweighted, intercept=kept.intercept)
 
         # Each step needs a smoother of its own, unless it changes nothing.
         states = Smoother(form, reweighted).smoothed(kept_values)
@@ -94,7 +95,7 @@ class Changes:
 
         # A new number was expected to be its forecast, and an old one to stay as it was.
         expected = observations.expected(states)[:, :, 0]
-        expected[:, ~self.is_new] = kept_values - kept.intercept + observations.intercept[:, ~self.is_new]
+        expected[:, ~self.is_new] = kept_values - reweighted.intercept + observations.intercept[:, ~self.is_new]
         surprise = (self.new.panel.observed - expected)[:, self.moved]
         weights, _ = smoother.weights(positions, rows)
         from_numbers = weights[:, self.moved] * surprise[:, :, None]
@@ -156,6 +157,7 @@ def _is_same_system(form: StateSpace, numbers: Observations, other_form: StateSp
         (form.shocks.scales, other_form.shocks.scales),
         (form.start_mean, other_form.start_mean),
         (numbers.variance, others.variance),
+        (numbers.intercept, others.intercept),
         (numbers.matrix, others.matrix),
     ]
     return all(np.array_equal(first, second) for first, second in pairs)

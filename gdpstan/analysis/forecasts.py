@@ -79,8 +79,7 @@ class Outlook:
     def _draw_releases(self, rng: np.random.Generator, draws: Draws, states: np.ndarray) -> Draws:
         is_coming = np.zeros(self._panel.values.shape, bool)
         is_coming[self._releases["position"], self._releases["row"]] = True
-        coming = self.model.imagined_panel(self._panel.first, is_coming)
-        numbers = self.model.observations(draws, coming).simulate(states, rng)
+        numbers = self.model.draw_releases(draws, is_coming, states, rng)
         return {"next_releases": copies_as_draws(numbers)}
 
     def _release_table(self, numbers: np.ndarray) -> pd.DataFrame:

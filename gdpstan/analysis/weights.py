@@ -47,7 +47,7 @@ class Schedule:
         rows = np.array([form.rows_for(output)[_HISTORY] for output in outputs])
         weights, variances = Smoother(form, observations).weights(np.full(len(outputs), _HISTORY), rows)
         grid = np.zeros((len(weights), *is_known.shape, len(outputs)))
-        grid[:, is_known] = weights
+        grid[:, is_known] = observations.total_weights(weights)
         return grid, variances
 
 

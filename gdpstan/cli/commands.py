@@ -88,7 +88,12 @@ def simulate(model: str, **options: Any) -> int:
     with target.claimed() as folder:
         simulation.save(folder, overwrite=target.overwrite)
     flags = "".join(f" --{Path(file).stem} {folder / file}" for file in simulation.files)
-    flags += "".join(f" --{name.replace('_', '-')}" for name, value in simulation.options.items() if value is True)
+    for name, value in simulation.options.items():
+        flag = f" --{name.replace('_', '-')}"
+        if value is True:
+            flags += flag
+        elif isinstance(value, str):
+            flags += f"{flag} {value}"
     print(f"Simulated data, their truth and their parameters are in {folder}. To fit them:")
     print(f"  gdpstan fit {model} {folder / 'data.csv'}{flags}")
     return DONE

@@ -184,6 +184,7 @@ def _data_commands(commands: Any) -> None:
     parser.add_argument("model", choices=MODELS, metavar="MODEL", help=", ".join(MODELS))
     parser.add_argument("--periods", type=int, metavar="N")
     parser.add_argument("--measures", type=int, metavar="N", help="measures or sectors, from 1 to 3")
+    parser.add_argument("--variant", help="Which form of the model to simulate, such as revisions or paper for solera.")
     parser.add_argument("--stochastic-volatility", action="store_true", help="with variances that change over time")
     _output(parser)
 

@@ -130,8 +130,12 @@ class Model(System, Generic[OwnOptions]):
         if self.panel.volatile is not None:
             return OutlierPeriods.from_spans(self.panel.volatile, frequency)
         if rule == AUTO:
-            return OutlierPeriods(frequency).around(self.extremes)
+            return self.with_extremes(OutlierPeriods(frequency), self.extremes)
         return OutlierPeriods.from_spans([] if rule == NONE else listed(rule), frequency)
+
+    def with_extremes(self, marked: OutlierPeriods, extremes: np.ndarray) -> OutlierPeriods:
+        """The marked periods, and those that `auto` marks for these extreme ones."""
+        return marked.around(extremes)
 
     @property
     def has_volatile(self) -> bool:
@@ -207,8 +211,8 @@ class Model(System, Generic[OwnOptions]):
         groups: Draws = {}
         for parameter in self.parameters:
             if parameter.default_priors():
-                log_prior = parameter.log_prior(self.priors, draws[parameter.variable])
-                groups[parameter.group] = groups.get(parameter.group, 0) + log_prior
+                for group, log_prior in parameter.log_prior_by_group(self.priors, draws[parameter.variable]).items():
+                    groups[group] = groups.get(group, 0) + log_prior
         return groups
 
     def draws_for_update(self, old: Self, draws: Draws) -> Draws:

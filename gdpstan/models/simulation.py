@@ -27,6 +27,7 @@ class SimulationSpec:
     publish: Callable[[Panel], pd.DataFrame] = as_columns  # The table that a user would have.
     files: Mapping[str, str] = field(default_factory=dict)  # Texts by file name, such as OPTION.toml, for the fit.
     switches: tuple[str, ...] = ()  # Options that the fit should turn on.
+    options: Mapping[str, str] = field(default_factory=dict)  # Others that it should be given, such as the variant.
     truths: Mapping[str, np.ndarray] = field(default_factory=dict)  # Further series that it should find.
 
 

@@ -1,16 +1,17 @@
 """Margins of error, and the eras in which every series keeps one margin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from gdpstan.data.names import key
-from gdpstan.data.periods import parse_period
+from gdpstan.data.periods import label, parse_period
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.errors import InputError
+from gdpstan.priors.families import LogNormal
 
 _NEVER = int(np.iinfo(int).max)  # The end of a series' last era.
 
@@ -56,6 +57,26 @@ def margins_by_era(
             raise InputError(f"{by_end[final].place}: the periods after it have no margin. Add one without `through`.")
         eras[name] = [*((end, by_end[end]) for end in earlier), (_NEVER, by_end[final])]
     return eras
+
+
+def margin_priors(
+    series: str, margins: list[tuple[int, Margin]], frequency: int, typical_level: float | None = None
+) -> dict[str, LogNormal]:
+    """The prior on a level's error in each era, such as `error_sd[gdp,to 1913]`.
+
+    Errors are in 100 x logs, unless there is a `typical_level` to give them the series' own units.
+    """
+    ends = [end for end, _ in margins[:-1]]
+    eras = [f",to {label(end, frequency)}" for end in ends]
+    eras.append(f",from {label(ends[-1] + 1, frequency)}" if ends else "")
+    priors = {}
+    for era, (_, margin) in zip(eras, margins, strict=True):
+        if typical_level is None:
+            sd = replace(margin, within=100 * np.log1p(margin.within / 100)).sd
+        else:
+            sd = margin.sd / 100 * typical_level
+        priors[f"error_sd[{series}{era}]"] = LogNormal(sd, margin.spread if sd else 0)
+    return priors
 
 
 @dataclass(frozen=True)

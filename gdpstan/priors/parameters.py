@@ -54,6 +54,9 @@ class Parameter(ABC):
     def labelled(self, values: np.ndarray) -> Draws:
         """Each of its numbers by draw, under the name that users know."""
 
+    def log_prior_by_group(self, priors: Priors, values: np.ndarray) -> Draws:
+        return {self.group: self.log_prior(priors, values)}
+
 
 @dataclass(frozen=True)
 class Vector(Parameter):

@@ -218,3 +218,7 @@ class Observations:
     def simulate(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The numbers that these paths of the state might give."""
         return self.with_noise(self.expected(states), rng)
+
+    def total_weights(self, weights: np.ndarray) -> np.ndarray:
+        """The smoother's weights (draws, numbers, targets), plus what a number does through others' intercepts."""
+        return weights

@@ -33,6 +33,7 @@ class System(ABC):
     first_growth: ClassVar[int] = 0  # A model in levels has no growth rate in its first period.
     convention: ClassVar[str] = "log"  # Of its growth rates: log or compounded.
     is_linear: ClassVar[bool] = True  # Whether the form's row for growth is exact.
+    intercepts_hold_data: ClassVar[bool] = False  # Whether a number's d is made of other published numbers.
     takes_margins: ClassVar[bool] = False  # Whether a priors file can give its errors a size for each era.
     could_vary_variances = False  # Whether --stochastic-volatility is open to it, and not yet used.
 
@@ -94,6 +95,13 @@ class System(ABC):
         panel = self.panel.spanning(first, first + len(is_known) - 1)
         version = None if panel.version is None else np.zeros(is_known.shape, int)
         return replace(panel, values=np.where(is_known, 0.0, np.nan), version=version)
+
+    def draw_releases(
+        self, draws: Draws, is_coming: np.ndarray, states: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The numbers (draws, numbers, copies) in these cells (periods, rows), given paths of the state."""
+        coming = self.imagined_panel(self.panel.first, is_coming)
+        return self.observations(draws, coming).simulate(states, rng)
 
     # What follows from that.
 
