@@ -50,6 +50,8 @@ def overlay(old: Panel, fresh: Panel) -> tuple[Panel, list[str], int]:
         if both.sum() > 10 * old.frequency and np.mean(np.abs(before - fresh.values[:, j])[both] > 0.01) > 0.5:
             reasons.append(f"Most of the history of '{fresh.rows[j]}' was revised, as in a benchmark revision.")
         merged.values[cells, row] = fresh.values[cells, j]
+        if merged.previous is not None and fresh.previous is not None:
+            merged.previous[cells, row] = fresh.previous[cells, j]
         if merged.version is not None and fresh.version is not None:
             merged.version[cells, row] = version[fresh.version[cells, j]]
     filled = merged.periods[~np.isnan(merged.values).all(axis=1)]

@@ -1,7 +1,8 @@
 """The numbers that a model sees: consecutive periods by rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from gdpstan.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """What is known of the numbers besides their values."""
+    """What is known of the numbers besides their values. All of it is plain enough for run.json."""
 
     versions: Sequence[str] = ()  # Benchmark versions, newest first.
     months: dict[str, int] = field(default_factory=dict)  # By row: after the period, until it is published.
@@ -27,9 +28,12 @@ class Origin:
     set_aside: dict[str, dict[str, float]] = field(default_factory=dict)  # By row and period: numbers left unused.
     # By measure and period: growth in the latest vintage, where the panel's own numbers do not give it.
     published_growth: dict[str, dict[str, float]] = field(default_factory=dict)
+    # What the vintages showed of revisions when the run was fitted, in a form that is the model's own.
+    revisions: dict[str, Any] = field(default_factory=dict)
 
-    def origin(self) -> dict:
-        return {name: getattr(self, name) for name in Origin.__annotations__}
+    def origin(self) -> dict[str, Any]:
+        """These fields alone, as keywords."""
+        return {member.name: getattr(self, member.name) for member in fields(Origin)}
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,9 @@ class Panel(Origin):
     frequency: int
     first: int
     rows: tuple[Row, ...]
-    values: np.ndarray
+    values: np.ndarray  # (periods, rows), NaN where there is no number.
     version: np.ndarray | None = None  # Like `values`: which of `versions` each number measures.
+    previous: np.ndarray | None = None  # Like `values`: the level of the period before, in that number's vintage.
 
     @property
     def periods(self) -> np.ndarray:
@@ -70,6 +75,10 @@ class Panel(Origin):
     def rows_of(self, measure: str) -> np.ndarray:
         """The positions of a measure's rows."""
         return np.flatnonzero([row.measure == measure for row in self.rows])
+
+    def rows_from(self, series: str) -> np.ndarray:
+        """The positions of the rows that a source series fills: its own, or one for each of its releases."""
+        return np.flatnonzero([series in (row.measure, str(row)) for row in self.rows])
 
     @property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:
@@ -101,20 +110,29 @@ class Panel(Origin):
         steps = zip(positions, map(self.step, names), strict=True)
         return [label((self.first + position) // step, self.frequency // step) for position, step in steps]
 
+    def periods_of(self, series: Series) -> np.ndarray:
+        """For each of a series' periods, the panel's period in which it ends."""
+        return last_month(series.periods, series.frequency) // (MONTHLY // self.frequency)
+
     def stacked(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
         """Values by period, as a table of series, period and value."""
-        names, values = np.array(list(columns)), np.array(list(columns.values()))
+        names = np.array(list(columns))
+        values = np.array(list(columns.values()))  # (series, periods).
         which, positions = np.nonzero(~np.isnan(values))
         periods = self.own_labels(positions, names[which])
         return pd.DataFrame({"series": names[which], "period": periods, "value": values[which, positions]})
 
     def table(self) -> pd.DataFrame:
+        """As data.csv has it."""
         positions, rows = self.cells
         names = np.array(self.names)[rows]
         table = pd.DataFrame({"series": names, "period": self.own_labels(positions, names)})
         if self.version is not None:
             table["version"] = np.array(self.versions)[self.version[positions, rows]]
-        return table.assign(value=self.observed)
+        table["value"] = self.observed
+        if self.previous is not None:
+            table["previous"] = self.previous[positions, rows]
+        return table
 
     def outline(self) -> Outline:
         return Outline(self.frequency, self.names, self.labels[0], self.labels[-1], **self.origin())
@@ -122,40 +140,60 @@ class Panel(Origin):
     @classmethod
     def from_table(cls, table: pd.DataFrame, outline: Outline) -> "Panel":
         frequency = outline.frequency
-        first, last = (parse_period(end, frequency, "run.json") for end in (outline.start, outline.end))
+        first = parse_period(outline.start, frequency, "run.json")
+        last = parse_period(outline.end, frequency, "run.json")
+        shape = (last - first + 1, len(outline.rows))
         positions = [parse_period(period, frequency, "data.csv", end=True) - first for period in table["period"]]
-        cells = positions, [outline.rows.index(row) for row in table["series"]]
-        values, version = np.full((last - first + 1, len(outline.rows)), np.nan), None
-        values[cells] = table["value"]
-        if outline.versions:
-            version = np.zeros(values.shape, int)
-            version[cells] = [outline.versions.index(name) for name in table["version"]]
-        return cls(frequency, first, tuple(map(Row.parse, outline.rows)), values, version, **outline.origin())
+        rows = [outline.rows.index(name) for name in table["series"]]
+
+        def spread(column: Iterable[float], filler: float) -> np.ndarray:
+            array = np.full(shape, filler)
+            array[positions, rows] = list(column)
+            return array
+
+        return cls(
+            frequency,
+            first,
+            rows=tuple(map(Row.parse, outline.rows)),
+            values=spread(table["value"], np.nan),
+            version=spread(map(outline.versions.index, table["version"]), 0) if outline.versions else None,
+            previous=spread(table["previous"], np.nan) if "previous" in table else None,
+            **outline.origin(),
+        )
 
     def extended(self, periods: int) -> "Panel":
         """With so many empty periods at the end."""
         return self.spanning(self.first, self.periods[-1] + periods)
 
     def spanning(self, first: int, last: int) -> "Panel":
-        """Cut or padded to these periods."""
+        """A copy, cut or padded to these periods."""
         source = np.arange(first, last + 1) - self.first
         inside = (source >= 0) & (source < len(self.values))
         source = np.where(inside, source, 0)
-        version = None if self.version is None else self.version[source]
-        values = np.where(inside[:, None], self.values[source], np.nan)
-        return replace(self, first=first, values=values, version=version)
+        return replace(
+            self,
+            first=first,
+            values=np.where(inside[:, None], self.values[source], np.nan),
+            version=None if self.version is None else self.version[source],
+            previous=None if self.previous is None else np.where(inside[:, None], self.previous[source], np.nan),
+        )
 
 
 def join(columns: Sequence[Series], first: int | None, last: int | None) -> Panel:
     """The latest values of series of one frequency, from the first number to the last within the bounds."""
-    start = min(one.first for one in columns)
-    values = np.full((max(one.periods[-1] for one in columns) - start + 1, len(columns)), np.nan)
-    for j, one in enumerate(columns):
-        values[one.periods - start, j] = one.latest
-    whole = Panel(columns[0].frequency, start, tuple(Row.parse(one.name) for one in columns), values)
+    start = min(series.first for series in columns)
+    end = max(series.periods[-1] for series in columns)
+    values = np.full((end - start + 1, len(columns)), np.nan)
+    for row, series in enumerate(columns):
+        values[series.periods - start, row] = series.latest
+    whole = Panel(columns[0].frequency, start, tuple(Row.parse(series.name) for series in columns), values)
+
     used = whole.periods[~np.isnan(values).all(axis=1)]
-    inside = used[(used >= (start if first is None else first)) & (used <= (np.inf if last is None else last))]
-    if not len(inside):
-        sources = ", ".join(dict.fromkeys(one.source for one in columns))
+    if first is not None:
+        used = used[used >= first]
+    if last is not None:
+        used = used[used <= last]
+    if not len(used):
+        sources = ", ".join(dict.fromkeys(series.source for series in columns))
         raise InputError(f"{sources}: the sample holds no usable number. Check --start, --end and --releases.")
-    return whole.spanning(int(inside[0]), int(inside[-1]))
+    return whole.spanning(int(used[0]), int(used[-1]))

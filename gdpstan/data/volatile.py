@@ -1,16 +1,23 @@
-"""Periods in which true growth gets an extra shock: those that the user names, or the extreme ones."""
+"""Outlier periods, in which true growth gets an extra shock: those that the user names, or the extreme ones.
+
+Whether a period is extreme depends on it and earlier periods only, so that no filtered estimate knows of a later crash.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data.periods import label, parse_span
 
 AUTO, NONE = "auto", "none"
 EXTREME = 8  # Robust sds. 2008Q4 is at about 6 in recent US samples, and 2020Q2 at 14.
-_SD_PER_MEDIAN_DEVIATION = 1.4826
+_QUARTILES_APART = 1.349  # In sds of a normal distribution.
+# A series' first numbers have too few before them, and are judged together. No fit has fewer than these.
+_FIRST_PERIODS = 12
+_FIRST_MONTHS = 24
 
 
 @dataclass(frozen=True)
@@ -44,8 +51,8 @@ class OutlierPeriods:
         return np.isin(periods, list(self.periods))
 
     def around(self, extremes: Iterable[int]) -> "OutlierPeriods":
-        """With these periods too, and their neighbours: a collapse has a start and a rebound."""
-        padded = {int(period) + step for period in extremes for step in (-1, 0, 1)}
+        """With these periods too, and the one after each for the rebound. Marking the one before would look ahead."""
+        padded = {int(period) + step for period in extremes for step in (0, 1)}
         return OutlierPeriods(self.frequency, self.periods | padded)
 
     def _extreme_in(self, extremes: np.ndarray) -> str:
@@ -64,17 +71,26 @@ class OutlierPeriods:
         return found
 
 
-def robust_scores(values: np.ndarray) -> np.ndarray:
-    """Distances from the median, in sds that wild numbers do not inflate. All 0 if most numbers are the same."""
-    if np.isnan(values).all():
-        return values
-    distances = values - np.nanmedian(values)
-    return distances / (_SD_PER_MEDIAN_DEVIATION * np.nanmedian(np.abs(distances)) or np.inf)
+def robust_scores(values: np.ndarray, judged_together: int = _FIRST_MONTHS) -> np.ndarray:
+    """Each number's distance from the median of those up to it, in sds that wild numbers do not inflate.
+
+    It is 0 while most of those numbers are the same.
+    """
+    is_seen = ~np.isnan(values)
+    numbers = values[is_seen]
+    so_far = pd.Series(numbers).expanding()
+    last_known = np.maximum(np.arange(len(numbers)), min(judged_together, len(numbers)) - 1)
+    low, median, high = (so_far.quantile(share).to_numpy()[last_known] for share in (0.25, 0.5, 0.75))
+    sd = (high - low) / _QUARTILES_APART
+
+    scores = np.full(len(values), np.nan)
+    scores[is_seen] = (numbers - median) / np.where(sd > 1e-9 * np.abs(median), sd, np.inf)
+    return scores
 
 
 def extreme_periods(growth: dict[str, np.ndarray], periods: np.ndarray) -> np.ndarray:
-    """Those in which any measure's growth is far from its median."""
+    """Those in which any measure's growth is far from its median so far."""
     is_extreme = np.zeros(len(periods), bool)
     for values in growth.values():
-        is_extreme |= np.abs(robust_scores(values)) > EXTREME
+        is_extreme |= np.abs(robust_scores(values, _FIRST_PERIODS)) > EXTREME
     return periods[is_extreme]

@@ -29,6 +29,7 @@ from gdpstan.priors.families import describe
 from gdpstan.reader.sources import Sources, read
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
+from gdpstan.workflow.config import configurable
 from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import Posterior, Sampling, draw_posterior
@@ -55,7 +56,8 @@ class Request:
         return self.spec.model.from_data(self.data, self.options, notes)
 
 
-def fit(model: str, data: Sources | None = None, *, forecast: int = 0, **options: Any) -> Run:
+@configurable
+def fit(model: str = "", data: Sources | None = None, *, forecast: int = 0, **options: Any) -> Run:
     """Fit the model of this name, as `gdpstan fit` does.
 
     `data` is whatever `read` takes or returns; with none, a bundled example is used. The options are those

@@ -90,6 +90,6 @@ def _units_like(old: Model, series: Series) -> str:
 
 def _with_new_extremes(marked: OutlierPeriods, new: Model, known: Iterable[int], notes: list[str]) -> OutlierPeriods:
     extremes = np.setdiff1d(new.extremes, list(known))
-    if (wider := marked.around(extremes)) != marked:
+    if (wider := new.with_extremes(marked, extremes)) != marked:
         notes.append(wider.announcement(extremes))
     return wider

@@ -17,6 +17,7 @@ from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
+from gdpstan.workflow.config import FILE_NAME, Config
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
 from gdpstan.workflow.run_folder import read_results, write_results
@@ -30,6 +31,7 @@ class Run(Results):
     """`tables` has every result by name, `draws` the arrays by chain and draw, and `info` what run.json holds."""
 
     program: str | None = None  # The Stan program that `stan_data` is for, as one text.
+    config: Config | None = None  # What repeats it.
     inputs: Inputs | None = None  # Without them, the data are known by their hashes.
     record: Path | None = None  # The run.json that it was loaded from.
 
@@ -77,6 +79,8 @@ class Run(Results):
         inputs = self.inputs or Inputs(hashes=frozenset(self.details.inputs.values()))
         with output_folder(folder, overwrite, inputs) as stage:
             write_results(self, self.program, stage)
+            if self.config:
+                (stage / FILE_NAME).write_text(self.config.text(Path(folder)), encoding="utf-8")
             if report:
                 self._page().write(stage)
 
@@ -95,7 +99,13 @@ class Run(Results):
 def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
     results, program = read_results(Path(folder))
-    return Run(**vars(results), program=program, inputs=NO_INPUTS, record=Path(folder).resolve() / "run.json")
+    return Run(
+        **vars(results),
+        program=program,
+        config=Config.kept_in(Path(folder)),
+        inputs=NO_INPUTS,
+        record=Path(folder).resolve() / "run.json",
+    )
 
 
 def as_run(run: Run | str | os.PathLike) -> Run:

@@ -1,21 +1,21 @@
 """Simulated data with a known truth."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.metadata import without_none
+from gdpstan.analysis.metadata import Json, without_none
+from gdpstan.errors import InputError
 from gdpstan.models import spec_named
 from gdpstan.models.simulation import FEWEST_PERIODS, MOST_PERIODS, simulate_panel
 from gdpstan.options import require_between
 from gdpstan.reader.sources import SIMULATED_MARK
 from gdpstan.report.tables import table_text
-from gdpstan.workflow.fitting import require_known_options
 from gdpstan.workflow.output import output_folder
 
 
@@ -25,7 +25,7 @@ class Simulation:
 
     model: str
     data: pd.DataFrame
-    options: dict[str, Any]
+    options: Json
     truth: pd.DataFrame
     parameters: pd.DataFrame
     files: Mapping[str, str] = field(default_factory=dict, repr=False)  # The options again, as texts by file name.
@@ -43,6 +43,7 @@ def simulate(
     *,
     periods: int | None = None,
     measures: int | None = None,
+    variant: str | None = None,
     stochastic_volatility: bool = False,
     seed: int = 1,
 ) -> Simulation:
@@ -53,11 +54,14 @@ def simulate(
     if measures is not None:
         require_between(measures, 1, 3, "--measures")
     require_between(seed, 0, 2**31, "--seed")
-    given = without_none({"periods": periods, "measures": measures})
+    given = without_none({"periods": periods, "measures": measures, "variant": variant})
     if stochastic_volatility:
         given["stochastic_volatility"] = True
-        require_known_options(spec, {"stochastic_volatility": True})
-    design, rng = spec.simulation(**given), np.random.default_rng(seed)
+    for name in given:
+        if name not in inspect.signature(spec.simulation).parameters:
+            raise InputError(f"--{name.replace('_', '-')} is not an option of a simulation of {model}. Leave it out.")
+    design = spec.simulation(**given)
+    rng = np.random.default_rng(seed)
 
     template = design.template
     draw = {name: np.array([value], float) for name, value in {"volatile_sd": [], **design.parameters}.items()}
@@ -71,6 +75,9 @@ def simulate(
     if "level" in paths:
         truth["level"] = paths["level"][0]
     values = [(name, value[0]) for name, value in template.named(draw).items()]
+    parameters = pd.DataFrame(values, columns=["parameter", "value"])
+
     options = {Path(file).stem: getattr(template.options, Path(file).stem) for file in design.files}
     options |= dict.fromkeys(design.switches, True)
-    return Simulation(model, data, options, truth, pd.DataFrame(values, columns=["parameter", "value"]), design.files)
+    options |= design.options
+    return Simulation(model, data, options, truth, parameters, design.files)

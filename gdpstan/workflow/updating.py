@@ -18,6 +18,7 @@ from gdpstan.options import Names, require_between
 from gdpstan.priors.families import describe
 from gdpstan.reader.sources import Sources, read
 from gdpstan.statespace.summaries import summarise
+from gdpstan.workflow.config import configurable
 from gdpstan.workflow.fitting import announce, as_new_run, data_details
 from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.newer_data import NewerData, on_newer_data
@@ -28,9 +29,10 @@ _PRIOR_TABLES = ("prior_sensitivity", "prior_groups")
 _STALE_YEARS = 2
 
 
+@configurable
 def update(
-    run: Run | str | os.PathLike,
-    data: Sources,
+    run: Run | str | os.PathLike = "",
+    data: Sources = (),
     *,
     as_of: str | None = None,
     end: str | None = None,

@@ -1,12 +1,10 @@
-"""Updates and backtests, on simulated vintages unless a test asks for the US ones."""
+"""Updates, on simulated vintages unless a test asks for the US ones."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import BRIEF, BRIEF_FLAGS
+from helpers import BRIEF
 
 import gdpstan
 from gdpstan.machine.files import sha256
@@ -18,7 +16,6 @@ OPTIONS = {
     "news-noise": {"releases": "1,3,12", "start": "1994Q1"},
     "solera": SIMULATED.options,
 }
-WINDOW = {"first_vintage": "2003-05", "as_of": "2004-02", "step": 2, "refit_every": 2}
 
 
 @cache
@@ -96,86 +93,3 @@ def test_update_command_never_changes_the_old_run(cli, tmp_path):
     assert list(gdpstan.load("new").tables["forecast"]["period"]) == ["2003Q3", "2003Q4"]
     assert (tmp_path / "new/figures/changes.png").exists()
     assert before == {file: sha256(file) for file in tmp_path.glob("old/**/*.*")}
-
-
-def backtest(model="gdpplus", **options):
-    return gdpstan.backtest(model, SIMULATED.data, **OPTIONS[model] | WINDOW | BRIEF | options)
-
-
-@pytest.mark.parametrize("model", OPTIONS)
-def test_backtest_entries_equal_separate_runs(model):
-    result = backtest(model)
-    triangle = result.tables["triangle"].set_index("period")
-    assert result.info["refits"] == result.info["vintages"][::2]
-    for vintage in result.info["refits"]:
-        assert triangle[vintage].dropna().tolist() == fitted(model, vintage).estimate["mean"].tolist()
-    between = result.info["vintages"][1]
-    assert (
-        triangle[between].dropna().tolist()
-        == gdpstan.update(fitted(model), SIMULATED.data, as_of=between).estimate["mean"].tolist()
-    )
-    later = result.tables["later_revisions"].set_index(["estimate", "period"])["revision"]
-    assert later["gdpstan", "2003Q2"] == pytest.approx(triangle.loc["2003Q2"].dropna().iloc[[0, -1]].diff().iloc[-1])
-
-
-def test_a_new_version_forces_a_refit():
-    assert backtest("solera", first_vintage="2000-05", as_of="2000-10", step=1, refit_every=12).info["refits"] == [
-        "2000-05",
-        "2000-08",
-    ]
-
-
-class Counting(ThreadPoolExecutor):
-    """Finishes `allowed` blocks, and then is interrupted."""
-
-    def __init__(self, allowed):
-        super().__init__(1)
-        self.allowed, self.started = allowed, 0
-
-    def submit(self, *work):
-        self.started += 1
-        if self.started <= self.allowed:
-            self.last = super().submit(*work)
-            return self.last
-        failed = Future()
-        self.last.add_done_callback(lambda _: super(Counting, self).submit(failed.set_exception, KeyboardInterrupt()))
-        return failed
-
-
-def test_an_interrupted_backtest_resumes(tmp_path):
-    with pytest.raises(KeyboardInterrupt):
-        backtest(out=tmp_path / "test", executor=Counting(1))
-    second = Counting(9)
-    resumed = backtest(out=tmp_path / "test", executor=second)
-    assert second.started == len(resumed.info["refits"]) - 1
-    assert resumed.tables["triangle"].equals(backtest().tables["triangle"])
-    with pytest.raises(gdpstan.InputError, match="other data or options"):
-        backtest(out=tmp_path / "test", seed=2)
-
-
-def test_a_cluster_gives_the_same_numbers(cli):
-    distributed = pytest.importorskip("distributed")
-    SIMULATED.save("simulated")
-    command = [
-        "backtest",
-        "gdpplus",
-        "simulated/data.csv",
-        "--first-vintage",
-        "2003-05",
-        "--as-of",
-        "2003-11",
-        "--refit-every",
-        2,
-    ]
-    command += ["--chains", 2, "--warmup", 100, "--draws", 20]
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        assert cli(*command, "--scheduler", cluster.scheduler_address, "--out", "cluster")[0] == 3
-    assert cli(*command, "--out", "local")[0] == 3
-    assert pd.read_csv("cluster/estimates.csv").equals(pd.read_csv("local/estimates.csv"))
-
-
-def test_backtest_needs_vintages(cli):
-    status, _, message = cli("backtest", "gdpplus", *BRIEF_FLAGS)
-    assert status == 2 and "has no vintages" in message

@@ -23,9 +23,9 @@ def means(run):
 @pytest.mark.parametrize("model", OPTIONS)
 def test_auto_sees_only_the_data_so_far(model):
     assert not model_on(model, SLUMP, as_of="2003-05", **OPTIONS[model]).has_volatile
-    assert str(model_on(model, SLUMP, as_of="2003-08", **OPTIONS[model]).volatile) == "2003Q1:2003Q3"
+    assert str(model_on(model, SLUMP, as_of="2003-08", **OPTIONS[model]).volatile) == "2003Q2:2003Q3"
     unmarked = model_on(model, SLUMP, volatile="none", **OPTIONS[model])
-    assert not unmarked.has_volatile and "--volatile 2003Q1:2003Q3" in unmarked.warnings()[-1]
+    assert not unmarked.has_volatile and "--volatile 2003Q2:2003Q3" in unmarked.warnings()[-1]
 
 
 def test_the_papers_priors_mark_nothing_unless_asked():
@@ -67,7 +67,7 @@ def test_an_update_accepts_the_flag_that_it_suggests():
     old = gdpstan.fit("gdpplus", SLUMP, as_of="2003-05", volatile="none", **BRIEF)
     (warning,) = gdpstan.update(old, SLUMP, as_of="2003-08").info["warnings"]
     marked = gdpstan.update(old, SLUMP, as_of="2003-08", volatile=warning.split()[-1])
-    assert marked.info["panel"]["volatile"] == ["2003Q1:2003Q3"] and not marked.info["warnings"]
+    assert marked.info["panel"]["volatile"] == ["2003Q2:2003Q3"] and not marked.info["warnings"]
 
 
 def test_a_run_of_the_first_release_takes_in_a_slump():
