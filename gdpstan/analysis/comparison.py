@@ -1,8 +1,9 @@
-"""Whether two runs agree, within Monte Carlo error."""
+"""Where runs disagree, whether that is more than Monte Carlo error, and which predicts the same numbers better."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial
-from typing import Any
+from functools import cache, cached_property, partial
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,44 +11,147 @@ from scipy.special import ndtri
 
 from gdpstan.analysis.diagnostics import statistic
 from gdpstan.analysis.metadata import RunMetadata
+from gdpstan.analysis.moment_tests import Moments
+from gdpstan.analysis.one_step import log_scores
 from gdpstan.analysis.results import Results
-from gdpstan.analysis.scores import Score
+from gdpstan.data.panel import Panel
 from gdpstan.data.units import convert
 from gdpstan.errors import InputError
 from gdpstan.options import Sample
-from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.form import Draws
+from gdpstan.statespace.summaries import BANDS, summarise
+from gdpstan.statespace.system import System
 
+AGREE, DIFFER, NOT_MIXED = "agree", "differ", "not mixed"
 _FALSE_ALARM = 0.01  # For all the comparisons together.
+_SMALL_DIFFERENCE = 4  # In log scores. Fitting a few more parameters gains as much, whether or not they belong.
+
+
+@dataclass(frozen=True)
+class Score:
+    """The second run's one-step log score less the first's, over all periods."""
+
+    difference: float
+    standard_error: float
+    by_period: pd.DataFrame
+
+    @property
+    def is_clear(self) -> bool:
+        return abs(self.difference) > max(2 * self.standard_error, _SMALL_DIFFERENCE)
 
 
 @dataclass(frozen=True, repr=False)
 class Agreement:
-    runs: tuple[Results, Results]
-    names: tuple[str, str]
-    table: pd.DataFrame  # One row for each shared parameter and period.
-    cost: pd.DataFrame
-    verdict: str  # agree, differ, or not mixed
+    """Of two runs or more. Each of the others is tested against the first."""
+
+    runs: Sequence[Results]  # At one frequency, and in the first's convention.
+    names: Sequence[str]
+    table: pd.DataFrame  # A row for each parameter and period that a run shares with the first.
+    verdict: str  # AGREE, DIFFER or NOT_MIXED.
     explanation: str
     differences: list[str]  # In model, priors or data.
-    score: Score | None = None  # Only where both fitted the same numbers.
+    scores: Mapping[tuple[str, str], Score]  # For each pair of runs that fitted the same numbers.
 
     @property
-    def is_simulated(self) -> bool:
-        return any(run.details.is_simulated for run in self.runs)
+    def by_name(self) -> dict[str, Results]:
+        return dict(zip(self.names, self.runs, strict=True))
 
     @property
-    def warnings(self) -> list[str]:
-        runs = zip(self.names, self.runs, strict=True)
-        return [f"{name}: {warning}" for name, run in runs for warning in run.details.warnings]
+    def score(self) -> Score | None:
+        """That of the first two runs."""
+        return self.scores.get((self.names[0], self.names[1]))
+
+    @cached_property
+    def cost(self) -> pd.DataFrame:
+        return pd.DataFrame(_cost(name, run) for name, run in self.by_name.items())
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """Each run's bands and chance of a fall, in the periods that all of them cover."""
+        shared = _shared_periods(self.runs)
+        tables = [
+            run.common.estimate.merge(run.common.negative_growth, on="period").assign(run=name)
+            for name, run in self.by_name.items()
+        ]
+        table = pd.concat(tables)
+        return table[table["period"].isin(shared)][["run", "period", *BANDS, "p_negative"]].reset_index(drop=True)
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """Of true growth, as periods by runs."""
+        return self.estimates.pivot(index="period", columns="run", values="mean")[list(self.names)]
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """For every two runs: how far apart their means of true growth are, and the second's lead in log score."""
+        rows = []
+        for first, second in combinations(self.names, 2):
+            gaps = (self.means[second] - self.means[first]).abs()
+            score = self.scores.get((first, second))
+            rows.append(
+                {
+                    "run_a": first,
+                    "run_b": second,
+                    "mean_gap": gaps.mean(),
+                    "largest_gap": gaps.max(),
+                    "largest_in": gaps.idxmax(),
+                    "log_score_difference": score.difference if score else np.nan,
+                    "standard_error": score.standard_error if score else np.nan,
+                }
+            )
+        return pd.DataFrame(rows)
 
 
-def in_convention_of(model_run: Results, run: Results) -> Results:
-    """The run with its growth and its mean rate in the other's convention."""
-    source, target = run.details.convention, model_run.details.convention
-    if source == target:
+def compare_results(runs: Sequence[Results], names: Sequence[str], fitted: Sequence[tuple[System, Draws]]) -> Agreement:
+    """`fitted` has each run's model on its own data, with draws of its parameters."""
+    if len({run.details.panel.frequency for run in runs}) > 1:
+        runs = [run.seen_as(run.headline) for run in runs]
+    runs = [_in_convention(run, runs[0].details.convention) for run in runs]
+    if not _shared_periods(runs):
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+        raise InputError(f"{listed} have no period in common. Compare runs whose samples overlap.")
+
+    tables = []
+    differences = []
+    is_pair = len(runs) == 2
+    for name, run in zip(names[1:], runs[1:], strict=True):
+        table = _side_by_side(runs[0], run)
+        tables.append(table if is_pair else table.assign(run_a=names[0], run_b=name))
+        prefix = "" if is_pair else f"between {names[0]} and {name}, "
+        differences += [prefix + difference for difference in _differences(runs[0], run)]
+    table = pd.concat(tables, ignore_index=True)
+
+    # Each row has two tests, of the mean and of the spread, and each is two-sided.
+    threshold = -float(ndtri(_FALSE_ALARM / (4 * len(table))))
+    distances = table[["difference_mcse", "spread_mcse"]].abs().max(axis="columns").fillna(0)
+    table.insert(list(table).index("spread_mcse") + 1, "differs", distances > threshold)
+    verdict = AGREE
+    explanation = (
+        f"The largest difference is {distances.max():.1f} Monte Carlo standard errors, for "
+        f"{table['name'][distances.idxmax()]}; chance allows {threshold:.1f} among {2 * len(table)} comparisons."
+    )
+    if unmixed := [name for name, run in zip(names, runs, strict=True) if run.details.diagnostics.problems]:
+        verdict = NOT_MIXED
+        explanation = f"Diagnostics failed for {' and '.join(unmixed)}, so differences say nothing yet. Sample longer."
+    elif table["differs"].any():
+        verdict = DIFFER
+        explanation = f"{table['differs'].sum()} of {len(table)} quantities differ. {explanation}"
+    scores = _score_differences(dict(zip(names, fitted, strict=True)))
+    return Agreement(tuple(runs), tuple(names), table, verdict, explanation, differences, scores)
+
+
+def _shared_periods(runs: Sequence[Results]) -> set[str]:
+    return set.intersection(*(set(run.common.estimate["period"]) for run in runs))
+
+
+def _in_convention(run: Results, convention: str) -> Results:
+    """With its growth and its mean rate converted."""
+    if run.details.convention == convention:
         return run
-    converted = partial(convert, source=source, target=target, frequency=run.details.panel.frequency)
-    growth, parameters = converted(run.draws["growth"]), run.draws["parameters"].copy()
+    frequency = run.details.panel.frequency
+    converted = partial(convert, source=run.details.convention, target=convention, frequency=frequency)
+    growth = converted(run.draws["growth"])
+    parameters = run.draws["parameters"].copy()
     is_rate = (run.common.parameters["parameter"] == "mu").to_numpy()
     parameters[:, :, is_rate] = converted(parameters[:, :, is_rate])
     estimate = summarise(np.concatenate(growth), period=run.common.estimate["period"])
@@ -56,7 +160,53 @@ def in_convention_of(model_run: Results, run: Results) -> Results:
     )
 
 
-def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
+# How the runs were set up.
+
+
+def _model_options(details: RunMetadata) -> dict[str, object]:
+    """Without those whose effect shows in the data or the priors. What counts of --volatile is what it marked."""
+    shown_otherwise = ("priors", "volatile", *(option.name for option in fields(Sample)))
+    options = {name: value for name, value in details.options.items() if name not in shown_otherwise}
+    return options | {"volatile": details.volatile_spans}
+
+
+def _differences(first_run: Results, second_run: Results) -> list[str]:
+    differences = []
+    first, second = first_run.details, second_run.details
+    first_options, second_options = _model_options(first), _model_options(second)
+    options = [name for name in first_options | second_options if first_options.get(name) != second_options.get(name)]
+    if first.model != second.model:
+        differences.append(f"the models differ ({first.model} and {second.model})")
+    elif options:
+        differences.append(f"the options differ ({', '.join(options)})")
+    if first.convention != second.convention:
+        convention = "compounded rates" if first.is_compounded else "log differences"
+        differences.append(f"the second run's growth is converted to the first's convention, {convention}")
+    if priors := [name for name, prior in first.priors.items() if prior != second.priors.get(name, prior)]:
+        differences.append(f"the priors differ ({', '.join(priors[:6])}{', ...' if len(priors) > 6 else ''})")
+    first_data, second_data = first_run.common.data, second_run.common.data
+    if not first_data.equals(second_data):
+        differences.append(f"the data differ ({len(first_data)} and {len(second_data)} numbers)")
+    return differences
+
+
+def _cost(name: str, run: Results) -> dict[str, str | float]:
+    seconds = run.details.timings.sampling
+    effective_draws = run.common.parameters["ess_bulk"].astype(float)
+    return {
+        "run": name,
+        "sampler": run.details.sampler.name,
+        "seconds": seconds,
+        "least_ess_per_second": effective_draws.min() / seconds,
+        "median_ess_per_second": effective_draws.median() / seconds,
+    }
+
+
+# Their posteriors.
+
+
+def _quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
+    """Draws (chains, draws), by kind and name."""
     parts = {
         "parameter": (run.common.parameters["parameter"], run.draws["parameters"]),
         "growth": (run.common.estimate["period"], run.draws["growth"]),
@@ -64,85 +214,67 @@ def quantities(run: Results) -> dict[tuple[str, str], np.ndarray]:
     return {(kind, name): draws[:, :, i] for kind, (names, draws) in parts.items() for i, name in enumerate(names)}
 
 
-def _model_options(details: RunMetadata) -> dict[str, Any]:
-    """Without those whose effect shows in the data or the priors. What counts of --volatile is what it marked."""
-    shown_otherwise = ("priors", "volatile", *(one.name for one in fields(Sample)))
-    own = {name: value for name, value in details.options.items() if name not in shown_otherwise}
-    return own | {"volatile": details.volatile_spans}
+def _z_score(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The difference of the means in Monte Carlo standard errors. Both are (chains, draws, quantities)."""
+    first_error, second_error = (np.nan_to_num(statistic("mcse", draws, method="mean")) for draws in (first, second))
+    error = np.hypot(first_error, second_error)
+    return (second.mean(axis=(0, 1)) - first.mean(axis=(0, 1))) / np.where(error > 0, error, np.nan)
 
 
-def _differences(runs: tuple[Results, Results]) -> list[str]:
-    found, (a, b) = [], (run.details for run in runs)
-    first, second = _model_options(a), _model_options(b)
-    if a.model != b.model:
-        found.append(f"the models differ ({a.model} and {b.model})")
-    elif options := [name for name in first | second if first.get(name) != second.get(name)]:
-        found.append(f"the options differ ({', '.join(options)})")
-    if a.convention != b.convention:
-        convention = "compounded rates" if a.is_compounded else "log differences"
-        found.append(f"the second run's growth is converted to the first's convention, {convention}")
-    if priors := [name for name in a.priors if a.priors[name] != b.priors.get(name, a.priors[name])]:
-        found.append(f"the priors differ ({', '.join(priors[:6])}{', ...' if len(priors) > 6 else ''})")
-    data, other_data = (run.common.data for run in runs)
-    if not data.equals(other_data):
-        found.append(f"the data differ ({len(data)} and {len(other_data)} numbers)")
-    return found
-
-
-def _z_score(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The difference of the means in Monte Carlo standard errors."""
-    error = np.hypot(*(np.nan_to_num(statistic("mcse", draws, method="mean")) for draws in (a, b)))
-    return (b.mean(axis=(0, 1)) - a.mean(axis=(0, 1))) / np.where(error > 0, error, np.nan)
-
-
-def compare_results(a: Results, b: Results, names: tuple[str, str]) -> Agreement:
-    if a.details.panel.frequency != b.details.panel.frequency:
-        a, b = (run.seen_as(run.headline) for run in (a, b))
-    runs = a, in_convention_of(a, b)
-    table = _side_by_side(*runs, names)
-    threshold = -float(ndtri(_FALSE_ALARM / (4 * len(table))))
-    scores = table[["difference_mcse", "spread_mcse"]].abs().max(axis=1)
-    table["differs"] = scores > threshold
-    verdict = "agree"
-    explanation = (
-        f"The largest difference is {scores.max():.1f} Monte Carlo standard errors, for "
-        f"{table['name'][scores.idxmax()]}; chance allows {threshold:.1f} among {2 * len(table)} comparisons."
-    )
-    if unmixed := [name for name, run in zip(names, runs, strict=True) if run.details.diagnostics.problems]:
-        verdict = "not mixed"
-        explanation = f"Diagnostics failed for {' and '.join(unmixed)}, so differences say nothing yet. Sample longer."
-    elif table["differs"].any():
-        verdict, explanation = "differ", f"{table['differs'].sum()} of {len(table)} quantities differ. {explanation}"
-    cost = pd.DataFrame(map(_cost, names, runs))
-    return Agreement(runs, names, table, cost, verdict, explanation, _differences(runs))
-
-
-def _side_by_side(a: Results, b: Results, names: tuple[str, str]) -> pd.DataFrame:
-    first, second = quantities(a), quantities(b)
-    shared = [name for name in first if name in second and (np.ptp(first[name]) or np.ptp(second[name]))]
-    if a.details.model != b.details.model:  # Other parameters of one name have other units.
+def _side_by_side(first_run: Results, second_run: Results) -> pd.DataFrame:
+    first_draws, second_draws = _quantities(first_run), _quantities(second_run)
+    shared = [
+        key for key in first_draws if key in second_draws and (np.ptp(first_draws[key]) or np.ptp(second_draws[key]))
+    ]
+    if first_run.details.model != second_run.details.model:  # Other parameters of one name have other units.
         shared = [(kind, name) for kind, name in shared if kind == "growth" or name in ("mu", "rho")]
-    if not any(kind == "growth" for kind, _ in shared):
-        raise InputError(f"{names[0]} and {names[1]} have no period in common. Compare runs whose samples overlap.")
-    x, y = (np.stack([own[name] for name in shared], axis=2) for own in (first, second))
-    sd_x, sd_y, centre = x.std(axis=(0, 1)), y.std(axis=(0, 1)), np.median(x, axis=(0, 1))
+    first = np.stack([first_draws[key] for key in shared], axis=2)
+    second = np.stack([second_draws[key] for key in shared], axis=2)
+    first_mean, second_mean = first.mean(axis=(0, 1)), second.mean(axis=(0, 1))
+    first_sd, second_sd = first.std(axis=(0, 1)), second.std(axis=(0, 1))
+    centre = np.median(first, axis=(0, 1))
     return pd.DataFrame(shared, columns=["kind", "name"]).assign(
-        mean_a=x.mean(axis=(0, 1)),
-        mean_b=y.mean(axis=(0, 1)),
-        difference_sd=lambda rows: (rows["mean_b"] - rows["mean_a"]) / np.sqrt((sd_x**2 + sd_y**2) / 2),
-        difference_mcse=_z_score(x, y),
-        sd_ratio=sd_y / np.where(sd_x > 0, sd_x, np.nan),
+        mean_a=first_mean,
+        mean_b=second_mean,
+        difference_sd=(second_mean - first_mean) / np.sqrt((first_sd**2 + second_sd**2) / 2),
+        difference_mcse=_z_score(first, second),
+        sd_ratio=second_sd / np.where(first_sd > 0, first_sd, np.nan),
         # Absolute deviations test the spread without the fourth moments that heavy tails lack.
-        spread_mcse=_z_score(np.abs(x - centre), np.abs(y - centre)),
+        spread_mcse=_z_score(np.abs(first - centre), np.abs(second - centre)),
     )
 
 
-def _cost(name: str, run: Results) -> dict:
-    seconds, ess = run.details.timings.sampling, run.common.parameters["ess_bulk"].astype(float)
-    return {
-        "run": name,
-        "sampler": run.details.sampler.name,
-        "seconds": seconds,
-        "least_ess_per_second": ess.min() / seconds,
-        "median_ess_per_second": ess.median() / seconds,
-    }
+# Their predictions, one period ahead.
+
+
+def _numbers(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """Periods and values, in an order that depends neither on the rows' order nor on their names."""
+    periods = panel.periods[panel.cells[0]]
+    order = np.lexsort([panel.observed, periods])
+    return periods[order], panel.observed[order]
+
+
+def _have_same_numbers(first: Panel, second: Panel) -> bool:
+    """As fitted. The same growth in another convention is another number, with another density."""
+    first_periods, first_values = _numbers(first)
+    second_periods, second_values = _numbers(second)
+    is_same_pattern = first.frequency == second.frequency and np.array_equal(first_periods, second_periods)
+    return is_same_pattern and np.allclose(first_values, second_values, rtol=1e-9, atol=1e-9)
+
+
+def _score_differences(fitted: Mapping[str, tuple[System, Draws]]) -> dict[tuple[str, str], Score]:
+    scores_of: Callable[[str], pd.Series] = cache(lambda name: log_scores(*fitted[name]))
+    panels = {name: model.panel for name, (model, _) in fitted.items()}
+    scores = {}
+    for first, second in combinations(fitted, 2):
+        if not _have_same_numbers(panels[first], panels[second]):
+            continue
+        table = pd.DataFrame({"score_a": scores_of(first), "score_b": scores_of(second)})
+        table = table.rename_axis("period").reset_index()
+        table["difference"] = table["score_b"] - table["score_a"]
+        differences = table["difference"].to_numpy()
+        error_of_mean = 0.0
+        if np.ptp(differences):
+            error_of_mean = float(Moments(differences, np.unique(panels[first].cells[0])).mean()[1])
+        scores[first, second] = Score(float(differences.sum()), len(table) * error_of_mean, table)
+    return scores

@@ -8,9 +8,10 @@ import plotnine as p9
 
 from gdpstan.analysis.real_time import OURS, BacktestDetails, Tables, table_of, triangle_of
 from gdpstan.analysis.rivals import MODEL
+from gdpstan.analysis.standings import Standings
 from gdpstan.report import backtest_verdict, charts, words
 from gdpstan.report.answer import Answer, Section, Verdict
-from gdpstan.report.backtest_verdict import SCORE_HEADINGS, Standings
+from gdpstan.report.backtest_verdict import SCORE_HEADINGS
 from gdpstan.report.page import Page
 from gdpstan.report.style import GROWTH
 from gdpstan.statespace.summaries import OUTPUTS
@@ -55,7 +56,9 @@ def _standings(details: BacktestDetails, tables: Tables) -> Standings:
 def _answer(details: BacktestDetails, standings: Standings) -> Answer:
     vintages = details.vintages
     contests = standings.at_stages()
-    lead = [f"Each estimate is scored against {standings.outcome_words()}, as of {details.outcomes_as_of}."]
+    lead = [
+        f"Each estimate is scored against {backtest_verdict.outcome_words(standings)}, as of {details.outcomes_as_of}."
+    ]
     if len(contests):
         lead += [backtest_verdict.significance(contests), backtest_verdict.months_won(standings)]
     headline = backtest_verdict.verdict(standings)
@@ -64,7 +67,7 @@ def _answer(details: BacktestDetails, standings: Standings) -> Answer:
     note = f"Errors are root mean squares. {backtest_verdict.month_note(standings)} Growth is {details.convention}."
     verdicts = [
         Verdict("Bands", _bands(standings)),
-        Verdict("Outcomes", standings.youth()),
+        Verdict("Outcomes", backtest_verdict.youth(standings)),
         Verdict("Vintages", staleness(details)),
         convergence(details),
     ]

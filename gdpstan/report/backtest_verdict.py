@@ -1,24 +1,21 @@
 """Who came nearest to the outcomes: in sentences, in short tables and in one chart."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 
 from gdpstan.analysis.accuracy import FEWEST_TESTED
-from gdpstan.analysis.rivals import BUILT_IN, FIRST, LATEST, LATEST_MEAN, MEAN, MODEL, OFFICIAL
-from gdpstan.data.periods import MONTHLY, parse_period
+from gdpstan.analysis.rivals import FIRST, LATEST, LATEST_MEAN, MEAN, MODEL, OFFICIAL
+from gdpstan.analysis.standings import SIGNIFICANT, Standings
+from gdpstan.data.periods import parse_period
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.report import words
 from gdpstan.report.answer import Section
 from gdpstan.report.literal_names import with_literal_names
 from gdpstan.report.style import in_order, look, palette
 
-SIGNIFICANT = 0.05
 _NAMES = {
     MODEL: "the model",
     "ar": "the autoregression",
@@ -48,111 +45,33 @@ def label_of(forecaster: str) -> str:
     return _NAMES[forecaster].removeprefix("the ").capitalize() if forecaster in _NAMES else forecaster
 
 
-@dataclass(frozen=True)
-class Standings:
-    """The scores of a backtest, or of several, as they are shown."""
+def outcome_words(standings: Standings, outcome: str | None = None) -> str:
+    measures = standings.measures
+    return {
+        FIRST: f"the first figure for {measures[0]}",
+        LATEST: f"the latest figure for {measures[0]}",
+        LATEST_MEAN: f"the mean of the latest figures for {words.listing(measures)}",
+    }[outcome or standings.outcome]
 
-    cases: pd.DataFrame  # As `scored_cases` makes them.
-    scores: pd.DataFrame
-    head_to_head: pd.DataFrame
-    measures: Sequence[str]
-    frequency: int
-    models: Sequence[str] = (MODEL,)  # The forecasters that are ours. The first is the reference.
 
-    @cached_property
-    def outcome(self) -> str:
-        """The one that the verdict goes by."""
-        has_mean = len(self.measures) > 1 and self.reference_cases[LATEST_MEAN].notna().any()
-        return LATEST_MEAN if has_mean else LATEST
+def extreme_span(standings: Standings) -> str:
+    cases = standings.reference_cases
+    extremes = cases["period"][cases["is_extreme"]].unique()
+    numbers = frozenset(parse_period(period, standings.frequency, "period") for period in extremes)
+    return words.spans(OutlierPeriods(standings.frequency, numbers).spans)
 
-    def outcome_words(self, outcome: str | None = None) -> str:
-        return {
-            FIRST: f"the first figure for {self.measures[0]}",
-            LATEST: f"the latest figure for {self.measures[0]}",
-            LATEST_MEAN: f"the mean of the latest figures for {words.listing(self.measures)}",
-        }[outcome or self.outcome]
 
-    @cached_property
-    def reference_cases(self) -> pd.DataFrame:
-        return self.cases[self.cases["forecaster"] == self.models[0]]
-
-    @cached_property
-    def stages(self) -> dict[int, str]:
-        """The months that the verdict speaks of, each with its description."""
-        cases = self.reference_cases
-        by_month = cases.groupby("month")
-        is_out = by_month["is_published"].mean() > 0.5
-        # On a sparse list of vintages, the model may first see a figure a month or two after its rivals.
-        was_seen = by_month["had_figure"].mean() > 0.5
-        stages = {}
-        if not is_out.all():
-            stages[int(is_out.index[~is_out].max())] = "before the first official figure"
-        if was_seen.any():
-            with_figure = int(was_seen.index[was_seen].min())
-            stages[with_figure] = "at its release" if stages else "at the first official figure's release"
-            stages[with_figure + 12] = "a year later"
-        scored_months = set(cases.dropna(subset=self.outcome)["month"])
-        return {month: text for month, text in stages.items() if month in scored_months}
-
-    @cached_property
-    def _last_months(self) -> dict[str, float]:
-        """An outsider is shown until it stops working on a period, or the first figure comes if that is later."""
-        unpublished = self.reference_cases.groupby("month")["is_published"].mean().loc[lambda share: share <= 0.5]
-        last_months = {}
-        for name, cases in self.cases[~self.cases["forecaster"].isin([*BUILT_IN, *self.models])].groupby("forecaster"):
-            last_words = cases.drop_duplicates("period", keep="last")
-            said_in = np.array([parse_period(day, MONTHLY, "vintage") for day in last_words["vintage"]])
-            ended_in = np.array([parse_period(period, MONTHLY, "period", end=True) for period in last_words["period"]])
-            last_months[str(name)] = max([np.quantile(said_in - ended_in, 0.9, method="lower"), *unpublished.index])
-        return last_months
-
-    def shown(self, scores: pd.DataFrame) -> pd.DataFrame:
-        """The rows for the verdict's outcome that are worth a reader's time, with their `share` of the model's cases.
-
-        Left out are an outsider's stale forecasts, and the odd case in which a figure came early or late.
-        """
-        rows = scores[scores["outcome"] == self.outcome]
-        all_cases = self.scores[
-            (self.scores["outcome"] == self.outcome) & (self.scores["forecaster"] == self.models[0])
-        ]
-        rows = rows.assign(share=rows["cases"] / rows["month"].map(all_cases.set_index("month")["cases"]))
-        is_outsider = rows["forecaster"].isin(list(self._last_months))
-        is_stale = rows["month"] > rows["forecaster"].map(self._last_months).astype(float)
-        is_rare = (rows["share"] <= 0.5) & ~(is_outsider & (rows["cases"] >= FEWEST_TESTED))
-        is_double = (rows["forecaster"] == MEAN) & (len(self.measures) == 1)
-        return rows[~(is_stale | is_rare | is_double)]
-
-    def contests(self, periods: str = "all") -> pd.DataFrame:
-        """For each month, the rival that did best against the reference on the cases that both have."""
-        rows = self.shown(self.head_to_head[self.head_to_head["periods"] == periods])
-        rows = rows.assign(ratio=(rows["rms"] / rows["model_rms"]).fillna(1))
-        return rows.sort_values(["month", "ratio"], kind="stable").drop_duplicates("month").set_index("month")
-
-    def at_stages(self, periods: str = "all") -> pd.DataFrame:
-        """Those of `contests` that the verdict speaks of, with their `stage`."""
-        contests = self.contests(periods)
-        return contests.assign(stage=contests.index.map(self.stages)).dropna(subset="stage")
-
-    @property
-    def has_extremes(self) -> bool:
-        return bool(self.reference_cases["is_extreme"].any())
-
-    def extreme_span(self) -> str:
-        extremes = self.reference_cases.loc[self.reference_cases["is_extreme"], "period"]
-        numbers = frozenset(parse_period(period, self.frequency, "period") for period in extremes.unique())
-        return words.spans(OutlierPeriods(self.frequency, numbers).spans)
-
-    def youth(self) -> str:
-        """A sentence on the outcomes that are still young, if there are any."""
-        periods = self.reference_cases.dropna(subset=self.outcome).drop_duplicates("period")
-        young = periods["period"][periods["is_young"]]
-        if young.empty:
-            return ""
-        which = "All the outcomes" if len(young) == len(periods) else f"The outcomes from {young.iloc[0]} on"
-        return (
-            f"{which} are still young, at under three years old. They will be revised, and until then they favour the "
-            "official figure."
-        )
+def youth(standings: Standings) -> str:
+    """Sentences on the outcomes that are still young, if there are any."""
+    periods = standings.reference_cases.dropna(subset=standings.outcome).drop_duplicates("period")
+    young = periods["period"][periods["is_young"]]
+    if young.empty:
+        return ""
+    which = "All the outcomes" if len(young) == len(periods) else f"The outcomes from {young.iloc[0]} on"
+    return (
+        f"{which} are still young, at under three years old. They will be revised, and until then they favour the "
+        "official figure."
+    )
 
 
 def verdict(standings: Standings, periods: str = "all") -> str:
@@ -175,16 +94,16 @@ def verdict(standings: Standings, periods: str = "all") -> str:
     return f"The model {', '.join(parts[:-1])}{link * (len(parts) > 1)}{parts[-1]}"
 
 
-def significance(contests: pd.DataFrame) -> str:
-    """Whether the gaps in these rows of `Standings.at_stages` could be chance."""
+def significance(contests: pd.DataFrame, gap: str = "gap") -> str:
+    """Whether the gaps could be chance, from their `stage` and `p_value`."""
     clear = contests["stage"][contests["p_value"] < SIGNIFICANT]
     if contests["p_value"].isna().all():
         return "The cases are too few to test whether that is chance."
     if clear.empty:
-        return "No gap is larger than chance would allow."
+        return f"No {gap} is larger than chance would allow."
     if len(clear) == len(contests):
-        return "Each gap is larger than chance would allow."
-    return f"The gap is larger than chance would allow only {words.listing(clear)}."
+        return f"Each {gap} is larger than chance would allow."
+    return f"The {gap} is larger than chance would allow only {words.listing(clear)}."
 
 
 def without_extremes(standings: Standings, headline: str, ordinary_headline: str) -> list[str]:
@@ -194,8 +113,8 @@ def without_extremes(standings: Standings, headline: str, ordinary_headline: str
         return []
     result = "the verdict is the same"
     if ordinary_headline != headline:
-        result = re.sub("^The", "the", ordinary_headline)
-    return [f"Without the extreme periods ({standings.extreme_span()}), {result}."]
+        result = re.sub("^The(?= model|re is)", "the", ordinary_headline)
+    return [f"Without the extreme periods ({extreme_span(standings)}), {result}."]
 
 
 def months_won(standings: Standings) -> str:
@@ -235,7 +154,7 @@ def error_chart(standings: Standings, scores: pd.DataFrame) -> p9.ggplot:
         is_partial=rows["cases"] < _NEARLY_ALL * most_cases,
     )
     ticks = _MONTH_TICKS[(rows["month"].min() <= _MONTH_TICKS) & (rows["month"].max() >= _MONTH_TICKS)]
-    caption = "A hollow point rests on fewer periods than the model's" if rows["is_partial"].any() else ""
+    caption = "A hollow point rests on fewer periods than the others" if rows["is_partial"].any() else ""
     count = rows["series"].nunique()
     return p9.ggplot(rows, p9.aes("x", "rms", color="series")) + [
         p9.geom_line(size=0.6),
@@ -255,8 +174,8 @@ def error_chart(standings: Standings, scores: pd.DataFrame) -> p9.ggplot:
 
 def rivals_section(standings: Standings) -> Section:
     """Every rival at the verdict's months."""
-    rows = standings.shown(standings.head_to_head[standings.head_to_head["periods"] == "all"])
-    rows = rows[rows["month"].isin(list(standings.stages))].sort_values(["month", "rms"])
+    rows = standings.against_each()
+    rows = rows[rows["month"].isin(list(standings.stages))]
     table = rows.assign(rival=rows["forecaster"].map(label_of), p=rows["p_value"])
     reference = name_of(standings.models[0])
     text = (
@@ -273,7 +192,7 @@ def coverage_section(standings: Standings) -> Section:
     outcomes = [standings.outcome, *(outcome for outcome in (LATEST, FIRST) if outcome != standings.outcome)]
     rows = pd.concat(scores[scores["outcome"] == outcome] for outcome in outcomes)
     rows = rows[rows["forecaster"].isin(standings.models) & rows["month"].isin(list(standings.stages))]
-    table = rows.assign(outcome=[standings.outcome_words(outcome).removeprefix("the ") for outcome in rows["outcome"]])
+    table = rows.assign(outcome=[outcome_words(standings, outcome).removeprefix("the ") for outcome in rows["outcome"]])
     columns = ["outcome", "month", "cases", "inside_50", "inside_90", "bias", "crps"]
     if len(standings.models) > 1:
         table = table[rows["outcome"] == standings.outcome].sort_values("month", kind="stable")
@@ -293,7 +212,7 @@ def misses_section(standings: Standings) -> Section:
     worst = cases.sort_values("error", key=abs, ascending=False).drop_duplicates("period").head(_MISSES)
     table = worst.assign(note=np.where(worst["is_young"], "young outcome", ""))
     columns = ["period", "month", "mean", "q05", "q95", "outcome", "error", "note"]
-    text = f"The periods in which the estimate lay furthest from {standings.outcome_words()}, at the verdict's months."
+    text = f"The periods in which the estimate lay furthest from {outcome_words(standings)}, at the verdict's months."
     return Section("The worst misses", text, table=table[columns], headings=SCORE_HEADINGS, decimals=1)
 
 
@@ -301,7 +220,7 @@ def ordinary_sections(standings: Standings, ordinary_scores: pd.DataFrame) -> li
     """The chart and the stages again, if there are extreme periods to leave out."""
     if not standings.has_extremes or standings.shown(ordinary_scores).empty:
         return []
-    text = f"A few extreme periods can decide a root mean square. Here {standings.extreme_span()} are left out."
+    text = f"A few extreme periods can decide a root mean square. Here {extreme_span(standings)} are left out."
     chart = {"ordinary_errors": error_chart(standings, ordinary_scores)}
     table = stage_table(standings, "ordinary") if len(standings.models) == 1 else None
     return [Section("Without the extreme periods", text, chart, table)]

@@ -1,29 +1,30 @@
-"""Two runs side by side, as text and as a page."""
+"""Runs side by side, as text and as a page."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 from statsmodels.tsa.stattools import acf
 
-from gdpstan.analysis.comparison import Agreement
+from gdpstan.analysis.comparison import AGREE, DIFFER, NOT_MIXED, Agreement
 from gdpstan.analysis.metadata import RunMetadata
-from gdpstan.data.periods import MONTHLY
+from gdpstan.analysis.results import Results
+from gdpstan.data.periods import FREQUENCY_NAMES
 from gdpstan.data.units import describe_convention
-from gdpstan.report import charts, fit_sections, fit_text, run_text, words
-from gdpstan.report.answer import Answer, Verdict
-from gdpstan.report.page import Page, Section
+from gdpstan.report import charts, run_text, words
+from gdpstan.report.answer import Answer, Section, Verdict
+from gdpstan.report.page import Page
 
-_LATEST = 3
-_LISTED, _DRAWN = 8, 12
+_LATEST_ROWS = 6
+_LISTED = 8
+_DRAWN = 12  # Parameters.
 _LAGS = 20
-_HEADLINES = {
-    "agree": "The two runs agree",
-    "differ": "The two runs differ",
-    "not mixed": "It is too early to compare these runs",
-}
+GAP_HEADINGS = {"lowest_from": "From", "highest_from": "From"}
 _HEADINGS = {
     "name": "Quantity",
+    "run_a": "First run",
+    "run_b": "Second run",
     "difference_sd": "Difference in posterior sds",
     "difference_mcse": "Difference in Monte Carlo errors",
     "sd_ratio": "Ratio of the sds",
@@ -31,28 +32,63 @@ _HEADINGS = {
     "differs": "Beyond chance",
     "least_ess_per_second": "Fewest effective draws a second",
     "median_ess_per_second": "Median effective draws a second",
+    "log_score_difference": "Second's lead in log score",
 }
 
 
-def _answer(found: Agreement) -> Answer:
-    first = found.runs[0].details
-    note = [f"Growth is {describe_convention(first.convention, first.panel.frequency)}."]
-    note += [f"{name} is {_making(run.details)}" for name, run in zip(found.names, found.runs, strict=True)]
-    explanation = f"Verdict: {found.verdict}. {found.explanation}"
-    verdicts = [
-        Verdict("Agreement", explanation),
-        Verdict("Set-up", " ".join(map(words.sentence, found.differences))),
-        Verdict("Prediction", fit_text.score_verdict(found)),
+def comparison_summary(agreement: Agreement) -> str:
+    return _answer(agreement).as_text(
+        [_disagreement(agreement), *_pairs(agreement), _largest(agreement), _cost(agreement)]
+    )
+
+
+def comparison_page(agreement: Agreement) -> Page:
+    sections = [
+        _disagreement(agreement),
+        *_pairs(agreement),
+        _largest(agreement),
+        _prediction(agreement),
+        *_parameters(agreement),
+        _cost(agreement),
+        _differences(agreement, "Every comparison", agreement.table, is_reference=True),
     ]
-    is_unmixed = found.verdict == "not mixed"
+    return Page.answering(_answer(agreement), {"paths": _paths(agreement)}, sections)
+
+
+# The first screen.
+
+
+def _answer(agreement: Agreement) -> Answer:
+    runs = agreement.by_name
+    first = agreement.runs[0].details
+    subject = "The two runs" if len(runs) == 2 else f"The {len(runs)} runs"
+    headlines = {
+        AGREE: f"{subject} agree",
+        DIFFER: f"{subject} differ",
+        NOT_MIXED: "It is too early to compare these runs",
+    }
+    note = [f"Growth is {describe_convention(first.convention, first.panel.frequency)}."]
+    note += [f"{name} is {_making(run.details)}" for name, run in runs.items()]
+
+    explanation = f"Verdict: {agreement.verdict}. {agreement.explanation}"
+    alerts = [f"{name}: {warning}" for name, run in runs.items() for warning in run.details.warnings]
+    verdicts = [
+        Verdict("Set-up", " ".join(map(words.sentence, agreement.differences))),
+        Verdict("Prediction", _score_verdict(agreement)),
+    ]
+    if agreement.verdict == NOT_MIXED:
+        alerts.insert(0, explanation)
+    else:
+        verdicts.insert(0, Verdict("Agreement", explanation))
+    headings = {"mean": "True growth"}
     return Answer(
-        f"Comparison of {words.listing(found.names)}",
-        _HEADLINES[found.verdict],
-        _gaps(found.table),
-        Section("The latest periods", " ".join(note), table=_latest(found), headings=run_text.TRUE_GROWTH, decimals=1),
-        [verdict for verdict in verdicts[is_unmixed:] if verdict.text],
-        [explanation] * is_unmixed + found.warnings,
-        found.is_simulated,
+        subject=f"Comparison of {words.listing(runs)}",
+        headline=headlines[agreement.verdict],
+        lead=_gaps(agreement),
+        evidence=Section("The latest periods", " ".join(note), table=_latest(agreement), headings=headings, decimals=1),
+        verdicts=[verdict for verdict in verdicts if verdict.text],
+        alerts=alerts,
+        is_simulated=any(run.details.is_simulated for run in agreement.runs),
     )
 
 
@@ -61,73 +97,150 @@ def _making(details: RunMetadata) -> str:
     return f"{details.title}, with {volatile} marked volatile (priors: {run_text.priors_name(details)})."
 
 
-def _gaps(table: pd.DataFrame) -> str:
-    growth = table[table["kind"] == "growth"].set_index("name")
-    gaps = (growth["mean_b"] - growth["mean_a"]).abs()
-    return (
-        f"Their estimates of true growth are {gaps.mean():.2f} points apart on average, and at most {gaps.max():.2f}, "
+def _gaps(agreement: Agreement) -> str:
+    means = agreement.means
+    gaps = means.max(axis="columns") - means.min(axis="columns")
+    which = "Their estimates" if len(agreement.runs) == 2 else "Their highest and lowest estimates"
+    text = (
+        f"{which} of true growth are {gaps.mean():.2f} points apart on average, and at most {gaps.max():.2f}, "
         f"in {gaps.idxmax()}."
     )
+    chances = agreement.estimates.set_index("period").loc[means.index[-1], "p_negative"]
+    lowest, highest = (words.chance(chance, "under ", "over ") for chance in (np.min(chances), np.max(chances)))
+    if lowest != highest:
+        text += f" Their chance that GDP fell in {means.index[-1]} runs from {lowest} to {highest}."
+    return text
 
 
-def _shared_periods(found: Agreement) -> pd.Series:
-    return found.table["name"][found.table["kind"] == "growth"]
+def _latest(agreement: Agreement) -> pd.DataFrame:
+    periods = agreement.means.index[-max(1, _LATEST_ROWS // len(agreement.runs)) :]
+    table = agreement.estimates[agreement.estimates["period"].isin(periods)].sort_values("period", kind="stable")
+    return table[["period", "run", "mean", "q05", "q95", "p_negative"]]
 
 
-def _latest(found: Agreement) -> pd.DataFrame:
-    runs = zip(found.names, found.runs, strict=True)
-    table = pd.concat(run_text.latest(run.common, len(run.common.estimate)).assign(run=name) for name, run in runs)
-    table = table[table["period"].isin(_shared_periods(found).tail(_LATEST))].sort_values("period", kind="stable")
-    return table[["period", "run", *table.columns[1:-1]]]
+def _paths(agreement: Agreement) -> p9.ggplot:
+    panels = {"mean": "True growth", "sd": "Its standard deviation"}
+    paths = agreement.estimates.rename(columns=panels | {"run": "series"})
+    frequency = FREQUENCY_NAMES[agreement.runs[0].details.panel.frequency].capitalize()
+    long = paths.melt(["period", "series"], list(panels.values()), var_name="panel")
+    return charts.lines(long, y=f"{frequency} growth, % a year", has_ours=True)
 
 
-def _differences(found: Agreement, heading: str, table: pd.DataFrame, *, is_reference: bool = False) -> Section:
-    a, b = found.names
+# Where they disagree.
+
+
+def widest_gaps(means: pd.DataFrame) -> pd.DataFrame:
+    """The periods with the widest range of estimates, from means as periods by runs."""
+    table = pd.DataFrame(
+        {
+            "lowest": means.min(axis="columns"),
+            "lowest_from": means.idxmin(axis="columns"),
+            "highest": means.max(axis="columns"),
+            "highest_from": means.idxmax(axis="columns"),
+        }
+    )
+    table["gap"] = table["highest"] - table["lowest"]
+    return table.nlargest(_LISTED, "gap").reset_index()
+
+
+def _disagreement(agreement: Agreement) -> Section:
+    text = "The periods in which their means of true growth lie furthest apart."
+    return Section("Where they disagree", text, table=widest_gaps(agreement.means), headings=GAP_HEADINGS)
+
+
+def _pairs(agreement: Agreement) -> Iterator[Section]:
+    if len(agreement.runs) > 2:
+        text = "The gaps are between their means of true growth. A log score needs two runs of the same numbers."
+        yield Section("Pair by pair", text, table=agreement.pairs, headings=_HEADINGS)
+
+
+def _differences(agreement: Agreement, heading: str, table: pd.DataFrame, *, is_reference: bool = False) -> Section:
+    first = agreement.names[0]
+    second = agreement.names[1] if len(agreement.names) == 2 else "the second run"
     return Section(
         heading,
-        f"Each is {b} less {a}. A period stands for its true growth.",
-        table=table.drop(columns="kind"),
-        headings=_HEADINGS | {"mean_a": f"Mean in {a}", "mean_b": f"Mean in {b}"},
+        f"Each is {second} less {first}. A period stands for its true growth.",
+        table=table.drop(columns=["kind", "run_a"], errors="ignore"),
+        headings=_HEADINGS | {"mean_a": f"Mean in {first}", "mean_b": f"Mean in {second}"},
         is_reference=is_reference,
     )
 
 
-def _largest(found: Agreement) -> Section:
-    table = found.table.sort_values("difference_mcse", key=abs, ascending=False).head(_LISTED)
-    return _differences(found, "Largest differences", table.drop(columns="spread_mcse"))
+def _largest(agreement: Agreement) -> Section:
+    table = agreement.table.sort_values("difference_mcse", key=abs, ascending=False).head(_LISTED)
+    return _differences(agreement, "Largest differences", table.drop(columns="spread_mcse"))
 
 
-def _cost(found: Agreement) -> Section:
-    table = found.cost.assign(sampler=found.cost["sampler"].replace(words.SAMPLERS))
+# Which has done better.
+
+
+def _score_verdict(agreement: Agreement) -> str:
+    if not agreement.scores:
+        samples = [_sample(run) for run in agreement.runs]
+        detail = " against ".join(samples) if len(set(samples)) > 1 else "their values, units or conventions differ"
+        return (
+            f"Which predicts better is not scored, since the runs did not fit the same numbers ({detail}). "
+            "For a score, fit them to the same series, sample, vintage and units, or compare backtests of them."
+        )
+    sentences = []
+    for (first, second), score in agreement.scores.items():
+        figures = f"{abs(score.difference):.1f} (standard error {score.standard_error:.1f})"
+        better, worse = (second, first) if score.difference > 0 else (first, second)
+        if score.is_clear:
+            sentences.append(f"{better} predicts better than {worse}: its one-step log score is higher by {figures}.")
+        elif len(agreement.runs) == 2:
+            sentences.append(f"Neither run clearly predicts better: their one-step log scores differ by {figures}.")
+    sentences = sentences or ["No run clearly predicts better than another that fitted the same numbers."]
+    sentences.append("The parameters saw the whole sample, which flatters the more flexible model.")
+    if agreement.verdict == NOT_MIXED:
+        sentences.append("A sampler has not converged, so this may change.")
+    return " ".join(sentences)
+
+
+def _sample(run: Results) -> str:
+    return f"{len(run.common.data):,} numbers, {run.details.panel.start} to {run.details.panel.end}"
+
+
+def _prediction(agreement: Agreement) -> Section:
+    heading = "Which predicts better?"
+    if not agreement.scores:
+        return Section(heading, _score_verdict(agreement))
+    # Each run is drawn once, against the earliest that fitted the same numbers.
+    lines: dict[str, pd.DataFrame] = {}
+    for (first, second), score in agreement.scores.items():
+        so_far = score.by_period["difference"].cumsum()
+        lines.setdefault(second, score.by_period.assign(series=f"{second} less {first}", value=so_far))
+    totals = pd.concat(lines.values(), ignore_index=True)
+    text = (
+        f"{_score_verdict(agreement)} The score is the log density of each period's numbers, given those of earlier "
+        "periods as they are now known. So it is no test in real time, and does not say whose true growth is nearer "
+        "the truth. The standard error allows for autocorrelation. A line rises where the run that it names first "
+        f"predicts better. The largest move is in {totals['period'][totals['difference'].abs().idxmax()]}."
+    )
+    return Section(
+        heading, text, {"log_scores": charts.lines(totals, y="Difference in log score so far", has_ours=True)}
+    )
+
+
+# The samplers.
+
+
+def _cost(agreement: Agreement) -> Section:
+    table = agreement.cost.assign(sampler=agreement.cost["sampler"].replace(words.SAMPLERS))
     return Section("Cost", "Seconds of sampling, with the warm-up.", table=table, headings=_HEADINGS, decimals=1)
 
 
-def comparison_summary(found: Agreement) -> str:
-    return _answer(found).as_text([_largest(found), _cost(found)])
-
-
-def comparison_page(found: Agreement) -> Page:
-    runs = zip(found.names, found.runs, strict=True)
-    paths = pd.concat(run.common.estimate.assign(series=name) for name, run in runs)
-    panels = {"q50": "True growth", "sd": "Its standard deviation"}
-    paths = paths[paths["period"].isin(_shared_periods(found))].rename(columns=panels)
-    is_monthly = found.runs[0].details.panel.frequency == MONTHLY
-    chart = charts.lines(
-        paths.melt(["period", "series"], list(panels.values()), var_name="panel"),
-        y="Monthly, % at an annual rate" if is_monthly else "% at an annual rate",
-        has_ours=True,
-    )
-    sections = [_largest(found), *fit_sections.score_sections(found), *_parameters(found), _cost(found)]
-    sections.append(_differences(found, "Every comparison", found.table, is_reference=True))
-    return Page.answering(_answer(found), {"paths": chart}, sections)
-
-
-def _parameters(found: Agreement) -> Iterator[Section]:
-    shared = found.table[found.table["kind"] == "parameter"]
-    shown = list(shared.sort_values("difference_sd", key=abs, ascending=False).head(_DRAWN).sort_index()["name"])
-    draws = {name: run.parameter_draws[shown] for name, run in zip(found.names, found.runs, strict=True)}
-    if moving := {name: own for name, own in draws.items() if shown and own.nunique().max() > 1}:
-        correlations = pd.concat(_autocorrelations(own).assign(series=name) for name, own in moving.items())
+def _parameters(agreement: Agreement) -> Iterator[Section]:
+    """Those that all the runs have."""
+    rows = agreement.table[agreement.table["kind"] == "parameter"]
+    by_name = rows["difference_sd"].abs().groupby(rows["name"], sort=False)
+    distances = by_name.max()[by_name.size() == len(agreement.runs) - 1]
+    furthest = distances.nlargest(_DRAWN).index
+    shown = [name for name in distances.index if name in furthest]
+    draws = {name: run.parameter_draws[shown] for name, run in agreement.by_name.items()}
+    moving = {name: table for name, table in draws.items() if shown and table.nunique().max() > 1}
+    if moving:
+        correlations = pd.concat(_autocorrelations(table).assign(series=name) for name, table in moving.items())
         figures = {
             "densities": charts.densities(moving),
             "autocorrelations": charts.curves(correlations, x="Lag, in draws kept", y="Autocorrelation", columns=4),
@@ -140,7 +253,7 @@ def _autocorrelations(draws: pd.DataFrame) -> pd.DataFrame:
     chains = [chain for _, chain in draws.groupby("chain")]
     lags = min(_LAGS, len(chains[0]) - 1)
     with np.errstate(invalid="ignore"):
-        means = {name: np.mean([acf(chain[name], nlags=lags) for chain in chains], axis=0) for name in draws}
+        means = {str(name): np.mean([acf(chain[name], nlags=lags) for chain in chains], axis=0) for name in draws}
     return pd.concat(
         pd.DataFrame({"panel": words.name_words(name), "x": range(lags + 1), "y": values})
         for name, values in means.items()

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from gdpstan.analysis.real_time import BacktestDetails, BacktestSettings
+from gdpstan.analysis.standings import ScoredBacktest
 from gdpstan.errors import InputError
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts, output
@@ -89,7 +90,7 @@ class BacktestFolder:
             )
 
 
-def read_scored(path: Path) -> tuple[BacktestDetails, pd.DataFrame]:
+def read_scored(path: Path) -> ScoredBacktest:
     """The summary and the table `scored` of a finished backtest."""
     written = output.written_in(path)
     for name in (SUMMARY, "scored.csv"):
@@ -104,4 +105,4 @@ def read_scored(path: Path) -> tuple[BacktestDetails, pd.DataFrame]:
                 "same --out."
             )
     details = BacktestDetails(**json.loads((path / SUMMARY).read_text(encoding="utf-8")))
-    return details, read_table(path / "scored.csv").astype({"forecaster": str})
+    return ScoredBacktest(details, read_table(path / "scored.csv").astype({"forecaster": str}))

@@ -19,6 +19,7 @@ from gdpstan.data.units import describe_convention
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.legacy.backtests import EarlierBacktest
+from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.options import require_between
 from gdpstan.reader.sources import Sources
@@ -28,6 +29,7 @@ from gdpstan.workflow import backtest_inputs
 from gdpstan.workflow.backtest_blocks import Vintage, run_blocks
 from gdpstan.workflow.backtest_folder import FORMAT, RECORD, SUMMARY, BacktestFolder
 from gdpstan.workflow.backtest_inputs import Against
+from gdpstan.workflow.config import configurable
 from gdpstan.workflow.fitting import Request, announce, read_request
 from gdpstan.workflow.inputs import Inputs
 
@@ -53,8 +55,9 @@ class Backtest:
         return backtest_page(self.details, self.tables).plots()
 
 
+@configurable
 def backtest(
-    model: str,
+    model: str | None = None,
     data: Sources | None = None,
     *,
     first_vintage: str | None = None,
@@ -68,6 +71,7 @@ def backtest(
     out: str | os.PathLike | None = None,
     overwrite: bool = False,
     executor: Executor | None = None,
+    config: str | os.PathLike | None = None,
     **options: Any,
 ) -> Backtest:
     """Go through every `step`-th vintage from `first_vintage` to `last_vintage`, fitting at every `refit_every`-th
@@ -77,16 +81,19 @@ def backtest(
     and `published` another estimate's vintages. `period` is the one that the report follows, and `executor` replaces
     the pool of local processes.
     """
+    assert model is not None  # `configurable` has seen to that.
     require_between(step, 1, 1000, "--step")
     require_between(refit_every, 1, 10_000, "--refit-every")
     sources_against = backtest_inputs.named_sources(against)
+    earlier = None if out is None or overwrite else EarlierBacktest.found_in(Path(out) / RECORD)
+    if earlier:
+        options = earlier.meant(spec_named(model), options)
     request = read_request(model, data, options, forecast)
     if not request.spec.has_backtest:
         raise InputError(f"{model} has no backtest, since it cannot be updated. Use `gdpstan fit --as-of`.")
     notes = list(request.data.notes)
-    earlier = None if out is None or overwrite else EarlierBacktest.found_in(Path(out) / RECORD)
     if earlier:
-        request = replace(request, options=earlier.options_to_go_on(request.spec, request.data, request.options))
+        request = replace(request, options=earlier.with_its_units(request.spec, request.data, request.options))
         notes.append("This backtest was begun by an earlier gdpstan, and goes on with the model that it had.")
 
     # Everything is read and checked before the first fit.

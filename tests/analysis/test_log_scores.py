@@ -26,7 +26,7 @@ def test_a_wrong_model_loses_whatever_the_order_and_names_of_its_rows(run, tmp_p
     )
     found = gdpstan.compare(run, wrong)
     assert found.score.is_clear and found.score.difference < 0
-    assert fit_text.score_verdict(found).startswith("gibbs (a) predicts better than gibbs (b)")
+    assert "gibbs (a) predicts better than gibbs (b)" in repr(found)
     assert gdpstan.compare(wrong, run).score.difference == pytest.approx(-found.score.difference)
     differences = found.score.by_period["difference"]
     assert found.score.standard_error > 0.7 * differences.std() * np.sqrt(60)
@@ -37,9 +37,7 @@ def test_a_wrong_model_loses_whatever_the_order_and_names_of_its_rows(run, tmp_p
 
 
 def test_another_seed_is_not_a_better_model(run):
-    assert fit_text.score_verdict(gdpstan.compare(run, gdpstan.fit("gdpplus", DATA, seed=2, **BRIEF))).startswith(
-        "Neither"
-    )
+    assert "Neither run clearly" in repr(gdpstan.compare(run, gdpstan.fit("gdpplus", DATA, seed=2, **BRIEF)))
 
 
 @pytest.mark.parametrize(
@@ -47,11 +45,7 @@ def test_another_seed_is_not_a_better_model(run):
 )
 def test_other_numbers_are_declined(run, options, reason):
     found = gdpstan.compare(run, gdpstan.fit("gdpplus", DATA, **BRIEF | options))
-    assert (
-        found.score is None
-        and "not scored" in fit_text.score_verdict(found)
-        and reason in fit_text.score_verdict(found)
-    )
+    assert found.score is None and "not scored" in repr(found) and reason in repr(found)
 
 
 @pytest.mark.parametrize("name", ["gdpplus", "news-noise", "solera", "components"])
