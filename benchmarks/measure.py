@@ -7,19 +7,20 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 import psutil
 
-from gdpstan.engine.build import Program, ensure_executable
-from gdpstan.models import MODELS
+from gdpstan.engine.build import ensure_density_program, ensure_executable
 from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
 from gdpstan.report.tables import rounded
+from gdpstan.workflow.sampling import all_programs
 
 ROOT = Path(__file__).parent.parent
-FIRST_RELEASE = "ffc62b4"
 US_INDICATORS = "PAYEMS,INDPRO,W875RX1,CMRMTSPLx,DPCERA3M086SBEA"
+TWELVE_INDICATORS = f"{US_INDICATORS},RETAILx,HOUST,CLAIMSx,UNRATE,AWHMAN,AMDMNOx,BUSINVx"
 
 
 def data(name: str) -> str:
@@ -49,21 +50,24 @@ def real_fits(scratch: Path) -> dict[str, list[str]]:
 
 
 def compile_models() -> None:
-    for model in MODELS.values():
-        ensure_executable(Program(model.program, model.has_kernel))
+    for program in all_programs():
+        ensure_density_program(ensure_executable(program))
 
 
-def first_release(scratch: Path) -> Path:
-    """The code of the first release, from git's history, as a baseline."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-    (folder := scratch / FIRST_RELEASE).mkdir()
+def checkout(commit: str, scratch: Path) -> Path:
+    """An earlier release's code, from git's history, as a baseline."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+    folder = scratch / commit
+    folder.mkdir(parents=True, exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
 def command(*arguments: object, code: Path = ROOT, **environment: str) -> tuple[float, float]:
     """Seconds, and the peak in MB of all its processes together, with shared pages counted once."""
-    start, peak, status = time.perf_counter(), 0, None
+    start = time.perf_counter()
+    peak = 0
+    status = None
     with tempfile.TemporaryFile("w+") as messages:
         line = [sys.executable, "-P", "-m", "gdpstan", *map(str, arguments)]
         variables = os.environ | environment | {"PYTHONPATH": str(code)}
@@ -78,6 +82,22 @@ def command(*arguments: object, code: Path = ROOT, **environment: str) -> tuple[
             messages.seek(0)
             sys.exit(messages.read())
     return time.perf_counter() - start, peak / 2**20
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    processor_seconds: float  # Of all its processes. Unlike the clock, it hardly depends on what else is running.
+    megabytes: float
+
+
+def cost_of(*arguments: object, code: Path = ROOT, **environment: str) -> Cost:
+    """That of a whole command."""
+    before = os.times()
+    seconds, megabytes = command(*arguments, code=code, **environment)
+    after = os.times()
+    children = after.children_user + after.children_system - before.children_user - before.children_system
+    return Cost(seconds, children, megabytes)
 
 
 def best_seconds(work: Callable[[], object], repeats: int) -> float:
