@@ -106,7 +106,7 @@ def _us_case(model: str, scratch: Path, **options: str) -> dict:
     run = finish(True)
     without, with_checks = (sampling + best_seconds(partial(finish, checks), 1) for checks in (False, True))
     checks = run.tables["checks"]
-    print(fit_text.fit_verdict(run), *fit_text.fit_warnings(run), fit_text.prior_verdict(run), sep="\n")
+    print(fit_text.fit_verdict(run), *run.info["misfits"], fit_text.prior_verdict(run), sep="\n")
     return {
         "model": model,
         "converged": not run.problems,

@@ -16,7 +16,7 @@ _SHORTEST_PART = 0.15  # Of a series, on either side of a break.
 class Statistic:
     """`of` is on a scale where chance is roughly normal, and `shown` takes that to the reader's."""
 
-    of: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    of: Callable[[np.ndarray, np.ndarray], np.ndarray]  # From values (series, numbers) and periods (numbers,).
     shown: Callable[[np.ndarray], np.ndarray]
     lag: int = 0  # Between the numbers that it pairs.
     is_one_sided: bool = False  # Whether only a high value is a fault.
@@ -26,16 +26,19 @@ class Statistic:
 
 
 def _autocorrelation(values: np.ndarray, periods: np.ndarray, lag: int) -> np.ndarray:
+    """Fisher's transform of the correlation between numbers that are `lag` periods apart."""
     later = np.flatnonzero(np.isin(periods - lag, periods))
     centred = values - values.mean(axis=1, keepdims=True)
-    now, before = centred[:, later], centred[:, np.searchsorted(periods, periods[later] - lag)]
+    now = centred[:, later]
+    before = centred[:, np.searchsorted(periods, periods[later] - lag)]
     sizes = np.sqrt((now**2).sum(axis=1) * (before**2).sum(axis=1))
     return np.arctanh((now * before).sum(axis=1) / (sizes * (1 + _TINY) + _TINY**2))
 
 
 def variance_breaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How many numbers may come before a break in the variance, and twice the log likelihood ratio of each break."""
-    n, squares = values.shape[1], np.cumsum(values**2 + _TINY, axis=1)
+    n = values.shape[1]
+    squares = np.cumsum(values**2 + _TINY, axis=1)
     shortest = max(FEWEST_NUMBERS // 3, int(_SHORTEST_PART * n))
     sizes = np.arange(shortest, n - shortest + 1)
     share = np.clip(squares[:, sizes - 1] / squares[:, -1:], _TINY, 1 - _TINY)

@@ -29,6 +29,8 @@ _OF_GAPS = {"gap_size": SIZE, "gap_persistence": autocorrelation(1), "gap_varian
 
 @dataclass(frozen=True)
 class Check:
+    """One statistic of one series: in the data, and in each of the data sets simulated from the model."""
+
     name: str
     series: str
     statistic: Statistic
@@ -43,20 +45,26 @@ class Check:
         return centre, below, above
 
     def distance(self, values: np.ndarray | float) -> np.ndarray:
+        """From the centre, in those scales, on the side or sides that count as a fault."""
         centre, below, above = self.centre_and_scales
-        return np.maximum((values - centre) / above, 0 if self.statistic.is_one_sided else (centre - values) / below)
+        too_high = (values - centre) / above
+        too_low = 0 if self.statistic.is_one_sided else (centre - values) / below
+        return np.maximum(too_high, too_low)
 
-    def row(self, limit: float) -> tuple:
+    @property
+    def p_value(self) -> float:
+        total = 1 + len(self.simulated)
+        higher = (1 + (self.simulated >= self.observed).sum()) / total
+        lower = (1 + (self.simulated <= self.observed).sum()) / total
+        return higher if self.statistic.is_one_sided else min(1, 2 * min(higher, lower))
+
+    def row(self, limit: float) -> tuple[str, str, float, float, float, float, bool]:
+        """Its row of the table, where a distance beyond `limit` is flagged."""
         centre, below, above = self.centre_and_scales
-        shown = self.statistic.shown(np.array([self.observed, centre - limit * below, centre + limit * above]))
-        higher, lower = (
-            (1 + is_beyond.sum()) / (1 + len(is_beyond))
-            for is_beyond in (self.simulated >= self.observed, self.simulated <= self.observed)
-        )
-        if self.statistic.is_one_sided:  # No value is too low.
-            shown[1] = self.statistic.shown(np.array(-1.0))
-        p = higher if self.statistic.is_one_sided else min(1, 2 * min(higher, lower))
-        return self.name, self.series, *shown, p, self.distance(self.observed) > limit
+        lowest = -1.0 if self.statistic.is_one_sided else centre - limit * below  # At -1, no value is too low.
+        observed, low, high = self.statistic.shown(np.array([self.observed, lowest, centre + limit * above]))
+        is_flagged = bool(self.distance(self.observed) > limit)
+        return self.name, self.series, observed, low, high, self.p_value, is_flagged
 
 
 def check_table(model: System, draws: Draws, errors: pd.DataFrame) -> pd.DataFrame:
@@ -88,12 +96,14 @@ def _error_checks(errors: pd.DataFrame, panel: Panel, replicates: int, rng: np.r
     each other too, and the parameters to be known, errs towards no flag."""
     checks = []
     for measure, values in zip(errors, errors.to_numpy().T, strict=True):
-        seen, step = np.flatnonzero(~np.isnan(values)), panel.step(measure)
-        sets, positions = np.vstack([values[seen], rng.standard_normal((replicates, len(seen)))]), seen // step
+        seen = np.flatnonzero(~np.isnan(values))
+        step = panel.step(str(measure))
+        positions = seen // step
+        sets = np.vstack([values[seen], rng.standard_normal((replicates, len(seen)))])  # The data come first.
         for name, statistic in _of_errors(panel.frequency // step).items():
             if statistic.has_enough(positions):
                 found = statistic.of(sets, positions)
-                checks.append(Check(name, measure, statistic, found[0], found[1:]))
+                checks.append(Check(name, str(measure), statistic, found[0], found[1:]))
     return checks
 
 

@@ -20,9 +20,13 @@ class Gap:
     """One row less another, in the periods where both measure the same version."""
 
     name: str
-    is_revision: bool
-    positions: np.ndarray  # Counted in the rows' own periods.
-    cells: np.ndarray  # The two rows' places among the observed numbers.
+    measures: tuple[str, str]  # Those of the two rows.
+    positions: np.ndarray  # (periods,), counted in the rows' own periods.
+    cells: np.ndarray  # (2, periods): the two rows' places among the observed numbers.
+
+    @property
+    def is_revision(self) -> bool:
+        return self.measures[0] == self.measures[1]
 
     @classmethod
     def between(cls, panel: Panel, row: int, other: int) -> "Gap":
@@ -34,7 +38,7 @@ class Gap:
         first, second = panel.rows[row], panel.rows[other]
         cells = places[is_paired][:, [row, other]].T
         positions = np.flatnonzero(is_paired) // panel.step(str(first))
-        return cls(f"{first} - {second}", first.measure == second.measure, positions, cells)
+        return cls(f"{first} - {second}", (first.measure, second.measure), positions, cells)
 
     def read(self, numbers: np.ndarray) -> np.ndarray:
         """From data sets by observed number, to data sets by period."""
@@ -43,28 +47,33 @@ class Gap:
 
 def find_gaps(model: System) -> list[Gap]:
     """Each measure against the first, each scheduled release against the one before, and the last against the first."""
-    panel, measures, gaps = model.panel, model.rival_measures(), []
+    panel = model.panel
+    measures = model.rival_measures()
+    gaps = []
     for other in measures[1:]:  # The two rows that overlap most, and of those the latest.
         pairs = product(panel.rows_of(measures[0])[::-1], panel.rows_of(other)[::-1])
         gaps.append(max((Gap.between(panel, *pair) for pair in pairs), key=lambda gap: len(gap.positions)))
     months = model.months_to_release(panel.periods[-1:])[0]
     for measure in panel.measures:
         rows = sorted((row for row in panel.rows_of(measure) if np.isfinite(months[row])), key=lambda row: months[row])
-        steps = [*pairwise(rows), *([(rows[0], rows[-1])] if len(rows) > 2 else [])]
+        steps = list(pairwise(rows))
+        if len(rows) > 2:
+            steps.append((rows[0], rows[-1]))
         gaps += [Gap.between(panel, later, earlier) for earlier, later in steps]
     return [gap for gap in gaps if len(gap.positions) >= FEWEST_NUMBERS]
 
 
 def simulated_numbers(model: System, draws: Draws, total: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """So many data sets with the panel's pattern, spread evenly over the draws, in batches."""
+    """So many data sets with the panel's pattern, spread evenly over the draws, in batches (data sets, numbers)."""
     panel = model.panel
     states = model.state_space(take(draws, slice(1)), panel.periods[:1]).n_states
-    room = max(_FEWEST_COPIES, _BATCH_NUMBERS // (len(panel.periods) * states))
-    copies = min(room, max(_FEWEST_COPIES, total // count(draws)))
-    size = -(-total // copies)
-    chosen = np.arange(size) * count(draws) // size
-    for start in range(0, size, room // copies):
-        batch = take(draws, chosen[start : start + room // copies])
+    sets_in_a_batch = max(_FEWEST_COPIES, _BATCH_NUMBERS // (len(panel.periods) * states))
+    copies = min(sets_in_a_batch, max(_FEWEST_COPIES, total // count(draws)))  # Data sets from each draw.
+    draws_needed = -(-total // copies)
+    draws_in_a_batch = sets_in_a_batch // copies
+    chosen = np.arange(draws_needed) * count(draws) // draws_needed
+    for start in range(0, draws_needed, draws_in_a_batch):
+        batch = take(draws, chosen[start : start + draws_in_a_batch])
         form = model.state_space(batch, panel.periods)
         paths = form.mean_states() + form.simulate_deviations(rng, copies)
         numbers = model.observations(batch, panel).simulate(paths, rng)

@@ -1,52 +1,163 @@
-"""For each way in which a model fails its checks, a sentence on what the data show and what to try."""
+"""What each failed check means: what the data show, what to try, and whether it bears on the answer.
 
-from typing import Any
+The answer is the latest estimate of true growth. A failure bears on it if the fault is still there in recent years,
+and its series is either a measure of GDP or moves the answer noticeably. Annual data are read for their whole history,
+so there every failure bears.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.check_statistics import variance_breaks
-from gdpstan.analysis.gaps import find_gaps
+from gdpstan.analysis.check_statistics import FEWEST_NUMBERS, variance_breaks
+from gdpstan.analysis.gaps import Gap, find_gaps
+from gdpstan.data.periods import ANNUAL, parse_period
+from gdpstan.statespace.form import Draws, count, take
+from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.system import System
 
+RECENT_YEARS = 5
+NOTICEABLE_INFLUENCE = 1 / 3  # In standard deviations of the answer.
+_WRONG_SIZE = 4 / 3  # Recent errors are the wrong size if they are this many times too large, or too small.
+_WILD = 3  # In standard deviations.
+_INFLUENCE_DRAWS = 10
+
+# An update prints this advice too, and has few options of its own. So the advice is always to fit again.
 _LATER_START = "a later --start"
 _OTHER_PRIORS = "other --priors for the errors"
+_COLUMNS = ["check", "series", "side", "influence", "bears", "doubt", "finding", "advice"]
 
 
-def misfits(model: System, tables: dict[str, pd.DataFrame]) -> list[str] | None:
-    """Series that fail one check on the same side share a sentence, which has the figures of the worst."""
-    if "checks" not in tables:
-        return None
-    checks, errors = tables["checks"], tables["one_step_errors"].set_index("period")
-    if not checks["flagged"].any():
-        return []
-    flagged = checks[checks["flagged"]].assign(is_high=lambda rows: rows["observed"] > rows["high"])
-    beyond = np.maximum(flagged["observed"] - flagged["high"], flagged["low"] - flagged["observed"])
-    flagged = flagged.assign(excess=beyond / (flagged["high"] - flagged["low"]))
+class Failure(NamedTuple):
+    """A flagged row of the table of checks."""
+
+    check: str
+    series: str
+    observed: float
+    low: float
+    high: float
+
+    @property
+    def is_high(self) -> bool:
+        return self.observed > self.high
+
+    @property
+    def excess(self) -> float:
+        """How far outside the allowed range it lies, in widths of that range."""
+        return max(self.observed - self.high, self.low - self.observed) / (self.high - self.low)
+
+    def figures(self, style: str = "z.2f") -> str:
+        return f"{self.observed:{style}}, where the model allows {self.low:{style}} to {self.high:{style}}"
+
+
+class Explanation(NamedTuple):
+    finding: str  # What the data show, with the figures.
+    advice: str
+    doubt: str  # What it means for the answer, for a reader who does not know the model.
+    is_current: bool = True  # Whether the fault still shows in recent years.
+
+
+def misfit_table(model: System, draws: Draws, checks: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+    """A row for each failed check, in the order of their bearing on the answer. `errors` are by period and series."""
+    flagged = checks.loc[checks["flagged"], list(Failure._fields)]
+    failures = sorted(map(Failure._make, flagged.to_numpy()), key=lambda failure: -failure.excess)
+    gaps = {gap.name: gap for gap in find_gaps(model)} if failures else {}
+    of_gdp = {*model.rival_measures(), *gaps}
+    influences = _influences(model, draws, {failure.series for failure in failures} - of_gdp)
+
+    rows = []
+    for failure in failures:
+        if failure.check.startswith(("gap_", "revision_")):
+            explanation = _explain_gap(model, failure, gaps[failure.series])
+        else:
+            explanation = _explain_errors(model, failure, _errors_of(model, errors, failure.series))
+        influence = influences.get(failure.series, np.nan)
+        matters = failure.series in of_gdp or influence > NOTICEABLE_INFLUENCE
+        bears = (matters and explanation.is_current) or model.panel.frequency == ANNUAL
+        side = "high" if failure.is_high else "low"
+        words = explanation.doubt, explanation.finding, explanation.advice
+        rows.append((failure.check, failure.series, side, influence, bears, *words))
+
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"influence": float, "bears": bool})
+    # The measures of GDP have no entry for influence, and come before the indicators.
+    return table.sort_values(["bears", "influence"], ascending=False, na_position="first", ignore_index=True)
+
+
+def misfit_sentences(table: pd.DataFrame) -> list[str]:
+    """Series that fail one check on the same side share a sentence, which has the figures of the first."""
     sentences = []
-    for _, rows in flagged.groupby(["check", "is_high"], sort=False):
-        worst, *others = rows.sort_values("excess", ascending=False).itertuples()
-        finding, advice = _explain(model, worst, errors)
-        likewise = f", and the same check fails for {', '.join(str(row.series) for row in others)}" if others else ""
-        sentences.append(f"{finding}{likewise}; {advice}.")
+    for _, rows in table.groupby(["bears", "check", "side"], sort=False):
+        first = rows.iloc[0]
+        others = ", ".join(rows["series"].iloc[1:])
+        likewise = f" The same check fails for {others}." if others else ""
+        sentences.append(f"{first['finding']}.{likewise} {first['advice']}.")
     return sentences
 
 
-def _explain(model: System, row: Any, errors: pd.DataFrame) -> tuple[str, str]:
-    if row.check.startswith(("gap_", "revision_")):
-        return _of_gap(model, row)
-    return _of_errors(model, row, errors["value"][errors["series"] == row.series])
+def misfits(model: System, tables: Mapping[str, pd.DataFrame]) -> list[str] | None:
+    """The sentences that run.json records, or None for a run that was made without checks."""
+    return misfit_sentences(tables["misfits"]) if "misfits" in tables else None
 
 
-def _figures(row: Any, style: str = "z.2f") -> str:
-    return f"{row.observed:{style}}, where the model allows {row.low:{style}} to {row.high:{style}}"
+def _influences(model: System, draws: Draws, names: set[str]) -> dict[str, float]:
+    """How far each series typically moves the answer, in the answer's standard deviations.
+
+    What a series adds to an estimate is uncorrelated with the error that remains. So the variance of what it adds is
+    the rise in the answer's variance when the series is left out.
+    """
+    if not names:
+        return {}
+    panel = model.panel
+    some_draws = take(draws, slice(None, None, -(-count(draws) // _INFLUENCE_DRAWS)))
+    form = model.state_space(some_draws, panel.periods).averaged()
+    observations = model.observations(some_draws, panel).averaged()
+    position = model.positions_of(model.headline)[-1:]
+    answer = form.rows_for(model.headline.name)[position]
+    _, rows = panel.cells
+
+    def variance_without(left_out: np.ndarray) -> float:
+        smoother = Smoother(form, observations.select(~np.isin(rows, left_out)))
+        _, variances = smoother.weights(position, answer)
+        return max(float(variances[0, 0]), 1e-12)
+
+    with_all = variance_without(np.array([]))
+    return {name: float(np.sqrt(max(variance_without(panel.rows_of(name)) / with_all - 1, 0))) for name in names}
+
+
+def _errors_of(model: System, errors: pd.DataFrame, name: str) -> pd.Series:
+    """By the series' own periods, since a quarter's error stands in its last month."""
+    table = model.panel.stacked({name: errors[name].to_numpy()})
+    return table.set_index("period")["value"]
+
+
+def _recent(model: System, values: pd.Series, years: int, fewest: int = 0) -> pd.Series:
+    """Those of the panel's last years, or the last `fewest` if that is more. `values` are indexed by period."""
+    frequency = model.panel.frequency
+    periods = np.array([parse_period(period, frequency, "period", end=True) for period in values.index])
+    is_recent = periods > model.panel.periods[-1] - years * frequency
+    return values.tail(max(fewest, int(is_recent.sum())))
+
+
+def _size(values: pd.Series) -> float:
+    return float(np.sqrt((values**2).mean()))
+
+
+def _is_wrong_size(ratio: float) -> bool:
+    return not 1 / _WRONG_SIZE < ratio < _WRONG_SIZE
+
+
+def _intervals_may_be(too_narrow: bool) -> str:
+    return f"so the intervals may be too {'narrow' if too_narrow else 'wide'}"
 
 
 def _break_in(values: pd.Series) -> tuple[str, str]:
     """How the variance changes at its likeliest break, and the first period after that."""
     sizes, evidence = variance_breaks(values.to_numpy()[None])
     size = sizes[evidence.argmax()]
-    before, after = ((part**2).mean() for part in (values.iloc[:size], values.iloc[size:]))
+    before = _size(values.iloc[:size]) ** 2
+    after = _size(values.iloc[size:]) ** 2
     period = str(values.index[size])
     larger, smaller = (f"before {period}", "since") if before > after else (f"since {period}", "before")
     if min(before, after) < 1e-4 * max(before, after):
@@ -54,42 +165,97 @@ def _break_in(values: pd.Series) -> tuple[str, str]:
     return f"{max(before, after) / min(before, after):.1f} times the variance {larger} as {smaller}", period
 
 
-def _for_a_break(model: System, period: str) -> str:
-    return f"try {'--stochastic-volatility, or ' * model.could_vary_variances}--start {period}"
+def _advice_for_a_break(model: System, period: str) -> str:
+    """A sample that starts at the break is proposed only if enough of it would be left."""
+    panel = model.panel
+    periods_left = panel.periods[-1] + 1 - parse_period(period, panel.frequency, "period")
+    remedies = ["--stochastic-volatility"] if model.could_vary_variances else []
+    if periods_left >= FEWEST_NUMBERS * model.headline.step:
+        remedies.append(f"--start {period}")
+    remedies.append("--volatile if the turbulence was brief")
+    return f"Fit again with {', or with '.join(remedies)}"
 
 
-def _of_errors(model: System, row: Any, errors: pd.Series) -> tuple[str, str]:
-    subject = f"The errors in predicting {row.series}"
-    if row.check == "variance_change":
+def _explain_errors(model: System, failure: Failure, errors: pd.Series) -> Explanation:
+    """`errors` are the series' one-step errors by period, which the model takes to be standard normal."""
+    name = failure.series
+    subject = f"The errors in predicting {name}"
+
+    if failure.check == "heavy_tails":
+        last_year = _recent(model, errors, years=1).abs()
+        is_current = bool((last_year > _WILD).any())
+        sizes = last_year if is_current else errors.abs()
+        period = sizes.idxmax()
+        largest = "the largest of the last year" if is_current else "the largest"
+        return Explanation(
+            f"{subject} have heavy tails, with {largest} in {period} at {sizes.max():.1f} standard deviations",
+            f"Check that period's numbers, and if they are right add {period}:{period} to --volatile",
+            f"a recent figure for {name} was far more surprising than the model allows, so it may count for too much",
+            is_current,
+        )
+    if failure.check == "seasonal_autocorrelation":
+        return Explanation(
+            f"{subject} are correlated with those of a year before ({failure.figures()})",
+            f"Check that the series is seasonally adjusted, or fit again with {_LATER_START}",
+            f"the model misses a yearly pattern in {name}, so the estimate may carry some of it",
+        )
+    if failure.check == "autocorrelation":
+        effect = "run in streaks, so it may react too slowly" if failure.is_high else "reverse, so it may overreact"
+        return Explanation(
+            f"{subject} are correlated from one period to the next ({failure.figures()})",
+            f"Fit again with {_LATER_START}, in case the dynamics have changed, or with wider --priors for rho",
+            f"the model's errors in predicting {name} tend to {effect}",
+        )
+
+    # The other checks all ask whether the errors are the size that the model says.
+    if failure.check == "variance_change":
         change, period = _break_in(errors)
-        return f"{subject} have {change}", f"{_for_a_break(model, period)}, or --volatile if the turbulence was brief"
-    if row.check == "heavy_tails":
-        period = errors.abs().idxmax()
-        finding = f"{subject} have heavy tails, with the largest in {period} at {errors.abs().max():.1f} sds"
-        return finding, f"check that period's numbers, and if they are right add {period}:{period} to --volatile"
-    if row.check == "seasonal_autocorrelation":
-        finding = f"{subject} are correlated with those of a year before ({_figures(row)})"
-        return finding, f"check that the series is seasonally adjusted, or try {_LATER_START}"
-    if row.check == "autocorrelation":
-        finding = f"{subject} are correlated from one period to the next ({_figures(row)})"
-        return finding, f"try {_LATER_START}, in case the dynamics have changed, or wider --priors for rho"
-    level, width = row.check.removeprefix("coverage_"), "wide" if row.is_high else "narrow"
-    finding = f"The {level}% intervals for {row.series} are too {width} (they hold {_figures(row, '.0%')})"
-    return finding, f"try --volatile for any turbulent periods, {_LATER_START} or {_OTHER_PRIORS}"
+        finding = f"{subject} have {change}"
+        advice = _advice_for_a_break(model, str(period))
+    else:
+        level = failure.check.removeprefix("coverage_")
+        width = "wide" if failure.is_high else "narrow"
+        finding = f"The {level}% intervals for {name} are too {width} (they hold {failure.figures('.0%')})"
+        advice = f"Fit again with --volatile for any turbulent periods, with {_LATER_START} or with {_OTHER_PRIORS}"
+    lately = _size(_recent(model, errors, RECENT_YEARS, FEWEST_NUMBERS))
+    ease = "harder" if lately > 1 else "easier"
+    doubt = f"{name} has lately been {ease} to predict than the model assumes, {_intervals_may_be(lately > 1)}"
+    return Explanation(finding, advice, doubt, _is_wrong_size(lately))
 
 
-def _of_gap(model: System, row: Any) -> tuple[str, str]:
-    gap = next(gap for gap in find_gaps(model) if gap.name == row.series)
-    subject = f"The {'revision' if gap.is_revision else 'gap'} {row.series}"
-    if row.check == "gap_variance_change":
-        values = pd.Series(gap.read(model.panel.observed[None])[0], model.panel.table()["period"][gap.cells[0]])
+def _explain_gap(model: System, failure: Failure, gap: Gap) -> Explanation:
+    subject = f"The {'revision' if gap.is_revision else 'gap'} {failure.series}"
+    first, second = gap.measures
+    in_words = f"revisions to {first}" if gap.is_revision else f"the gaps between {second} and {first}"
+
+    if failure.check == "gap_variance_change":
+        periods = model.panel.table()["period"].to_numpy()[gap.cells[0]]
+        values = pd.Series(gap.read(model.panel.observed[None])[0], periods)
         change, period = _break_in(values)
-        by_era = ", or margins by era in a --priors file" if model.takes_margins else ""
-        return f"{subject} has {change}", f"{_for_a_break(model, period)}{by_era}"
-    if row.check.endswith("size"):
-        finding = f"{subject} is too {'large' if row.is_high else 'small'} (root mean square {_figures(row)})"
-        same_units = "check that both have the same units and definition, or " * row.is_high
-        return finding, f"{same_units}try {_OTHER_PRIORS}, which may be holding it {'down' if row.is_high else 'up'}"
-    pattern = "is too persistent" if row.is_high else "reverses too quickly"
-    finding = f"{subject} {pattern} (autocorrelation {_figures(row)})"
-    return finding, f"treat the bands with caution, and compare a fit with {_LATER_START} or {_OTHER_PRIORS}"
+        by_era = ". You can also give margins by era in a --priors file" if model.takes_margins else ""
+        lately = _size(_recent(model, values, RECENT_YEARS, FEWEST_NUMBERS)) / max(_size(values), 1e-12)
+        size = "larger" if lately > 1 else "smaller"
+        return Explanation(
+            f"{subject} has {change}",
+            _advice_for_a_break(model, period) + by_era,
+            f"{in_words} have lately been {size} than the model assumes, {_intervals_may_be(lately > 1)}",
+            _is_wrong_size(lately),
+        )
+    if failure.check.endswith("size"):
+        if failure.is_high:
+            advice = f"Check that both have the same units and definition, or fit again with {_OTHER_PRIORS}"
+        else:
+            advice = f"Fit again with {_OTHER_PRIORS}, since the present ones may be holding the errors up"
+        size = "larger" if failure.is_high else "smaller"
+        return Explanation(
+            f"{subject} is too {'large' if failure.is_high else 'small'} (root mean square {failure.figures()})",
+            advice,
+            f"{in_words} are {size} than the model assumes, {_intervals_may_be(failure.is_high)}",
+        )
+    pattern = "is too persistent" if failure.is_high else "reverses too quickly"
+    habit = "run in longer streaks" if failure.is_high else "reverse sooner"
+    return Explanation(
+        f"{subject} {pattern} (autocorrelation {failure.figures()})",
+        f"Treat the intervals with caution, and compare a fit with {_LATER_START} or with {_OTHER_PRIORS}",
+        f"{in_words} {habit} than the model assumes, {_intervals_may_be(failure.is_high)}",
+    )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Section:
+    """A heading with any of a text, figures and a table. The terminal prints all but the figures."""
+
     heading: str
     text: str = ""
     figures: "dict[str, p9.ggplot]" = field(default_factory=dict)
@@ -22,14 +24,20 @@ class Section:
     headings: dict[str, str] = field(default_factory=dict)  # For the table's columns, where the usual ones mislead.
     decimals: int = 2
     is_reference: bool = False  # Then the table is folded away, and not printed.
+    points: list[str] = field(default_factory=list)  # A list under the text.
+    highlight: str | None = None  # The first cell of the rows that stand out.
+    has_total: bool = False  # Whether the last row is what the others add up to.
 
     @property
     def columns(self) -> list[Column]:
         return [] if self.table is None or self.table.empty else columns(self.table, self.headings, self.decimals)
 
     def as_text(self) -> str:
-        table = [grid_text(self.table, self.headings, self.decimals)] if self.columns else []
-        return "\n".join([_lines(self.heading, self.text), *table])
+        words = _lines(self.heading, self.text, *(f"  - {point}" for point in self.points))
+        return "\n".join(filter(None, [words, self.table_as_text()]))
+
+    def table_as_text(self) -> str:
+        return grid_text(self.table, self.headings, self.decimals) if self.table is not None and self.columns else ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,8 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Answer:
+    """The first screen."""
+
     subject: str  # The model and the data.
     headline: str
     lead: str
@@ -50,19 +60,30 @@ class Answer:
     verdicts: list[Verdict] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     is_simulated: bool = False
+    date: str = ""  # Such as "As of 30 June 2023".
+    is_scenario: bool = False
+    failure: Verdict | None = None  # One that makes the answer unusable, which the page puts above it.
+    briefs: list[Section] = field(default_factory=list)  # Small tables, side by side under the evidence.
 
     def as_text(self, sections: Iterable[Section] = ()) -> str:
-        evidence = self.evidence
-        doubts = [f"Warning: {alert}" for alert in self.alerts]
-        for verdict in self.verdicts:
+        subject = [self.date, self.subject]
+        if self.is_simulated:
+            subject.append("The data are simulated")
+        if self.is_scenario:
+            subject.append("This is a scenario, and some of its numbers are assumed")
+
+        doubts = []
+        for verdict in filter(None, [self.failure, *self.verdicts]):
             doubts += [verdict.text, *(f"  - {warning}" for warning in verdict.warnings)]
+        doubts += [f"Warning: {alert}" for alert in self.alerts]
+
         blocks = [
-            _lines(f"{self.subject}.{' The data are simulated.' * self.is_simulated}"),
+            _lines(" ".join(f"{part}." for part in subject if part)),
             _lines(f"{self.headline}.", self.lead),
-            grid_text(evidence.table, evidence.headings, evidence.decimals) if evidence.columns else "",
-            _lines(evidence.text),
+            self.evidence.table_as_text(),
+            _lines(self.evidence.text),
             _lines(*doubts),
-            *(section.as_text() for section in sections),
+            *(section.as_text() for section in [*self.briefs, *sections]),
         ]
         return "\n\n".join(filter(None, blocks))
 

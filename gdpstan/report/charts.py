@@ -9,12 +9,14 @@ import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
-from gdpstan.report.literal_names import with_literal_names
-from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, year_axis, years
+from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, with_literal_names, year_axis, years
 from gdpstan.report.words import name_words, row_words
 
 _LINE, _LEGEND_LINE, _KEY = 92, 88, 6  # In characters: across the panels, across a legend, and a key in it.
 _LONGEST_NAME = 34
+_MOST_DATES = 6
+_INK = "#222222"
+_BANDS_CAPTION = "Blue: the estimate, with its 50% and 90% intervals"
 
 
 def _wrapped(label: str, width: int) -> str:
@@ -80,8 +82,9 @@ def bands(
     x: str = "period",
     as_points: bool = False,
     columns: int = 1,
+    centre: str = "q50",
 ) -> p9.ggplot:
-    """The median with its 50% and 90% bands, against `others` (series, value). A column `panel` splits both."""
+    """The column `centre` and the 50% and 90% bands, against `others` (series, value). `panel` splits both tables."""
     facets, rows = _panels(table, columns)
     plot = (
         p9.ggplot(_timed(table, x, columns), p9.aes("time"))
@@ -94,14 +97,37 @@ def bands(
             p9.geom_point(mapping, shown, size=2.4, stroke=0) if as_points else p9.geom_line(mapping, shown, size=0.4)
         )
         plot += _colours(others, without_blue=True)
-    caption = "Blue: the estimate, with its 50% and 90% intervals"
-    plot += [p9.geom_line(p9.aes(y="q50"), color=BLUE, size=0.7), facets, year_axis()]
-    return plot + p9.labs(x=x.capitalize(), y=y, caption=caption) + look(1.9 + 1.9 * rows)
+    plot += [p9.geom_line(p9.aes(y=centre), color=BLUE, size=0.7), facets, year_axis()]
+    return plot + p9.labs(x=x.capitalize(), y=y, caption=_BANDS_CAPTION) + look(1.9 + 1.9 * rows)
 
 
-def with_forecast_after(plot: p9.ggplot, period: str) -> p9.ggplot:
-    caption = f"{plot.labels.caption}. After the dashed line it is a forecast"
-    return plot + p9.geom_vline(xintercept=years([period])[0], color=GREY, linetype="dashed") + p9.labs(caption=caption)
+def with_line_after(plot: p9.ggplot, period: str, caption: str) -> p9.ggplot:
+    line = p9.geom_vline(xintercept=years([period])[0], color=GREY, linetype="dashed")
+    return plot + line + p9.labs(caption=f"{plot.labels.caption}. {caption}")
+
+
+def with_dashed_path(plot: p9.ggplot, table: pd.DataFrame, caption: str) -> p9.ggplot:
+    """Another run's `mean` by `period`."""
+    shown = _timed(table, "period")
+    path = p9.geom_line(p9.aes(y="mean"), shown, color=_INK, linetype="dashed", size=0.6)
+    return plot + path + p9.labs(caption=f"{plot.labels.caption}. {caption}")
+
+
+def over_runs(table: pd.DataFrame, *, y: str) -> p9.ggplot:
+    """The mean and bands of each `period`, against the number of the `run`, which is labelled by its `as_of`."""
+    dates = table.drop_duplicates("run").set_index("run")["as_of"].sort_index()
+    labelled = dates.iloc[::-1].iloc[:: -(-len(dates) // _MOST_DATES)].iloc[::-1]
+    plot = (
+        p9.ggplot(table, p9.aes("run"))
+        + p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18)
+        + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
+        + p9.geom_line(p9.aes(y="mean"), color=BLUE, size=0.7)
+        + p9.geom_point(p9.aes(y="mean"), color=BLUE, size=1.8)
+        + p9.facet_wrap("period", nrow=1)
+        + p9.scale_x_continuous(breaks=list(labelled.index), labels=list(labelled))
+    )
+    labels = p9.labs(x="As of", y=y, caption=_BANDS_CAPTION)
+    return plot + labels + look(3.6, panel_spacing_x=0.03, axis_text_x=p9.element_text(rotation=45, ha="right"))
 
 
 def levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, columns: int) -> dict[str, p9.ggplot]:
@@ -110,8 +136,8 @@ def levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, colum
         table[table["quantity"] == kind].rename(columns={by: "panel"}) for kind in ("level", "growth")
     )
     return {
-        f"{name}_levels": bands(level_rows, y=level, columns=columns),
-        f"{name}_growth": bands(growth_rows, columns=columns),
+        f"{name}_levels": bands(level_rows, y=level, columns=columns, centre="mean"),
+        f"{name}_growth": bands(growth_rows, columns=columns, centre="mean"),
     }
 
 
@@ -190,7 +216,7 @@ def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFra
     plot = p9.ggplot(shown, p9.aes("time", "value"))
     plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
     if total is not None:
-        plot += p9.geom_point(data=_timed(total, "period"), color="#222222", fill="white", size=1.6)
+        plot += p9.geom_point(data=_timed(total, "period"), color=_INK, fill="white", size=1.6)
     return plot + [facets, year_axis(), *_colours(table, "fill"), p9.labs(x="Period", y=y), look(1.7 + 1.7 * rows)]
 
 

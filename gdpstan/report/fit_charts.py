@@ -5,8 +5,7 @@ import pandas as pd
 import plotnine as p9
 from scipy.special import ndtri
 
-from gdpstan.report.literal_names import with_literal_names
-from gdpstan.report.style import BLUE, GREY, RED, in_order, look, palette, year_axis, years
+from gdpstan.report.style import BLUE, GREY, RED, in_order, look, palette, with_literal_names, year_axis, years
 
 _FURTHEST = 2.5  # Half-widths of the allowed range.
 
@@ -20,10 +19,10 @@ def errors(table: pd.DataFrame) -> p9.ggplot:
         p9.geom_hline(yintercept=ndtri([0.05, 0.95]).tolist(), color=GREY, linetype="dashed"),
         p9.geom_point(size=1.6, stroke=0),
         p9.scale_color_manual(values=palette(count, without_blue=True)),
-        p9.guides(color=p9.guide_legend(nrow=-(-count // 4))),
+        p9.guides(color=p9.guide_legend(nrow=-(-count // 3))),
         year_axis(),
         p9.labs(x="Period", y="Error, in standard deviations", caption="Dashed: the 90% interval"),
-        look(3.2),
+        look(3.0 + 0.2 * -(-count // 3)),
     ]
 
 

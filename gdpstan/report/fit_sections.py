@@ -1,13 +1,17 @@
-"""The sections on whether the model fits, on how much is the prior, and on which of two runs predicts better."""
+"""The workings of a run: whether the model fits, its parameters, their priors, the sampler, and how it was made."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 
 import pandas as pd
 
 from gdpstan.analysis.checks import FALSE_ALARM
-from gdpstan.analysis.comparison import Agreement
+from gdpstan.analysis.misfits import NOTICEABLE_INFLUENCE, RECENT_YEARS
 from gdpstan.analysis.prior_sensitivity import LARGE_SHIFT, LARGE_WEIGHT
-from gdpstan.analysis.results import Results
-from gdpstan.report import charts, fit_charts, fit_text, words
+from gdpstan.report import charts, fit_charts, fit_text, run_text, words
 from gdpstan.report.page import Section
+from gdpstan.report.run_view import RunView
+from gdpstan.statespace.summaries import GROWTH
 
 _CHECKS = {
     "autocorrelation": "Autocorrelation of errors",
@@ -22,47 +26,91 @@ _CHECKS = {
     "revision_size": "Size of revisions",
     "revision_persistence": "Persistence of revisions",
 }
+_SETTINGS = {
+    "warmup": "Warm-up in each chain",
+    "draws": "Draws from each chain",
+    "thin": "Sweeps for each draw",
+    "adapt_delta": "Target acceptance rate",
+    "kernel": "Likelihood in C++",
+    "fallback_reason": "Why this engine",
+}
 _MOST_LEANING = 12
+_TRACED = 6
 
 
-def check_sections(run: Results) -> list[Section]:
-    checks, errors = run.common.checks, run.common.one_step_errors
+def workings(view: RunView) -> list[Section]:
+    return [*_checks(view), _parameters(view), *_priors(view), *_leaning(view), _sampling(view), _provenance(view)]
+
+
+# Whether the model fits.
+
+
+def _checks(view: RunView) -> Iterator[Section]:
+    """The failures that bear on the answer come first."""
+    checks = view.tables.checks
+    errors = view.tables.one_step_errors
+    verdict = fit_text.fit_verdict(view.run)
     if checks is None or errors is None or checks.empty:
-        return [Section("Does the model fit?", fit_text.fit_verdict(run))]
-    series = [fit_text.with_row_words(run, name) for name in checks["series"]]
-    table = checks.assign(check=checks["check"].replace(_CHECKS), series=series)
+        yield Section("Does the model fit?", verdict)
+        return
+
+    text = f"{verdict} On data from the model itself, at most about one fit in {1 / FALSE_ALARM:.0f} fails any."
+    yield Section("Does the model fit?", text, points=fit_text.findings(view, bearing=True))
+    if others := fit_text.findings(view, bearing=False):
+        text = (
+            f"These faults have not shown in the last {RECENT_YEARS} years (or the last year, for heavy tails), or "
+            f"they are in indicators that typically move the answer by less than {NOTICEABLE_INFLUENCE:.0%} of its "
+            "standard deviation. They may matter for earlier periods."
+        )
+        yield Section("Failures that do not bear on the answer", text, points=others)
+
+    table = checks.assign(check=checks["check"].replace(_CHECKS), series=checks["series"].map(view.series.in_text))
+    figures = {
+        "one_step_errors": fit_charts.errors(errors.assign(series=errors["series"].map(view.series.label))),
+        "checks": fit_charts.positions(table),
+    }
     text = (
-        f"{fit_text.fit_verdict(run)} The first chart has the errors in predicting each measure from earlier periods, "
-        "which should show no pattern. The second sets each check beside the range that the model allows. On data "
-        f"from the model itself, at most about one fit in {1 / FALSE_ALARM:.0f} fails any."
-    )
-    figures = {"one_step_errors": fit_charts.errors(errors), "checks": fit_charts.positions(table)}
-    terms = (
-        "A size is a root mean square, a persistence is an autocorrelation, heavy tails are excess kurtosis, and a "
-        "change in variance is the largest break in standard errors. Each p-value is for its check alone."
+        "The first chart has the errors in predicting each series from earlier periods, which should show no pattern. "
+        "The second sets each check beside the range that the model allows. In the table, a size is a root mean "
+        "square, a persistence is an autocorrelation, heavy tails are excess kurtosis, and a change in variance is "
+        "the largest break in standard errors. Each p-value is for its check alone."
     )
     headings = {"observed": "In the data", "low": "The model allows", "flagged": "Fails"}
-    return [
-        Section("Does the model fit?", text, figures, table[table["flagged"]].drop(columns="flagged"), headings),
-        Section("Every check", terms, table=table, headings=headings, is_reference=True),
-    ]
+    table = table.sort_values("flagged", ascending=False, kind="stable")
+    yield Section("Every check", text, figures, table, headings, is_reference=True)
 
 
-def prior_sections(run: Results) -> list[Section]:
-    parameters, groups, path = run.common.prior_sensitivity, run.common.prior_groups, run.common.prior_path
-    if parameters is None or groups is None:
-        return []
+# The parameters and their priors.
+
+
+def _parameters(view: RunView) -> Section:
+    table = run_text.parameter_table(view.tables)
+    prior = view.tables.prior_draws
+    if prior is None or not (view.tables.parameters["sd"] > 1e-12).any():  # A maximum, or chains that never moved.
+        return Section("Parameters", table=table)
     text = (
-        f"{fit_text.prior_verdict(run)} The draws are reweighted so that one group of priors counts double. That is a "
-        "small change: a prior of another shape or centre can move true growth further."
+        "Where a posterior looks like its prior, the data say little. Priors on the entries of a covariance "
+        "matrix are drawn as stated, before the matrix is required to be positive definite."
+    )
+    chart = charts.densities({"posterior": view.run.parameter_draws[list(prior)], "prior": prior})
+    return Section("Parameters", text, {"priors": chart}, table)
+
+
+def _priors(view: RunView) -> Iterator[Section]:
+    groups = view.tables.prior_groups
+    path = view.tables.prior_path
+    if view.tables.prior_sensitivity is None or groups is None:
+        return
+    text = (
+        f"{fit_text.prior_verdict(view.run)} The draws are reweighted so that one group of priors counts double. That "
+        "is a small change: a prior of another shape or centre can move true growth further."
     )
     figures = {}
     if path is None:
         text += " These figures are those of the fit, before the update."
-    elif not run.details.diagnostics.problems:
-        growth = "true growth, points" if run.common.quarters is None else "monthly growth, annualised"
+    elif not view.details.diagnostics.problems:
         shifts = path.assign(series="Priors on " + path["prior"], value=path["shift"])
-        figures["prior_path"] = charts.lines(shifts, y=f"Shift in {growth}")
+        figures["prior_path"] = charts.lines(shifts, y=f"Shift in {view.noun(GROWTH)}ly growth, points")
     table = pd.DataFrame(
         {
             "Priors on": groups["prior"],
@@ -72,44 +120,75 @@ def prior_sections(run: Results) -> list[Section]:
             "Reweighting can be trusted": groups["trusted"],
         }
     )
-    return [Section("How much is the prior?", text, figures, table), *_leaning(parameters[parameters["leans"]])]
+    yield Section("How much is the prior?", text, figures, table)
 
 
-def _leaning(leaning: pd.DataFrame) -> list[Section]:
-    if leaning.empty:
-        return []
+def _leaning(view: RunView) -> Iterator[Section]:
+    sensitivity = view.tables.prior_sensitivity
+    if sensitivity is None or not sensitivity["leans"].any():
+        return
+    leaning = sensitivity[sensitivity["leans"]]
     text = (
         f"A result leans on the priors if over {LARGE_WEIGHT:.0%} of its prior's variance is left, if it moves by over "
         f"{LARGE_SHIFT} standard deviations when a group of priors counts double, or if no amount of data could "
         "settle it."
     )
+    # A result that is derived from the parameters has a phrase for its name.
+    is_phrase = ~leaning["parameter"].isin(view.tables.parameters["parameter"])
     table = pd.DataFrame(
         {
-            "parameter": [
-                name if "[" in name or " " not in name else name[0].upper() + name[1:] for name in leaning["parameter"]
-            ],
-            "Prior's variance left": leaning["prior_weight"].map(words.percent).to_numpy(),
-            "Shift, in standard deviations": leaning["shift"].to_numpy(),
-            "Moved most by the priors on": leaning["prior"].to_numpy(),
-            "Data could settle it": leaning["identified"].to_numpy(),
+            "parameter": leaning["parameter"].mask(is_phrase, leaning["parameter"].map(words.capitalised)),
+            "Prior's variance left": leaning["prior_weight"].map(words.percent),
+            "Shift, in standard deviations": leaning["shift"],
+            "Moved most by the priors on": leaning["prior"],
+            "Data could settle it": leaning["identified"],
         }
     )
-    return [Section("What leans on the priors", text, table=table, is_reference=len(table) > _MOST_LEANING)]
+    yield Section("What leans on the priors", text, table=table, is_reference=len(table) > _MOST_LEANING)
 
 
-def score_sections(agreement: Agreement) -> list[Section]:
-    heading, score, (first, second) = "Which predicts better?", agreement.score, agreement.names
-    if score is None:
-        return [Section(heading, fit_text.score_verdict(agreement))]
-    periods = score.by_period
-    largest = periods.loc[periods["difference"].abs().idxmax()]
-    text = (
-        f"{fit_text.score_verdict(agreement)} The score is the log density of each period's numbers, given those of "
-        "earlier periods as they are now known. So it is no test in real time, and does not say whose true growth is "
-        f"nearer the truth. The standard error allows for autocorrelation. The line rises where {second} predicts "
-        f"better and falls where {first} does, and moves most in {largest['period']}."
-    )
-    total = periods.assign(series=f"{second} less {first}", value=periods["difference"].cumsum())
-    return [
-        Section(heading, text, {"log_scores": charts.lines(total, y="Difference in log score so far", has_ours=True)})
-    ]
+# How the run was made.
+
+
+def _sampling(view: RunView) -> Section:
+    questions = {"mle": "Did the optimiser converge?", "laplace": "Is the approximation good?"}
+    heading = questions.get(view.details.sampler.name, "Did the sampler converge?")
+    text = f"{fit_text.sampling(view.details)} This checks the computation, and not whether the model fits."
+    parameters = view.tables.parameters
+    if view.tables.prior_draws is None or parameters["ess_bulk"].isna().all():  # There are no chains to draw.
+        return Section(heading, text)
+    slowest = parameters.nsmallest(_TRACED, "ess_bulk").sort_index()["parameter"]
+    text += " These parameters mixed most slowly: their chains should overlap, with no drift."
+    return Section(heading, text, {"traces": charts.traces(view.run.parameter_draws[list(slowest)])})
+
+
+def _provenance(view: RunView) -> Section:
+    details = view.details
+    options = dict(details.options)
+    priors = options.pop("priors")
+    if isinstance(options.get("calendar"), Mapping):
+        options["calendar"] = {name.replace("_", " "): value for name, value in options["calendar"].items()}
+    sampler = asdict(details.sampler)
+    method = sampler.pop("name")
+
+    facts: list[tuple[str, object]] = [("Updated from", details.parent)]
+    for number in details.assumed or []:
+        facts.append(("Assumed", f"{number['series']}:{number['period']}:{number['kind']}={number['value']:g}"))
+    facts.append(("Series", "\n".join(view.series.key)))
+    facts += [("Note", note) for note in details.notes]
+    facts += [("File", f"{name}\nSHA-256 {digest}") for name, digest in details.inputs.items()]
+    facts += [(_setting(name), value) for name, value in options.items()]
+    facts.append(("Priors", run_text.priors_name(details)))
+    facts.append(("Your priors", priors if isinstance(priors, Mapping) else None))
+    facts.append(("Sampler", words.SAMPLERS.get(method, method)))
+    facts += [(_setting(name), value) for name, value in sampler.items()]
+    facts.append(("Seed", details.seed))
+    facts.append(("Software", [f"{name} {version}" for name, version in details.versions.items()]))
+
+    rows = [(what, text) for what, value in facts if (text := words.value_words(value))]
+    table = pd.DataFrame(rows, columns=["what", "value"])
+    return Section("How this was made", "The file run.json also lists every prior.", table=table)
+
+
+def _setting(name: str) -> str:
+    return _SETTINGS.get(name) or name.replace("_", " ").capitalize()

@@ -1,46 +1,130 @@
-"""Sentences on whether the model fits, on how much is the prior, and on which of two runs predicts better."""
-
-import re
+"""Sentences on whether to trust a run: whether the sampler worked, the model fits, and the priors decide the result."""
 
 import pandas as pd
 
-from gdpstan.analysis.comparison import Agreement
+from gdpstan.analysis.metadata import RunMetadata
+from gdpstan.analysis.misfits import misfit_sentences
 from gdpstan.analysis.results import Results
 from gdpstan.report import words
+from gdpstan.report.answer import Verdict
+from gdpstan.report.run_view import RunView
 
-_NAMED = 2  # Results that lean on the prior.
-_NOTICEABLE = 0.1  # A shift of the path, in its posterior sds.
+_NAMED = 2  # Parameters that lean on the prior are named if there are no more than this.
+_NOTICEABLE_SHIFT = 0.1  # Of the path, in its posterior standard deviations.
+_LARGE_SHIFT = 0.25  # One that the first screen mentions.
+_SHORTCUTS = {
+    "laplace": "This fit is approximate: its draws come from a normal distribution at the posterior's mode. "
+    "Fit again with --sampler hmc for figures that you will publish.",
+    "mle": "The intervals leave out uncertainty about the parameters.",
+}
+
+# The sampler.
+
+
+def sampler_verdict(details: RunMetadata) -> Verdict:
+    """Its warnings are the diagnostics that failed."""
+    name = details.sampler.name
+    problems = details.diagnostics.problems
+    subject = {"mle": "the optimiser", "laplace": "the approximation"}.get(name, "the sampler")
+    if details.fitted_through:
+        subject += " of the earlier fit"
+
+    if problems:
+        failure = "failed its check" if name == "laplace" else "has not converged"
+        sentences = [f"Diagnostics FAILED: {subject} {failure}, so do not rely on these numbers."]
+        if details.fitted_through:
+            sentences.append("An update keeps the draws of its fit, so the remedy is to fit again.")
+    else:
+        sentences = [f"Diagnostics passed: {subject} {'passed its check' if name == 'laplace' else 'converged'}."]
+    if name in _SHORTCUTS:
+        sentences.append(_SHORTCUTS[name])
+    return Verdict("Sampler", " ".join(sentences), problems)
+
+
+def sampling(details: RunMetadata) -> str:
+    found = details.diagnostics
+    sampler = details.sampler
+    if sampler.name == "mle":
+        return (
+            f"The highest log-likelihood is {found.log_likelihood:.2f}, reached from {found.starts_at_maximum} of "
+            f"{found.starts} starts."
+        )
+    method = words.SAMPLERS.get(sampler.name, sampler.name)
+    chains = sampler.chains or 1
+    seconds = f"{details.timings.sampling:.1f} seconds"
+    if found.approximation_error is not None:
+        return (
+            f"{method} made {chains * (sampler.draws or 0):,} independent draws in {seconds}. "
+            f"The mode was reached from {found.starts_at_maximum} of {found.starts} starts, and the approximation's "
+            f"error is about {found.approximation_error:.2f} standard deviations for each parameter."
+        )
+    sentences = [f"{method} made {words.counted(chains, 'chain')} of {sampler.draws:,} draws in {seconds}."]
+    if found.max_rhat is not None:
+        sentences.append(
+            f"R-hat is at most {found.max_rhat:.3f}, with at least {found.min_ess_bulk:,.0f} effective draws."
+        )
+    if found.divergences is not None:
+        count = words.counted(found.divergences, "transition") if found.divergences else "No transition"
+        sentences.append(f"{count} diverged.")
+    if found.acceptance is not None:
+        sentences.append(f"It accepted {found.acceptance:.0%} of its proposals.")
+    return " ".join(sentences)
+
+
+# The model's fit to the data.
+
+
+def doubt(view: RunView) -> str:
+    """The one plain sentence on the model that the first screen has."""
+    misfits = view.run.tables.get("misfits")
+    if misfits is not None and misfits["bears"].any():
+        return f"The main doubt is that {view.series.in_text(misfits['doubt'].iloc[0])}."
+    groups = view.tables.prior_groups
+    if groups is not None and not view.details.diagnostics.problems and groups["path_shift_sd"].max() > _LARGE_SHIFT:
+        prior = groups["prior"][groups["path_shift_sd"].idxmax()]
+        return f"The main doubt is that the estimate leans on the priors on {prior}, and not on the data alone."
+    return fit_verdict(view.run)
 
 
 def fit_verdict(run: Results) -> str:
     """One sentence on whether the model fits, which is apart from whether the sampler converged."""
     checks = run.common.checks
+    misfits = run.tables.get("misfits")
     if checks is None:
         return "This run was made without checks of the model against the data; fit it again to get them."
     if checks.empty:
         return "There are too few numbers to check whether the model fits."
-    if flagged := checks["flagged"].sum():
-        return f"The model does not fit the data in every respect: it fails {flagged} of {len(checks)} checks."
-    return f"The model passes all {len(checks)} checks of its fit to the data."
+    if not checks["flagged"].any():
+        return f"The model passes all {len(checks)} checks of its fit to the data."
+    fails = f"The model fails {checks['flagged'].sum()} of {len(checks)} checks of its fit to the data"
+    if misfits is None:
+        return f"{fails}."
+    if bearing := misfits["bears"].sum():
+        return f"{fails}, of which {bearing} bear{'s' if bearing == 1 else ''} on this answer."
+    return f"{fails}, but no failure bears on this answer."
 
 
-def fit_warnings(run: Results) -> list[str]:
-    """For each failure, what the data show and what to try."""
-    return [with_row_words(run, sentence) for sentence in run.details.misfits or []]
+def findings(view: RunView, *, bearing: bool) -> list[str]:
+    """What the data show and what to try, for the failures that bear on the answer or for those that do not."""
+    misfits = view.run.tables.get("misfits")
+    if misfits is None:  # The run has its sentences only, so none can be put aside.
+        sentences = (view.details.misfits or []) if bearing else []
+    else:
+        sentences = misfit_sentences(misfits[misfits["bears"] == bearing])
+    return [view.series.in_text(sentence) for sentence in sentences]
 
 
-def with_row_words(run: Results, text: str) -> str:
-    rows = sorted(run.details.panel.rows, key=len, reverse=True)
-    return re.sub("|".join(map(re.escape, rows)), lambda found: words.row_words(found[0]), text)
+# The priors.
 
 
 def prior_verdict(run: Results) -> str:
     """Empty for a run without priors."""
-    parameters, groups = run.common.prior_sensitivity, run.common.prior_groups
+    parameters = run.common.prior_sensitivity
+    groups = run.common.prior_groups
     if parameters is None or groups is None:
         return ""
     if run.details.diagnostics.problems:
-        return "How much leans on the priors cannot be trusted until the sampler converges."
+        return "How much leans on the priors cannot be told until the diagnostics pass."
     sentences = [_leaning(parameters, set(run.common.parameters["parameter"])), _path_shift(groups)]
     if untrusted := list(groups["prior"][~groups["trusted"]]):
         sentences.append(
@@ -50,43 +134,26 @@ def prior_verdict(run: Results) -> str:
     return " ".join(sentences)
 
 
-def _leaning(table: pd.DataFrame, parameters: set[str]) -> str:
-    leaning, is_parameter = table[table["leans"]], table["parameter"].isin(parameters)
-    if leaning.empty:
+def _leaning(sensitivity: pd.DataFrame, parameters: set[str]) -> str:
+    """The table has results derived from the parameters too, and those are named first."""
+    leaning = list(sensitivity["parameter"][sensitivity["leans"]])
+    if not leaning:
         return "No parameter leans on its prior."
-    results, own = (list(table["parameter"][table["leans"] & kind]) for kind in (~is_parameter, is_parameter))
-    named = f" ({'; '.join(map(words.name_words, own))})" * (len(own) <= _NAMED)
-    subjects = results + [f"{len(own)} of {is_parameter.sum()} parameters{named}"] * bool(own)
-    return words.sentence(f"{words.listing(subjects)} lean{'s' * (len(leaning) == 1)} on the priors")
+    subjects = [name for name in leaning if name not in parameters]
+    if names := [name for name in leaning if name in parameters]:
+        subject = f"{len(names)} of {sensitivity['parameter'].isin(parameters).sum()} parameters"
+        if len(names) <= _NAMED:
+            subject += f" ({'; '.join(map(words.name_words, names))})"
+        subjects.append(subject)
+    return words.sentence(f"{words.listing(subjects)} {'leans' if len(leaning) == 1 else 'lean'} on the priors")
 
 
 def _path_shift(groups: pd.DataFrame) -> str:
-    largest = groups.loc[groups["path_shift"].idxmax()]
-    if largest["path_shift_sd"] < _NOTICEABLE and groups["trusted"].all() and not groups["share_of_periods"].any():
+    largest = groups.iloc[groups["path_shift"].argmax()]
+    is_small = largest["path_shift_sd"] < _NOTICEABLE_SHIFT
+    if is_small and groups["trusted"].all() and not groups["share_of_periods"].any():
         return "True growth hardly moves if a prior counts double."
     return (
         f"If the priors on {largest['prior']} count double, true growth typically moves by "
         f"{largest['path_shift']:.2f} points, or {largest['path_shift_sd']:.0%} of its standard deviation."
     )
-
-
-def score_verdict(agreement: Agreement) -> str:
-    score, (first, second) = agreement.score, agreement.names
-    if score is None:
-        sizes = [f"{len(run.common.data):,} numbers, {_span(run)}" for run in agreement.runs]
-        detail = " against ".join(sizes) if sizes[0] != sizes[1] else "their values, units or conventions differ"
-        return (
-            f"Which predicts better is not scored, since the runs did not fit the same numbers ({detail}). "
-            "For a score, fit both to the same series, sample, vintage and units."
-        )
-    better, worse = (second, first) if score.difference > 0 else (first, second)
-    figures = f"{abs(score.difference):.1f} (standard error {score.standard_error:.1f})"
-    verdict = f"Neither run clearly predicts better: their one-step log scores differ by {figures}."
-    if score.is_clear:
-        verdict = f"{better} predicts better than {worse}: its one-step log score is higher by {figures}."
-    doubt = " A sampler has not converged, so this may change." * (agreement.verdict == "not mixed")
-    return f"{verdict} The parameters saw the whole sample, which flatters the more flexible model.{doubt}"
-
-
-def _span(run: Results) -> str:
-    return f"{run.details.panel.start} to {run.details.panel.end}"

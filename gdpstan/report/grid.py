@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -34,6 +34,8 @@ _FORMATS |= dict.fromkeys(("inside_50", "inside_90"), words.percent)
 _CELL_WORDS = dict.fromkeys(("series", "other", "earlier", "later"), words.row_words)
 _CELL_WORDS |= dict.fromkeys(("parameter", "name", "item", "quantity"), words.name_words)
 _NARROWEST_HEADING = 10
+_FIGURE = re.compile(r"[-+<>]?[\d,.]+(%| points)?")  # A number that is already written out.
+_DATES = ("period", "year", "as_of", "of", "vintage")
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,15 @@ def columns(table: pd.DataFrame, headings: dict[str, str], decimals: int = 2) ->
     """`headings` take the place of the usual ones. A name that is not a lower-case code is its own heading."""
     table = table.dropna(axis="columns", how="all")
     texts = rounded(table, decimals)
-    found = {name: _column(str(name), values, list(texts[name])) for name, values in table.items()}
+    found = {str(name): _column(str(name), values, list(texts[name])) for name, values in table.items()}
     for (low, high), heading in _INTERVALS.items():
         if low in found and high in found:
             ends = zip(found[low].cells, found.pop(high).cells, strict=True)
-            found[low] = Column(heading, [" to ".join(filter(None, pair)) for pair in ends], True)
+            found[low] = Column(heading, [" to ".join(filter(None, pair)) for pair in ends], is_number=True)
     return [
-        Column(headings.get(name, one.heading), one.cells, one.is_number)
-        for name, one in found.items()
-        if any(one.cells)
+        replace(column, heading=headings.get(name, column.heading))
+        for name, column in found.items()
+        if any(column.cells)
     ]
 
 
@@ -63,27 +65,31 @@ def _column(name: str, values: pd.Series, cells: list[str]) -> Column:
     if name in _FORMATS:
         cells = list(map(_FORMATS[name], values))
     elif name == "p" or name.endswith("_p"):
-        cells = ["<0.001" if value < 0.001 else f"{value:.3f}" if value >= 0 else "" for value in values]
+        cells = list(map(_p_value, values))
     elif values.dtype.kind == "b":
         cells = list(map(words.value_words, values))
     elif name in _CELL_WORDS:
         cells = list(map(_CELL_WORDS[name], cells))
     heading = name.replace("_", " ").capitalize() if re.fullmatch(r"[a-z\d_ ]+", name) else name
-    return Column(_HEADINGS.get(name, heading), cells, values.dtype.kind in "fiu")
+    is_number = values.dtype.kind in "fiu" or (name not in _DATES and all(map(_FIGURE.fullmatch, filter(None, cells))))
+    return Column(_HEADINGS.get(name, heading), cells, is_number)
+
+
+def _p_value(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def grid_text(table: pd.DataFrame, headings: dict[str, str] | None = None, decimals: int = 2) -> str:
     """For the terminal, where a long heading takes several lines."""
     shown = columns(table, headings or {}, decimals)
-    tops = [
-        textwrap.wrap(
-            printable(one.heading),
-            max(_NARROWEST_HEADING, *map(len, one.cells)),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for one in shown
-    ]
+    tops = [_heading_lines(column) for column in shown]
     depth = max(map(len, tops))
-    texts = [[""] * (depth - len(top)) + top + one.cells for top, one in zip(tops, shown, strict=True)]
-    return aligned(texts, [one.is_number for one in shown])
+    texts = [[""] * (depth - len(top)) + top + column.cells for top, column in zip(tops, shown, strict=True)]
+    return aligned(texts, [column.is_number for column in shown])
+
+
+def _heading_lines(column: Column) -> list[str]:
+    width = max(_NARROWEST_HEADING, *map(len, column.cells))
+    return textwrap.wrap(printable(column.heading), width, break_long_words=False, break_on_hyphens=False)

@@ -15,7 +15,7 @@ import plotnine as p9
 from gdpstan.machine.processes import run_jobs
 from gdpstan.report.answer import Answer
 from gdpstan.report.answer import Section as Section
-from gdpstan.report.style import MAIN_SIZE, SIMULATED, save_figure
+from gdpstan.report.style import ASSUMED, MAIN_SIZE, SHORT_MAIN_SIZE, SIMULATED, save_figure
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -34,14 +34,19 @@ class Page:
     @classmethod
     def answering(cls, answer: Answer, main: dict[str, p9.ggplot], sections: list[Section]) -> Self:
         """With the answer and the main plot on the first screen."""
-        figures = {
-            name: plot + p9.theme(figure_size=MAIN_SIZE, axis_title_x=p9.element_blank()) for name, plot in main.items()
-        }
+        # Briefs need the room below the plot.
+        size = SHORT_MAIN_SIZE if answer.briefs else MAIN_SIZE
+        compact = p9.theme(figure_size=size, axis_title_x=p9.element_blank(), axis_title_y=p9.element_text(size=9))
+        figures = {name: plot + compact for name, plot in main.items()}
         answer = replace(answer, evidence=replace(answer.evidence, figures=figures))
         return cls(answer.headline, answer.lead, sections, answer.alerts, answer.is_simulated, answer)
 
     def plots(self) -> dict[str, p9.ggplot]:
-        mark = p9.labs(subtitle=SIMULATED) if self.is_simulated else None
+        """Each says if its data are simulated or assumed, since a figure travels without its page."""
+        marks = [SIMULATED] if self.is_simulated else []
+        if self.answer and self.answer.is_scenario:
+            marks.append(ASSUMED)
+        mark = p9.labs(subtitle=". ".join(marks)) if marks else None
         sections = [self.answer.evidence, *self.sections] if self.answer else self.sections
         return {name: plot + mark for section in sections for name, plot in section.figures.items()}
 

@@ -1,4 +1,4 @@
-"""A run's report: the answer, further results, and then the method. A section appears if the run has its table."""
+"""A run's report: the first screen, further results, and the workings. A section appears if the run has its table."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,167 +6,236 @@ from dataclasses import replace
 import pandas as pd
 import plotnine as p9
 
-from gdpstan.analysis.results import CommonTables, Results
-from gdpstan.report import charts, fit_sections, nowcast, run_text, words
+from gdpstan.analysis.results import Results
+from gdpstan.data.periods import ANNUAL, parse_period, parse_span
+from gdpstan.report import charts, fit_sections, run_text, words
+from gdpstan.report.movement import Movement, record
 from gdpstan.report.page import Page, Section
-from gdpstan.report.presentation import BAND, Presentation
-from gdpstan.report.provenance import provenance
+from gdpstan.report.presentation import BAND, MEAN_BAND, Presentation
+from gdpstan.report.run_view import RunView
 from gdpstan.report.tables import by_measure
+from gdpstan.statespace.summaries import GROWTH, LEVEL, Output
 
-_RECENT, _TABULATED = 24, 8
-_TRACED = 6
+_FEWEST_IN_THE_FAN = 4  # Estimated periods.
+_MOST_IN_THE_FAN = 12
+_RECENT_YEARS = 3  # Of an output that is finer than the headline.
+_TABULATED = 8
 _CONTRIBUTORS = 6
-_FILTERED = "filtered median"
 _SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measure is first out"}
 
-
-def run_page(run: Results, own: Presentation) -> Page:
-    own = own.for_run(run)
-    details, tables = run.details, run.common
-    if tables.quarters is not None:
-        main, sections = (
-            {"nowcast": nowcast.nowcast_chart(run.seen_as(run.headline).common)},
-            [nowcast.recent_months(tables)],
-        )
-        sections += [nowcast.whole_sample(tables, own)] if tables.changes is None else []
-    elif tables.changes is not None:
-        main, sections = {"recent_growth": _recent_growth(tables)}, []
-    else:
-        main, sections = _paths(tables, own)
-    sections = [*_changes(tables), *sections, *run_text.forecast(run), *_next_releases(tables, own)]
-    sections += [show(run.tables[name]) for name, show in own.sections.items() if len(run.tables.get(name, []))]
-    if tables.changes is None:
-        sections += [*_gains(tables), *_weights(tables)]
-    sections += [_method(run, own), *fit_sections.check_sections(run), _parameters(run)]
-    sections += [*fit_sections.prior_sections(run), _sampling(run), provenance(details, own.first_default_priors)]
-    return Page.answering(run_text.run_answer(run, own), main, sections)
+Figures = dict[str, p9.ggplot]
 
 
-def _paths(tables: CommonTables, own: Presentation) -> tuple[dict[str, p9.ggplot], list[Section]]:
-    """The main plot, and sections for the other paths."""
-    growth = {"growth": charts.bands(tables.estimate, tables.measured_growth if own.measures_are_of_gdp else None)}
-    level = {} if tables.level is None else {"level": charts.bands(tables.level, y=own.level_axis)}
-    if own.level_heading:
-        return level, [Section("True growth", "The estimate of each period, given all the data.", growth)]
-    sections = [Section("True level", "The estimate of each period, given all the data.", level)] if level else []
-    return growth, [_recent(tables), *sections]
+def run_page(run: Results, presentation: Presentation) -> Page:
+    view = RunView(run, presentation)
+    paths = _paths(view)
+    main = _main_figure(view, paths)
+    main_plot = paths.pop(main)
+
+    sections = [*run_text.official_figures(view, is_brief=False), *_history(view), *_movement(view)]
+    sections += [*_other_paths(view, paths), *_next_releases(view)]
+    for name, section_from in view.presentation.sections.items():
+        if len(run.tables.get(name, [])):
+            sections.append(section_from(run.tables[name]))
+    if not view.is_update:
+        sections += [*_gains(view), *_weights(view)]
+    sections += [_method(view), *fit_sections.workings(view)]
+    return Page.answering(run_text.run_answer(view), {main: main_plot}, sections)
 
 
-def _recent(tables: CommonTables) -> Section:
-    table = run_text.latest(tables, _TABULATED).merge(tables.negative_growth[["period", "p_negative_twice"]])
-    text = (
-        "The bands use all the data. The points are the official figures, and the filtered median: the estimate "
-        "from the data up to that period only."
-    )
-    return Section("Recent growth", text, {"recent_growth": _recent_growth(tables)}, table, run_text.TRUE_GROWTH, 1)
+# The paths of the outputs.
 
 
-def _recent_growth(tables: CommonTables) -> p9.ggplot:
-    shown, name = pd.concat([tables.estimate.tail(_RECENT), tables.forecast]), _FILTERED
-    while name in tables.measured_growth["series"].values:
-        name += " (ours)"
-    filtered = tables.filtered.assign(series=name, value=tables.filtered["q50"])
-    others = pd.concat([tables.measured_growth, filtered[["series", "period", "value"]]])
-    chart = charts.bands(shown, others[others["period"].isin(shown["period"])], as_points=True)
-    return chart if tables.forecast is None else charts.with_forecast_after(chart, tables.estimate["period"].iloc[-1])
+def _recent_name(output: Output) -> str:
+    """The figure of an output's recent periods. That of its whole path has the output's own name."""
+    return "recent_growth" if output == GROWTH else "nowcast"
 
 
-def _next_releases(tables: CommonTables, own: Presentation) -> Iterator[Section]:
-    if tables.next_releases is not None:
-        text = (
-            "What the next release of each number is expected to say, and the revision that this implies, "
-            f"in {own.release_units}."
-        )
-        table = tables.next_releases[["series", "period", "published", *BAND, "revision"]]
-        headings = {"series": "Release", "published": "Now", "q50": "Expected", "revision": "Expected revision"}
-        yield Section("Next releases", text, table=table, headings=headings)
+def _paths(view: RunView) -> Figures:
+    """Every output's recent periods and its whole path. An update leaves the whole paths to its fit."""
+    figures = {_recent_name(view.headline): _fan(view)}
+    for output in view.finer_outputs:
+        tables = view.tables_of(output)
+        recent = tables.estimate.tail(_RECENT_YEARS * view.frequency(output))
+        chart = charts.bands(pd.concat([recent, tables.forecast]), y=view.axis(output), centre="mean")
+        if tables.forecast is not None:
+            chart = charts.with_line_after(chart, recent["period"].iloc[-1], "After the dashed line it is a forecast")
+        figures[_recent_name(output)] = chart
+    if view.is_update:
+        return figures
+
+    whole = view.answers.estimate
+    figures[view.headline.name] = charts.bands(whole, view.measured, y=view.axis(view.headline), centre="mean")
+    for output in view.finer_outputs:
+        figures[output.name] = charts.bands(view.tables_of(output).estimate, y=view.axis(output), centre="mean")
+    if view.tables.level is not None:
+        figures[LEVEL.name] = charts.bands(view.tables.level, y=view.presentation.level_axis, centre="mean")
+    return figures
 
 
-def _changes(tables: CommonTables) -> list[Section]:
-    sections, parts, totals = list(run_text.what_moved(tables)), tables.contributions, tables.changes
-    if len(sections) < 2 or parts is None or totals is None:
-        return sections
-    moved, *causes = sections
-    if tables.quarters is not None:
-        parts, totals = (table[table["period"].isin(tables.quarters["period"])] for table in (parts, totals))
-    names = run_text.cause_words(parts)
-    largest = parts["contribution"].abs().groupby(names).sum().nlargest(_CONTRIBUTORS).index
-    shown = names.where(names.isin(largest), "all others").rename("series")
-    sums = parts.groupby(["period", shown])["contribution"].sum().reset_index(name="value")
-    chart = charts.bars(
-        sums.sort_values("series", key=lambda names: names == "all others"),
-        y="Change, percentage points" if tables.quarters is None else "Change in quarterly growth, annualised",
-        total=totals.rename(columns={"change": "value"}),
-    )
-    text = f"{moved.text} Each bar is a number's surprise times its weight. They add up to the change, the white point."
-    return [replace(moved, text=text, figures={"changes": chart}), *causes]
+def _main_figure(view: RunView, paths: Figures) -> str:
+    """The fan chart, except for a historian, whose question is about the whole path."""
+    if view.presentation.level_heading and LEVEL.name in paths:
+        return LEVEL.name
+    if view.frequency(view.headline) == ANNUAL and view.headline.name in paths:
+        return view.headline.name
+    return _recent_name(view.headline)
 
 
-def _gains(tables: CommonTables) -> Iterator[Section]:
-    if tables.gains is not None:
-        gains = tables.gains.assign(when=tables.gains["sample"].replace(_SAMPLES))
-        apart = ["when"] * (gains["when"].nunique() > 1)
-        table = gains[["series", *apart, *BAND]]
-        shown = table.rename(columns={"series": "name", "when": "series"})
-        chart = charts.intervals(shown, x="Kalman gain: median and 90% interval")
-        text = "How far a surprise of one point in each number moves the estimate of its period: the Kalman gain."
-        yield Section("How much each number counts", text, {"gains": chart}, table)
+def _periods_in_the_fan(view: RunView) -> int:
+    """It starts after the last volatile period if it can, since one such as 2020Q2 would flatten all the rest."""
+    frequency = view.frequency(view.headline)
+    last = parse_period(view.period, frequency, "run.json")
+    spans = [parse_span(span, frequency, "run.json") for span in view.details.volatile_spans]
+    periods_since = [last - span[-1] for span in spans]
+    return min([_MOST_IN_THE_FAN, *(count for count in periods_since if count >= _FEWEST_IN_THE_FAN)])
 
 
-def _weights(tables: CommonTables) -> Iterator[Section]:
-    weights, axis = tables.weights, "Months after the period"
-    releases = by_measure(weights.assign(x=weights["month"], y=weights["same"]))
-    if releases["series"].notna().any() and len(tables.rmse) > 1:
-        errors = tables.rmse.set_axis(["x", "y"], axis=1)
+def _fan(view: RunView) -> p9.ggplot:
+    """The headline's recent periods and those to come, with the official figures as points."""
+    forecast = view.answers.forecast
+    ahead = forecast if forecast is not None and len(forecast) > len(view.ahead) else view.ahead
+    shown = pd.concat([view.answers.estimate.tail(_periods_in_the_fan(view)), ahead])
+    points = view.measured[view.measured["period"].isin(shown["period"])]
+    points = points.assign(series=points["series"].mask(points["is_assumed"], points["series"] + " (assumed)"))
+
+    chart = charts.bands(shown, points, y=view.axis(view.headline), as_points=True, centre="mean")
+    if view.is_scenario and "baseline" in view.run.tables:
+        return charts.with_dashed_path(chart, view.run.tables["baseline"], "Dashed: the baseline")
+    if view.last_published in shown["period"].iloc[:-1].to_numpy():
+        caption = f"Dashed: the last published {view.noun(view.headline)}"
+        return charts.with_line_after(chart, view.last_published, caption)
+    return chart
+
+
+def _other_paths(view: RunView, paths: Figures) -> Iterator[Section]:
+    """The figures that the first screen did not take. The headline's periods come before any finer ones."""
+    paths = dict(paths)
+
+    def taken(name: str) -> Figures:
+        return {name: paths.pop(name)} if name in paths else {}
+
+    yield _recent_growth(view, taken(_recent_name(view.headline)))
+    yield from run_text.forecast(view, view.headline)
+    if whole := taken(view.headline.name):
+        text = f"The estimate of each {view.noun(view.headline)}, given all the data."
+        yield Section("The whole sample", text, whole)
+    for output in view.finer_outputs:
+        figures = taken(_recent_name(output)) | taken(output.name)
+        yield replace(run_text.finer_periods(view, output), figures=figures)
+        yield from run_text.forecast(view, output)
+    if level := taken(LEVEL.name):
+        yield Section("True level", "The estimate of each period, given all the data.", level)
+
+
+def _recent_growth(view: RunView, figures: Figures) -> Section:
+    answers = view.answers
+    table = run_text.latest(answers, _TABULATED).merge(answers.negative_growth[["period", "p_negative_twice"]])
+    text = "The estimates use all the data, including those of later periods."
+    filtered = table["period"].map(view.tables.filtered.set_index("period")["mean"])
+    if filtered.notna().any():
+        table["Without later periods"] = filtered
+        text += " The last column is the filtered estimate, which uses the data up to its own period only."
+    return Section("Recent growth", text, figures, table, run_text.TRUE_GROWTH, decimals=1)
+
+
+# How the estimates moved.
+
+
+def _history(view: RunView) -> Iterator[Section]:
+    history = record(view)
+    if history is not None:
+        chart = charts.over_runs(history, y=view.axis(view.headline))
+        text = "The estimates of the latest periods in this run, and in each run that it was updated from."
+        table = history.pivot(index=["run", "as_of"], columns="period", values="mean").reset_index("as_of")
+        yield Section("How the estimate has moved", text, {"history": chart}, table.tail(_TABULATED))
+
+
+def _movement(view: RunView) -> Iterator[Section]:
+    if not view.is_update:
+        return
+    movement = Movement(view)
+    for section in movement.by_period():
+        totals = movement.changes.loc[movement.headline_periods].reset_index().rename(columns={"change": "value"})
+        chart = charts.bars(movement.by_series(_CONTRIBUTORS), y="Change, percentage points", total=totals)
+        text = f"{section.text} The bars are the series' parts. They add up to the change, which is the white point."
+        yield replace(section, text=text, figures={"changes": chart})
+    yield from movement.by_number()
+
+
+# What is to come, and what each number counts for.
+
+
+def _next_releases(view: RunView) -> Iterator[Section]:
+    """Each in its series' own terms."""
+    releases = view.tables.next_releases
+    if releases is None:
+        return
+    rows = []
+    for release in releases.to_dict("records"):
+        name = release["series"]
+        period = release["period"]
         figures = {
-            "weights": charts.curves(releases, x=axis, y="Weight", steps=True),
-            "rmse": charts.curves(errors, x=axis, y="Typical error in growth, points", steps=True),
+            column: view.series.reading(name, period, release[column]).figure
+            for column in ["published", *MEAN_BAND]
+            if pd.notna(release[column])
         }
-        text = (
-            "The weight of each of a period's own releases as they come out, and the root mean square error that "
-            "remains."
-        )
-        table = weights.pivot(index="month", columns="series", values="same")[weights["series"].unique()]
-        table = table.rename(columns=lambda name: f"On {words.row_words(name)}").reset_index()
-        yield Section("Weights through time", text, figures, table, {"month": axis}, is_reference=True)
-
-
-def _method(run: Results, own: Presentation) -> Section:
-    uncertain = "the path" if run.details.sampler.name == "mle" else "the path and the parameters"
+        rows.append({"release": view.series.label(name, capital=True), "period": period, **figures})
+    table = pd.DataFrame(rows, columns=["release", "period", "published", *MEAN_BAND])
     text = (
-        f"The estimate is the median given all {len(run.common.data):,} numbers. Its intervals hold uncertainty about "
-        f"{uncertain}, and none about the model."
+        "What the next release of each number is expected to say, in the series' own terms. A figure with a sign is a "
+        "change on the period before, which for GDP is at an annual rate unless its file says otherwise. The file "
+        f"tables/next_releases.csv has them in {view.presentation.release_units}."
     )
-    volatile = " In a volatile period, true growth has a further and far larger shock." * bool(
-        run.details.volatile_spans
-    )
-    return Section("Method", f"{own.method}{volatile} {text}")
+    yield Section("Next releases", text, table=table, headings={"published": "Now", "mean": "Expected"})
 
 
-def _has_draws(tables: CommonTables) -> bool:
-    """Not so for a maximum, or chains that never moved."""
-    return tables.prior_draws is not None and tables.parameters["ess_bulk"].notna().any()
+def _gains(view: RunView) -> Iterator[Section]:
+    gains = view.tables.gains
+    if gains is None:
+        return
+    table = gains.assign(series=gains["series"].map(view.series.label), when=gains["sample"].replace(_SAMPLES))
+    table = table[["series", "when", *BAND]]
+    if table["when"].nunique() == 1:
+        table = table.drop(columns="when")
+    shown = table.rename(columns={"series": "name", "when": "series"})
+    chart = charts.intervals(shown, x="Kalman gain: median and 90% interval")
+    text = "The Kalman gain says how far a surprise of one point in a number moves the estimate of its period."
+    yield Section("How much each number counts", text, {"gains": chart}, table)
 
 
-def _parameters(run: Results) -> Section:
-    table, prior = run_text.parameter_table(run.common), run.common.prior_draws
-    if prior is None or not _has_draws(run.common):
-        return Section("Parameters", table=table)
+def _weights(view: RunView) -> Iterator[Section]:
+    weights = view.tables.weights
+    if weights.empty:
+        return
+    releases = by_measure(weights.assign(x=weights["month"], y=weights["same"]))
+    if releases["series"].isna().all() or len(view.tables.rmse) < 2:
+        return
+    releases = releases.dropna(subset="series")
+    axis = "Months after the period"
+    errors = view.tables.rmse.set_axis(["x", "y"], axis="columns")
+    figures = {
+        "weights": charts.curves(releases, x=axis, y="Weight", steps=True),
+        "rmse": charts.curves(errors, x=axis, y="Typical error in growth, points", steps=True),
+    }
     text = (
-        "Where a posterior looks like its prior, the data say little. Priors on the entries of a covariance "
-        "matrix are drawn as stated, before the matrix is required to be positive definite."
+        "The first chart has the weight of each of a period's own releases as they come out. The second has the root "
+        "mean square error that remains."
     )
-    chart = charts.densities({"posterior": run.parameter_draws[list(prior)], "prior": prior})
-    return Section("Parameters", text, {"priors": chart}, table)
+    table = weights.pivot(index="month", columns="series", values="same")[weights["series"].unique()]
+    table = table.rename(columns=lambda name: f"On {words.row_words(name)}").reset_index()
+    yield Section("Weights through time", text, figures, table, {"month": axis}, is_reference=True)
 
 
-def _sampling(run: Results) -> Section:
-    heading, text = "Did the sampler converge?", run_text.sampling(run.details)
-    if not _has_draws(run.common):
-        return Section("Did the optimiser converge?" if run.details.sampler.name == "mle" else heading, text)
-    slowest = run.common.parameters.nsmallest(_TRACED, "ess_bulk").sort_index()["parameter"]
-    text += (
-        " This checks the computation, and not whether the model fits. These parameters mixed most slowly: their "
-        "chains should overlap, with no drift."
-    )
-    return Section(heading, text, {"traces": charts.traces(run.parameter_draws[list(slowest)])})
+def _method(view: RunView) -> Section:
+    details = view.details
+    uncertain = "the path" if details.sampler.name == "mle" else "the path and the parameters"
+    sentences = [view.presentation.method]
+    if details.volatile_spans:
+        sentences.append("In a volatile period, true growth has a further and far larger shock.")
+    sentences += [
+        f"The estimate is the mean given all {len(view.tables.data):,} numbers. Its intervals hold uncertainty about "
+        f"{uncertain}, and none about the model.",
+        run_text.settings(details),
+    ]
+    return Section("Method", " ".join(sentences).strip())

@@ -1,104 +1,169 @@
-"""A run in words and short tables: its answer, and the sections that the page and the terminal share."""
+"""A run in words and short tables: the first screen of its page, and its summary for the terminal."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.results import CommonTables, Results
-from gdpstan.data.periods import MONTHLY
+from gdpstan.data.periods import ANNUAL, QUARTERLY
 from gdpstan.data.rows import Row
-from gdpstan.data.units import describe_convention
 from gdpstan.report import fit_text, words
 from gdpstan.report.answer import Answer, Section, Verdict
-from gdpstan.report.presentation import BAND, Presentation
+from gdpstan.report.movement import Movement
+from gdpstan.report.presentation import BAND, MEAN_BAND, Presentation
+from gdpstan.report.run_view import RunView
+from gdpstan.statespace.summaries import Output
 
+TRUE_GROWTH = {"mean": "True growth"}
 _LATEST = 6
+_ROWS_ON_THE_FIRST_SCREEN = 5
+_MOST_SERIES_NAMED = 4
 _MOST_PARAMETERS = 24
-_CONTRIBUTIONS = 8
-TRUE_GROWTH = {"q50": "True growth"}
-
-
-def run_answer(run: Results, own: Presentation) -> Answer:
-    is_monthly = run.common.quarters is not None
-    details, tables = run.details, run.seen_as(run.headline).common
-    table = latest(tables, _LATEST)
-    last = table.iloc[-1]
-    lead = [
-        f"With 90% probability it {'is' if is_monthly else 'was'} between {last['q05']:z.1f}% and {last['q95']:z.1f}%.",
-        f"The chance {'of a fall' if is_monthly else 'that output fell'} is "
-        f"{words.chance(last['p_negative'], 'under ', 'over ')}.",
-    ]
-    published = tables.measured_growth["period"].max() if is_monthly else last["period"]
-    for row in table[table["period"] > published].iloc[:-1].itertuples():
-        lead.append(f"{row.period} is not yet published either: {row.q50:z.1f}% ({row.q05:z.1f}% to {row.q95:z.1f}%).")
-    if tables.changes is not None:
-        lead.append(_largest_cause(tables.changes, tables.contributions))
-    if own.measures_are_of_gdp:
-        table = beside_official(table, tables.measured_growth)
-    verdicts = [
-        Verdict("Sampler", _convergence(details), details.diagnostics.problems),
-        Verdict("Model fit", fit_text.fit_verdict(run), fit_text.fit_warnings(run)),
-        Verdict("Priors", fit_text.prior_verdict(run)),
-    ]
-    rate = " at an annual rate" * (details.panel.frequency > 1)
-    headline = f"True growth in {last['period']} was about {last['q50']:z.1f}%{rate}"
-    if last["period"] > published:
-        headline = f"The nowcast of true growth in {last['period']} is {last['q50']:z.1f}%{rate}"
-    return Answer(
-        _subject(details),
-        headline,
-        " ".join(lead),
-        Section("The latest periods", _terms(details, own), table=table, headings=TRUE_GROWTH, decimals=1),
-        [verdict for verdict in verdicts if verdict.text or verdict.warnings],
-        details.warnings,
-        details.is_simulated,
-    )
-
-
-def _terms(details: RunMetadata, own: Presentation) -> str:
-    """What a reader must know to read the numbers."""
-    sentences = [f"Growth is {describe_convention(details.convention, details.panel.frequency)}."]
-    if details.panel.frequency == MONTHLY:
-        sentences = ["Growth is quarterly, at an annual rate: 400 × the log difference."]
-    if own.measures_are_of_gdp:
-        which = "those of the latest vintage" if details.panel.published_growth else "the latest that the model used"
-        sentences.append(f"Official figures are {which}, in the same units.")
-    sentences += [
-        *own.remarks,
-        volatile_periods(details.volatile_spans),
-        f"Priors: {priors_name(details, own.first_default_priors)}.",
-    ]
-    return " ".join(sentences)
-
-
-def _subject(details: RunMetadata) -> str:
-    panel, options = details.panel, details.options
-    variant = f", {options['variant']} variant" if "variant" in options else ""
-    measures = dict.fromkeys(row if row in options["measures"] else Row.parse(row).measure for row in panel.rows)
-    update = f", updated from a fit through {details.fitted_through}" if details.fitted_through else ""
-    return f"{details.title}{variant}, on {words.listing(measures)} from {panel.start} to {panel.end}{update}"
-
-
-def volatile_periods(spans: list[str]) -> str:
-    return f"Marked volatile: {words.spans(spans)}." if spans else "No period is marked volatile."
-
-
-def priors_name(details: RunMetadata, first_default: str = "the first release's default") -> str:
-    if details.sampler.name == "mle":
-        return "none"
-    return name_of_priors(details.options["priors"], first_default if details.is_of_first_release else "default")
-
-
-def name_of_priors(recorded: str | Mapping, default: str = "default") -> str:
-    base = recorded if isinstance(recorded, str) else recorded.get("base", "default")
-    is_changed = not isinstance(recorded, str) and bool(recorded.keys() - {"base", "format"})
-    return f"{default if base == 'default' else base}{', with your changes' * is_changed}"
+_REFIT = "A refit is due"
+_OFFICE_UNITS = {
+    "compounded": "compounded annual rates",
+    "log": "annualised log differences",
+    "qoq": "percent changes on the period before",
+}
 
 
 def latest(tables: CommonTables, count: int) -> pd.DataFrame:
-    return tables.estimate.merge(tables.negative_growth, on="period")[["period", *BAND, "p_negative"]].tail(count)
+    """The last estimates of growth, each with its 90% interval and the chance of a fall."""
+    table = tables.estimate.merge(tables.negative_growth, on="period")
+    return table[["period", *MEAN_BAND, "p_negative"]].tail(count)
+
+
+def priors_name(details: RunMetadata) -> str:
+    return "none" if details.sampler.name == "mle" else name_of_priors(details.options["priors"])
+
+
+def name_of_priors(recorded: str | Mapping[str, object]) -> str:
+    """From the name of a set of priors, or the contents of a file of them."""
+    if isinstance(recorded, str):
+        return recorded
+    base = recorded.get("base", "default")
+    is_changed = bool(recorded.keys() - {"base", "format"})
+    return f"{base}, with your changes" if is_changed else str(base)
+
+
+# The first screen.
+
+
+def run_answer(view: RunView) -> Answer:
+    details = view.details
+    movement = Movement(view) if view.is_update else None
+    lead = _lead(view)
+    briefs = [*_years(view), *official_figures(view, is_brief=True)]
+    if movement:
+        lead += movement.sentences()
+        briefs = [*movement.brief(), *briefs]
+
+    sampler = fit_text.sampler_verdict(details)
+    verdicts = [Verdict("Model", fit_text.doubt(view))]
+    if not sampler.warnings:
+        verdicts.append(sampler)
+    if details.refit_due:
+        verdicts.append(Verdict("Refit", view.series.in_text(f"{_REFIT}. {' '.join(details.refit_due)}")))
+    alerts = [view.series.in_text(warning) for warning in details.warnings if not warning.startswith(_REFIT)]
+
+    return Answer(
+        _subject(view),
+        _headline(view),
+        " ".join(lead),
+        _evidence(view),
+        verdicts,
+        alerts,
+        details.is_simulated,
+        date=f"As of {view.as_of}" if view.as_of else "",
+        is_scenario=view.is_scenario,
+        failure=sampler if sampler.warnings else None,
+        briefs=briefs,
+    )
+
+
+def _subject(view: RunView) -> str:
+    """The model and the data."""
+    details = view.details
+    panel = details.panel
+    names = list(dict.fromkeys(row if row in view.measures else Row.parse(row).measure for row in panel.rows))
+    labels = [view.series.label(name) for name in names]
+    indicators = [name for name in names if name not in view.measures]
+    if len(names) > _MOST_SERIES_NAMED and len(indicators) > 1:
+        labels = [*map(view.series.label, view.measures), words.counted(len(indicators), "indicator")]
+    variant = f", {details.options['variant']} variant" if "variant" in details.options else ""
+    update = f", updated from a fit through {details.fitted_through}" if details.fitted_through else ""
+    return f"{details.title}{variant}, on {words.listing(labels)} from {panel.start} to {panel.end}{update}"
+
+
+def _headline(view: RunView) -> str:
+    growth = f"{view.answers.estimate['mean'].iloc[-1]:z.1f}%{view.at_an_annual_rate}"
+    if view.is_scenario:
+        return f"In this scenario, true growth in {view.period} would be {growth}"
+    if view.period > view.last_published:
+        return f"The nowcast of true growth in {view.period} is {growth}"
+    return f"True growth in {view.period} was about {growth}"
+
+
+def _lead(view: RunView) -> list[str]:
+    """The sentences under the headline. Each names its period."""
+    table = latest(view.answers, _LATEST)
+    answer = table.iloc[-1]
+    tense = "would be" if view.is_scenario else "is" if view.period > view.last_published else "was"
+    sentences = [
+        f"With 90% probability growth in {view.period} {tense} between {answer['q05']:z.1f}% and "
+        f"{answer['q95']:z.1f}%, and the chance of a fall is {words.chance(answer['p_negative'], 'under ', 'over ')}."
+    ]
+    if view.is_scenario:
+        sentences.insert(0, _assumptions(view))
+    for row in table[table["period"] > view.last_published].iloc[:-1].itertuples():
+        sentences.append(f"{row.period} is not yet published either, and is put at {row.mean:z.1f}%.")
+    return sentences
+
+
+def _assumptions(view: RunView) -> str:
+    """In the words that the account of what moved has for them."""
+    assert view.tables.contributions is not None
+    numbers = view.tables.contributions.query("kind == 'assumed'").drop_duplicates(["series", "of"])
+    events = [
+        f"{view.series.label(name)} {view.series.event(name, period, value)}"
+        for name, period, value in numbers[["series", "of", "value"]].to_numpy()
+    ]
+    if not events:
+        return "The assumed numbers are the ones that the baseline already had."
+    if len(events) > _MOST_SERIES_NAMED:
+        events[_MOST_SERIES_NAMED - 1 :] = [f"{len(events) - _MOST_SERIES_NAMED + 1} more figures listed below"]
+    return f"It is assumed, and not observed, that {words.listing(events)}."
+
+
+def _evidence(view: RunView) -> Section:
+    """The latest periods and the next, or a scenario beside its baseline."""
+    columns = ["period", *MEAN_BAND, "p_negative"]
+    following = view.ahead[columns].head(0 if view.frequency(view.headline) == ANNUAL else 1)
+    table = pd.concat([latest(view.answers, _ROWS_ON_THE_FIRST_SCREEN - len(following)), following])
+    notes = [view.convention(view.headline)]
+
+    if view.is_scenario and "baseline" in view.run.tables:
+        table = _beside_baseline(table[table["period"] >= view.period], view.run.tables["baseline"], "period")
+    elif len(measured := view.measured):
+        table = beside_official(table, measured[~measured["is_assumed"]])
+        when = f"as they stood in the data of {view.as_of}" if view.as_of else "the latest in the data"
+        notes.append(f"Official figures are {when}, in the same units.")
+    if len(following):
+        notes.append(f"{following['period'].iloc[0]} is a forecast.")
+    notes += view.presentation.remarks
+    return Section(
+        "The latest periods", " ".join(notes), table=table, headings=TRUE_GROWTH, decimals=1, highlight=view.period
+    )
+
+
+def _beside_baseline(scenario: pd.DataFrame, baseline: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """The two tables' rows in pairs, with a column `case` that says which is which."""
+    paired = baseline.merge(scenario[list(keys)])[scenario.columns]
+    both = pd.concat([paired.assign(case="Baseline"), scenario.assign(case="Scenario (assumed)")])
+    return both.sort_values(list(keys), kind="stable")[[*keys, "case", *scenario.columns.drop(list(keys))]]
 
 
 def beside_official(table: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:
@@ -107,99 +172,101 @@ def beside_official(table: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame
     return table.assign(**{f"Official {name}": table["period"].map(values) for name, values in by_series})
 
 
-def _convergence(details: RunMetadata) -> str:
-    method = "optimiser" if details.sampler.name == "mle" else "sampler"
-    method += " of the earlier fit" * bool(details.fitted_through)
-    if details.diagnostics.problems:
-        return f"Diagnostics FAILED: the {method} has not converged, so do not rely on these numbers yet."
-    caveat = " The intervals leave out uncertainty about the parameters." * (details.sampler.name == "mle")
-    return f"Diagnostics passed: the {method} converged.{caveat}"
-
-
-def sampling(details: RunMetadata) -> str:
-    found, sampler = details.diagnostics, details.sampler
-    if sampler.name == "mle":
-        return (
-            f"The highest log-likelihood is {found.log_likelihood:.2f}, reached from {found.starts_at_maximum} of "
-            f"{found.starts} starts."
-        )
-    sentences = [
-        f"{words.SAMPLERS.get(sampler.name, sampler.name)} made {words.counted(sampler.chains or 1, 'chain')} of "
-        f"{sampler.draws:,} draws in {details.timings.sampling:.1f} seconds."
-    ]
-    if found.max_rhat is not None:
-        sentences.append(
-            f"R-hat is at most {found.max_rhat:.3f}, with at least {found.min_ess_bulk:,.0f} effective draws."
-        )
-    if found.divergences is not None:
-        count = words.counted(found.divergences, "transition") if found.divergences else "No transition"
-        sentences.append(f"{count} diverged.")
-    if found.acceptance is not None:
-        sentences.append(f"It accepted {found.acceptance:.0%} of its proposals.")
-    return " ".join(sentences)
-
-
-def cause_words(parts: pd.DataFrame) -> pd.Series:
-    """For each contribution to an update."""
-    numbers = parts["kind"] + " " + parts["series"].map(words.row_words) + " for " + parts["of"]
-    numbers = numbers.where(parts["kind"] != "set aside", "setting aside " + parts["series"] + " for " + parts["of"])
-    return numbers.where(parts["kind"] != "volatile", "marking " + parts["of"].str.replace(":", " to ") + " volatile")
-
-
-def _causes_of_last_change(changes: pd.DataFrame, parts: pd.DataFrame) -> pd.DataFrame:
-    last = parts[parts["period"] == changes["period"].iloc[-1]]
-    return last.assign(cause=cause_words(last)).sort_values("contribution", key=abs, ascending=False)
-
-
-def _largest_cause(changes: pd.DataFrame, parts: pd.DataFrame) -> str:
-    if parts.empty:
-        return "No number is new or revised."
-    largest = _causes_of_last_change(changes, parts).iloc[0]
-    return (
-        f"This update moved it by {changes['change'].iloc[-1]:+z.2f} points; the largest part, "
-        f"{largest['contribution']:+z.2f}, is from "
-        f"{'the ' * (largest['kind'] in ('new', 'revised'))}{largest['cause']}."
-    )
-
-
-def what_moved(tables: CommonTables) -> Iterator[Section]:
-    changes, parts = tables.changes, tables.contributions
-    if changes is None or parts is None:
+def _years(view: RunView) -> Iterator[Section]:
+    """Calendar years and the chance of a recession, beside the baseline's in a scenario."""
+    years = view.tables.years
+    if years is None:
         return
-    if parts.empty:
-        yield Section("What moved", "No number is new or revised.")
+    table = _year_rows(years)
+    if "baseline_years" in view.run.tables:
+        table = _beside_baseline(table, _year_rows(view.run.tables["baseline_years"]), "year")
+        table["case"] = table["case"].str.removesuffix(" (assumed)")
+    text = ""
+    if (recession := view.tables.recession) is not None:
+        quarters = recession["within"].iloc[-1]
+        chance = words.chance(recession["probability"].iloc[-1], "under ", "over ")
+        text = (
+            f"The chance of a recession (two falling quarters in a row) in {view.period} or the {quarters} quarters "
+            f"after it is {chance}"
+        )
+        if "baseline_recession" in view.run.tables:
+            baseline = view.run.tables["baseline_recession"]["probability"].iloc[-1]
+            text += f" in this scenario, and {words.chance(baseline, 'under ', 'over ')} in the baseline"
+        text += "."
+    heading = "The year's growth, %" + (", as assumed" if view.is_scenario and "case" not in table else "")
+    yield Section(heading, text, table=table, headings={"mean": "Year's average"}, decimals=1)
+
+
+def _year_rows(years: pd.DataFrame) -> pd.DataFrame:
+    """A row for each year: its average with the interval, and the mean of Q4 on Q4."""
+    by_year = years.astype({"year": str}).set_index("year")
+    table = by_year.loc[by_year["kind"] == "average", MEAN_BAND]
+    table["Q4 on Q4"] = by_year.loc[by_year["kind"] == "q4_on_q4", "mean"]
+    return table.reset_index()
+
+
+def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
+    """What the statistical office will publish, in its own convention. The brief has the first measure's next few."""
+    figures = view.tables.official_figures
+    if figures is None:
         return
-    text = "Mean true growth before and after the update. For a new period, “before” is the old run's forecast."
-    if tables.quarters is not None:
-        text += " Months have monthly growth and quarters quarterly growth, both at an annual rate."
-    yield Section("What moved", text, table=changes)
-    causes = _causes_of_last_change(changes, parts)[["cause", "expected", "value", "contribution"]]
-    yield Section(
-        f"Why {changes['period'].iloc[-1]} moved",
-        "The largest contributions, in percentage points. tables/contributions.csv has them all.",
-        table=causes.head(_CONTRIBUTIONS),
-        headings={"value": "Published"},
+    frequency = view.frequency(view.headline)
+    main_measure = figures["measure"].iloc[0]
+    if is_brief:
+        is_main = figures["measure"] == main_measure
+        figures = figures[is_main & (figures["period"] >= view.last_published)]
+        # A quarter's first figure is the news until it is out, and then its eventual one is.
+        figures = figures.sort_values("stage", ascending=False).drop_duplicates("period")
+    figures = figures.sort_values(["period", "stage"], ascending=[True, False])
+    if figures.empty:
+        return
+
+    # A file of levels does not tell how its office quotes growth, so both of the usual ways are given.
+    stated = view.series.office_convention(main_measure)
+    convention = stated or "compounded"
+    table = figures[["period", "measure", "stage"]].copy()
+    table["measure"] = table["measure"].map(view.series.label)
+    table[MEAN_BAND] = view.series.in_convention(figures[MEAN_BAND].to_numpy(), convention, frequency)
+    if stated is None and frequency == QUARTERLY:
+        table["On the quarter"] = view.series.in_convention(figures["mean"].to_numpy(), "qoq", frequency)
+
+    units = "percent changes" if frequency == ANNUAL else _OFFICE_UNITS[convention]
+    assumed = " in this scenario" if view.is_scenario else ""
+    headings = {"mean": "Expected", "stage": "Figure"}
+    if is_brief:
+        heading = f"What the office will say of {view.series.label(main_measure)}{assumed}, %"
+        text = f"Expected figures are {units}."
+        yield Section(heading, text, table=table.drop(columns="measure").head(3), headings=headings, decimals=1)
+        return
+    text = (
+        f"The first figure that will be published for each period, and the eventual one once all revisions are in, as "
+        f"{units}. The file tables/official_figures.csv has them in the units of the run's other tables."
     )
+    yield Section(f"What the office will say{assumed}", text, table=table, headings=headings, decimals=1)
 
 
-def forecast(run: Results) -> Iterator[Section]:
-    spans = {"growth": run}
-    if run.common.quarters is not None:
-        spans = {
-            f"{span} growth, at an annual rate,": own
-            for span, own in (("quarterly", run.seen_as(run.headline)), ("monthly", run))
-        }
-    for growth, own in spans.items():
-        if (table := own.common.forecast) is not None:
-            table = table[["period", *BAND, "p_negative", "p_negative_twice"]]
-            yield Section(
-                "Forecast", f"True {growth} after the data end.", table=table, headings=TRUE_GROWTH, decimals=1
-            )
+# Sections that the page and the terminal share.
 
 
-def months(tables: CommonTables) -> Section:
-    text = "Growth is monthly, at an annual rate: 1200 × the log difference. Months after the data are predicted."
-    return Section("The latest months", text, table=latest(tables, _LATEST), headings=TRUE_GROWTH, decimals=1)
+def finer_periods(view: RunView, output: Output) -> Section:
+    """The latest estimates of an output whose periods are shorter than the headline's."""
+    noun = view.noun(output)
+    longer = view.noun(view.headline)
+    text = (
+        f"{view.convention(output)} {noun.capitalize()}s after the data are predicted. Rely on the {longer}s: swings "
+        f"within a {longer} leave no trace in its official figure, so the intervals of single {noun}s leave them out."
+    )
+    table = latest(view.tables_of(output), _LATEST)
+    return Section(f"The latest {noun}s", text, table=table, headings=TRUE_GROWTH, decimals=1)
+
+
+def forecast(view: RunView, output: Output) -> Iterator[Section]:
+    table = view.tables_of(output).forecast
+    if table is not None:
+        heading = "Forecast" if output == view.headline else f"Forecast by {view.noun(output)}"
+        text = f"True growth after the data end. {view.convention(output)}"
+        table = table[["period", *MEAN_BAND, "p_negative", "p_negative_twice"]]
+        yield Section(heading, text, table=table, headings=TRUE_GROWTH, decimals=1)
 
 
 def parameter_table(tables: CommonTables) -> pd.DataFrame:
@@ -208,27 +275,45 @@ def parameter_table(tables: CommonTables) -> pd.DataFrame:
     return table.assign(name_in_files=table["parameter"])[["parameter", "name_in_files", *BAND, "rhat", "ess_bulk"]]
 
 
-def _summary_sections(run: Results, own: Presentation) -> Iterator[Section]:
-    tables = run.common
-    yield from what_moved(tables)
-    if own.level_heading and tables.level is not None:
-        every = max(1, (len(tables.level) - 1) // (_LATEST - 1))
-        yield Section(own.level_heading, table=tables.level[["period", *BAND]].iloc[::every], decimals=1)
-    if tables.quarters is not None:
-        yield months(tables)
-    yield from forecast(run)
-    for name in own.summary_tables:
-        if name in run.tables:
-            yield replace(own.sections[name](run.tables[name]), text="")
-    if tables.changes is None:
-        table = parameter_table(tables).drop(columns=["rhat", "ess_bulk"])
+def settings(details: RunMetadata) -> str:
+    """The two choices that most often explain why one run differs from another."""
+    spans = details.volatile_spans
+    volatile = f"Marked volatile: {words.spans(spans)}." if spans else "No period is marked volatile."
+    return f"{volatile} Priors: {priors_name(details)}."
+
+
+# The terminal.
+
+
+def run_summary(run: Results, presentation: Presentation) -> str:
+    view = RunView(run, presentation)
+    return run_answer(view).as_text([*_further_results(view), *_workings(view)])
+
+
+def _further_results(view: RunView) -> Iterator[Section]:
+    presentation = view.presentation
+    if view.is_update:
+        yield from Movement(view).by_period()
+    if presentation.level_heading and (level := view.tables.level) is not None:
+        rows = np.unique(np.linspace(0, len(level) - 1, _LATEST).round().astype(int))
+        yield Section(presentation.level_heading, table=level[["period", *MEAN_BAND]].iloc[rows], decimals=1)
+    yield from forecast(view, view.headline)
+    for output in view.finer_outputs:
+        yield finer_periods(view, output)
+        yield from forecast(view, output)
+    for name in presentation.summary_tables:
+        if name in view.run.tables:
+            yield replace(presentation.sections[name](view.run.tables[name]), text="")
+
+
+def _workings(view: RunView) -> Iterator[Section]:
+    if bearing := fit_text.findings(view, bearing=True):
+        yield Section("Does the model fit?", fit_text.fit_verdict(view.run), points=bearing)
+    if not view.is_update:
+        table = parameter_table(view.tables).drop(columns=["rhat", "ess_bulk"])
         if len(table) > _MOST_PARAMETERS:
             yield Section(f"Parameters (the first 12 of {len(table)})", table=table.head(12))
         else:
             yield Section("Parameters", table=table)
-        yield Section("Sampling", sampling(run.details))
-
-
-def run_summary(run: Results, own: Presentation) -> str:
-    own = own.for_run(run)
-    return run_answer(run, own).as_text(_summary_sections(run, own))
+        yield Section("Sampling", fit_text.sampling(view.details))
+    yield Section("Settings", f"{settings(view.details)} {fit_text.prior_verdict(view.run)}".strip())

@@ -1,32 +1,38 @@
 """One look for every figure: Okabe and Ito's colours, which colour-blind readers can tell apart."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
 from itertools import cycle, islice
 from pathlib import Path
+from typing import ParamSpec
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import plotnine as p9
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 
 from gdpstan.data.periods import read_stamp
 
-BLUE, ORANGE, GREEN, PINK, RED, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#56B4E9",
-    "#777777",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+RED = "#D55E00"
+SKY = "#56B4E9"
+GREY = "#777777"
 GROWTH = "Growth, % at an annual rate"
-MONTHLY_GROWTH, QUARTERLY_GROWTH = (f"{span} growth, % annualised" for span in ("Monthly", "Quarterly"))
 SIMULATED = "Simulated data"
-WIDTH, MAIN_SIZE = 8.4, (6.6, 3.2)  # In inches. The main plot is shown smaller, so its text must be larger.
+ASSUMED = "Scenario: based on assumed numbers"
+WIDTH = 8.4  # In inches.
+MAIN_SIZE = (6.6, 3.2)  # The main plot is shown smaller, so its text must be larger.
+SHORT_MAIN_SIZE = (6.9, 2.7)
 _DPI = 110
+
+P = ParamSpec("P")
 
 
 def palette(count: int, *, without_blue: bool = False) -> list[str]:
@@ -88,3 +94,36 @@ def save_figure(plot: p9.ggplot, path: Path) -> None:
     colours[colours.min(axis=1) > 251] = 255  # Averaging leaves the background a visible shade off white.
     small.putpalette(colours.ravel().tolist())
     small.save(path)
+
+
+# Names from users' files are text, even with dollar signs, which Matplotlib would read as a formula.
+
+
+class _LiteralNames(p9.watermark):
+    """plotnine hands the finished figure to each watermark, and keeps those through any change of theme, scale or
+    facet. So the data keep their names, no setting is touched, and a formula in the user's own title still works."""
+
+    def __init__(self, names: set[str]) -> None:
+        self.names = names
+
+    def draw(self, figure: Figure) -> None:
+        for text in figure.findobj(Text):
+            if any(name in text.get_text() for name in self.names):
+                text.set_parse_math(False)
+
+
+def _names_with_dollars(plot: p9.ggplot) -> set[str]:
+    tables = [table for table in (plot.data, *(layer.geom.data for layer in plot.layers)) if table is not None]
+    columns = [column for table in tables for _, column in table.select_dtypes(exclude="number").items()]
+    return {name for column in columns for name in column.unique() if isinstance(name, str) and "$" in name}
+
+
+def with_literal_names(chart: Callable[P, p9.ggplot]) -> Callable[P, p9.ggplot]:
+    @wraps(chart)
+    def literal(*arguments: P.args, **options: P.kwargs) -> p9.ggplot:
+        plot = chart(*arguments, **options)
+        if names := _names_with_dollars(plot):
+            plot += _LiteralNames(names)
+        return plot
+
+    return literal

@@ -1,8 +1,8 @@
 """Tables as CSV and as text. Names from users' files never become spreadsheet formulas."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,19 +15,20 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # A terminal would obey these.
 _EFFECTIVE_DRAWS = re.compile(r"ess(_bulk|_tail|,? [^@]*)?")
 _TEXT_COLUMNS = dict.fromkeys(
-    ("period", "of", "vintage", "version", "series", "other", "source", "parameter", "name"), str
+    ("period", "of", "as_of", "vintage", "version", "series", "measure", "other", "source", "parameter", "name"), str
 )
 
 
-def _guard(cell: Any) -> Any:
+def _guard(cell: object) -> object:
+    """A spreadsheet shows a cell as text if it starts with an apostrophe."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _unguard(cell: Any) -> Any:
+def _unguard(cell: object) -> object:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
+def _map_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
     changed = table.rename(columns=change)
     for i, kind in enumerate(table.dtypes):  # By position, since a header may be any name, even twice.
         if kind.kind not in "fiub":
@@ -56,12 +57,15 @@ def read_table(path: Path) -> pd.DataFrame:
     return _map_text(table, _unguard)
 
 
-def _cell_text(value: Any, column: str, row: str, usual: int) -> str:
-    if pd.isna(value) or not isinstance(value, float):
-        return "" if pd.isna(value) else str(value)
+def _cell_text(value: object, column: str, row: str, usual: int) -> str:
+    if not isinstance(value, float):
+        return "" if value is None or value is pd.NA else str(value)
+    if pd.isna(value):
+        return ""
+    if _EFFECTIVE_DRAWS.fullmatch(column) or abs(value) >= 1000:
+        return f"{value:z.0f}"
     is_fine = column == "rhat" or column.endswith("_p") or row.startswith("rho[")  # Those may be 0.998.
-    decimals = 0 if _EFFECTIVE_DRAWS.fullmatch(column) or abs(value) >= 1000 else 3 if is_fine else usual
-    return f"{value:z.{decimals}f}"
+    return f"{value:z.{3 if is_fine else usual}f}"
 
 
 def rounded(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:

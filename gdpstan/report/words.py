@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -38,9 +37,11 @@ _FAMILIES = {
     "effect": "Effect on true growth",
     "volatility_step": "Size of changes in volatility",
 }
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _OF_PAIRS = ("cov", "corr", "news", "noise")
 SAMPLERS = {
     "hmc": "Hamiltonian Monte Carlo",
+    "laplace": "Laplace's approximation",
     "gibbs": "Gibbs sampling",
     "metropolis": "Random-walk Metropolis",
     "mle": "Maximum likelihood",
@@ -84,8 +85,28 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def capitalised(text: str) -> str:
+    """The rest keeps its case, unlike with `str.capitalize`."""
+    return text[:1].upper() + text[1:]
+
+
 def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:]}."
+    return f"{capitalised(text)}."
+
+
+def date_words(date: str) -> str:
+    """`June 2023` or `30 June 2023`. A quarter or a year stays as it is."""
+    found = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])(?:-(\d\d))?", date)
+    if not found:
+        return date
+    year, month, day = found.groups()
+    in_words = f"{_MONTHS[int(month) - 1]} {year}"
+    return f"{int(day)} {in_words}" if day else in_words
+
+
+def some_dates(dates: list[str]) -> str:
+    """A few by name, and many by their number."""
+    return listing(map(date_words, dates)) if len(dates) <= 3 else counted(len(dates), "period")
 
 
 def percent(share: float) -> str:
@@ -94,20 +115,24 @@ def percent(share: float) -> str:
 
 def chance(probability: float, under: str = "<", over: str = ">") -> str:
     """Draws never show that something is impossible, or certain."""
-    return f"{under}1%" if probability < 0.01 else f"{over}99%" if probability > 0.99 else percent(probability)
+    if probability < 0.01:
+        return f"{under}1%"
+    return f"{over}99%" if probability > 0.99 else percent(probability)
 
 
-def value_words(value: Any) -> str:
+def value_words(value: object) -> str:
     """For an option, which may hold the contents of a file."""
     if isinstance(value, Mapping):
-        given = {name: value_words(own) for name, own in value.items() if name != "format"}
-        return "; ".join(
-            f"{name} ({own})" if isinstance(value[name], Mapping) else f"{name}: {own}"
-            for name, own in given.items()
-            if own
-        )
+        entries = []
+        for name, item in value.items():
+            if name != "format" and (text := value_words(item)):
+                entries.append(f"{name} ({text})" if isinstance(item, Mapping) else f"{name}: {text}")
+        return "; ".join(entries)
     if isinstance(value, list | tuple):
-        return ("\n" if any(isinstance(item, Mapping) for item in value) else ", ").join(map(value_words, value))
+        separator = "\n" if any(isinstance(item, Mapping) for item in value) else ", "
+        return separator.join(map(value_words, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "" if value is None else str(value)

@@ -139,7 +139,7 @@ def test_a_short_sample_has_no_checks(tmp_path):
     )
     run = gdpstan.load(tmp_path / "a")
     assert list(run.tables["checks"]) == ["check", "series", "observed", "low", "high", "p", "flagged"]
-    assert "too few numbers" in fit_text.fit_verdict(run) and fit_text.fit_warnings(run) == []
+    assert "too few numbers" in fit_text.fit_verdict(run) and run.info["misfits"] == []
 
 
 def test_an_update_checks_the_new_data_and_a_flag_is_no_problem(tmp_path):
@@ -148,15 +148,15 @@ def test_an_update_checks_the_new_data_and_a_flag_is_no_problem(tmp_path):
     data.iloc[60:, 1:] *= 4
     gdpstan.update(run, data, quiet=True).save(tmp_path / "new", report=False)
     new = gdpstan.load(tmp_path / "new")
-    assert "passes all" in fit_text.fit_verdict(run) and "does not fit" in fit_text.fit_verdict(new)
-    assert any("times the variance since 200" in sentence for sentence in fit_text.fit_warnings(new))
+    assert "passes all" in fit_text.fit_verdict(run) and "The model fails" in fit_text.fit_verdict(new)
+    assert any("times the variance since 200" in sentence for sentence in new.info["misfits"])
     assert new.problems == run.problems and new.tables["checks"]["flagged"].dtype == bool
 
 
 def test_the_us_block_model_fails_on_its_variance(us):
     run = gdpstan.fit("gdpplus", us, start="1960Q1", end="2019Q4", **BRIEF)
     assert "variance_change" in set(run.tables["checks"].query("flagged")["check"])
-    assert any("--start 1984" in sentence for sentence in fit_text.fit_warnings(run))
+    assert any("--start 1984" in sentence for sentence in run.info["misfits"])
 
 
 def test_us_revisions_are_too_persistent_for_solera(us):

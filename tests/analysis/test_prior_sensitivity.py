@@ -82,7 +82,7 @@ def test_a_tight_prior_is_noticed():
     loose, held = (gdpstan.fit("gdpplus", data, **settings, priors=priors) for priors in ("default", tight))
     leans = [run.tables["prior_sensitivity"].set_index("parameter")["leans"] for run in (loose, held)]
     assert leans[1]["var[gdp]"] and not leans[0]["mu"] and not leans[1]["mu"]
-    assert "until the sampler converges" in fit_text.prior_verdict(held)
+    assert "until the diagnostics pass" in fit_text.prior_verdict(held)
     converged = replace(held, info=held.info | {"diagnostics": {"problems": []}})
     assert "on the priors" in fit_text.prior_verdict(converged)
     assert len(held.tables["prior_path"]) == 2 * 60

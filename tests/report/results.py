@@ -13,6 +13,7 @@ from gdpstan.report.backtest_page import backtest_page
 from gdpstan.report.style import save_figure
 
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
+SECOND = Path(__file__).parents[1] / "legacy" / "second_release"
 MODELS = ("gdpplus", "news-noise", "solera", "components")
 KINDS = (*MODELS, "update", "comparison", "backtest", "revisions", "monthly", "nowcasts")
 

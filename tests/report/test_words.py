@@ -8,9 +8,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from matplotlib.text import Text
-from results import KINDS, MODELS, released, result, write_page
+from results import KINDS, MODELS, SECOND, released, result, write_page
 
-from gdpstan.report import charts, fit_text
+import gdpstan
+from gdpstan.report import charts
 from gdpstan.report.grid import columns
 from gdpstan.report.words import name_words, value_words
 
@@ -41,16 +42,18 @@ def test_the_answer_comes_first(model, tmp_path):
     run = released(model)
     last = run.estimate.iloc[-1]
     order = [
-        f"{last['period']} was about {last['q50']:z.1f}%",
+        f"{last['period']} was about {last['mean']:z.1f}%",
         f"{last['q05']:z.1f} to {last['q95']:z.1f}",
-        "No period is marked volatile",
         "Diagnostics FAILED",
         "Parameters",
         "R-hat is at most",
     ]
-    for text in (said(model, tmp_path), str(run)):
-        places = [text.index(words) for words in order]
-        assert places == sorted(places)
+    places = [str(run).index(words) for words in order]
+    assert places == sorted(places)
+    order.insert(0, order.pop(2))  # A page puts a failed sampler above all else.
+    page = said(model, tmp_path)
+    places = [page.index(words) for words in order]
+    assert places == sorted(places)
 
 
 def test_official_figures_stand_beside_their_period():
@@ -62,12 +65,12 @@ def test_official_figures_stand_beside_their_period():
     assert float(row[-3].strip("<>%")) == pytest.approx(100 * chance, abs=1)
 
 
-def test_converging_is_not_fitting(monkeypatch):
-    monkeypatch.setattr(fit_text, "fit_verdict", lambda run: "The model does not fit.")
-    monkeypatch.setattr(fit_text, "fit_warnings", lambda run: ["Its errors shrank."])
-    run = released("gdpplus")
-    text = str(changed(run, diagnostics=run.info["diagnostics"] | {"problems": []}))
-    assert "Diagnostics passed: the sampler converged.\nThe model does not fit.\n  - Its errors shrank." in text
+def test_converging_is_not_fitting():
+    run = gdpstan.load(SECOND / "gdpplus")
+    run = replace(run, tables=run.tables | {"checks": run.tables["checks"].assign(flagged=True)})
+    text = str(changed(run, diagnostics=run.info["diagnostics"] | {"problems": []}, misfits=["Its errors shrank."]))
+    assert "Diagnostics passed: the sampler converged." in text
+    assert re.search(r"The model fails (\d+) of \1 checks of its fit to the data.\n  - Its errors shrank.", text)
 
 
 def test_priors_and_volatile_periods_are_named():
@@ -81,14 +84,6 @@ def test_priors_and_volatile_periods_are_named():
 def test_released_plots_keep_their_names():
     assert set(released("solera").plots()) >= {"growth", "recent_growth", "level", "weights", "priors", "traces"}
     assert set(result("update").plots()) >= {"changes", "recent_growth"}
-
-
-def test_a_series_may_share_a_name_with_the_filtered_median():
-    run = released("gdpplus")
-    tables = run.tables | {"measured_growth": run.tables["measured_growth"].replace("gdp", "filtered median")}
-    layers = replace(run, tables=tables).plots()["recent_growth"].layers
-    points = next(layer.geom.data for layer in layers if layer.geom.data is not None)
-    assert points["series"].nunique() == 3
 
 
 def test_names_and_options_in_words():

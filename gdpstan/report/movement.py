@@ -1,0 +1,231 @@
+"""What moved an update's estimates, why, and how they have moved over a chain of updates.
+
+Every figure here is a mean, since means add up. They are rounded so that they add up as printed too.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.report import words
+from gdpstan.report.answer import Section
+from gdpstan.report.run_view import RunView
+
+_DECIMALS = 2
+_BRIEF_CAUSES, _LISTED_CAUSES = 3, 10
+_MOST_PERIODS = 3
+_OTHERS = "All else"
+
+
+class Cause(NamedTuple):
+    """One line of an account."""
+
+    words: str  # As it starts a line.
+    in_sentence: str
+    expected: str
+    parts: pd.Series  # By period, in percentage points.
+
+
+def rounded_changes(changes: pd.DataFrame) -> pd.DataFrame:
+    """The change is the difference of the rounded figures, so that a reader's own subtraction agrees."""
+    before = changes["before"].round(_DECIMALS)
+    after = changes["after"].round(_DECIMALS)
+    return changes.assign(before=before, after=after, change=(after - before).round(_DECIMALS))
+
+
+def rounded_to_total(parts: np.ndarray, total: float) -> np.ndarray:
+    """Rounded parts that add up to a rounded total. Those nearest to rounding the other way take up the difference."""
+    exact = parts * 10**_DECIMALS
+    rounded = np.round(exact)
+    shortfall = round(total * 10**_DECIMALS - rounded.sum())
+    for _ in range(abs(shortfall)):
+        direction = np.sign(shortfall)
+        rounded[np.argmax(direction * (exact - rounded))] += direction
+    return rounded / 10**_DECIMALS
+
+
+class Movement:
+    """An update or a scenario against the run that it came from, in the periods that a briefing is about."""
+
+    def __init__(self, view: RunView) -> None:
+        assert view.tables.changes is not None and view.tables.contributions is not None
+        self.view = view
+        self.changes = rounded_changes(view.tables.changes).set_index("period")
+        self.contributions = view.tables.contributions
+        self.periods = self._periods_in_play()
+
+    def _periods_in_play(self) -> list[str]:
+        """The answer's and the next, and an earlier one if it is unpublished or has only just been published."""
+        view = self.view
+        numbers = self.contributions[self.contributions["kind"].isin(["new", "assumed"])]
+        earlier = [
+            period
+            for period in view.answers.estimate["period"].iloc[-2:-1]
+            if period > view.last_published or period in set(numbers["of"])
+        ]
+        periods = [*earlier, view.period, *view.ahead["period"].head(1)]
+        return [period for period in periods if period in self.changes.index]
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of the two runs."""
+        return ("Baseline", "Scenario") if self.view.is_scenario else ("Before", "After")
+
+    # The causes.
+
+    def causes(self, *, by_series: bool) -> list[Cause]:
+        """The largest for the answer comes first. With `by_series`, all of a series' revisions are one cause."""
+        rows = self.contributions[self.contributions["period"].isin(self.periods)]
+        is_pooled = (rows["kind"] == "revised") & by_series
+        causes = []
+        for _, numbers in rows.groupby([rows["series"], rows["kind"], rows["of"].mask(is_pooled, "")], sort=False):
+            parts = numbers.groupby("period")["contribution"].sum()
+            causes.append(Cause(*self._describe(numbers.drop_duplicates("of")), parts))
+        return sorted(causes, key=lambda cause: -abs(cause.parts[self.view.period]))
+
+    def _describe(self, numbers: pd.DataFrame) -> tuple[str, str, str]:
+        """A cause as it starts a line and as it stands in a sentence, and what had been expected."""
+        series = self.view.series
+        number = numbers.iloc[0]
+        name, period, kind = number["series"], number["of"], number["kind"]
+
+        if kind in ("new", "assumed"):
+            event = series.event(name, period, number["value"])
+            expected = series.reading(name, period, number["expected"]).figure
+            if kind == "assumed":
+                return f"Assumed: {series.label(name)} {event}", f"assuming that {series.label(name)} {event}", expected
+            return (
+                f"{series.label(name, capital=True)} {event}",
+                f"the news that {series.label(name)} {event}",
+                expected,
+            )
+
+        if kind == "revised" and len(numbers) == 1:
+            now = series.reading(name, period, number["value"]).figure
+            was = series.reading(name, period, number["expected"]).figure
+            text = f"the revision of {series.label(name)} for {words.date_words(period)}"
+            text += f", from {was} to {now}" if was != now else ""
+        elif kind == "revised":
+            text = f"revisions to {len(numbers):,} earlier figures for {series.label(name)}"
+        elif kind == "volatile":
+            text = f"marking {period.replace(':', ' to ')} as volatile"
+        elif kind == "reweighted":
+            text = "the changed weight of earlier figures"
+        else:
+            action = "setting aside" if kind == "set aside" else "the withdrawal of"
+            text = f"{action} {series.in_text(name.replace(',', ', '))} for {words.some_dates(period.split(','))}"
+        return words.capitalised(text.removeprefix("the ")), text, ""
+
+    def account(self, most: int, *, by_series: bool) -> pd.DataFrame:
+        """From the old estimate to the new, with a column for each period and a line for each of the largest causes."""
+        causes = self.causes(by_series=by_series)
+        if len(causes) > most + 1:
+            rest = pd.concat([cause.parts for cause in causes[most:]], axis="columns").sum(axis="columns")
+            causes = [*causes[:most], Cause(_OTHERS, "", "", rest)]
+        old, new = self.names
+        table = pd.DataFrame(
+            {
+                "cause": [old, *(cause.words for cause in causes), new],
+                "expected": ["", *(cause.expected for cause in causes), ""],
+            }
+        )
+        for period in self.periods:
+            before, after, change = self.changes.loc[period, ["before", "after", "change"]]
+            parts = rounded_to_total(np.array([cause.parts[period] for cause in causes]), change)
+            table[period] = [f"{before:z.2f}", *(f"{part:+z.2f}" for part in parts), f"{after:z.2f}"]
+        return table
+
+    # Sentences.
+
+    def sentences(self) -> list[str]:
+        """Each names its period."""
+        view = self.view
+        if self.contributions.empty:
+            nothing = "No other number" if self._set_aside() else "No number"
+            return [*self._set_aside(), f"{nothing} is new or revised, so the estimate of {view.period} has not moved."]
+        subject = "The assumptions move" if view.is_scenario else "This update moved"
+        before, after, change = self.changes.loc[view.period, ["before", "after", "change"]]
+        sentences = [f"{subject} {view.period} by {change:+z.2f} points, from {before:z.2f}% to {after:z.2f}%."]
+        causes = self.causes(by_series=True)
+        if not view.is_scenario:
+            share = "The largest part of the change" if len(causes) > 1 else "The change"
+            sentences.append(f"{share} in {view.period} comes from {causes[0].in_sentence}.")
+        return sentences + self._set_aside()
+
+    def _set_aside(self) -> list[str]:
+        return [
+            f"The new figure for {self.view.series.label(name)} in {words.some_dates(periods)} was set aside as a "
+            "blip, and is not used."
+            for name, periods in (self.view.details.newly_set_aside or {}).items()
+        ]
+
+    # Sections.
+
+    def brief(self) -> Iterator[Section]:
+        """For the first screen."""
+        if not self.contributions.empty:
+            heading = "What the assumptions do" if self.view.is_scenario else "What moved it"
+            table = self.account(_BRIEF_CAUSES, by_series=True)
+            yield Section(heading, table=table, headings={"cause": "True growth, %"}, has_total=True)
+
+    def by_period(self) -> Iterator[Section]:
+        if self.contributions.empty:
+            return
+        view = self.view
+        old, new = self.names
+        text = "True growth without the assumed numbers, and with them."
+        if not view.is_scenario:
+            text = "True growth before and after the update. For a new period, “before” is the old run's forecast."
+        table = self.changes.reset_index()
+        table = table[table["period"].isin(self.headline_periods)]
+        yield Section("What moved in each period", text, table=table, headings={"before": old, "after": new})
+
+    @property
+    def headline_periods(self) -> list[str]:
+        view = self.view
+        periods = {*view.answers.estimate["period"], *view.ahead["period"]}
+        return [period for period in self.changes.index if period in periods]
+
+    def by_number(self) -> Iterator[Section]:
+        """Only where it says more than the first screen does."""
+        if len(self.causes(by_series=False)) > min(_BRIEF_CAUSES + 1, len(self.causes(by_series=True))):
+            text = (
+                "Each number's part is its surprise times its weight, in percentage points. "
+                "The file tables/contributions.csv has every number's part in every recent period."
+            )
+            table = self.account(_LISTED_CAUSES, by_series=False)
+            headings = {"cause": "True growth, %"}
+            yield Section("The numbers that counted most", text, table=table, headings=headings, has_total=True)
+
+    def by_series(self, most: int) -> pd.DataFrame:
+        """For a chart: `value` by `period` and `series`, with the smaller series added together."""
+        rows = self.contributions[self.contributions["period"].isin(self.headline_periods)]
+        labels = rows["series"].map(lambda name: self.view.series.label(name, capital=True))
+        labels = labels.mask(rows["kind"] == "assumed", labels + " (assumed)")
+        labels = labels.mask(rows["kind"] == "volatile", "Marking volatile periods")
+        labels = labels.mask(rows["kind"] == "reweighted", "Changed weights")
+        labels = labels.mask(rows["kind"].isin(["set aside", "withdrawn"]), "Numbers no longer used")
+        largest = rows["contribution"].abs().groupby(labels).sum().nlargest(most).index
+        shown = labels.where(labels.isin(largest), _OTHERS).rename("series")
+        sums = rows.groupby(["period", shown])["contribution"].sum().reset_index(name="value")
+        return sums.sort_values("series", key=lambda names: names == _OTHERS, kind="stable")
+
+
+def record(view: RunView) -> pd.DataFrame | None:
+    """The history of the latest periods, with `run` counting the runs from 0. It is None until there are two."""
+    history = view.run.tables.get("history")
+    if history is None:
+        return None
+    # Two runs may share a date, but each lists its periods in order.
+    starts_a_run = history["period"] <= history["period"].shift(fill_value="")
+    history = history.assign(run=starts_a_run.cumsum(), as_of=history["as_of"].fillna("").astype(str))
+    if not history["run"].any():
+        return None
+    if view.is_scenario:
+        history.loc[history["run"] == history["run"].max(), "as_of"] = "Scenario"
+    wanted = [*view.answers.estimate["period"], *view.ahead["period"].head(1)]
+    periods = [period for period in wanted if (history["period"] == period).sum() > 1][-_MOST_PERIODS:]
+    shown = history[history["period"].isin(periods)].sort_values(["period", "run"])
+    return shown if len(shown) else None
