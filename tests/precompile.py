@@ -1,18 +1,27 @@
-"""Builds every program that the tests use, several at a time, so that no test waits for the compiler."""
+"""Builds the programs that the tests use, several at a time, so that no test waits for the compiler."""
 
 import logging
+import os
 from concurrent.futures import ThreadPoolExecutor
 
-from gdpstan.engine.build import Program, ensure_executable
+from engine import current_cmdstan
+
+from gdpstan.engine.build import Program, ensure_density_program, ensure_executable
 from gdpstan.machine.processes import cores
-from gdpstan.models import MODELS
+from gdpstan.replicate.regime_switching import PROGRAM as REGIME_SWITCHING
+from gdpstan.workflow.sampling import all_programs
+
+
+def build(programs):
+    with ThreadPoolExecutor(min(cores(), 4)) as pool:
+        for executable in list(pool.map(ensure_executable, programs)):
+            ensure_density_program(executable)
+
 
 logging.basicConfig(format="%(message)s")
 logging.getLogger("gdpstan").setLevel(logging.INFO)
-programs = [
-    Program("regime_switching"),
-    Program("solera"),
-    *(Program(model.program, model.has_kernel) for model in MODELS.values()),
-]
-with ThreadPoolExecutor(min(cores(), 4)) as pool:
-    list(pool.map(ensure_executable, programs))
+shipped = [*all_programs(), REGIME_SWITCHING]
+build([*shipped, Program("solera")])  # Also without its kernel.
+if current_cmdstan.CMDSTAN.is_dir():
+    os.environ.update(current_cmdstan.UNOPTIMISED)
+    build(shipped)
