@@ -1,31 +1,29 @@
-"""Size and power of the tests of `gdpstan revisions` on simulated releases, beside the first release's.
+"""Size and power of the tests in `gdpstan revisions` and in a backtest's scores, on simulated data.
 
-python -m benchmarks.revision_tests [SAMPLES [SAMPLES_FOR_THE_FIRST_RELEASE]]
+python -m benchmarks.revision_tests [SAMPLES]
 
 The noise samples are the news samples in reverse order, so news_p and noise_p have the same rates.
 """
 
-import runpy
 import sys
-import tempfile
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks.measure import FIRST_RELEASE, first_release, show
+from benchmarks.measure import show
+from gdpstan.analysis.accuracy import equal_accuracy
 from gdpstan.analysis.moment_tests import Moments
 from gdpstan.analysis.revision_tests import joint_p_value
 
-_LEVEL, _SHARE = 0.05, 0.25  # The revisions' variance, over that of the release that they are unrelated to.
+_LEVEL = 0.05
+_SHARE = 0.25  # The revisions' variance, over that of the release that they are unrelated to.
 
 
 @dataclass(frozen=True)
 class Design:
     periods: int
-    revisions: float = 0  # Autocorrelation.
+    revisions: float = 0  # Their autocorrelation, and that of the forecasters' errors.
     growth: float = 0.5
     kind: str = ""  # gaps, volatile or carried
 
@@ -52,7 +50,7 @@ class Design:
         return periods, 2.5 + np.stack([first, first + steps[0], first + steps.sum(axis=0)])[:, :, periods]
 
 
-def current(periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
+def test_results(periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
     """For each sample, the figures from the first release to the last, and the joint p-value over every pair."""
     moments = Moments(releases[-1] - releases[0], periods)
     pairs = [Moments(later - earlier, periods).correlation(later) for earlier, later in combinations(releases, 2)]
@@ -64,19 +62,6 @@ def current(periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
         "low": pairs[1][1],
         "high": pairs[1][2],
     }
-
-
-def _released(code: dict, periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
-    rows, rng = [], np.random.default_rng(1)
-    for sample in releases.transpose(1, 2, 0):
-        values = np.full((periods[-1] + 1, 3), np.nan)
-        values[periods] = sample
-        panel = SimpleNamespace(rows=("y@1", "y@2", "y@3"), values=values, measures=["y"], row_measures=["y"] * 3)
-        table, joint_p = code["revision_correlations"](panel, rng)
-        regressors: list[list[np.ndarray]] = [[], [sample[:, 0]], [sample[:, -1]]]
-        p_values = [code["_fit"](sample[:, -1] - sample[:, 0], *own)[2] for own in regressors]
-        rows.append([*p_values, joint_p, table["low"][1], table["high"][1]])
-    return dict(zip(("mean_p", "news_p", "noise_p", "joint_p", "low", "high"), np.array(rows).T, strict=True))
 
 
 def rejections(design: Design, news: dict, noise: dict) -> tuple[dict[str, float], dict[str, float]]:
@@ -116,23 +101,29 @@ DESIGNS = [
 ]
 
 
-def main(samples: int = 10_000, released_samples: int = 200) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        code = runpy.run_path(str(first_release(Path(scratch)) / "gdpstan/analysis/revision_tests.py"))
-    sizes, powers, rng = [], [], np.random.default_rng(1)
+def accuracy_rejections(design: Design, rng: np.random.Generator, samples: int, handicap: float) -> float:
+    """Two forecasters share half of their error's variance. `handicap` multiplies the rest of the second's error."""
+    periods, _ = design.draw(rng, 1)
+    shared, first, second = (design.series(rng, samples, design.revisions)[:, periods] for _ in range(3))
+    scale = np.where((design.kind == "volatile") & np.isin(periods, range(5, 9)), 5, 1)
+    pairs = zip(scale * (shared + first), scale * (shared + handicap * second), strict=True)
+    return float(np.mean([equal_accuracy(ours, theirs, periods) < _LEVEL for ours, theirs in pairs]))
+
+
+def main(samples: int = 10_000) -> None:
+    rng = np.random.default_rng(1)
+    sizes = []
+    powers = []
     for design in DESIGNS:
         periods, news = design.draw(rng, samples)
-        few = news[:, :released_samples]
-        now = rejections(design, current(periods, news), current(periods, news[::-1]))
-        then = rejections(design, _released(code, periods, few), _released(code, periods, few[::-1]))
+        size, power = rejections(design, test_results(periods, news), test_results(periods, news[::-1]))
+        size["equal accuracy"] = accuracy_rejections(design, rng, samples // 5, handicap=1)
         facts = {name: str(value) for name, value in vars(design).items()}
-        size, power = (
-            facts | {name: f"{100 * new[name]:.1f} ({100 * old[name]:.0f})" for name in new}
-            for new, old in zip(now, then, strict=True)
-        )
-        sizes.append(size)
-        powers += [power] * (design.periods >= 40 and not design.kind)
-    counts = f"% of {samples:,} simulated samples; in brackets, {FIRST_RELEASE} on {released_samples:,} of them"
+        sizes.append(facts | {name: f"{100 * share:.1f}" for name, share in size.items()})
+        if design.periods >= 40 and not design.kind:
+            power["accuracy, RMS 27% larger"] = accuracy_rejections(design, rng, samples // 5, handicap=1.5)
+            powers.append(facts | {name: f"{100 * share:.1f}" for name, share in power.items()})
+    counts = f"% of {samples:,} simulated samples, or of a fifth as many for accuracy"
     show(f"True hypotheses rejected at 5%: {counts}", sizes)
     show(f"False hypotheses rejected at 5%: {counts}", powers)
 

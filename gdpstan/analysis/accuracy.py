@@ -51,7 +51,10 @@ def _standing(estimates: pd.DataFrame, days: Mapping[str, np.datetime64], freque
     table = estimates.assign(number=estimates["period"].map(numbers)).merge(calendar, on="vintage")
     table["month"] = table["calendar_month"] - last_month(table["number"].to_numpy(), frequency)
     earliest = 1 - 12 // frequency - MONTHS_BEFORE
-    return table[table["month"].between(earliest, MONTHS_AFTER)].sort_values(["number", "month"], ignore_index=True)
+    # Whoever stops a backtest in December 2019 does not mean to score 2020.
+    has_begun = table["number"] * (12 // frequency) <= months[-1]
+    table = table[has_begun & table["month"].between(earliest, MONTHS_AFTER)]
+    return table.sort_values(["number", "month"], ignore_index=True)
 
 
 def scored_cases(

@@ -23,7 +23,8 @@ def _standardised(x: np.ndarray) -> np.ndarray:
 
 def _cautious_persistence(y: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """The autocorrelation without its small-sample bias, plus one standard error."""
-    y, adjacent = _standardised(y), np.diff(periods) == 1
+    y = _standardised(y)
+    adjacent = np.diff(periods) == 1
     pairs = adjacent.sum() + 1
     estimate = (y[..., 1:] * y[..., :-1] * adjacent).sum(axis=-1) / pairs
     return np.clip(estimate + (1 + 4 * estimate) / len(periods) + pairs**-0.5, 0, _MOST_PERSISTENT)
@@ -34,15 +35,18 @@ class Moments:
 
     def __init__(self, y: np.ndarray, periods: np.ndarray) -> None:
         count = len(periods)
-        self.y, self.freedom = y, round(count ** (2 / 3))
+        self.y = y
+        self.freedom = round(count ** (2 / 3))  # The number of cosines, and so the degrees of freedom.
         cosines = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(1, self.freedom + 1)) / count)
-        self._basis = np.column_stack([np.ones(count), cosines]) / count
+        self._basis = np.column_stack([np.ones(count), cosines]) / count  # (periods, 1 + freedom).
+        # The share of each period's forerunner that an AR(1) carries into it, which is less after a gap.
         self._carried = _cautious_persistence(y, periods)[..., None] ** np.diff(periods, prepend=-np.inf)
         self._critical = stdtrit(self.freedom, 0.975)
 
     def _shortfall(self, x: np.ndarray) -> np.ndarray:
         """The variance of the mean of x * y over what the cosines make of it, if y is an AR(1)."""
-        response = variances = np.zeros((*x.shape[:-1], self.freedom + 1))
+        response = np.zeros((*x.shape[:-1], self.freedom + 1))
+        variances = np.zeros_like(response)
         for t in reversed(range(x.shape[-1])):  # The response of each projection to the shock in period t.
             carried = self._carried[..., t, None]
             response = response + x[..., t, None] * self._basis[t]
@@ -66,7 +70,8 @@ class Moments:
 
     def mean(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mean, its standard error, and the p-value that it is zero."""
-        mean, errors = self.y.mean(axis=-1), self._errors(self.y, np.ones_like(self.y))
+        mean = self.y.mean(axis=-1)
+        errors = self._errors(self.y, np.ones_like(self.y))
         return mean, self._standard_error(errors), self._p_value(mean, errors)
 
     def regression(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,15 +79,21 @@ class Moments:
 
         The test is Hotelling's on y and x * y. It uses no residuals, which are too small where x is extreme.
         """
-        scale, x, y = x.std(axis=-1), _standardised(x), self.y
+        scale = x.std(axis=-1)
+        x = _standardised(x)
+        y = self.y
         means = np.stack([y.mean(axis=-1), (x * y).mean(axis=-1)], axis=-1)
         errors = np.stack([self._errors(y, np.ones_like(y)), self._errors(x * y, x)], axis=-1)
         distance = ((means[..., None, :] @ np.linalg.pinv(errors)) ** 2).sum(axis=(-1, -2))
         p_value = fdtrc(2, self.freedom - 1, distance * (self.freedom - 1) / 2)
-        slope, leverage = means[..., 1], (1 + x**2) / x.shape[-1]
+
+        slope = means[..., 1]
+        leverage = (1 + x**2) / x.shape[-1]
         left_out = (_centred(y) - slope[..., None] * x) / np.maximum(1 - leverage, 1e-9)
         # Where a few periods dominate, either residual alone may be small by chance.
-        error = np.maximum(*(self._standard_error(self._errors(x * rest, x)) for rest in (left_out, _centred(y))))
+        from_residuals = self._standard_error(self._errors(x * left_out, x))
+        from_zero_slope = self._standard_error(self._errors(x * _centred(y), x))
+        error = np.maximum(from_residuals, from_zero_slope)
         return slope / scale, error / scale, p_value
 
     def correlation(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -90,7 +101,8 @@ class Moments:
 
         The interval spans two others. Where a few periods dominate, either alone is too short on one side.
         """
-        x, y = _standardised(x), _standardised(self.y)
+        x = _standardised(x)
+        y = _standardised(self.y)
         estimate = (x * y).mean(axis=-1)
         with np.errstate(invalid="ignore", divide="ignore"):
             ends = np.concatenate([self._fieller(x, y, estimate), self._jackknife(x, y, estimate)])
@@ -98,7 +110,8 @@ class Moments:
 
     def _fieller(self, x: np.ndarray, y: np.ndarray, estimate: np.ndarray) -> np.ndarray:
         """The least and greatest r for which x * y - r * (x^2 + y^2) / 2 may have mean zero."""
-        products, squares = self._errors(x * y, x), self._errors((x**2 + y**2) / 2, x)
+        products = self._errors(x * y, x)
+        squares = self._errors((x**2 + y**2) / 2, x)
         allowed = self._critical**2 / self.freedom
         # The test accepts r where a r^2 - 2 b r + c is negative.
         a = 1 - allowed * (squares**2).sum(axis=-1)

@@ -10,7 +10,8 @@ from gdpstan.analysis.moment_tests import Moments
 from gdpstan.data.panel import Panel
 
 _FEWEST_DESCRIBED = 8
-FEWEST_TESTED, FEWEST_REVISED = 12, 6
+FEWEST_TESTED = 12
+FEWEST_REVISED = 6  # Numbers that differ from their median.
 _ROUNDING = 1e-9
 
 
@@ -21,7 +22,8 @@ class _Pair:
         self.names = {"earlier": panel.names[i], "later": panel.names[j]}
         self.with_gaps = pd.Series(panel.values[:, j] - panel.values[:, i])
         self.periods = np.flatnonzero(np.isfinite(self.with_gaps))
-        self.earlier, self.later = panel.values[self.periods, i], panel.values[self.periods, j]
+        self.earlier = panel.values[self.periods, i]
+        self.later = panel.values[self.periods, j]
         self.revision = self.later - self.earlier
 
     @property
@@ -44,8 +46,9 @@ def _off_median(values: np.ndarray) -> int:
 
 
 def _pairs(panel: Panel, choose: Callable[[list[int]], Iterable[tuple[int, int]]]) -> list[_Pair]:
+    """`choose` picks pairs among the rows of one measure."""
     by_measure = [panel.rows_of(measure).tolist() for measure in panel.measures]
-    pairs = [_Pair(panel, i, j) for own in by_measure for i, j in choose(own)]
+    pairs = [_Pair(panel, i, j) for rows in by_measure for i, j in choose(rows)]
     return [pair for pair in pairs if pair.is_described]
 
 
@@ -55,7 +58,7 @@ def revision_statistics(panel: Panel) -> pd.DataFrame:
     News cannot be predicted from the earlier release, and noise is unrelated to the later one.
     """
     rows = []
-    for pair in _pairs(panel, lambda own: dict.fromkeys([*pairwise(own), (own[0], own[-1])])):
+    for pair in _pairs(panel, lambda releases: dict.fromkeys([*pairwise(releases), (releases[0], releases[-1])])):
         row = pair.names | {"n": len(pair.periods)} | pair.figures(("mean", "mean_se", "mean_p"), Moments.mean)
         row |= {
             "mean_abs": np.abs(pair.revision).mean(),
@@ -79,7 +82,7 @@ def revision_correlations(panel: Panel) -> tuple[pd.DataFrame, float]:
     names = ("correlation", "low", "high", "p")
     rows = [
         pair.names | pair.figures(names, Moments.correlation, pair.later)
-        for pair in _pairs(panel, lambda own: combinations(own, 2))
+        for pair in _pairs(panel, lambda releases: combinations(releases, 2))
     ]
     table = pd.DataFrame(rows, columns=["earlier", "later", *names])
     p_values = table.pop("p").dropna().to_numpy(float)

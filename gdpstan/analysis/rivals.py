@@ -53,6 +53,11 @@ def value_on(series: Series, periods: np.ndarray, days: np.ndarray) -> np.ndarra
     return values
 
 
+def _is_extreme(growth: np.ndarray) -> np.ndarray:
+    """By the measure of the whole of this history."""
+    return np.abs(robust_scores(growth, judged_together=len(growth))) > EXTREME
+
+
 # Outcomes.
 
 
@@ -87,7 +92,7 @@ def outcomes(measures: Sequence[Series]) -> pd.DataFrame:
     table["is_young"] = age < MATURE_MONTHS
 
     # A collapse has a start and a rebound, so its neighbours count too.
-    is_far_out = np.any([np.abs(robust_scores(column)) > EXTREME for column in latest.to_numpy().T], axis=0)
+    is_far_out = np.any([_is_extreme(column) for column in latest.to_numpy().T], axis=0)
     extremes = periods[is_far_out]
     table["is_extreme"] = np.isin(periods, [extremes - 1, extremes, extremes + 1])
     return table
@@ -140,7 +145,7 @@ def autoregression_bands(history: np.ndarray, horizons: np.ndarray) -> np.ndarra
 
     Extreme periods are left out of the fit. With 2020 in it, the rival would be too easy to beat for ever after.
     """
-    ordinary = np.where(np.abs(robust_scores(history)) > EXTREME, np.nan, history)
+    ordinary = np.where(_is_extreme(history), np.nan, history)
     is_pair = ~np.isnan(ordinary[:-1] + ordinary[1:])
     if is_pair.sum() < _FEWEST_PAIRS:
         return np.full((len(horizons), len(BANDS)), np.nan)

@@ -26,12 +26,22 @@ _SAME_FIGURE = 0.1  # In points. Copies of one official figure differ by roundin
 class Standings:
     """The scores of a backtest, or of several, as they are shown."""
 
-    cases: pd.DataFrame  # As `scored_cases` makes them.
-    scores: pd.DataFrame
-    head_to_head: pd.DataFrame
+    tables: Tables  # `scored`, and what `score_tables` makes of it.
     measures: Sequence[str]
     frequency: int
     models: Sequence[str] = (MODEL,)  # The forecasters that are ours. The first is the reference.
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        return self.tables["scored"]
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return self.tables["scores"]
+
+    @property
+    def ordinary_scores(self) -> pd.DataFrame:
+        return self.tables["scores_without_extremes"]
 
     @cached_property
     def outcome(self) -> str:
@@ -94,7 +104,8 @@ class Standings:
 
         `periods` is `all`, or `ordinary` to leave the extreme ones out.
         """
-        rows = self.shown(self.head_to_head[self.head_to_head["periods"] == periods])
+        head_to_head = self.tables["head_to_head"]
+        rows = self.shown(head_to_head[head_to_head["periods"] == periods])
         rows = rows.assign(ratio=(rows["rms"] / rows["model_rms"]).fillna(1))
         return rows.sort_values(["month", "ratio"], kind="stable")
 
@@ -135,7 +146,7 @@ class Contest:
 
     @cached_property
     def standings(self) -> Standings:
-        return self._standings(self.tables["scored"], self.tables, list(self.backtests))
+        return self._standings(self.tables, list(self.backtests))
 
     @property
     def verdict(self) -> str:
@@ -155,14 +166,14 @@ class Contest:
             order = list(ranked.sort_values("rms", kind="stable")["forecaster"])
             cases = self.tables["scored"]
             against_best = score_tables(cases[cases["month"] == month], self.standings.frequency, order[0])
-            contests = self._standings(cases, against_best, order).against_each(periods).set_index("forecaster")
+            contests = self._standings(self.tables | against_best, order).against_each(periods).set_index("forecaster")
             winners = contests.index[~contests.index.isin(order) & (contests["ratio"] < 1)]
             rows.append([month, stage, *order[:2], contests["p_value"][order[1]], next(iter(winners), None)])
         return pd.DataFrame(rows, columns=["month", "stage", "best", "next", "p_value", "rival"])
 
-    def _standings(self, cases: pd.DataFrame, scores: Tables, models: Sequence[str]) -> Standings:
+    def _standings(self, tables: Tables, models: Sequence[str]) -> Standings:
         details = self.backtests[self.judge]
-        return Standings(cases, scores["scores"], scores["head_to_head"], details.measures, details.frequency, models)
+        return Standings(tables, details.measures, details.frequency, models)
 
 
 def compare_backtests(backtests: Mapping[str, ScoredBacktest]) -> Contest:

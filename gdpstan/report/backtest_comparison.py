@@ -17,8 +17,8 @@ def contest_summary(contest: Contest) -> str:
 
 def contest_page(contest: Contest) -> Page:
     standings = contest.standings
-    main_chart = {"errors": backtest_verdict.error_chart(standings, contest.table)} if standings.stages else {}
-    ordinary = backtest_verdict.ordinary_sections(standings, contest.tables["scores_without_extremes"])
+    main_chart = {"errors": backtest_verdict.error_chart(standings)} if standings.stages else {}
+    ordinary = backtest_verdict.ordinary_sections(standings)
     return Page.answering(_answer(contest), main_chart, _sections(contest) + ordinary)
 
 

@@ -32,9 +32,9 @@ def backtest_page(details: BacktestDetails, tables: Tables) -> Page:
     main_chart = {}
     sections = list(_accuracy(standings))
     if len(standings.shown(standings.scores)):
-        main_chart["errors"] = backtest_verdict.error_chart(standings, standings.scores)
+        main_chart["errors"] = backtest_verdict.error_chart(standings)
     sections += [
-        *backtest_verdict.ordinary_sections(standings, tables["scores_without_extremes"]),
+        *backtest_verdict.ordinary_sections(standings),
         *_official_figures(standings, tables),
         *(_with_tracks(section, tables["nowcasts"]) for section in _nowcasts(tables)),
         *(_with_bars(section, tables["later_revisions"]) for section in _later_revisions(tables)),
@@ -47,7 +47,7 @@ def backtest_page(details: BacktestDetails, tables: Tables) -> Page:
 
 
 def _standings(details: BacktestDetails, tables: Tables) -> Standings:
-    return Standings(tables["scored"], tables["scores"], tables["head_to_head"], details.measures, details.frequency)
+    return Standings(tables, details.measures, details.frequency)
 
 
 # The first screen.

@@ -24,7 +24,8 @@ _NAMES = {
     MEAN: "the mean of the measures",
 }
 _MISSES = 8
-_NEARLY_ALL = 0.9  # With fewer of the model's cases than this, a rival's error is not comparable on the chart.
+_DOTTED_MONTHS = 12  # Later points would crowd the lines.
+_NEARLY_ALL = 0.9  # Of the model's cases. The chart marks a rival that has fewer.
 _MONTH_TICKS = np.array([-12, -6, -3, 0, 2, 4, 6, 12, 24, 36])
 SCORE_HEADINGS = {
     "rms": "RMS error",
@@ -142,32 +143,41 @@ def month_note(standings: Standings) -> str:
     return f"Months count from the period's last month{': ' * bool(months)}{months}."
 
 
-@with_literal_names
-def error_chart(standings: Standings, scores: pd.DataFrame) -> p9.ggplot:
-    """RMS error against time. The axis stretches the first months, where most happens."""
-    rows = standings.shown(scores)
-    is_reference = rows["forecaster"] == standings.models[0]
-    most_cases = rows["month"].map(rows[is_reference].set_index("month")["cases"])
-    rows = rows.assign(
-        series=in_order(rows["forecaster"].map(label_of)),
-        x=np.arcsinh(rows["month"] / 4),
-        is_partial=rows["cases"] < _NEARLY_ALL * most_cases,
+def _comparable_errors(standings: Standings, periods: str) -> pd.DataFrame:
+    """Each forecaster's `error` by month, on the reference's scale.
+
+    A rival that covers only calm years would look better than it is. So a rival's error is the reference's on all
+    its cases, times the ratio of the two on the cases that they share.
+    """
+    ours = standings.shown(standings.scores if periods == "all" else standings.ordinary_scores)
+    ours = ours[ours["forecaster"] == standings.models[0]].set_index("month")
+    rivals = standings.against_each(periods).sort_index()
+    rivals = rivals.assign(
+        error=rivals["ratio"] * rivals["month"].map(ours["rms"]),
+        is_partial=rivals["cases"] < _NEARLY_ALL * rivals["month"].map(ours["cases"]),
     )
-    ticks = _MONTH_TICKS[(rows["month"].min() <= _MONTH_TICKS) & (rows["month"].max() >= _MONTH_TICKS)]
-    caption = "A hollow point rests on fewer periods than the others" if rows["is_partial"].any() else ""
+    return pd.concat([ours.reset_index().assign(error=lambda rows: rows["rms"], is_partial=False), rivals])
+
+
+@with_literal_names
+def error_chart(standings: Standings, periods: str = "all") -> p9.ggplot:
+    """RMS error against time. The axis stretches the first months, where most happens."""
+    rows = _comparable_errors(standings, periods)
+    rows = rows.assign(series=in_order(rows["forecaster"].map(label_of)), x=np.arcsinh(rows["month"] / 4))
+    ticks = _MONTH_TICKS[np.isin(_MONTH_TICKS, range(rows["month"].min(), rows["month"].max() + 1))]
+    labels = ["Month 0" if month == 0 else str(month) for month in ticks]
+    caption = "Hollow points cover fewer periods, and are scaled by the model's error on those"
     count = rows["series"].nunique()
-    return p9.ggplot(rows, p9.aes("x", "rms", color="series")) + [
+    return p9.ggplot(rows, p9.aes("x", "error", color="series")) + [
+        p9.geom_line(data=rows[rows["forecaster"].isin(standings.models)], size=1.5, show_legend=False),
         p9.geom_line(size=0.6),
-        p9.geom_line(data=rows[rows["forecaster"].isin(standings.models)], size=1.2, show_legend=False),
-        p9.geom_point(data=rows[~rows["is_partial"]], size=1.0),
-        p9.geom_point(data=rows[rows["is_partial"]], size=1.8, fill="white", show_legend=False),
-        p9.scale_color_manual(values=palette(count)),
-        p9.guides(color=p9.guide_legend(nrow=-(-count // 4))),
-        p9.scale_x_continuous(
-            breaks=np.arcsinh(ticks / 4), labels=[f"Month {month}" if month == 0 else str(month) for month in ticks]
-        ),
+        p9.geom_point(data=rows[~rows["is_partial"] & (rows["month"] <= _DOTTED_MONTHS)], size=1.0),
+        p9.geom_point(data=rows[rows["is_partial"]], size=1.4, fill="white", show_legend=False),
+        p9.scale_color_manual(values=[*palette(1), *palette(count - 1, without_blue=True)]),
+        p9.guides(color=p9.guide_legend(nrow=int(np.ceil(count / 4)))),
+        p9.scale_x_continuous(breaks=np.arcsinh(ticks / 4), labels=labels),
         p9.expand_limits(y=0),
-        p9.labs(x="Months since the period's end", y="RMS error, points", caption=caption),
+        p9.labs(x="Months since the period's end", y="RMS error, points", caption=caption * bool(rows["is_partial"].any())),
         look(),
     ]
 
@@ -216,11 +226,11 @@ def misses_section(standings: Standings) -> Section:
     return Section("The worst misses", text, table=table[columns], headings=SCORE_HEADINGS, decimals=1)
 
 
-def ordinary_sections(standings: Standings, ordinary_scores: pd.DataFrame) -> list[Section]:
+def ordinary_sections(standings: Standings) -> list[Section]:
     """The chart and the stages again, if there are extreme periods to leave out."""
-    if not standings.has_extremes or standings.shown(ordinary_scores).empty:
+    if not standings.has_extremes or standings.shown(standings.ordinary_scores).empty:
         return []
     text = f"A few extreme periods can decide a root mean square. Here {extreme_span(standings)} are left out."
-    chart = {"ordinary_errors": error_chart(standings, ordinary_scores)}
+    chart = {"ordinary_errors": error_chart(standings, "ordinary")}
     table = stage_table(standings, "ordinary") if len(standings.models) == 1 else None
     return [Section("Without the extreme periods", text, chart, table)]

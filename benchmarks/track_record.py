@@ -1,0 +1,74 @@
+"""Every model's US backtest, scored side by side. Usage: python -m benchmarks.track_record FOLDER [NAME ...]
+
+Each backtest is a plain `gdpstan backtest`, kept in FOLDER/NAME, so a second run repeats no fit. The tables are then
+cut to the quarters from 2005 to 2019. The outcome is the mean of GDP and GDI as they stood in July 2025.
+"""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import gdpstan
+from benchmarks.measure import TWELVE_INDICATORS, command, data, show, us_vintages
+from gdpstan.analysis.accuracy import score_tables
+from gdpstan.data.periods import QUARTERLY
+from gdpstan.workflow.comparing import BacktestComparison
+
+_MONTHS = [-1, 0, 1, 2, 4, 14]
+_FORECASTS = {"survey": "spf_median_growth.xlsx", "nyfed": "nyfed_nowcasts.csv", "greenbook": "greenbook.csv"}
+
+
+def backtests() -> dict[str, list[str]]:
+    """The arguments of each, by its name."""
+    quarterly = [*us_vintages(), "--refit-every=48"]
+    indicators = [data("monthly/us_wide_vintages.csv.gz"), f"--indicators={TWELVE_INDICATORS}"]
+    return {
+        "monthly": ["monthly", *us_vintages(), *indicators, "--start=1985Q1", "--refit-every=96"],
+        "solera": ["solera", *quarterly, "--start=1984Q1"],
+        "news-noise": ["news-noise", *quarterly, "--start=1985Q1"],
+        "gdpplus": ["gdpplus", *quarterly, "--start=1985Q1"],
+        "gdpplus-volatility": ["gdpplus", *quarterly, "--start=1985Q1", "--stochastic-volatility"],
+    }
+
+
+def _by_month(scores: pd.DataFrame, column: str) -> list[dict]:
+    scores = scores[(scores["outcome"] == "latest_mean") & scores["month"].isin(_MONTHS) & (scores["cases"] > 40)]
+    table = scores.pivot_table(column, "forecaster", "month", sort=False).sort_index(axis="columns")
+    return table.add_prefix("month ").reset_index().to_dict("records")
+
+
+def main(folder: Path, names: list[str]) -> None:
+    against = [f"--against={name}={data(f'published/{file}')}" for name, file in _FORECASTS.items()]
+    window = ["--first-vintage=2005-01", "--last-vintage=2020-04", "--as-of=2025-07"]
+    for name in names:
+        if not (folder / name / "scores.csv").exists():
+            command("backtest", *backtests()[name], *window, *against, "--out", folder / name)
+    if len(names) < 2:
+        return
+
+    comparison = gdpstan.compare(*(folder / name for name in names))
+    assert isinstance(comparison, BacktestComparison)
+    comparison.save(folder / "comparison", overwrite=True)
+    cases = comparison.tables["scored"]
+    scores = score_tables(cases[cases["period"].between("2005Q1", "2019Q4")], QUARTERLY, names[0])["scores"]
+    titles = {
+        "rms": "RMS error",
+        "inside_90": "Inside the 90% band",
+        "crps": "CRPS",
+        "p_value": f"p-value against {names[0]}",
+        "cases": "Quarters",
+    }
+    for column, title in titles.items():
+        show(title, _by_month(scores, column))
+    fits = [
+        {"backtest": name, "fits": len(details.refits), "failed": ", ".join(details.unmixed) or "none"}
+        for name, details in comparison.backtests.items()
+    ]
+    show("Fits", fits)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), sys.argv[2:] or list(backtests()))
