@@ -1,20 +1,10 @@
 """--stochastic-volatility beside constant variances, on US data. Usage: python -m benchmarks.volatility"""
 
-import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
-from scipy.special import logsumexp
 
 import gdpstan
 from benchmarks.measure import command, compile_models, data, show, us_vintages
-from gdpstan.analysis.moment_tests import Moments
-from gdpstan.data.panel import Panel
-from gdpstan.data.periods import QUARTERLY, parse_period
-from gdpstan.workflow.run import restore
 
 _VARIANCES = {"constant": False, "changing": True}
 

@@ -57,10 +57,12 @@ def _answer(contest: Contest) -> Answer:
         Verdict("Set-up", " ".join(f"Note that {difference}." for difference in contest.differences)),
     ]
     alerts = []
+    failures = []
     for name, details in contest.backtests.items():
         sampler = convergence(details)
         text = f"{name} is {details.title}. {sampler.text} {staleness(details)}".strip()
-        verdicts.append(Verdict("Backtest", text, sampler.warnings))
+        verdicts.append(Verdict("Backtest", text))
+        failures += [f"{name}: {warning}" for warning in sampler.warnings]
         alerts += [f"{name}: {warning}" for warning in details.warnings]
 
     note = f"These are RMS errors. {backtest_verdict.month_note(standings)} Growth is {rules.convention}."
@@ -71,6 +73,7 @@ def _answer(contest: Contest) -> Answer:
         evidence=Section("The models' errors", note, table=_errors(contest)),
         verdicts=[verdict for verdict in verdicts if verdict.text],
         alerts=alerts,
+        failure=Verdict("Sampler", "It is too early to compare these backtests.", failures) if failures else None,
         is_simulated=any(details.is_simulated for details in contest.backtests.values()),
     )
 

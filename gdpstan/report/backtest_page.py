@@ -69,8 +69,10 @@ def _answer(details: BacktestDetails, standings: Standings) -> Answer:
         Verdict("Bands", _bands(standings)),
         Verdict("Outcomes", backtest_verdict.youth(standings)),
         Verdict("Vintages", staleness(details)),
-        convergence(details),
     ]
+    sampler = convergence(details)
+    if not sampler.warnings:
+        verdicts.append(sampler)
     return Answer(
         subject=f"Backtest of {details.title} on {len(vintages)} vintages from {vintages[0]} to {vintages[-1]}",
         headline=headline,
@@ -79,6 +81,7 @@ def _answer(details: BacktestDetails, standings: Standings) -> Answer:
         verdicts=[verdict for verdict in verdicts if verdict.text],
         alerts=details.warnings + _skipped(details),
         is_simulated=details.is_simulated,
+        failure=sampler if sampler.warnings else None,
     )
 
 
@@ -207,7 +210,7 @@ def _every_vintage(estimates: pd.DataFrame) -> Section:
 def _one_period(period: str, estimates: pd.DataFrame, measured: pd.DataFrame) -> Section:
     ours = estimates[estimates["period"] == period]
     figures = measured[measured["period"] == period]
-    chart = {"one_period": charts.bands(ours, figures, x="vintage", as_points=True)} if len(ours) else {}
+    chart = {"one_period": charts.bands(ours, figures, x="vintage", as_points=True, centre="mean")} if len(ours) else {}
     text = "The estimate of one period at each vintage, with the official figures as points."
     return Section(f"{period} through time", text, chart)
 

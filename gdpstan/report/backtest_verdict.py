@@ -13,8 +13,7 @@ from gdpstan.data.periods import parse_period
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.report import words
 from gdpstan.report.answer import Section
-from gdpstan.report.literal_names import with_literal_names
-from gdpstan.report.style import in_order, look, palette
+from gdpstan.report.style import in_order, look, palette, with_literal_names
 
 _NAMES = {
     MODEL: "the model",
@@ -177,7 +176,9 @@ def error_chart(standings: Standings, periods: str = "all") -> p9.ggplot:
         p9.guides(color=p9.guide_legend(nrow=int(np.ceil(count / 4)))),
         p9.scale_x_continuous(breaks=np.arcsinh(ticks / 4), labels=labels),
         p9.expand_limits(y=0),
-        p9.labs(x="Months since the period's end", y="RMS error, points", caption=caption * bool(rows["is_partial"].any())),
+        p9.labs(
+            x="Months since the period's end", y="RMS error, points", caption=caption * bool(rows["is_partial"].any())
+        ),
         look(),
     ]
 

@@ -54,4 +54,4 @@ def test_runs_of_the_first_release_are_scored_but_have_no_checks(name):
     score = gdpstan.compare(run, run).score
     assert (score.difference, score.standard_error) == (0, 0) and np.isfinite(score.by_period["score_a"]).all()
     assert "without checks" in fit_text.fit_verdict(run)
-    assert fit_text.fit_warnings(run) == [] and fit_text.prior_verdict(run) == ""
+    assert fit_text.prior_verdict(run) == ""

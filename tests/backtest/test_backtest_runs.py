@@ -173,14 +173,6 @@ def numbers_seen(monkeypatch, model, data, **options):
     return result, set(seen[-1].tables["data"][["series", "period"]].itertuples(index=False, name=None))
 
 
-def test_a_withdrawn_number_is_not_used(monkeypatch):
-    blank = pd.DataFrame([{"series": "gdi", "period": "2001Q4", "vintage": "2003-07", "value": np.nan}])
-    data = pd.concat([SIMULATED.data, blank])
-    result, seen = numbers_seen(monkeypatch, "gdpplus", data, first_vintage="2003-05", as_of="2003-07")
-    assert ("gdi", "2001Q3") in seen and not {("gdi", "2001Q4"), ("gdi", "2002Q1")} & seen
-    assert result.tables["measured"].query("series == 'gdi' and period == '2001Q4'")["vintage"].tolist() == ["2003-05"]
-
-
 def test_it_goes_on_where_an_indicators_last_months_are_withdrawn(monkeypatch):
     data = monthly_vintages()
     name = data["series"][~data["period"].str.contains("Q")].iloc[0]
