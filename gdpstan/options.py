@@ -25,13 +25,13 @@ def option(meaning: str, *, default: Any = None, is_file: bool = False, **flag: 
 class Sample:
     """Which numbers are used, and how they are read."""
 
-    start: Period | None = option("the first period, such as 1984Q1", metavar="PERIOD")
-    end: Period | None = option("the last period", metavar="PERIOD")
-    as_of: str | None = option("the last vintage that may be seen, such as 2023-07", metavar="VINTAGE")
-    measures: Names | None = option("the series to use (default: all)", metavar="A,B")
+    start: Period | None = option("Start the sample here, such as 1984Q1.", metavar="PERIOD")
+    end: Period | None = option("End the sample here.", metavar="PERIOD")
+    as_of: str | None = option("See no vintage after this one, such as 2023-07.", metavar="VINTAGE")
+    measures: Names | None = option("Use only these series as measures of GDP.", metavar="A,B")
     units: str | Mapping[str, str] | None = option(  # An update has its run's, by series.
-        "log-levels are natural logarithms of levels, compounded and log are annual rates, qoq is the percent change "
-        "on the period before, and growth is used unchanged (default: what the file states)",
+        "Say what the numbers are, if the file does not. log-levels are natural logarithms of levels, compounded and "
+        "log are annual rates, qoq is the percent change on the period before, and growth is used unchanged.",
         choices=UNITS,
     )
 
@@ -45,10 +45,16 @@ class Options(Sample):
     """Those of every model, to which each adds its own. A model holds them with defaults and files filled in."""
 
     volatile: Names | None = option(
-        "periods with far larger true shocks; commas between spans (default: auto; none with --priors paper)",
+        "Give these spans, with commas between them, far larger true shocks. The default is auto, which marks "
+        "extreme periods, or none under --priors paper.",
         metavar="auto|none|FIRST:LAST",
     )
-    priors: Toml = option("default, or a TOML file", default="default", is_file=True, metavar="NAME|FILE")
+    priors: Toml = option(
+        "Use a set of priors by name, or a TOML file that changes one.",
+        default="default",
+        is_file=True,
+        metavar="NAME|FILE",
+    )
 
     @classmethod
     def names(cls) -> list[str]:

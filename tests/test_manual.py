@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 COMMANDS = [
     "fit",
     "update",
+    "scenario",
     "backtest",
     "compare",
     "growth",

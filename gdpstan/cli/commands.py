@@ -7,8 +7,9 @@ from typing import Any
 
 import gdpstan
 from gdpstan.cli.data_show import data_show as data_show
-from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, sources_if_given
+from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, read_sources, with_config
 from gdpstan.errors import InputError, MachineError
+from gdpstan.models import spec_named
 from gdpstan.reader import fetch
 from gdpstan.report.grid import grid_text
 from gdpstan.report.presentation import BAND
@@ -17,27 +18,46 @@ from gdpstan.workflow import layouts
 log = logging.getLogger(__name__)
 
 
-def fit(model: str, **options: Any) -> int:
-    target = Target(model, options, layouts.RUN).checked(*input_files(options))
-    run = gdpstan.fit(model, sources_if_given(options), **options)
+def fit(**given: Any) -> int:
+    options = with_config("fit", given)
+    model = options.pop("model")
+    target = Target(spec_named(model).name, options, layouts.RUN).checked(*input_files(options))
+    run = gdpstan.fit(model, options.pop("sources", None), **options)
     target.save(run)
     return DIAGNOSTICS_FAILED if run.problems else DONE
 
 
-def update(run: str, **options: Any) -> int:
-    target = Target("update", options, layouts.RUN)
-    if target.is_inside(run):
-        raise InputError(f"The output would be inside {run}, which an update never changes. Choose another --out.")
-    target.checked(*input_files(options))
-    updated = gdpstan.update(run, read_sources(options), **options)
+def update(**given: Any) -> int:
+    options = with_config("update", given)
+    run = options.pop("run")
+    target = _target_outside(run, "update", options).checked(*input_files(options))
+    updated = gdpstan.update(run, options.pop("sources", None), **options)
     target.save(updated)
     return DIAGNOSTICS_FAILED if updated.problems else DONE
 
 
-def backtest(model: str, scheduler: str | None = None, **options: Any) -> int:
+def scenario(run: str, assume: list[str], **options: Any) -> int:
+    target = _target_outside(run, "scenario", options).checked()
+    imagined = gdpstan.scenario(run, assume, **options)
+    target.save(imagined)
+    return DIAGNOSTICS_FAILED if imagined.problems else DONE
+
+
+def _target_outside(run: str, command: str, options: dict[str, Any]) -> Target:
+    target = Target(command, options, layouts.RUN)
+    if target.is_inside(run):
+        raise InputError(f"The output would be inside {run}, which `{command}` never changes. Choose another --out.")
+    return target
+
+
+def backtest(**given: Any) -> int:
     from gdpstan.workflow.executors import dask_executor
 
-    target, data = Target("backtest", options), sources_if_given(options)
+    options = with_config("backtest", given)
+    model = options.pop("model")
+    data = options.pop("sources", None)
+    scheduler = options.pop("scheduler", None)
+    target = Target("backtest", options)
     with target.claimed() as folder, dask_executor(scheduler) if scheduler else nullcontext() as executor:
         try:
             result = gdpstan.backtest(model, data, out=folder, overwrite=target.overwrite, executor=executor, **options)

@@ -11,20 +11,19 @@ import gdpstan
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
 from gdpstan.models import MODELS
-from gdpstan.reader.sources import Sources
+from gdpstan.workflow.config import DIALECT, Settings, merged
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.layouts import Layout
 from gdpstan.workflow.output import check_output, check_writable
 
 DONE, DIAGNOSTICS_FAILED = 0, 3
-_DIALECT = ("sheet", "encoding", "decimal", "date_order")
 _RUNS = Path("runs")
 
 
 class Target:
     """Where a command will write. It is checked before the work, and a default name is claimed on first use."""
 
-    def __init__(self, stem: str, options: dict[str, Any], layout: Layout | None = None) -> None:
+    def __init__(self, stem: str, options: Settings, layout: Layout | None = None) -> None:
         out, self.overwrite = options.pop("out", None), options.pop("overwrite", False)
         self._stem, self._names, self._inputs = stem, layout.names if layout else [], NO_INPUTS
         self._folder = Path(out) if out else None
@@ -37,7 +36,7 @@ class Target:
     def is_inside(self, other: str) -> bool:
         return (self._folder or _RUNS).resolve().is_relative_to(Path(other).resolve())
 
-    def checked(self, *inputs: str | Path) -> "Target":
+    def checked(self, *inputs: object) -> "Target":
         self._inputs = Inputs.of(inputs)
         if self._folder:
             check_output(self._folder, self.overwrite, self._inputs, self._names)
@@ -81,18 +80,31 @@ def _claim(stem: Path) -> Path:
             return folder
 
 
-def input_files(options: dict[str, Any]) -> list[str]:
-    for_files = {"published", *(name for spec in MODELS.values() for name in spec.options.file_names())}
-    named = [str(value) for name, value in options.items() if name in for_files]
-    return [*options.get("sources", []), *named]
+def with_config(command: str, given: Settings) -> Settings:
+    """The arguments, laid over those of a --config file.
+
+    That file may name the model, or the run. The first word on the command line is then a source, unless it too is one.
+    """
+    first = "run" if command == "update" else "model"
+    word = given.get(first)
+    if word and "config" in given and not (Path(word).is_dir() if first == "run" else word in MODELS):
+        looks_like_a_source = bool(Inputs.of(word).paths)
+        if looks_like_a_source:
+            given = given | {first: None, "sources": [word, *given.get("sources", [])]}
+    settings = merged(command, given)
+    if first not in settings:
+        choices = f" Choose from: {', '.join(MODELS)}." if first == "model" else ""
+        raise InputError(f"`{command}` needs a {first}. Name it first, or as `{first}` in a --config file.{choices}")
+    return settings
 
 
-def read_sources(options: dict[str, Any]) -> Data:
-    return gdpstan.read(options.pop("sources"), **{name: options.pop(name) for name in _DIALECT if name in options})
+def input_files(options: Settings) -> list[object]:
+    """The values of the options that name files to read."""
+    of_models = (name for spec in MODELS.values() for name in spec.options.file_names())
+    return [options[name] for name in ("sources", "published", "against", *of_models) if name in options]
 
 
-def sources_if_given(options: dict[str, Any]) -> Sources | None:
-    """Still as names where no option says how to read them, since data that were read do not know their paths."""
-    if options.get("sources") and any(name in options for name in _DIALECT):
-        return read_sources(options)
-    return options.pop("sources", None) or None
+def read_sources(options: Settings) -> Data:
+    """Takes the sources, and the options that say how to read them, out of `options`."""
+    dialect = {name: options.pop(name) for name in DIALECT if name in options}
+    return gdpstan.read(options.pop("sources"), **dialect)

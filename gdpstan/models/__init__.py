@@ -13,6 +13,11 @@ MODELS: dict[str, ModelSpec] = {
 
 
 def spec_named(name: str) -> ModelSpec:
+    if not isinstance(name, str):
+        raise InputError(
+            'The model\'s name comes first and the data second, as in gdpstan.fit("gdpplus", data). '
+            f"Choose from: {', '.join(MODELS)}."
+        )
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
     return MODELS[name]

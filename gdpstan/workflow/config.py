@@ -32,13 +32,14 @@ FILE_NAME = "config.toml"
 DIALECT = ("sheet", "encoding", "decimal", "date_order")
 
 _OF_MODELS = {name for spec in MODELS.values() for name in spec.options.names()}
-_SHARED = {"sources", "forecast", "seed", "quiet", "out", "overwrite", *DIALECT}
-_OF_FIT = {"model", *_SHARED, *_OF_MODELS, *(field.name for field in fields(Sampling))}
+_OF_TESTED_MODELS = {name for spec in MODELS.values() if spec.has_backtest for name in spec.options.names()}
+_SHARED = {"sources", "trust_data", "forecast", "seed", "quiet", "out", "overwrite", *DIALECT}
+_OF_FIT = {"model", *_SHARED, *(field.name for field in fields(Sampling))}
 _OF_BACKTEST = {"first_vintage", "last_vintage", "step", "refit_every", "period", "published", "against", "scheduler"}
 KEYS = {
-    "fit": _OF_FIT,
-    "update": {"run", "as_of", "end", "volatile", "trust_data", *_SHARED},
-    "backtest": _OF_FIT | _OF_BACKTEST,
+    "fit": _OF_FIT | _OF_MODELS,
+    "update": {"run", "as_of", "end", "volatile", *_SHARED},
+    "backtest": _OF_FIT | _OF_TESTED_MODELS | _OF_BACKTEST,
 }
 
 _FILE_OPTIONS = {name for spec in MODELS.values() for name in spec.options.file_names()}
