@@ -186,10 +186,11 @@ def _explain_errors(model: System, failure: Failure, errors: pd.Series) -> Expla
         is_current = bool((last_year > _WILD).any())
         sizes = last_year if is_current else errors.abs()
         period = sizes.idxmax()
+        spans = [*model.volatile.spans, f"{period}:{period}"]  # A list of spans replaces the automatic ones.
         largest = "the largest of the last year" if is_current else "the largest"
         return Explanation(
             f"{subject} have heavy tails, with {largest} in {period} at {sizes.max():.1f} standard deviations",
-            f"Check that period's numbers, and if they are right add {period}:{period} to --volatile",
+            f"Check that period's numbers, and if they are right, fit again with --volatile {','.join(spans)}",
             f"a recent figure for {name} was far more surprising than the model allows, so it may count for too much",
             is_current,
         )

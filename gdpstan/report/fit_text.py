@@ -6,6 +6,7 @@ from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.misfits import misfit_sentences
 from gdpstan.analysis.results import Results
 from gdpstan.report import words
+from gdpstan.report.advice import for_the_next_fit
 from gdpstan.report.answer import Verdict
 from gdpstan.report.run_view import RunView
 
@@ -33,7 +34,7 @@ def sampler_verdict(details: RunMetadata) -> Verdict:
         failure = "failed its check" if name == "laplace" else "has not converged"
         sentences = [f"Diagnostics FAILED: {subject} {failure}, so do not rely on these numbers."]
         if details.fitted_through:
-            sentences.append("An update keeps the draws of its fit, so the remedy is to fit again.")
+            problems = [for_the_next_fit(problem) for problem in problems]
     else:
         sentences = [f"Diagnostics passed: {subject} {'passed its check' if name == 'laplace' else 'converged'}."]
     if name in _SHORTCUTS:

@@ -95,7 +95,7 @@ def gap(values):
 
 FAULTS = {
     "variance_change": ("gdpplus", lambda y: np.where(early(y), 3 + 2.5 * (y - 3), y), "--start 20"),
-    "heavy_tails": ("gdpplus", lambda y: y + 25 * (np.arange(len(y)) == 41)[:, None], "2000Q2:2000Q2 to --volatile"),
+    "heavy_tails": ("gdpplus", lambda y: y + 25 * (np.arange(len(y)) == 41)[:, None], "--volatile 2000Q2:2000Q2"),
     "autocorrelation": ("gdpplus", lambda y: y + 8 * wave(y, 40), "one period to the next"),
     "seasonal_autocorrelation": ("gdpplus", lambda y: y + 4 * wave(y, 4), "seasonally adjusted"),
     "coverage_50": ("gdpplus", lambda y: 3 + (y - 3) / 2, "too wide"),
