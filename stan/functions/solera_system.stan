@@ -1,18 +1,27 @@
 /*
- * Solera's parameters as the form in state_space.stan. The state is (last period's levels, growth, errors), with a
- * level and a growth rate for each of C versions, and an error for each row.
+ * What both forms of solera share: each version's level and growth, and covariances with inverse Wishart priors.
  */
 
 /**
- * An inverse Wishart prior makes the entries of a Bartlett factor A independent, and the data keep them close to
- * normal, which suits HMC.
+ * @param offset, n where a block of the state lies, and its size
+ * @return the positions of its states
+ */
+array[] int block_states(int offset, int n) {
+  array[n] int states;
+  for (i in 1:n) states[i] = offset + i;
+  return states;
+}
+
+/**
+ * An inverse Wishart prior makes the entries of a Bartlett factor A independent: chi variables on the diagonal, and
+ * standard normals below it. The data keep them close to normal, which suits HMC.
  *
  * @param diagonal_entries A's diagonal
  * @param lower_entries, start what lies below it, row by row, from this position on
  * @param scale_factor the Cholesky factor of the prior's scale matrix
- * @return the covariance of the versions' shocks, or of one measure's errors: scale_factor (A'A)^-1 scale_factor'
+ * @return scale_factor A^-1, which times its transpose is the covariance
  */
-matrix bartlett_covariance(vector diagonal_entries, vector lower_entries, int start, matrix scale_factor) {
+matrix bartlett_root(vector diagonal_entries, vector lower_entries, int start, matrix scale_factor) {
   int n = rows(diagonal_entries);
   int next = start;
   matrix[n, n] A = diag_matrix(diagonal_entries);
@@ -20,82 +29,82 @@ matrix bartlett_covariance(vector diagonal_entries, vector lower_entries, int st
     A[i, 1:(i - 1)] = segment(lower_entries, next, i - 1)';
     next += i - 1;
   }
-  return tcrossprod(mdivide_right_tri_low(scale_factor, A));
+  return mdivide_right_tri_low(scale_factor, A);
 }
 
 /**
- * @param diagonal_entries, lower_entries the Bartlett factors of the blocks, one after another
- * @param block_size the number of versions, then of each measure's rows
- * @param factor_order the shocks in the order that the factors have them
- * @param scale_factor the Cholesky factor of the priors' block diagonal scale matrix, in that order
- * @return the block diagonal covariance of the shocks to (growth, errors)
+ * @param block_size, wishart_df the size and degrees of freedom of each inverse Wishart matrix
+ * @return the degrees of freedom of the chi variables on the diagonals of their Bartlett factors
  */
-matrix shock_covariance(vector diagonal_entries, vector lower_entries, array[] int block_size,
-                        array[] int factor_order, matrix scale_factor) {
-  matrix[size(factor_order), size(factor_order)] sigma = rep_matrix(0, size(factor_order), size(factor_order));
-  int first = 1;
-  int first_lower = 1;
-  for (k in block_size) {
-    int last = first + k - 1;
-    array[k] int members = factor_order[first:last];
-    sigma[members, members] = bartlett_covariance(diagonal_entries[first:last], lower_entries, first_lower,
-                                                  scale_factor[first:last, first:last]);
-    first += k;
-    first_lower += (k * (k - 1)) %/% 2;
+vector bartlett_degrees_of_freedom(array[] int block_size, vector wishart_df) {
+  vector[sum(block_size)] degrees;
+  int done = 0;
+  for (b in 1:size(block_size)) {
+    for (j in 1:block_size[b]) degrees[done + j] = wishart_df[b] - block_size[b] + j;
+    done += block_size[b];
   }
-  return sigma;
+  return degrees;
 }
 
 /**
- * @param n how many things there are
- * @param a, b two of them
- * @return 1 to n, with a and b exchanged
+ * @param x positive numbers
+ * @param degrees their degrees of freedom
+ * @return their log density as chi variables, without its constant
  */
-array[] int exchanged(int n, int a, int b) {
-  array[n] int order;
-  for (i in 1:n) order[i] = i;
-  order[a] = b;
-  order[b] = a;
-  return order;
+real chi_log_density(vector x, vector degrees) {
+  return dot_product(degrees - 1, log(x)) - 0.5 * dot_self(x);
 }
 
 /**
- * @param C the number of versions
- * @param level_variance the variance of each level, which is independent of all else
- * @param rest the covariance of (growth, errors)
- * @return the covariance of the whole state
+ * @param n_states the size of the state
+ * @param last_level, growth the states of each version's level in the period before, and of its growth
+ * @param autoregressive, rho the states that follow an AR(1), growth among them, and their coefficients
+ * @return the transition matrix, in which each level adds its growth
  */
-matrix with_levels(int C, real level_variance, matrix rest) {
-  int n = C + rows(rest);
-  matrix[n, n] whole = rep_matrix(0, n, n);
-  whole[(C + 1):n, (C + 1):n] = rest;
-  for (c in 1:C) whole[c, c] = level_variance;
+matrix level_transition(int n_states, array[] int last_level, array[] int growth, array[] int autoregressive,
+                        vector rho) {
+  matrix[n_states, n_states] transition = rep_matrix(0, n_states, n_states);
+  for (c in 1:size(growth)) {
+    transition[last_level[c], last_level[c]] = 1;
+    transition[last_level[c], growth[c]] = 1;
+  }
+  for (i in 1:size(autoregressive)) transition[autoregressive[i], autoregressive[i]] = rho[i];
+  return transition;
+}
+
+/**
+ * @param base a value for every state
+ * @param states, values some of the states, and other values for them
+ * @return base, with those values in their places
+ */
+vector with_values(vector base, array[] int states, vector values) {
+  vector[rows(base)] whole = base;
+  whole[states] = values;
   return whole;
 }
 
 /**
- * @param mu each version's mean growth
- * @param rho the persistence of each version's growth, then of each row's error
- * @return the state's intercept: mu (1 - rho) for growth, and 0 for the levels and errors
+ * @param n_states the size of the state
+ * @param last_level, level_variance the states of the levels, which start independent of all else, and their variance
+ * @param others, others_cov some other states, and their covariance
+ * @return the covariance of the first period's state
  */
-vector state_intercept(vector mu, vector rho) {
-  int C = rows(mu);
-  return append_row(append_row(rep_vector(0, C), mu .* (1 - rho[1:C])), rep_vector(0, rows(rho) - C));
+matrix level_start_covariance(int n_states, array[] int last_level, real level_variance, array[] int others,
+                              matrix others_cov) {
+  matrix[n_states, n_states] whole = rep_matrix(0, n_states, n_states);
+  whole[others, others] = others_cov;
+  for (s in last_level) whole[s, s] = level_variance;
+  return whole;
 }
 
 /**
- * @param C the number of versions
- * @param sigma the covariance of the shocks to (growth, errors)
- * @param volatile_sd empty, or the sd of an extra shock to growth that all versions share
- * @return the covariance of the state's shocks in ordinary periods and, with volatile_sd, in volatile ones
+ * @param sds those of the shocks that every period has
+ * @param volatile_sd empty, or the sd of the shock that only volatile periods have
+ * @return the scales of all of them, in an ordinary period and, with volatile_sd, in a volatile one
  */
-array[] matrix state_shocks(int C, matrix sigma, vector volatile_sd) {
-  int n = C + rows(sigma);
-  array[1 + rows(volatile_sd)] matrix[n, n] shocks;
-  shocks[1] = with_levels(C, 0, sigma);
-  if (rows(volatile_sd)) {
-    shocks[2] = shocks[1];
-    shocks[2, (C + 1):(2 * C), (C + 1):(2 * C)] = sigma[1:C, 1:C] + square(volatile_sd[1]);
-  }
-  return shocks;
+array[] vector regime_scales(vector sds, vector volatile_sd) {
+  array[1 + rows(volatile_sd)] vector[rows(sds) + 1] scales;
+  scales[1] = append_row(sds, 0);
+  if (rows(volatile_sd)) scales[2] = append_row(sds, volatile_sd);
+  return scales;
 }

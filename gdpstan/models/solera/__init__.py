@@ -1,8 +1,31 @@
 """GDP solera (Almuzara, Amengual, Fiorentini and Sentana): every release and benchmark version, in log levels."""
 
+from dataclasses import dataclass
+
 from gdpstan.bundled import EXAMPLES
-from gdpstan.models.solera.options import SoleraOptions
 from gdpstan.models.spec import Example, ModelSpec
+from gdpstan.options import Options, Toml, option
+
+REVISIONS = "revisions"
+PAPER = "paper"
+VARIANTS = (REVISIONS, PAPER)
+NO_CALENDAR = "none"  # Each series is then its latest figures, and has no vintages.
+
+
+@dataclass(frozen=True)
+class SoleraOptions(Options):
+    priors: Toml = option(
+        "the paper's form has shrinkage (its default), diffuse and paper-moments (centred on the paper's results)",
+        default="default",
+        is_file=True,
+    )
+    calendar: Toml | None = option(
+        "when releases came out; with none, only each series' latest figures are used",
+        is_file=True,
+        metavar="us|none|FILE",
+    )
+    variant: str | None = option("revisions (the default), or paper for the paper's own form")
+
 
 SPEC = ModelSpec(
     name="solera",
@@ -15,5 +38,6 @@ SPEC = ModelSpec(
         {"calendar": EXAMPLES / "simulated_solera_calendar.toml"},
     ),
     named_priors=("shrinkage", "diffuse", "paper-moments"),
+    other_programs=("solera_revisions",),
     has_kernel=True,
 )

@@ -1,20 +1,46 @@
-"""Finding benchmark revisions in vintages, and sorting published numbers into a calendar's rows."""
+"""Finding benchmark revisions and rebasings in vintages, and choosing the calendar that describes them.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Both shift a series' whole history. A benchmark revision also changes old growth rates, and starts a new version.
+A rebasing changes only the units, and is spliced out.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gdpstan.data.periods import MONTHLY, label, last_month
+from gdpstan.data.periods import MONTHLY, label, last_month, parse_period
+from gdpstan.data.releases import require_revisions
 from gdpstan.data.series import Series
 from gdpstan.data.units import log_levels
-from gdpstan.data.vintages import Vintages
 from gdpstan.errors import InputError
-from gdpstan.models.solera.calendar import Calendar
+from gdpstan.models.solera.calendar import Calendar, read_calendar
+from gdpstan.options import Toml
 
-# Shifts of the whole history, in percent: enough to propose a version, and too much to pass as an error.
-_PROPOSED_SHIFT, _INTOLERABLE_SHIFT = 0.5, 3.0
-_OLD_MONTHS = 48
+# Shifts of the whole history, in percent: enough to be noticed, and too much to pass as an error.
+_NOTICED_SHIFT = 0.5
+_INTOLERABLE_SHIFT = 3.0
+# The least change in old growth that makes a new definition, in percent a period. The US benchmarks have 0.07 to 0.15.
+_REDEFINITION = 0.025
+_OLD_MONTHS = 48  # History that is too old for an annual update.
+_FEWEST_OLD = 4
+_COMPARED_PERIODS = 40  # The last old ones, whose growth tells a redefinition from a rebasing.
+_LINKING_PERIODS = 8  # The last old ones, over which a rebased vintage is spliced to the one before.
+_MOST_VERSIONS = 6  # In a proposal. Each adds two states and a row of covariances.
+
+
+class Shift(NamedTuple):
+    """How a vintage changed old history, in percent."""
+
+    level: float  # The median change of its levels.
+    growth: float  # The sd of the changes in its last growth rates.
+    link: float  # The median change of its last levels.
+
+    @property
+    def is_rebasing(self) -> bool:
+        return self.growth < _REDEFINITION
 
 
 @dataclass(frozen=True)
@@ -23,116 +49,217 @@ class Snapshots:
 
     series: Series
     months: np.ndarray
-    values: np.ndarray
+    values: np.ndarray  # (periods, months).
 
     @classmethod
-    def of(cls, series: Series, vintages: Vintages) -> "Snapshots":
+    def of(cls, series: Series) -> Self:
+        vintages = require_revisions(series)
         is_late = vintages.dates - vintages.dates.astype("datetime64[M]") > np.timedelta64(14, "D")
         months = vintages.months + is_late
         is_last = np.append(np.diff(months) > 0, True)
         return cls(series, months[is_last], log_levels(series)[:, is_last])
 
-    def shifts(self) -> dict[int, float]:
-        """The median change of history too old for an annual update, by month, wherever there is some."""
-        found, ends = {}, last_month(self.series.periods, self.series.frequency)
+    @cached_property
+    def shifts(self) -> dict[int, Shift]:
+        """By month, wherever a vintage and the one before share some old history."""
+        ends = last_month(self.series.periods, self.series.frequency)
+        found = {}
         for month, change in zip(self.months[1:], np.diff(self.values, axis=1).T, strict=True):
             old = change[~np.isnan(change) & (ends < month - _OLD_MONTHS)]
-            if len(old) >= 4:
-                found[int(month)] = float(np.median(old))
+            if len(old) >= _FEWEST_OLD:
+                found[int(month)] = Shift(
+                    level=float(np.median(old)),
+                    growth=float(np.diff(old[-_COMPARED_PERIODS:]).std()),
+                    link=float(np.median(old[-_LINKING_PERIODS:])),
+                )
         return found
 
-    def column_from(self, month: int) -> int | None:
-        column = int(np.searchsorted(self.months, month))
-        return column if column < len(self.months) else None
+    def first_columns(self, months: Sequence[int]) -> dict[int, int]:
+        """The first column from each of these months on. Of months that share a column, the last has it."""
+        by_column = {int(np.searchsorted(self.months, month)): month for month in months}
+        return {month: column for column, month in by_column.items() if column < len(self.months)}
+
+    def first_months(self, months: Sequence[int]) -> dict[int, int]:
+        """The same, with each column's own month."""
+        return {month: int(self.months[column]) for month, column in self.first_columns(months).items()}
+
+    def spliced(self, calendar: Calendar) -> Self:
+        """With every rebased vintage back in the units that its version began with."""
+        starts = self.first_columns(calendar.versions).values()
+        values = self.values.copy()
+        for column in self.first_columns(calendar.rebasings).values():
+            if column == 0 or column in starts:
+                continue
+            end = min((start for start in starts if start > column), default=len(self.months))
+            values[:, column:end] -= self._link(column)
+        return replace(self, values=values)
+
+    def _link(self, column: int) -> float:
+        """How far a vintage lies from the one before: by their old history, or else by whatever they share."""
+        if shift := self.shifts.get(int(self.months[column])):
+            return shift.link
+        change = self.values[:, column] - self.values[:, column - 1]
+        return 0.0 if np.isnan(change).all() else float(np.nanmedian(change))
 
 
-def version_starts(calendar: Calendar, snapshots: Snapshots) -> dict[int, int]:
-    """The first column of each version that the vintages reach, by the version's month."""
-    columns = {snapshots.column_from(month): month for month in calendar.versions}
-    return {month: column for column, month in columns.items() if column is not None}
+def choose_calendar(given: Toml | None, all_snapshots: Sequence[Snapshots], notes: list[str]) -> Calendar:
+    """The one that was given, the US one if the vintages confirm it, or else a proposal."""
+    stated = read_calendar(given or "us")
+    calendar = _with_rebasings(stated, all_snapshots)
+    if given:
+        for snapshots in all_snapshots:
+            if reason := _mismatch(calendar, snapshots):
+                raise InputError(
+                    f"The calendar does not match the vintages of {snapshots.series.place()}: {reason}. "
+                    "Correct its versions, or leave out --calendar to have one proposed."
+                )
+    elif _is_confirmed(calendar, all_snapshots):
+        notes.append("The vintages match the US release calendar, which is used.")
+    else:
+        stated = calendar = _propose(all_snapshots, notes)
+    if calendar != stated:
+        notes.append(_rebasing_note(sorted(set(calendar.rebasings) - set(stated.rebasings))))
+    return calendar
 
 
-def mismatch(calendar: Calendar, snapshots: Snapshots) -> str | None:
-    """Why the calendar does not describe these vintages, if it does not."""
-    starts, shifts = version_starts(calendar, snapshots), snapshots.shifts()
-    if not starts:
-        return "every version starts after the last vintage"
-    months = {int(snapshots.months[column]): month for month, column in starts.items()}
-    for month, stated in list(months.items())[1:]:
-        if shifts.get(month) == 0:
-            return f"a version starts in {label(stated, MONTHLY)}, but the history was not revised then"
-    for month, shift in shifts.items():
-        if month > min(months) and month not in months and abs(shift) > _INTOLERABLE_SHIFT:
-            return f"the whole history moves by {shift:.1f}% in {label(month, MONTHLY)}, where no version starts"
-    return None
-
-
-def check_calendar(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> None:
+def calendar_after(
+    calendar: Calendar, measures: Sequence[Series], last_vintages: Mapping[str, str], notes: list[str]
+) -> Calendar:
+    """A run's calendar, with the benchmark revisions and rebasings that have come since its last vintages."""
+    all_snapshots = [Snapshots.of(series) for series in measures]
+    rebased = _with_rebasings(calendar, all_snapshots)
+    if rebased != calendar:
+        notes.append(_rebasing_note(sorted(set(rebased.rebasings) - set(calendar.rebasings))))
+    calendar = rebased
     for snapshots in all_snapshots:
-        if reason := mismatch(calendar, snapshots):
+        series = snapshots.series
+        since = parse_period(last_vintages[series.name], MONTHLY, "run.json")
+        for month, shift in _unlisted_shifts(calendar, snapshots).items():
+            if month > since:
+                calendar = replace(calendar, versions=tuple(sorted({*calendar.versions, month})))
+                notes.append(
+                    f"The whole history of '{series.name}' moves by {shift.level:.1f}% in {label(month, MONTHLY)}, "
+                    "which is taken as a new benchmark version. If you fit again with a --calendar file, add that "
+                    "month to its versions."
+                )
+        if reason := _mismatch(calendar, snapshots):
             raise InputError(
-                f"The calendar does not match the vintages of {snapshots.series.place()}: {reason}. "
-                "Correct its versions, or leave out --calendar to have one proposed."
+                f"The vintages of {series.place()} do not match the calendar that the run was fitted with: {reason}. "
+                "Give the vintages that it was fitted to, with newer ones added, or fit these afresh."
             )
+    return calendar
 
 
-def unlisted_versions(calendar: Calendar, snapshots: Snapshots, since: int) -> dict[int, float]:
-    """Shifts of the whole history after the month `since` that the calendar lacks, by month.
-
-    Up to its last version it has passed over the small ones on purpose; later ones it could not know.
-    """
-    listed = {int(snapshots.months[column]) for column in version_starts(calendar, snapshots).values()}
-    return {
-        month: shift
-        for month, shift in snapshots.shifts().items()
-        if month > since
-        and month not in listed
-        and abs(shift) > (_PROPOSED_SHIFT if month > calendar.versions[-1] else _INTOLERABLE_SHIFT)
-    }
-
-
-def is_confirmed(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> bool:
-    """Whether the vintages fit the calendar, and show at least one of its versions beginning."""
-    fits = not any(mismatch(calendar, snapshots) for snapshots in all_snapshots)
-    return fits and any(
-        abs(shifts.get(int(snapshots.months[column]), 0)) > _INTOLERABLE_SHIFT
-        for snapshots in all_snapshots
-        for shifts in [snapshots.shifts()]
-        for column in version_starts(calendar, snapshots).values()
+def _rebasing_note(months: Sequence[int]) -> str:
+    return (
+        f"The history was rebased in {', '.join(label(month, MONTHLY) for month in months)}, with no change to old "
+        "growth. That starts no version, and levels stay in the units that their version began with."
     )
 
 
-def propose_calendar(all_snapshots: Sequence[Snapshots]) -> Calendar:
-    versions = {min(int(snapshots.months[0]) for snapshots in all_snapshots)}
-    lags: list[int] = []
-    revised_by_month = np.zeros(12)
-    for snapshots in all_snapshots:
-        versions |= {month for month, shift in snapshots.shifts().items() if abs(shift) > _PROPOSED_SHIFT}
-    for snapshots in all_snapshots:
-        series = snapshots.series
-        age = snapshots.months - 1 - last_month(series.periods, series.frequency)[:, None]
-        newest = np.where(np.isnan(snapshots.values), np.iinfo(int).max, age).min(axis=0)
-        lags += [int(lag) for lag in newest if lag <= 36]
-        change = np.nan_to_num(np.abs(np.diff(snapshots.values, axis=1))) * (age[:, 1:] > 12)
-        ordinary = ~np.isin(snapshots.months[1:], list(versions))
-        np.add.at(revised_by_month, snapshots.months[1:][ordinary] % 12, change.sum(axis=0)[ordinary])
-    early = [lag for lag in sorted(set(lags)) if lag >= 0 and lags.count(lag) >= len(lags) / 10][:3]
-    updates = 3 if revised_by_month.any() else 0
-    return Calendar(tuple(sorted(versions)), tuple(early), updates, int(revised_by_month.argmax()) + 1)
+def _unlisted_shifts(calendar: Calendar, snapshots: Snapshots) -> dict[int, Shift]:
+    """Shifts of the whole history, since the first version began, that the calendar lacks.
+
+    Up to its last version it has passed over the small ones on purpose; later ones it could not know.
+    """
+    listed = [*snapshots.first_months(calendar.versions).values(), *snapshots.first_months(calendar.rebasings).values()]
+    unlisted = {}
+    for month, shift in snapshots.shifts.items():
+        tolerated = _NOTICED_SHIFT if month > calendar.versions[-1] else _INTOLERABLE_SHIFT
+        if month > calendar.versions[0] and month not in listed and abs(shift.level) > tolerated:
+            unlisted[month] = shift
+    return unlisted
 
 
-def release_columns(calendar: Calendar, snapshots: Snapshots) -> dict[str, np.ndarray]:
-    """For each row, the column that holds each period's number, or -1. A number enters one row only."""
-    series, starts = snapshots.series, version_starts(calendar, snapshots)
-    count = len(series.periods)
-    rows = {label(month, MONTHLY): np.full(count, column) for month, column in reversed(starts.items())}
-    for release in reversed(calendar.releases):
-        due = np.array([calendar.due(release, int(period), series.frequency) for period in series.periods])
-        column = np.minimum(np.searchsorted(snapshots.months, due), len(snapshots.months) - 1)
-        delay = snapshots.months[column] - due
-        usable = (delay >= 0) & (delay <= (0 if release.startswith("early") else 3))
-        usable &= column >= min(starts.values())
-        for taken in rows.values():
-            usable &= column != taken
-        rows = {release: np.where(usable, column, -1)} | rows
-    return rows
+def _with_rebasings(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> Calendar:
+    """With every unlisted shift that changes the old growth of no measure."""
+    shifts = [item for snapshots in all_snapshots for item in _unlisted_shifts(calendar, snapshots).items()]
+    rebased = {month for month, _ in shifts} - {month for month, shift in shifts if not shift.is_rebasing}
+    return replace(calendar, rebasings=tuple(sorted({*calendar.rebasings, *rebased})))
+
+
+def _mismatch(calendar: Calendar, snapshots: Snapshots) -> str | None:
+    """Why the calendar does not describe these vintages, if it does not."""
+    starts = snapshots.first_months(calendar.versions)
+    if not starts:
+        return "every version starts after the last vintage"
+    for stated, month in list(starts.items())[1:]:
+        if month in snapshots.shifts and snapshots.shifts[month].level == 0:
+            return f"a version starts in {label(stated, MONTHLY)}, but the history was not revised then"
+    for month, shift in _unlisted_shifts(calendar, snapshots).items():
+        if abs(shift.level) > _INTOLERABLE_SHIFT:
+            return f"the whole history moves by {shift.level:.1f}% in {label(month, MONTHLY)}, where no version starts"
+    return None
+
+
+def _is_confirmed(calendar: Calendar, all_snapshots: Sequence[Snapshots]) -> bool:
+    """Whether the vintages fit the calendar, and show at least one of its versions beginning."""
+    if any(_mismatch(calendar, snapshots) for snapshots in all_snapshots):
+        return False
+    for snapshots in all_snapshots:
+        for month in snapshots.first_months(calendar.versions).values():
+            if month in snapshots.shifts and abs(snapshots.shifts[month].level) > _INTOLERABLE_SHIFT:
+                return True
+    return False
+
+
+def _propose(all_snapshots: Sequence[Snapshots], notes: list[str]) -> Calendar:
+    changes_of_growth: dict[int, float] = {}  # By the month of a shift: the largest among the measures.
+    for snapshots in all_snapshots:
+        for month, shift in snapshots.shifts.items():
+            if abs(shift.level) > _NOTICED_SHIFT:
+                changes_of_growth[month] = max(shift.growth, changes_of_growth.get(month, 0))
+    redefinitions = sorted(month for month, growth in changes_of_growth.items() if growth >= _REDEFINITION)
+
+    # The first vintage starts a version, and so does the newest definition, which the results are for.
+    first = min(int(snapshots.months[0]) for snapshots in all_snapshots)
+    largest_first = sorted(redefinitions[:-1], key=lambda month: -changes_of_growth[month])
+    versions = {first, *redefinitions[-1:], *largest_first[: _MOST_VERSIONS - 2]}
+
+    annual_month = _annual_month(all_snapshots, [first, *changes_of_growth])
+    calendar = Calendar(
+        versions=tuple(sorted(versions)),
+        early_months=_early_months(all_snapshots),
+        annual_updates=3 if annual_month else 0,
+        annual_month=annual_month or 1,
+        rebasings=tuple(sorted(set(changes_of_growth) - versions)),
+    )
+    notes.append(
+        "No calendar was given. This one is proposed from shifts of the whole history; check it, and to "
+        f"change it save it as a file for --calendar:\n{calendar.as_toml().rstrip()}"
+    )
+    if calendar.rebasings:
+        notes.append(
+            f"The whole history shifts {len(changes_of_growth)} times. A version starts only where old growth changes "
+            f"too, and at most {_MOST_VERSIONS} do: the first, the newest and the largest changes. The other shifts "
+            "are spliced out as rebasings, so levels stay in the units that their version began with."
+        )
+    return calendar
+
+
+def _ages(snapshots: Snapshots) -> np.ndarray:
+    """(periods, months): how many months after each period each snapshot's release came."""
+    ends = last_month(snapshots.series.periods, snapshots.series.frequency)
+    return snapshots.months - 1 - ends[:, None]
+
+
+def _early_months(all_snapshots: Sequence[Snapshots]) -> tuple[int, ...]:
+    """The first three of the usual ages of a vintage's newest period."""
+    ages: list[int] = []
+    for snapshots in all_snapshots:
+        youngest = np.where(np.isnan(snapshots.values), np.inf, _ages(snapshots)).min(axis=0)
+        ages += [int(age) for age in youngest if age <= 36]
+    usual = [age for age in sorted(set(ages)) if age >= 0 and ages.count(age) >= len(ages) / 10]
+    return tuple(usual[:3])
+
+
+def _annual_month(all_snapshots: Sequence[Snapshots], shifted: Sequence[int]) -> int | None:
+    """The month of the year that revises figures over a year old the most, besides shifts of the whole history."""
+    revised = np.zeros(12)
+    for snapshots in all_snapshots:
+        changes = np.nan_to_num(np.abs(np.diff(snapshots.values, axis=1)))
+        totals = (changes * (_ages(snapshots)[:, 1:] > 12)).sum(axis=0)
+        months = snapshots.months[1:]
+        is_ordinary = ~np.isin(months, shifted)
+        np.add.at(revised, months[is_ordinary] % 12, totals[is_ordinary])
+    return int(revised.argmax()) + 1 if revised.any() else None

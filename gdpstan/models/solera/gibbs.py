@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gdpstan.models.solera.model import FIRST_LEVEL_VARIANCE, Solera
+from gdpstan.models.solera.paper import PaperSolera
 from gdpstan.models.solera.sparse_rows import SparseRow
+from gdpstan.models.solera.versions import FIRST_LEVEL_VARIANCE
 from gdpstan.priors.families import pairs
 from gdpstan.samplers import steps
 from gdpstan.samplers.chains import Chain
@@ -19,12 +20,13 @@ class SoleraGibbs(Chain):
     # On US data a chain can spend thousands of sweeps in a minor mode, where the truth follows early GDI.
     default_warmup, default_thin = 10_000, 30
 
-    def __init__(self, model: Solera, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.n, self.size = model, rng, model.n_versions, len(model.shocks)
+    def __init__(self, model: PaperSolera, rng: np.random.Generator) -> None:
+        self.model, self.rng, self.n, self.size = model, rng, model.n_versions, len(model.covariance.members)
+        self.wisharts = [block.wishart(model.priors) for block in model.covariance.blocks]
         start = model.draw_start(rng)
         self.mu, self.rho, self.sigma, self.volatile_sd = (start[name] for name in model.variables)
         self.mu_prior = pairs([model.priors[f"mu[{version}]"] for version in model.panel.versions])
-        self.rho_prior = pairs([model.priors[f"rho[{name}]"] for name in model.shocks])
+        self.rho_prior = pairs([model.priors[f"rho[{name}]"] for name in model.covariance.members])
         self.walk, self.sparse_rows = steps.RandomWalk(1, 2), self._sparse_rows()
         regime = model.regimes(model.panel.periods)[1:]
         self.members = steps.periods_by_regime(regime, 1 + model.has_volatile)
@@ -36,7 +38,7 @@ class SoleraGibbs(Chain):
 
     def _sparse_rows(self) -> list[SparseRow]:
         found, values = [], self.model.panel.values
-        for block, wishart in zip(self.model.blocks[1:], self.model.wisharts[1:], strict=True):
+        for block, wishart in zip(self.model.covariance.slices[1:], self.wisharts[1:], strict=True):
             for row in range(block.start, block.stop):
                 seen = np.flatnonzero(~np.isnan(values[:, row - self.n]))
                 if 0 < len(seen) < _SPARSE_SHARE * len(values) and block.stop - block.start > 1:
@@ -95,7 +97,7 @@ class SoleraGibbs(Chain):
         """Conjugate but for the bounds and the stationary start, which a Metropolis step puts right."""
         conditional = steps.regression(centred[1:], centred[:-1], np.arange(self.size), groups, self.rho_prior)
         proposal = steps.draw_normal(*conditional, self.rng)
-        for block in self.model.blocks:
+        for block in self.model.covariance.slices:
             if np.abs(proposal[block]).max() < 1:
                 sigma = self.sigma[block, block]
                 new, old = (self._start_density(centred[0, block], rho[block], sigma) for rho in (proposal, self.rho))
@@ -105,7 +107,7 @@ class SoleraGibbs(Chain):
     def _draw_sigma(self, first: np.ndarray, moments: list[tuple[np.ndarray, int]]) -> None:
         """Inverse Wishart given the ordinary periods; a Metropolis step adds the start and the volatile ones."""
         scatter, count = moments[0]
-        for block, (df, scale) in zip(self.model.blocks, self.model.wisharts, strict=True):
+        for block, (df, scale) in zip(self.model.covariance.slices, self.wisharts, strict=True):
             proposal = steps.draw_inverse_wishart(df + count, scale + scatter[block, block], self.rng)
             heights = []
             for sigma in (proposal, self.sigma[block, block]):
@@ -116,7 +118,7 @@ class SoleraGibbs(Chain):
                 self.sigma[block, block] = proposal
 
     def _walk_volatile(self, moments: tuple[np.ndarray, int], is_adapting: bool) -> None:
-        signal, prior = self.model.blocks[0], self.model.priors["volatile_sd"]
+        signal, prior = self.model.covariance.slices[0], self.model.priors["volatile_sd"]
 
         def log_density(log_sd: np.ndarray) -> float:
             covariance = self.sigma[signal, signal] + np.exp(2 * log_sd[0])

@@ -1,17 +1,21 @@
-"""Solera's three sets of priors. They share those of true growth, and differ on the errors."""
+"""The priors on true growth, which both forms share, and the three named sets of the paper's form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
-from gdpstan.priors.families import InverseWishart, Normal, Priors
+from gdpstan.priors.families import InverseWishart, Normal, Priors, draw_bartlett, inverse_wishart_log_density
 from gdpstan.priors.file import PriorChoice
+from gdpstan.priors.parameters import OF_TRUTH, Parameter, StanData, Vector
+from gdpstan.statespace.form import Draws, transposed
 
 PAPER_MOMENTS_LABEL = (
     "The priors paper-moments are centred on the paper's results, so agreement with the paper confirms nothing."
@@ -32,7 +36,8 @@ class InverseWishartByRelease:
 
     def mean(self, rows: Sequence[str]) -> np.ndarray:
         releases = [str(Row.parse(row).release) for row in rows]
-        is_early, is_annual = (np.char.startswith(releases, kind) for kind in ("early", "annual"))
+        is_early = np.char.startswith(releases, "early")
+        is_annual = np.char.startswith(releases, "annual")
         sds = np.select([is_early, is_annual], [self.early_sd, self.annual_sd], self.comprehensive_sd)
         correlation = self.early_correlation * np.outer(is_early, is_early).astype(float)
         correlation += self.revised_correlation * np.outer(~is_early, ~is_early)
@@ -40,58 +45,139 @@ class InverseWishartByRelease:
         return (1 - self.persistence**2) * correlation * np.outer(sds, sds)
 
 
-# Each error's persistence, and each measure's covariance. An error is in percent of a level, which is no larger
-# for a year than for a quarter, so these do not depend on the frequency.
+@dataclass(frozen=True)
+class Block:
+    """Shocks that may covary: the versions' growth, or one measure's rows."""
+
+    prior_name: str
+    prior: InverseWishart | InverseWishartByRelease
+    members: Sequence[str]
+    group: str
+
+    def wishart(self, priors: Priors) -> tuple[float, np.ndarray]:
+        """The degrees of freedom and the scale matrix."""
+        prior = priors[self.prior_name]
+        degrees_of_freedom = len(self.members) + prior.extra_df
+        if isinstance(prior, InverseWishart):
+            return degrees_of_freedom, prior.matrix(len(self.members))
+        if prior.extra_df <= 1:
+            raise InputError(
+                f"--priors, {self.prior_name}: under paper-moments extra_df must be above 1, or the prior has no mean."
+            )
+        return degrees_of_freedom, (prior.extra_df - 1) * prior.mean(self.members)
+
+    def draw_factors(self, priors: Priors, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Bartlett factors (n, members, members), which are what Stan samples."""
+        degrees_of_freedom, _ = self.wishart(priors)
+        size = len(self.members)
+        return draw_bartlett(degrees_of_freedom - size + 1 + np.arange(size), rng, n)
+
+
+@dataclass(frozen=True)
+class BlockCovariance(Parameter):
+    """A block diagonal covariance, with an inverse Wishart prior on each block. Users see sds and correlations."""
+
+    blocks: Sequence[Block]
+
+    @property
+    def members(self) -> list[str]:
+        return [member for block in self.blocks for member in block.members]
+
+    @property
+    def slices(self) -> list[slice]:
+        """Where each block lies among the members."""
+        ends = np.cumsum([len(block.members) for block in self.blocks])
+        return [slice(end - len(block.members), end) for end, block in zip(ends, self.blocks, strict=True)]
+
+    def default_priors(self) -> Priors:
+        return {block.prior_name: block.prior for block in self.blocks}
+
+    def stan_data(self, priors: Priors) -> StanData:
+        wisharts = [block.wishart(priors) for block in self.blocks]
+        return {
+            "wishart_df": [degrees_of_freedom for degrees_of_freedom, _ in wisharts],
+            "wishart_scale": block_diag(*(scale for _, scale in wisharts)),
+        }
+
+    def stan_start(self, priors: Priors, rng: np.random.Generator) -> StanData:
+        """A draw from the prior, in Stan's own parameters."""
+        factors = [block.draw_factors(priors, rng, 1)[0] for block in self.blocks]
+        return {
+            "bartlett_diagonal": np.concatenate([np.diag(factor) for factor in factors]),
+            "bartlett_lower": np.concatenate([factor[np.tril_indices(len(factor), -1)] for factor in factors]),
+        }
+
+    def draw_prior(self, priors: Priors, rng: np.random.Generator, n: int) -> np.ndarray:
+        covariances = np.zeros((n, len(self.members), len(self.members)))
+        for block, place in zip(self.blocks, self.slices, strict=True):
+            _, scale = block.wishart(priors)
+            root = np.linalg.cholesky(scale) @ np.linalg.inv(block.draw_factors(priors, rng, n))
+            covariances[:, place, place] = root @ transposed(root)
+        return covariances
+
+    def log_prior_by_group(self, priors: Priors, values: np.ndarray) -> Draws:
+        groups = {block.group: np.zeros(len(values)) for block in self.blocks}
+        for block, place in zip(self.blocks, self.slices, strict=True):
+            groups[block.group] += inverse_wishart_log_density(values[:, place, place], *block.wishart(priors))
+        return groups
+
+    def log_prior(self, priors: Priors, values: np.ndarray) -> np.ndarray:
+        return np.sum(list(self.log_prior_by_group(priors, values).values()), axis=0)
+
+    def labelled(self, values: np.ndarray) -> Draws:
+        members = self.members
+        sds = np.sqrt(np.einsum("dii->di", values))
+        scalars = {f"sd[{member}]": sds[:, i] for i, member in enumerate(members)}
+        for place in self.slices:
+            for i, j in combinations(range(place.start, place.stop), 2):
+                scalars[f"corr[{members[i]},{members[j]}]"] = values[:, j, i] / (sds[:, j] * sds[:, i])
+        return scalars
+
+
+# True growth, in percent a period.
+
+
+def mean_growth(panel: Panel) -> Vector:
+    quarters = QUARTERLY / panel.frequency
+    priors = {f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in panel.versions}
+    return Vector("mu", priors, group=OF_TRUTH)
+
+
+def growth_persistence_priors(panel: Panel) -> dict[str, Normal]:
+    return {f"rho[{version}]": Normal(0, 0.5) for version in panel.versions}
+
+
+def growth_shocks(panel: Panel) -> Block:
+    quarters = QUARTERLY / panel.frequency
+    prior = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)
+    return Block("signal_cov", prior, panel.versions, OF_TRUTH)
+
+
+# The errors in the paper's form.
+
+
+@dataclass(frozen=True)
+class ErrorPriors:
+    """For one measure. An error is in percent of a level, so these do not depend on the frequency."""
+
+    persistence: Normal  # Of each row.
+    covariance: InverseWishart | InverseWishartByRelease
+
+
 _FOR_ANY_MEASURE = {
-    "shrinkage": (Normal(0, 0.1), InverseWishart(2.5, 0, 11)),
-    "diffuse": (Normal(0, 0.5), InverseWishart(0.25, 0, 2)),
+    "shrinkage": ErrorPriors(Normal(0, 0.1), InverseWishart(2.5, 0, 11)),
+    "diffuse": ErrorPriors(Normal(0, 0.5), InverseWishart(0.25, 0, 2)),
 }
 _PAPER_MOMENTS = {  # Section 4.1.1 of the paper.
-    "gdp": (Normal(0.15, 0.02), InverseWishartByRelease(0.5, 0.3, 0.2, 0.85, 0, 0.15, 101)),
-    "gdi": (Normal(0.5, 0.02), InverseWishartByRelease(0.6, 0.6, 0.6, 0, 0.8, 0.5, 101)),
+    "gdp": ErrorPriors(Normal(0.15, 0.02), InverseWishartByRelease(0.5, 0.3, 0.2, 0.85, 0, 0.15, 101)),
+    "gdi": ErrorPriors(Normal(0.5, 0.02), InverseWishartByRelease(0.6, 0.6, 0.6, 0, 0.8, 0.5, 101)),
 }
 
 
-def with_named_base(choice: PriorChoice) -> PriorChoice:
-    """With one of the three as its base. A file that may have been written for `diffuse` keeps its meaning."""
-    if choice.base != "default":
-        return choice
-    if choice.stated_format == 1:
-        reason = "format = 1 is stated"
-    elif any(map(_is_error_prior, choice.changes)):
-        reason = "the errors' priors are changed"
-    else:
-        return choice.starting_from("shrinkage")
-    return choice.starting_from(
-        "diffuse",
-        f"In {choice.place}, {reason} and no set of priors is named, so they start from diffuse, the earlier "
-        'default. Add base = "shrinkage" for today\'s default, or base = "diffuse" to keep them.',
-    )
-
-
-def _is_error_prior(name: str) -> bool:
-    """Plain `rho` changes the errors' too. A version's, such as `rho[2018-08]`, does not."""
-    spec, _, subject = key(name).partition("[")
-    return spec == "errorcov" or (spec == "rho" and (not subject or Row.parse(subject).release is not None))
-
-
-def notices(choice: PriorChoice) -> list[str]:
-    if choice.base == "paper-moments":
-        return [PAPER_MOMENTS_LABEL]
-    return [choice.notice] if choice.notice else []
-
-
-def named_priors(name: str, panel: Panel) -> Priors:
-    quarters = 4 / panel.frequency
-    errors = _paper_moments(panel) if name == "paper-moments" else dict.fromkeys(panel.measures, _FOR_ANY_MEASURE[name])
-    priors: Priors = {f"mu[{version}]": Normal(0.5 * quarters, quarters) for version in panel.versions}
-    priors |= {f"rho[{version}]": Normal(0, 0.5) for version in panel.versions}
-    priors |= {f"rho[{row}]": errors[row.measure][0] for row in panel.rows}
-    priors["signal_cov"] = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)
-    return priors | {f"error_cov[{measure}]": errors[measure][1] for measure in panel.measures}
-
-
-def _paper_moments(panel: Panel) -> dict[str, tuple]:
+def error_priors(name: str, panel: Panel) -> dict[str, ErrorPriors]:
+    """The set of this name, by measure."""
+    if name != "paper-moments":
+        return dict.fromkeys(panel.measures, _FOR_ANY_MEASURE[name])
     if panel.frequency != QUARTERLY:
         raise InputError("The priors paper-moments describe US quarterly data only. Use --priors shrinkage.")
     if unknown := [measure for measure in panel.measures if key(measure) not in _PAPER_MOMENTS]:
@@ -102,12 +188,32 @@ def _paper_moments(panel: Panel) -> dict[str, tuple]:
     return {measure: _PAPER_MOMENTS[key(measure)] for measure in panel.measures}
 
 
-def wishart(
-    name: str, prior: InverseWishart | InverseWishartByRelease, rows: Sequence[str]
-) -> tuple[float, np.ndarray]:
-    """The degrees of freedom and the scale matrix for a block with these rows."""
-    if isinstance(prior, InverseWishart):
-        return len(rows) + prior.extra_df, prior.matrix(len(rows))
-    if prior.extra_df <= 1:
-        raise InputError(f"--priors, {name}: under paper-moments extra_df must be above 1, or the prior has no mean.")
-    return len(rows) + prior.extra_df, (prior.extra_df - 1) * prior.mean(rows)
+def why_for_the_papers_form(choice: PriorChoice) -> str | None:
+    """What ties these priors to the paper's form, as a clause, if anything does."""
+    if choice.base != "default":
+        return f"the priors {choice.base} are named"
+    if choice.stated_format == 1:
+        return "format = 1 is stated"
+    if any(map(_is_error_prior, choice.changes)):
+        return "the errors' priors are changed"
+    return None
+
+
+def with_named_base(choice: PriorChoice) -> PriorChoice:
+    """With one of the three sets as its base. A file that may have been written for `diffuse` keeps its meaning."""
+    if choice.base != "default":
+        return choice
+    reason = why_for_the_papers_form(choice)
+    if reason is None:
+        return choice.starting_from("shrinkage")
+    return choice.starting_from(
+        "diffuse",
+        f"In {choice.place}, {reason} and no set of priors is named, so they start from diffuse. "
+        'Add base = "diffuse" to confirm that, or base = "shrinkage" for the default of the paper\'s form.',
+    )
+
+
+def _is_error_prior(name: str) -> bool:
+    """Plain `rho` changes the errors' too. A version's, such as `rho[2018-08]`, does not."""
+    family, _, subject = key(name).partition("[")
+    return family == "errorcov" or (family == "rho" and (not subject or Row.parse(subject).release is not None))

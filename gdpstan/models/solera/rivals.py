@@ -1,0 +1,150 @@
+"""Rival series of one level that have no vintages: a common trend, and a persistent error for each series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+
+from gdpstan.data import sample
+from gdpstan.data.panel import Panel, join
+from gdpstan.data.series import Data, Series
+from gdpstan.data.units import log_levels, within
+from gdpstan.errors import InputError
+from gdpstan.models.contract import Tuning
+from gdpstan.models.solera import SoleraOptions
+from gdpstan.models.solera.ladder import NONE, Links
+from gdpstan.models.solera.revisions import RevisionsSolera
+from gdpstan.models.solera.versions import chosen_levels
+from gdpstan.priors.families import LogNormal
+from gdpstan.statespace.form import Draws
+
+ONLY_VERSION = "latest"
+# Gaps between two series, in 100 x logs.
+_OTHER_BASE = 100 * np.log(1.25)
+_WIDEST_DRIFT = 30.0
+_SMALLEST_DRIFT = 5.0
+_STEADY_DRIFT = 4.0  # A mean change this many standard errors from 0 is a trend, and no persistent error.
+
+
+class RivalLevels(RevisionsSolera):
+    """There is one version, one row for each series, and no ladder. Each number is the level plus a lasting error."""
+
+    tuning = Tuning(warmup=400, draws=1000, adapt_delta=0.9, metric="dense_e")
+    intercepts_hold_data = False
+
+    @classmethod
+    def prepare(cls, data: Data, options: SoleraOptions, notes: list[str]) -> tuple[Panel, SoleraOptions]:
+        levels, units = chosen_levels(data, options, notes)
+        bounds = sample.bounds(options, levels[0].frequency)
+        latest = [within(replace(series, values=series.values[:, -1:], vintages=None), *bounds) for series in levels]
+        panel = join([replace(series, values=log_levels(series)) for series in latest], *bounds)
+        panel = replace(panel, versions=(ONLY_VERSION,), version=np.zeros(panel.values.shape, int))
+        return sample.with_origin(panel, levels, units), replace(options, measures=list(units))
+
+    def options_after(self, newer: Sequence[Series], notes: list[str]) -> SoleraOptions:
+        return self.options
+
+    def notes(self) -> list[str]:
+        first = self.panel.measures[0]
+        notes = ["The series are taken as estimates of one level, each with a persistent error and no revisions."]
+        for measure in self.base_gaps:
+            notes.append(f"'{measure}' is on another base than '{first}', so only its movements count.")
+        return notes
+
+    def links(self, panel: Panel) -> Links:
+        """None, so that the error's own persistence carries the level across any gap."""
+        numbers = len(panel.observed)
+        return Links(np.full(numbers, np.nan), np.full(numbers, NONE))
+
+    def measured_growth(self) -> dict[str, np.ndarray]:
+        growth = self.panel.frequency * np.diff(self.panel.values, axis=0, prepend=np.nan)
+        return dict(zip(self.panel.measures, growth.T, strict=True))
+
+    @property
+    def benchmarked(self) -> list[str]:
+        return []
+
+    @property
+    def lasting_error_prior(self) -> LogNormal:
+        """Centred where equal errors would explain the gaps between the series, or at a lone series' usual change."""
+        levels = self.comparable_levels
+        gaps = [levels[:, i] - levels[:, j] for i, j in combinations(range(levels.shape[1]), 2)]
+        sizes = np.concatenate(gaps) if gaps else np.diff(levels[:, 0])
+        sizes = sizes[~np.isnan(sizes)]
+        return LogNormal(float(np.sqrt(np.mean(sizes**2) / 2)) if sizes.any() else 1.0, 0.5)
+
+    # Series on different bases.
+
+    @cached_property
+    def base_gaps(self) -> dict[str, float]:  # type: ignore[override]
+        """Each series is set beside those that are already placed, over the periods that it shares with them."""
+        values = self.panel.values
+        names = self.panel.measures
+        placed = {0: 0.0}  # By row: how far it lies above the first's base.
+        rebased = {}
+        while waiting := [m for m in range(len(names)) if m not in placed]:
+            gaps = {m: np.concatenate([values[:, m] - values[:, n] + placed[n] for n in placed]) for m in waiting}
+            overlapping = [m for m in waiting if not np.isnan(gaps[m]).all()]
+            if not overlapping:
+                raise InputError(
+                    f"'{names[waiting[0]]}' shares no period with '{names[0]}', or with any series that does, so "
+                    "nothing ties their levels together. Add a series that overlaps both, or choose with --measures."
+                )
+            for m in overlapping:
+                gap = float(np.nanmean(gaps[m]))
+                is_rebased = abs(gap) > _OTHER_BASE or self._are_indices_on_other_bases(0, m)
+                placed[m] = gap if is_rebased else 0.0
+                if is_rebased:
+                    rebased[m] = gap
+        return {names[m]: rebased[m] for m in sorted(rebased)}
+
+    def _are_indices_on_other_bases(self, row: int, other: int) -> bool:
+        """Whether each is exactly 100 in some period, or on average in some year, and never in the same year."""
+        panel = self.panel
+        years = panel.periods // panel.frequency
+        base_years = []
+        for levels in np.exp(panel.values[:, [row, other]].T / 100):
+            is_hundred = np.abs(levels - 100) < 0.005
+            averaging_hundred = {year for year in np.unique(years) if abs(levels[years == year].mean() - 100) < 0.03}
+            base_years.append(set(years[is_hundred]) | averaging_hundred)
+        return all(base_years) and not base_years[0] & base_years[1]
+
+    @property
+    def comparable_levels(self) -> np.ndarray:
+        return self.panel.values - [self.base_gaps.get(measure, 0) for measure in self.panel.measures]
+
+    def draws_for_update(self, old: Self, draws: Draws) -> Draws:
+        if changed := sorted(set(self.base_gaps) ^ set(old.base_gaps)):
+            raise InputError(f"With these data, '{changed[0]}' is on another base than it was in the run. Fit afresh.")
+        return super().draws_for_update(old, draws)
+
+    # Series that are not of one level.
+
+    def check_identified(self) -> None:
+        panel = self.panel
+        for (i, name), (j, other) in combinations(enumerate(panel.measures), 2):
+            gap = panel.values[:, i] - panel.values[:, j]
+            shared = np.flatnonzero(~np.isnan(gap))
+            if len(shared) >= 8 and (drift := self._lasting_drift(gap[shared], (name, other))):
+                rising, falling = (name, other) if drift > 0 else (other, name)
+                raise InputError(
+                    f"'{name}' and '{other}' drift apart for good: from {panel.labels[shared[0]]} to "
+                    f"{panel.labels[shared[-1]]}, '{rising}' gains about {100 * np.expm1(abs(drift) / 100):,.0f}% on "
+                    f"'{falling}'. Rival estimates of one level must keep returning to each other. Is one nominal and "
+                    "the other real, or do they cover different things? Choose with --measures or --start, or state "
+                    "margins of error that wide in a --priors file."
+                )
+
+    def _lasting_drift(self, gap: np.ndarray, names: tuple[str, str]) -> float:
+        """How far the gap moves from its first fifth to its last, if errors that die out could not explain that."""
+        fifth = max(len(gap) // 5, 2)
+        drift = float(gap[-fifth:].mean() - gap[:fifth].mean())
+        widest_margins = [max(margin.sd for _, margin in self.margins[name]) for name in names if name in self.margins]
+        if abs(drift) < max(_SMALLEST_DRIFT, 3 * float(np.linalg.norm(widest_margins))):
+            return 0.0
+        changes = np.diff(gap)
+        is_steady = abs(changes.mean()) > _STEADY_DRIFT * changes.std() / np.sqrt(len(changes))
+        return drift if is_steady or abs(drift) > _WIDEST_DRIFT else 0.0

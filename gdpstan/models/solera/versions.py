@@ -1,0 +1,201 @@
+"""What both forms of solera share: a true level for each benchmark version, whose growth is an AR(1)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gdpstan.data import sample, screening
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import last_month
+from gdpstan.data.series import Data, Series
+from gdpstan.data.units import as_levels, require_levels
+from gdpstan.models.contract import Model
+from gdpstan.models.solera import NO_CALENDAR, SPEC, SoleraOptions
+from gdpstan.models.solera.benchmarks import Snapshots, calendar_after, choose_calendar
+from gdpstan.models.solera.calendar import Calendar, read_calendar
+from gdpstan.models.solera.panel import calendar_panel
+from gdpstan.priors.parameters import StanData
+from gdpstan.statespace.form import Draws, Shocks, StateLayout, StateSpace, diagonal
+from gdpstan.statespace.summaries import GROWTH, LEVEL, summarise
+
+FIRST_LEVEL_VARIANCE = 100.0
+_USUAL_GROWTH = 2  # Percent a year.
+
+
+def chosen_levels(data: Data, options: SoleraOptions, notes: list[str]) -> tuple[list[Series], dict[str, str]]:
+    """The measures as plain levels, and how each was read."""
+    chosen = sample.choose_series(data, options, notes)
+    units = {series.name: require_levels(series, options.units, SPEC.name) for series in chosen}
+    return [as_levels(series, units[series.name]) for series in chosen], units
+
+
+class VersionedLevels(Model[SoleraOptions]):
+    """The state begins with the blocks `last_level` and `growth`, in which the newest version comes first."""
+
+    spec = SPEC
+    representative_draws = 250
+    first_growth = 1
+    outputs = (GROWTH, LEVEL)
+    layout: StateLayout
+
+    @classmethod
+    def prepare(cls, data: Data, options: SoleraOptions, notes: list[str]) -> tuple[Panel, SoleraOptions]:
+        levels, units = chosen_levels(data, options, notes)
+        snapshots = [Snapshots.of(series) for series in levels]
+        calendar = choose_calendar(options.calendar, snapshots, notes)
+        panel = calendar_panel(calendar, snapshots, sample.bounds(options, levels[0].frequency))
+        notes.append(
+            f"{len(panel.observed):,} numbers in {len(panel.rows)} rows; "
+            f"versions from {', '.join(panel.versions[::-1])}."
+        )
+        resolved = replace(options, measures=list(units), calendar=calendar.as_tables())
+        return sample.with_origin(panel, levels, units), resolved
+
+    def __init__(self, panel: Panel, options: SoleraOptions) -> None:
+        super().__init__(panel, options)
+        self.n_versions = len(panel.versions)
+        self.version = np.zeros(panel.values.shape, int) if panel.version is None else panel.version
+        if options.calendar == NO_CALENDAR:
+            self.calendar = Calendar(versions=(), early_months=(), annual_updates=0, annual_month=1)
+        else:
+            self.calendar = read_calendar(options.calendar or "us")
+
+    def warnings(self) -> list[str]:
+        found = screening.mismatch_warnings(self.measured_growth()) + super().warnings()
+        if len(self.panel.measures) == 1:
+            found.append(
+                "With one measure, only the model's parametric form and its priors tell truth from error. "
+                "Add a second measure if there is one."
+            )
+        return found
+
+    def options_after(self, newer: Sequence[Series], notes: list[str]) -> SoleraOptions:
+        levels = [as_levels(series, self.panel.units.get(series.name, "levels")) for series in newer]
+        calendar = calendar_after(self.calendar, levels, self.panel.last_vintages, notes)
+        return replace(self.options, calendar=calendar.as_tables())
+
+    @property
+    def typical_shock(self) -> float:
+        return 2.4 / self.panel.frequency
+
+    @property
+    def comparable_levels(self) -> np.ndarray:
+        """(periods, rows): the numbers, in the units of their versions' true levels."""
+        return self.panel.values
+
+    @cached_property
+    def first_level(self) -> np.ndarray:
+        """Each version's first numbers, carried back at the usual growth if they come after the first period."""
+        positions, rows = self.panel.cells
+        levels = self.comparable_levels[positions, rows]
+        centres = np.zeros(self.n_versions)
+        for version in range(self.n_versions):
+            is_of_version = self.version[positions, rows] == version
+            start = positions[is_of_version].min()
+            first_numbers = levels[is_of_version & (positions == start)]
+            centres[version] = first_numbers.mean() - _USUAL_GROWTH * start / self.panel.frequency
+        return centres
+
+    def months_to_release(self, periods: np.ndarray) -> np.ndarray:
+        frequency = self.panel.frequency
+        due = np.full((len(periods), len(self.panel.rows)), np.inf)
+        for m, row in enumerate(self.panel.rows):
+            if row.release in self.calendar.releases:
+                due[:, m] = self.calendar.due(str(row.release), periods, frequency)
+        return due - 1 - last_month(periods, frequency)[:, None]
+
+    def stan_data(self) -> StanData:
+        return {
+            **super().stan_data(),
+            **self.layout.stan_data(),
+            "C": self.n_versions,
+            "has_volatile": int(self.has_volatile),
+            "first_level": self.first_level,
+            "first_level_variance": FIRST_LEVEL_VARIANCE,
+        }
+
+    def stationary_form(
+        self, draws: Draws, periods: np.ndarray, *, rho: np.ndarray, loadings: np.ndarray
+    ) -> StateSpace:
+        """The form in which every state but the levels is a stationary AR(1).
+
+        `rho` (draws, states) has their coefficients, and `loadings` (draws, states, shocks) their ordinary shocks.
+        """
+        layout = self.layout
+        last_level = layout["last_level"]
+        growth = layout["growth"]
+        each_version = np.eye(self.n_versions)
+
+        transition = diagonal(rho)
+        transition[:, last_level, last_level] = each_version
+        transition[:, last_level, growth] = each_version
+        intercept = np.zeros_like(rho)
+        intercept[:, growth] = draws["mu"] * (1 - rho[:, growth])
+        shocks = Shocks.of(
+            (loadings, np.ones((len(periods), 1))),
+            (layout.picks("growth").sum(axis=0)[:, None], self.volatile_scales(draws, periods)),
+        )
+
+        start_mean = np.zeros_like(rho)
+        start_mean[:, last_level] = self.first_level
+        start_mean[:, growth] = draws["mu"]
+        start_cov = loadings @ loadings.swapaxes(1, 2) / (1 - rho[:, :, None] * rho[:, None, :])
+        start_cov[:, last_level, last_level] = FIRST_LEVEL_VARIANCE * each_version
+
+        levels = layout.picks("last_level") + layout.picks("growth")
+        return StateSpace(
+            transition=transition,
+            intercept=intercept,
+            shocks=shocks,
+            start_mean=start_mean,
+            start_cov=start_cov,
+            truth=levels,
+            output_rows={"growth": self.panel.frequency * layout.picks("growth")[0], "level": levels[0]},
+        )
+
+    def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
+        newest = truth[:, 0]
+        return {"growth": self.panel.frequency * np.diff(newest), "level": np.exp(newest / 100)}
+
+    def version_tables(self, draws: Draws, shock_variances: np.ndarray) -> dict[str, pd.DataFrame]:
+        """Each version's path, and how its growth behaves. `shock_variances` are by draw and version."""
+        panel = self.panel
+        paths = []
+        for version, level in zip(panel.versions, draws["truth"].swapaxes(0, 1), strict=True):
+            growth = panel.frequency * np.diff(level)
+            paths.append(summarise(np.exp(level / 100), version=version, quantity="level", period=panel.labels))
+            paths.append(summarise(growth, version=version, quantity="growth", period=panel.labels[1:]))
+        rho = draws["rho"][:, : self.n_versions]
+        dynamics = {
+            "mean": panel.frequency * draws["mu"],
+            "persistence": rho,
+            "variance": panel.frequency**2 * shock_variances / (1 - rho**2),
+        }
+        return {
+            "versions": pd.concat(paths, ignore_index=True),
+            "version_dynamics": stack_quantities(dynamics, version=panel.versions),
+        }
+
+    def error_tables(self, sds: np.ndarray, persistence: np.ndarray, covariance: np.ndarray) -> dict[str, pd.DataFrame]:
+        """From each row's error in the level: (draws, rows) twice, and (some draws, rows, rows)."""
+        names = self.panel.names
+        scales = np.sqrt(np.einsum("dii->di", covariance))
+        products = scales[:, :, None] * scales[:, None, :]
+        correlation = np.divide(covariance, products, out=np.ones_like(covariance), where=products > 0).mean(axis=0)
+        pairs = []
+        for measure in self.panel.measures:
+            rows = self.panel.rows_of(measure)
+            pairs += [(names[i], names[j], correlation[i, j]) for i in rows for j in rows]
+        return {
+            "release_errors": stack_quantities({"sd": sds, "persistence": persistence}, series=names),
+            "error_correlations": pd.DataFrame(pairs, columns=["series", "other", "correlation"]),
+        }
+
+
+def stack_quantities(quantities: Draws, **labels: Sequence[str]) -> pd.DataFrame:
+    """The bands of several quantities, each (draws, labels), in one table."""
+    tables = [summarise(values, **labels, quantity=name) for name, values in quantities.items()]
+    return pd.concat(tables, ignore_index=True)
