@@ -59,6 +59,15 @@ class RivalLevels(RevisionsSolera):
         numbers = len(panel.observed)
         return Links(np.full(numbers, np.nan), np.full(numbers, NONE))
 
+    def months_to_release(self, periods: np.ndarray) -> np.ndarray:
+        """Each number is taken to come out once, a month after its period."""
+        return np.ones((len(periods), len(self.panel.rows)))
+
+    def draw_releases(
+        self, draws: Draws, is_coming: np.ndarray, states: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.observations(draws, self.imagined_panel(self.panel.first, is_coming)).simulate(states, rng)
+
     def measured_growth(self) -> dict[str, np.ndarray]:
         growth = self.panel.frequency * np.diff(self.panel.values, axis=0, prepend=np.nan)
         return dict(zip(self.panel.measures, growth.T, strict=True))

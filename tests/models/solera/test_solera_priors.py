@@ -7,7 +7,7 @@ from helpers import BRIEF, model_on, simulated_model
 
 import gdpstan
 from gdpstan.errors import InputError
-from gdpstan.models.solera.model import Solera
+from gdpstan.models.solera.paper import PaperSolera
 from gdpstan.priors.families import InverseWishart, Normal, describe
 
 FORMAT_1 = Path(__file__).parents[2] / "format_1"
@@ -20,7 +20,7 @@ def plain():
 
 
 def under(model, priors):
-    return Solera(model.panel, replace(model.options, priors=priors))
+    return PaperSolera(model.panel, replace(model.options, priors=priors))
 
 
 def stationary_covariance(model, draws=4000):
@@ -37,7 +37,7 @@ def test_the_default_is_shrinkage_and_keeps_every_error_sd_near_a_half(plain):
 
 
 def test_annual_data_scale_growth_and_leave_the_errors_in_levels_alone(plain):
-    annual = Solera(replace(plain.panel, frequency=1), plain.options)
+    annual = PaperSolera(replace(plain.panel, frequency=1), plain.options)
     changed = {name.partition("[")[0] for name, prior in annual.priors.items() if prior != plain.priors[name]}
     assert changed == {"mu", "signal_cov"}
     assert annual.priors["signal_cov"].scale == pytest.approx(16 * plain.priors["signal_cov"].scale)
@@ -46,10 +46,10 @@ def test_annual_data_scale_growth_and_leave_the_errors_in_levels_alone(plain):
 def test_paper_moments_has_the_papers_posterior_as_its_mean(plain):
     model = under(plain, "paper-moments")
     covariance = stationary_covariance(model)
-    sd = dict(zip(model.shocks, np.sqrt(np.diag(covariance)), strict=True))
+    sd = dict(zip(model.covariance.members, np.sqrt(np.diag(covariance)), strict=True))
 
     def correlation(a, b):
-        return covariance[model.shocks.index(a), model.shocks.index(b)] / (sd[a] * sd[b])
+        return covariance[model.covariance.members.index(a), model.covariance.members.index(b)] / (sd[a] * sd[b])
 
     newest = model.panel.versions[0]
     expected = {"gdp@early1": 0.5, "gdp@annual1": 0.3, f"gdp@{newest}": 0.2, "gdi@early3": 0.6, f"gdi@{newest}": 0.6}
@@ -71,9 +71,9 @@ def test_paper_moments_refuses_data_that_it_does_not_describe(plain):
         plain.panel, rows=tuple(replace(row, measure=row.measure.replace("gdi", "income")) for row in plain.panel.rows)
     )
     with pytest.raises(InputError, match="cannot tell which 'income' is.*gdi=FILE"):
-        Solera(renamed, options).stan_data()
+        PaperSolera(renamed, options).stan_data()
     with pytest.raises(InputError, match="quarterly data only"):
-        Solera(replace(plain.panel, frequency=1), options).stan_data()
+        PaperSolera(replace(plain.panel, frequency=1), options).stan_data()
     with pytest.raises(InputError, match="extra_df must be above 1"):
         under(plain, {"base": "paper-moments", "error_cov": {"extra_df": 1}}).stan_data()
 
@@ -115,13 +115,9 @@ def test_the_notice_names_the_file(plain, tmp_path):
     assert "old.toml, format = 1" in under(plain, tmp_path / "old.toml").warnings()[-1]
 
 
-def test_what_the_first_release_recorded_gives_the_priors_that_it_used():
-    old = gdpstan.load(FORMAT_1 / "solera")
-    priors = Solera.released_priors("default")
-    model = model_on("solera", FORMAT_1 / "solera.csv", calendar=FORMAT_1 / "calendar.toml", priors=priors)
-    assert describe(model.priors) == old.info["priors"]
-    assert Solera.released_priors(MU) == Solera.released_priors(MU | {"base": "default"}) == MU | {"base": "diffuse"}
-    assert Solera.released_priors("shrinkage") == "shrinkage"
+def test_diffuse_is_what_the_first_release_used():
+    model = model_on("solera", FORMAT_1 / "solera.csv", calendar=FORMAT_1 / "calendar.toml", priors="diffuse")
+    assert describe(model.priors) == gdpstan.load(FORMAT_1 / "solera").info["priors"]
 
 
 @pytest.mark.parametrize("model", ["gdpplus", "news-noise", "components"])
