@@ -15,8 +15,8 @@ from gdpstan.data.rows import Row
 from gdpstan.models.contract import Model
 from gdpstan.models.monthly.model import Monthly
 from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
-from gdpstan.models.solera.model import Solera
-from gdpstan.models.solera.options import SoleraOptions
+from gdpstan.models.solera import SoleraOptions
+from gdpstan.models.solera.paper import PaperSolera
 from gdpstan.statespace.form import Draws
 from gdpstan.workflow.fitting import read_request
 
@@ -35,7 +35,7 @@ def _tiny_solera(rows: list[str], versions: list[str]) -> Model:
     version[: _SOLERA_PERIODS // 2, is_early] = len(versions) - 1
     values[-3:, ~is_early] = np.nan
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(map(Row.parse, rows)), values, version, versions=versions)
-    return Solera(panel, SoleraOptions(volatile="none"))
+    return PaperSolera(panel, SoleraOptions(volatile="none"))
 
 
 CASES: dict[str, Callable[[], Model]] = {

@@ -45,7 +45,7 @@ def _error_sizes(table: pd.DataFrame, title: str, text: str) -> Section:
 def _release_errors(table: pd.DataFrame) -> Section:
     text = (
         "The chart shows the size of each release's error, in percent of the level, and how much of it is carried "
-        "into the next period of the same vintage. Much of it is the measure's lasting error, which no revision removes."
+        "into the next period of the same vintage. Much of it is a lasting error, which no revision removes."
     )
     return _error_sizes(table, "Errors by release", text)
 
@@ -53,9 +53,9 @@ def _release_errors(table: pd.DataFrame) -> Section:
 def _papers_release_errors(table: pd.DataFrame) -> Section:
     text = (
         "The chart shows the size of each release's error, in percent of the level, and its persistence. These, and "
-        "with them the path, lean on the prior for the errors. The default, shrinkage, pulls them towards errors of one "
-        "size that are unrelated and short-lived; diffuse leaves them freer; paper-moments is centred on the paper's "
-        "results. To see how much it matters, fit again with another --priors and compare."
+        "with them the path, lean on the prior for the errors. The default, shrinkage, pulls them towards errors of "
+        "one size that are unrelated and short-lived; diffuse leaves them freer; paper-moments is centred on the "
+        "paper's results. To see how much it matters, fit again with another --priors and compare."
     )
     return _error_sizes(table, "Errors by release", text)
 
