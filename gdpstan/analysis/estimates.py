@@ -8,6 +8,7 @@ import pandas as pd
 from gdpstan.analysis.changes import Changes
 from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.forecasts import Outlook
+from gdpstan.analysis.misfits import misfit_table
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
 from gdpstan.statespace.form import Draws
@@ -52,6 +53,7 @@ def estimate_tables(
     if in_full:
         errors = one_step_errors(model, results)
         tables["checks"] = check_table(model, draws, errors)
+        tables["misfits"] = misfit_table(model, draws, tables["checks"], errors)
         tables["one_step_errors"] = model.panel.stacked({str(name): errors[name].to_numpy() for name in errors})
     if changes:
         tables |= changes.tables(results, ahead)
