@@ -37,75 +37,91 @@ class LatentStates:
     """
 
     def __init__(self, known: np.ndarray, minus: np.ndarray, kind: np.ndarray, examples: list[Equation]) -> None:
-        """`examples` have a nonzero wherever the equations may have one."""
-        size, width = known.shape[1], examples[0].matrix.shape[1]
+        """`known` and `minus` have the shape (periods, variables), and `kind` has a number for each period.
+
+        `examples` has an equation of each kind, with a nonzero wherever the equations may have one.
+        """
+        periods, per_period = known.shape
         is_unknown = np.isnan(known)
-        own = np.where(is_unknown, np.cumsum(is_unknown).reshape(known.shape) - 1, -1)
-        other = np.where(minus >= 0, np.take_along_axis(own, np.maximum(minus, 0), axis=1), -1)
-        self._unknown = np.where(is_unknown, own, other)
+        number = np.where(is_unknown, np.cumsum(is_unknown).reshape(known.shape) - 1, -1)
+        subtracted = np.where(minus >= 0, np.take_along_axis(number, np.maximum(minus, 0), axis=1), -1)
+        # Every variable is constant + sign x the unknown of this number. Without one, the number is -1 and the sign 0.
+        self._unknown = np.where(is_unknown, number, subtracted)
         self._sign = np.where(is_unknown, 1.0, -1.0) * (self._unknown >= 0)
         self._constant = np.nan_to_num(known)
-        self._size, self._width = int(is_unknown.sum()), width
+        self._size = int(is_unknown.sum())
+        self._width = examples[0].matrix.shape[1]
         self._counts = np.bincount(kind, minlength=len(examples))
-        window = size * (np.arange(len(known))[:, None] + 1) - width + np.arange(width)
+        # (periods, width): where each period's window lies among all the variables, one period after another.
+        window = per_period * (np.arange(periods)[:, None] + 1) - self._width + np.arange(self._width)
         self._windows = [np.maximum(window[kind == k], 0) for k in range(len(examples))]
         self._build_assembly(examples)
 
     def _build_assembly(self, examples: list[Equation]) -> None:
-        unknown, sign, constant = self._unknown.ravel(), self._sign.ravel(), self._constant.ravel()
-        band, linear, stride = [], [], self._width * (self._width + 1)
+        """The sparse matrix from the quadratic forms, flattened, to the linear term and then the banded precision."""
+        unknown = self._unknown.ravel()
+        sign = self._sign.ravel()
+        constant = self._constant.ravel()
+        form_row = self._width + 1  # A form has the shape (width, width + 1), and its last column is linear.
+        form_size = self._width * form_row
+        band = []  # Columns of the precision, distances below its diagonal, positions in the forms, and weights.
+        linear = []  # Rows of the linear term, positions in the forms, and weights.
         for k, (example, windows) in enumerate(zip(examples, self._windows, strict=True)):
             touches = example.matrix != 0
+            # The form links the places a and b of a window, which in each period are the variables i and j.
             a, b = np.nonzero(touches.T @ (invert(example.covariance)[0] != 0) @ touches)
-            i, j = windows[:, a], windows[:, b]
-            source = np.broadcast_to(k * stride + a * (self._width + 1) + b, i.shape)
+            i = windows[:, a]
+            j = windows[:, b]
+            source = np.broadcast_to(k * form_size + a * form_row + b, i.shape)
             lower = (unknown[j] >= 0) & (unknown[i] >= unknown[j])
-            band.append(
-                (
-                    unknown[j][lower],
-                    (unknown[i] - unknown[j])[lower],
-                    source[lower],
-                    (sign[i] * sign[j])[lower],
-                )
-            )
+            distance = unknown[i] - unknown[j]
+            band.append((unknown[j][lower], distance[lower], source[lower], (sign[i] * sign[j])[lower]))
+            # What is known of j moves to the linear term of i, which the equation's mean also enters.
             linear.append((unknown[i].ravel(), source.ravel(), -(sign[i] * constant[j]).ravel()))
-            (a,) = np.nonzero(touches.any(axis=0))
-            source = np.broadcast_to(k * stride + a * (self._width + 1) + self._width, windows[:, a].shape)
-            linear.append((unknown[windows[:, a]].ravel(), source.ravel(), sign[windows[:, a]].ravel()))
-        column, offset, band_source, band_weight = map(np.concatenate, zip(*band, strict=True))
-        row, source, weight = map(np.concatenate, zip(*linear, strict=True))
-        self._bands, used = int(offset.max()) + 1, weight != 0
-        rows = np.concatenate([self._size + column * self._bands + offset, row[used]])
-        entries = (
-            np.concatenate([band_weight, weight[used]]),
-            (rows, np.concatenate([band_source, source[used]])),
-        )
-        self._assembly = sparse.csr_array(entries, shape=(self._size * (1 + self._bands), stride * len(examples)))
+            a = np.flatnonzero(touches.any(axis=0))
+            i = windows[:, a]
+            source = np.broadcast_to(k * form_size + a * form_row + self._width, i.shape)
+            linear.append((unknown[i].ravel(), source.ravel(), sign[i].ravel()))
+
+        band_column, band_distance, band_source, band_weight = map(np.concatenate, zip(*band, strict=True))
+        linear_row, linear_source, linear_weight = map(np.concatenate, zip(*linear, strict=True))
+        bands = int(band_distance.max()) + 1
+        used = linear_weight != 0
+        rows = np.concatenate([self._size + band_column * bands + band_distance, linear_row[used]])
+        columns = np.concatenate([band_source, linear_source[used]])
+        weights = np.concatenate([band_weight, linear_weight[used]])
+        shape = (self._size * (1 + bands), form_size * len(examples))
+        self._assembly = sparse.csr_array((weights, (rows, columns)), shape=shape)
 
     def _factorise(self, equations: list[Equation]) -> tuple[np.ndarray, np.ndarray]:
-        """The precision's Cholesky factor L, and L^-1 times the linear term."""
+        """The precision's banded Cholesky factor L, and L^-1 times the linear term."""
         forms = np.empty((len(equations), self._width, self._width + 1))
         for form, equation in zip(forms, equations, strict=True):
             weighted = equation.matrix.T @ invert(equation.covariance)[0]
-            form[:, :-1], form[:, -1] = weighted @ equation.matrix, weighted @ equation.mean
+            form[:, :-1] = weighted @ equation.matrix
+            form[:, -1] = weighted @ equation.mean
         assembled = self._assembly @ forms.ravel()
-        factor, failed = lapack.dpbtrf(assembled[self._size :].reshape(self._size, -1).T, lower=True, overwrite_ab=True)
+        linear = assembled[: self._size]
+        precision = assembled[self._size :].reshape(self._size, -1).T  # (bands, unknowns), as LAPACK wants it.
+        factor, failed = lapack.dpbtrf(precision, lower=True, overwrite_ab=True)
         if failed:
             raise np.linalg.LinAlgError("not positive definite")
-        return factor, lapack.dtbtrs(factor, assembled[: self._size], uplo="L")[0]
+        return factor, lapack.dtbtrs(factor, linear, uplo="L")[0]
 
     def _complete(self, factor: np.ndarray, whitened: np.ndarray) -> np.ndarray:
         unknowns = lapack.dtbtrs(factor, whitened, uplo="L", trans="T")[0]
         return self._constant + self._sign * unknowns[self._unknown]
 
     def draw(self, equations: list[Equation], rng: np.random.Generator) -> np.ndarray:
+        """Every variable, with the shape (periods, variables)."""
         factor, whitened = self._factorise(equations)
         return self._complete(factor, whitened + rng.standard_normal(self._size))
 
     def log_likelihood(self, equations: list[Equation]) -> float:
-        """The density of what is known: the joint density at the unknowns' mean, over their own there."""
+        """The density of what is known: the joint density at the unknowns' mean, over the unknowns' density there."""
         factor, whitened = self._factorise(equations)
-        variables, total = self._complete(factor, whitened).ravel(), -float(np.log(factor[0]).sum())
+        variables = self._complete(factor, whitened).ravel()
+        total = -float(np.log(factor[0]).sum())
         for equation, windows in zip(equations, self._windows, strict=True):
             residuals = variables[windows] @ equation.matrix.T - equation.mean
             total += normal_log_density(equation.covariance, residuals.T @ residuals, len(windows))

@@ -1,5 +1,6 @@
 """Parameter updates that the samplers share."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -41,15 +42,19 @@ def regression(
 
     Coefficient p multiplies regressors[:, p] in the equation targets[:, equations[p]].
     """
-    precision, linear = np.diag(prior[1] ** -2.0), prior[0] / prior[1] ** 2
-    for periods, weights in groups:
-        own, columns = regressors[periods], weights[:, equations]
-        precision = precision + (own.T @ own) * columns[equations]
-        linear = linear + (own * (targets[periods] @ columns)).sum(axis=0)
+    prior_means, prior_sds = prior
+    precision = np.diag(prior_sds**-2.0)
+    linear = prior_means / prior_sds**2
+    for periods, shock_precision in groups:
+        x = regressors[periods]  # (periods, coefficients)
+        weights = shock_precision[:, equations]  # (equations, coefficients)
+        precision = precision + (x.T @ x) * weights[equations]
+        linear = linear + (x * (targets[periods] @ weights)).sum(axis=0)
     return precision, linear
 
 
 def draw_normal(precision: np.ndarray, linear: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """From the normal with this precision, whose mean solves precision x mean = linear."""
     factor = lapack.dpotrf(precision, lower=True)[0]
     return lapack.dpotrs(factor, linear + factor @ rng.standard_normal(len(linear)), lower=True)[0]
 
@@ -70,13 +75,16 @@ def draw_means(
 
 
 def draw_inverse_wishart(df: float, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """By Bartlett's decomposition."""
     size = len(scale)
-    bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(np.sqrt(rng.chisquare(df - np.arange(size))))
+    below = np.tril(rng.standard_normal((size, size)), -1)
+    bartlett = below + np.diag(np.sqrt(rng.chisquare(df - np.arange(size))))
     root = lapack.dtrtrs(bartlett, np.linalg.cholesky(scale).T, lower=True)[0]
     return root.T @ root
 
 
 def scatters(residuals: np.ndarray, members: Sequence[np.ndarray]) -> list[tuple[np.ndarray, int]]:
+    """For each regime: the sum of its residuals' outer products, and their number."""
     return [(residuals[periods].T @ residuals[periods], len(periods)) for periods in members]
 
 
@@ -91,8 +99,11 @@ def normal_log_densities(covariances: np.ndarray, scatters: np.ndarray, counts: 
 
 
 def residual_density(covariances: np.ndarray | list[np.ndarray], moments: Sequence[tuple[np.ndarray, int]]) -> float:
+    """The log density of all the regimes' residuals, up to a constant. `moments` are from `scatters`."""
     if len(moments) > _FEW_REGIMES:
-        return float(normal_log_densities(np.asarray(covariances), *map(np.array, zip(*moments, strict=True))).sum())
+        products = np.array([product for product, _ in moments])
+        counts = np.array([count for _, count in moments])
+        return float(normal_log_densities(np.asarray(covariances), products, counts).sum())
     return sum(normal_log_density(cov, *moment) for cov, moment in zip(covariances, moments, strict=True))
 
 
@@ -103,8 +114,10 @@ class RandomWalk:
     """
 
     def __init__(self, size: int, steps: int) -> None:
-        self._factor, self._steps, self._adapted = 0.05 * np.eye(size), steps, 0
-        self._target = 0.44 if size == 1 else 0.25
+        self._factor = 0.05 * np.eye(size)  # A square root of the proposal's covariance.
+        self._steps = steps
+        self._adapted = 0
+        self._target = 0.44 if size == 1 else 0.25  # The share of proposals to accept.
 
     def move(
         self,
@@ -113,19 +126,23 @@ class RandomWalk:
         rng: np.random.Generator,
         is_adapting: bool,
     ) -> np.ndarray:
-        height = log_density(point)
-        noise, thresholds = (
-            rng.standard_normal((self._steps, len(point))),
-            -rng.standard_exponential(self._steps),
-        )
-        for direction, threshold in zip(noise, thresholds, strict=True):
+        current = log_density(point)
+        directions = rng.standard_normal((self._steps, len(point)))
+        thresholds = -rng.standard_exponential(self._steps)  # Logs of uniform numbers.
+        for direction, threshold in zip(directions, thresholds, strict=True):
             step = self._factor @ direction
-            gain = log_density(point + step) - height
+            gain = log_density(point + step) - current
             if gain > threshold:
-                point, height = point + step, height + gain
+                point = point + step
+                current += gain
             if is_adapting:
-                self._adapted += 1
-                rate = min(0.9, len(point) * self._adapted ** (-2 / 3))
-                stretch = np.sqrt(1 + rate * ((np.exp(min(gain, 0)) if gain == gain else 0) - self._target)) - 1
-                self._factor += np.outer(step, direction * (stretch / (direction @ direction)))
+                self._adapt(direction, step, gain)
         return point
+
+    def _adapt(self, direction: np.ndarray, step: np.ndarray, gain: float) -> None:
+        """Stretch the proposal along this step if it was likelier to be accepted than the target, or else shrink it."""
+        self._adapted += 1
+        rate = min(0.9, len(step) * self._adapted ** (-2 / 3))
+        acceptance = 0 if math.isnan(gain) else np.exp(min(gain, 0))
+        stretch = np.sqrt(1 + rate * (acceptance - self._target)) - 1
+        self._factor += np.outer(step, direction * (stretch / (direction @ direction)))
