@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from gdpstan.errors import InputError, MachineError
+from gdpstan.report.advice import Advice
 
 MACHINE_FAILED = 1
 BAD_INPUT = 2
@@ -25,19 +26,27 @@ _SECONDS_TO_TIDY = 5
 
 
 class _Messages(logging.Handler):
+    def __init__(self, advice: Advice) -> None:
+        super().__init__()
+        self.advice = advice
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        message = self.advice.made_usable(record.getMessage())
+        print(f"warning: {message}" if record.levelno >= logging.WARNING else message, file=sys.stderr)
 
 
 @contextmanager
-def _showing_messages() -> Iterator[None]:
+def _showing_messages(advice: Advice) -> Iterator[None]:
     logger = logging.getLogger("gdpstan")
-    handler = _Messages()
+    handler = _Messages(advice)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logging.getLogger("cmdstanpy").disabled = True  # Its threads would report the chains that Ctrl-C killed.
     try:
         yield
+    except (InputError, MachineError) as error:
+        error.args = (advice.made_usable(str(error)),)
+        raise
     finally:
         logger.removeHandler(handler)
 
@@ -88,7 +97,8 @@ class _Interruption:
 def _run_command(arguments: Sequence[str] | None) -> int:
     from gdpstan.cli.parser import build_parser
 
-    given = vars(build_parser().parse_args(arguments))
+    parser = build_parser()
+    given = vars(parser.parse_args(arguments))
     os.environ.setdefault("MPLBACKEND", "agg")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and chains fill the cores.
     # Searching the libraries' objects for garbage, on import and at exit, would cost about a second.
@@ -99,7 +109,9 @@ def _run_command(arguments: Sequence[str] | None) -> int:
 
     from gdpstan.cli import commands
 
-    status = getattr(commands, given.pop("command"))(**given)
+    command = given.pop("command")
+    with _showing_messages(Advice(parser, command)):
+        status = getattr(commands, command)(**given)
     sys.stdout.flush()
     return status
 
@@ -119,7 +131,7 @@ def _explain(error: OSError) -> object:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        with _Interruption().watching(until_exit=arguments is None), _showing_messages():
+        with _Interruption().watching(until_exit=arguments is None):
             return _run_command(arguments)
     except InputError as error:
         return _fail(error, BAD_INPUT)
