@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration_cases import DataSet, quantities, simulate
-from benchmarks.short_chain import short_posterior
+from benchmarks.measure import short_posterior
 from gdpstan.models.components.gibbs import ComponentsGibbs
 from gdpstan.models.gdpplus.gibbs import Elements
 from gdpstan.models.scalar.gibbs import Point
@@ -21,9 +21,11 @@ from gdpstan.statespace.form import Draws, count
 from gdpstan.workflow.sampling import Sampling
 
 _HMC = Sampling("hmc", chains=1, warmup=150, draws=285, engine="cmdstan", quiet=True)
-THIN, LONG_THIN = 5, 40
+THIN = 5
+LONG_THIN = 40
 _GIBBS = Sampling("gibbs", chains=1, warmup=600, draws=304, thin=THIN, quiet=True)
-_TUNING_SWEEPS, _DRAWS_FROM_TRUTH = 60, 40
+_TUNING_SWEEPS = 60
+_DRAWS_FROM_TRUTH = 40
 _PATH_DRAWS = 19
 
 
@@ -45,7 +47,7 @@ def _record(data: DataSet, draws: Draws, divergences: int = 0) -> Fit:
 def cold(sampling: Sampling, data: DataSet) -> Fit:
     """From the sampler's own starting point, as in any fit."""
     posterior = short_posterior(data.model, sampling, data.seed)
-    return _record(data, posterior.draws, posterior.statistics.get("divergences", 0))
+    return _record(data, posterior.draws, int(posterior.statistics.get("divergences", 0)))
 
 
 def gibbs_from_truth(data: DataSet) -> Fit:
@@ -53,7 +55,8 @@ def gibbs_from_truth(data: DataSet) -> Fit:
 
     The proposals are tuned beforehand, on a cold chain that knows nothing of the truth.
     """
-    model, rng = data.model, np.random.default_rng(data.seed)
+    model = data.model
+    rng = np.random.default_rng(data.seed)
     chain = model.spec.chain("gibbs")(model, rng)
     for _ in range(_TUNING_SWEEPS):
         chain.sweep(True)
@@ -103,7 +106,8 @@ class Fits:
 
     @classmethod
     def of(cls, fits: Sequence[Fit]) -> Self:
-        return cls(list(fits[0].draws), *(np.array([vars(fit)[name] for fit in fits]) for name in vars(fits[0])))
+        arrays = {name: np.array([vars(fit)[name] for fit in fits]) for name in vars(fits[0])}
+        return cls(names=list(fits[0].draws.columns), **arrays)
 
 
 def kept_fit(folder: Path, case: str, sampler: str, seed: int) -> Fit:

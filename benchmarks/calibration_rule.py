@@ -1,9 +1,11 @@
-"""When a sampler fails. Arrays are by data set, then draw if they have draws, and last by quantity.
+"""When a sampler fails, and how often that rule catches a planted fault.
 
+Arrays are by data set, then draw if they have draws, and last by quantity.
 Each quantity is tested twice: its ranks show a shift, and their distance from the middle shows a wrong width.
 A case's chance of a false alarm is split evenly among all those tests.
 """
 
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -12,6 +14,13 @@ from scipy import stats
 FALSE_ALARM = 0.01  # For one case, with all its quantities.
 KEPT = 19  # Draws, far enough apart to be nearly independent; ranks run from 0 to 19.
 VIEWS = {"rank": KEPT + 1, "distance": (KEPT + 1) // 2}  # And how many values each takes.
+
+SOUND = "sound"
+# A factor on the distance from the posterior mean, and a shift in posterior sds.
+FAULTS = {SOUND: (1.0, 0.0), "narrow": (0.7, 0.0), "high": (1.0, 0.5), "low": (1.0, -0.5)}
+REPEATS = 1000
+
+Failures = dict[str, np.ndarray]  # For each fault, by repeat and quantity.
 
 
 def thinned(draws: np.ndarray) -> np.ndarray:
@@ -35,8 +44,10 @@ def ecdf(found: np.ndarray, view: str) -> np.ndarray:
 
 def chance_inside(edges: np.ndarray, data_sets: int) -> float:
     """That uniform ranks keep their running counts within these edges. Poisson counts, given their sum, are such."""
-    counts, bins = np.arange(data_sets + 1), edges.shape[1] + 1
-    in_one_bin, chances = stats.poisson.pmf(counts, data_sets / bins), np.eye(1, data_sets + 1)[0]
+    counts = np.arange(data_sets + 1)
+    bins = edges.shape[1] + 1
+    in_one_bin = stats.poisson.pmf(counts, data_sets / bins)
+    chances = (counts == 0).astype(float)  # Of each running count, having stayed inside so far.
     for low, high in edges.T:
         chances = np.convolve(chances, in_one_bin)[: data_sets + 1] * ((low <= counts) & (counts <= high))
     return chances @ in_one_bin[::-1] / stats.poisson.pmf(data_sets, data_sets)
@@ -60,7 +71,8 @@ def band_use(found: np.ndarray) -> np.ndarray:
     uses = []
     for view in VIEWS:
         expected = points(view)[:, None]
-        gap, (below, above) = ecdf(found, view) - expected, band(*found.shape, view)[..., None] - expected
+        gap = ecdf(found, view) - expected
+        below, above = band(*found.shape, view)[..., None] - expected
         uses.append(np.maximum(gap / below, gap / above).max(axis=0))
     return np.array(uses)
 
@@ -81,3 +93,49 @@ def drift_use(found: np.ndarray) -> np.ndarray:
     """By view and quantity: the drifts' t statistic over its limit. Above 1 is a failure."""
     limit = stats.t.isf(FALSE_ALARM / found[0].size / 2, len(found) - 1)
     return np.abs(found.mean(axis=0)) / stats.sem(found) / limit
+
+
+def planted(fault: str, draws: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+    """In every quantity. Each has its own test, so this also shows what the fault would do in one alone."""
+    factor, shift = FAULTS[fault]
+    mean = posterior.mean(axis=1, keepdims=True)
+    return mean + factor * (draws - mean) + shift * posterior.std(axis=1, keepdims=True)
+
+
+def rank_failures(draws: np.ndarray, rng: np.random.Generator, repeats: int = REPEATS) -> Failures:
+    """Each repeat takes a new draw of every fit as its truth, and ranks it among others that carry the fault."""
+    fit = np.arange(len(draws))
+    picks = [np.array([rng.choice(draws.shape[1], KEPT + 1, replace=False) for _ in fit]) for _ in range(repeats)]
+    failures = {}
+    for fault in FAULTS:
+        faulty = planted(fault, draws, draws)
+        found = [ranks(draws[fit, pick[:, 0]], faulty[fit[:, None], pick[:, 1:]]) for pick in picks]
+        failures[fault] = _failures(band_use, found)
+    return failures
+
+
+def drift_failures(
+    truth: np.ndarray, chain: np.ndarray, yardstick: np.ndarray, rng: np.random.Generator, repeats: int = REPEATS
+) -> Failures:
+    """Each repeat resamples the data sets, less the mean drift that they showed without a fault."""
+    found = {fault: drifts(truth, planted(fault, chain, yardstick), yardstick) for fault in FAULTS}
+    picks = rng.integers(len(truth), size=(repeats, len(truth)))
+    by_chance = found[SOUND].mean(axis=0)
+    return {fault: _failures(drift_use, [found[fault][pick] - by_chance for pick in picks]) for fault in FAULTS}
+
+
+def _failures(use: Callable[[np.ndarray], np.ndarray], repeats: Iterable[np.ndarray]) -> np.ndarray:
+    return np.array([use(repeat).max(axis=0) > 1 for repeat in repeats])
+
+
+def rates(failures: Failures) -> dict[str, float]:
+    """With a fault in one quantity, it is the hardest quantity's rate; with a shift, the harder direction's."""
+    in_one = {fault: failed.mean(axis=0).min() for fault, failed in failures.items()}
+    in_all = {fault: failed.any(axis=1).mean() for fault, failed in failures.items()}
+    return {
+        "false alarm": in_all[SOUND],
+        "narrow, one": in_one["narrow"],
+        "narrow, all": in_all["narrow"],
+        "shift, one": min(in_one["high"], in_one["low"]),
+        "shift, all": min(in_all["high"], in_all["low"]),
+    }

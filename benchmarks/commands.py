@@ -1,4 +1,4 @@
-"""Whole commands against their targets. Usage: python -m benchmarks.commands [PART ...]"""
+"""The cost of everyday commands, each beside a baseline. Usage: python -m benchmarks.commands [PART ...]"""
 
 import subprocess
 import sys
@@ -8,94 +8,69 @@ from pathlib import Path
 import pandas as pd
 
 import gdpstan
-from benchmarks.measure import best_seconds, command, compile_models, data, show, us_vintages
+from benchmarks.measure import best_seconds, compile_models, cost_of, data, show, us_vintages
+
+Row = dict[str, object]
 
 
-def _row(what: str, target: str, measured: tuple[float, float]) -> dict:
-    return {"what": what, "target": target, "seconds": measured[0], "MB": round(measured[1]) or ""}
+def _command(what: str, *arguments: object) -> Row:
+    cost = cost_of(*arguments)
+    return {"what": what, "seconds": cost.seconds, "processor": cost.processor_seconds, "MB": round(cost.megabytes)}
 
 
-def _small_things(scratch: Path) -> list[dict]:
-    def python(*arguments: str) -> float:
-        return best_seconds(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5)
+def _python_seconds(*arguments: str) -> float:
+    return best_seconds(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5)
 
+
+def small(scratch: Path) -> list[Row]:
     workbook = data("layouts/routputMvQd.xlsx")
-    return [
-        _row("`gdpstan --help`", "0.3 s", (python("-m", "gdpstan", "--help"), 0)),
-        _row("baseline: Python doing nothing", "", (python("-c", "pass"), 0)),
-        _row("read the 725-vintage workbook", "2 s", (best_seconds(lambda: gdpstan.read(workbook), 1), 0)),
-        _row(
-            "baseline: its cells alone, by pandas",
-            "",
-            (best_seconds(lambda: pd.read_excel(workbook, engine="calamine"), 1), 0),
-        ),
-    ]
+    seconds = {
+        "`gdpstan --help`": _python_seconds("-m", "gdpstan", "--help"),
+        "baseline: Python doing nothing": _python_seconds("-c", "pass"),
+        "read the 725-vintage workbook": best_seconds(lambda: gdpstan.read(workbook), 2),
+        "baseline: its cells alone, by pandas": best_seconds(lambda: pd.read_excel(workbook, engine="calamine"), 2),
+    }
+    return [{"what": what, "seconds": taken} for what, taken in seconds.items()]
 
 
-def _fits(scratch: Path) -> list[dict]:
-    rows = [
-        _row(
-            f"`fit {model}`, bundled example",
-            target,
-            command("fit", model, "--out", scratch / f"example-{model}"),
-        )
-        for model, target in {"gdpplus": "15 s, 500 MB", "solera": "60 s"}.items()
-    ]
-    for periods, target in {200: "", 2000: "10 x the row above"}.items():
-        gdpstan.simulate("gdpplus", periods=periods).save(folder := scratch / f"simulated-{periods}")
-        rows.append(
-            _row(
-                f"`fit gdpplus`, {periods} simulated quarters",
-                target,
-                command("fit", "gdpplus", folder / "data.csv", "--out", folder / "run"),
-            )
-        )
+def fits(scratch: Path) -> list[Row]:
+    rows = [_command("`fit gdpplus`, bundled example", "fit", "gdpplus", "--out", scratch / "example")]
+    for periods in (200, 2000):
+        folder = scratch / f"simulated-{periods}"
+        gdpstan.simulate("gdpplus", periods=periods).save(folder)
+        what = f"`fit gdpplus`, {periods} simulated quarters"
+        rows.append(_command(what, "fit", "gdpplus", folder / "data.csv", "--out", folder / "run"))
     return rows
 
 
-def _updates(scratch: Path) -> list[dict]:
+def updates(scratch: Path) -> list[Row]:
     rows = []
-    for model, start, target in [
-        ("gdpplus", "1960Q1", "5 s"),
-        ("news-noise", "2002Q4", "5 s"),
-        ("solera", "1984Q1", "30 s"),
-    ]:
-        run = scratch / f"before-{model}"
-        fit = command("fit", model, *us_vintages(), "--start", start, "--as-of", "2019-05", "--out", run)
-        update = command("update", run, *us_vintages(), "--as-of", "2019-06", "--out", scratch / f"after-{model}")
-        rows += [
-            _row(f"`update` {model}, one US release", target, update),
-            _row("baseline: its fit", "", fit),
-        ]
+    for model, start in {"gdpplus": "1960Q1", "news-noise": "2002Q4", "solera": "1984Q1"}.items():
+        before = scratch / f"before-{model}"
+        fit = ["fit", model, *us_vintages(), "--start", start, "--as-of=2019-05", "--out", before]
+        update = ["update", before, *us_vintages(), "--as-of=2019-06", "--out", scratch / f"after-{model}"]
+        rows.append(_command(f"baseline: `fit {model}`", *fit))
+        rows.append(_command("its update, with one US release", *update))
     return rows
 
 
-def _backtests(scratch: Path) -> list[dict]:
+def backtests(scratch: Path) -> list[Row]:
+    """A longer backtest should need no more memory."""
     rows = []
-    for first, target in {"2018-01": "", "2012-01": "memory as above"}.items():
-        arguments = "--start=1960Q1", f"--first-vintage={first}", "--as-of=2019-12", f"--out={scratch / first}"
+    for first in ("2018-01", "2012-01"):
+        options = ["--start=1960Q1", f"--first-vintage={first}", "--as-of=2019-12", "--out", scratch / first]
         rows.append(
-            _row(
-                f"`backtest gdpplus`, {first} to 2019-12",
-                target,
-                command("backtest", "gdpplus", *us_vintages(), *arguments),
-            )
+            _command(f"`backtest gdpplus`, {first} to 2019-12", "backtest", "gdpplus", *us_vintages(), *options)
         )
     return rows
 
 
-def _refits(scratch: Path) -> list[dict]:
-    paper = "--start=2002Q4", "--first-vintage=2014-01", "--as-of=2019-07", "--step=3", "--refit-every=1"
-    measured = command("backtest", "news-noise", *us_vintages(), *paper, "--out", scratch / "refits")
-    return [_row("`backtest news-noise`, the paper's 23 refits", "600 s", measured)]
-
-
-def main(parts: list[str]) -> None:
+def main(chosen: list[str]) -> None:
     compile_models()
-    every = {"small": _small_things, "fits": _fits, "updates": _updates, "backtests": _backtests, "refits": _refits}
+    parts = {part.__name__: part for part in (small, fits, updates, backtests)}
     with tempfile.TemporaryDirectory() as scratch:
-        for part in parts or every:
-            show(f"Commands, once compiled: {part}", every[part](Path(scratch)))
+        for name in chosen or parts:
+            show(f"Commands, once compiled: {name}", parts[name](Path(scratch)))
 
 
 if __name__ == "__main__":

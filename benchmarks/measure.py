@@ -7,16 +7,17 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 import psutil
 
 from gdpstan.engine.build import ensure_density_program, ensure_executable
+from gdpstan.models.contract import Model
 from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
 from gdpstan.report.tables import rounded
-from gdpstan.workflow.sampling import all_programs
+from gdpstan.workflow.sampling import Posterior, Sampling, all_programs, draw_posterior
 
 ROOT = Path(__file__).parent.parent
 US_INDICATORS = "PAYEMS,INDPRO,W875RX1,CMRMTSPLx,DPCERA3M086SBEA"
@@ -109,7 +110,14 @@ def best_seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+def short_posterior(model: Model, sampling: Sampling, seed: int) -> Posterior:
+    """The fit that benchmarks repeat on hundreds of small simulated data sets."""
+    if model.tuning.metric == "pilot":  # On so small a model the rounds would cost more than the chain.
+        model.tuning = replace(model.tuning, metric="diag_e")
+    return draw_posterior(model, replace(sampling, seed=seed))
+
+
 def show(title: str, rows: list[dict]) -> None:
     cells = rounded(pd.DataFrame(rows))
-    lines = [list(cells), ["---"] * cells.shape[1], *cells.to_numpy().tolist()]
+    lines: list[list[str]] = [list(cells.columns), ["---"] * cells.shape[1], *cells.to_numpy().tolist()]
     print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)

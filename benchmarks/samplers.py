@@ -1,4 +1,4 @@
-"""Every sampler on every model's real data, from the command line, against HMC."""
+"""Every sampler on every model's real data, against HMC. Usage: python -m benchmarks.samplers [MODEL|SAMPLER ...]"""
 
 import sys
 import tempfile
@@ -7,48 +7,55 @@ from pathlib import Path
 import numpy as np
 
 import gdpstan
-from benchmarks.measure import best_seconds, command, compile_models, real_fits, show
-from gdpstan.workflow.run import restore
+from benchmarks.measure import compile_models, cost_of, real_fits, show
+from gdpstan.models import MODELS
+from gdpstan.workflow.comparing import Comparison
+
+OTHER_SAMPLERS = ("laplace", "gibbs", "metropolis")
+_VARIANTS_WITH_GIBBS = {"monthly": ["--variant=basic"], "solera": ["--variant=paper"]}
 
 
-def sweep_ms(run: gdpstan.Run) -> float:
-    model = restore(run)[0]
-    chain = model.spec.chain(run.details.sampler.name)(model, np.random.default_rng(1))
-    for _ in range(100):
-        chain.sweep(True)
+def fit_row(model: str, arguments: list[str], sampler: str, scratch: Path) -> dict[str, object]:
+    """HMC's fit of the model must be in `scratch` before any other's."""
+    folder = scratch / f"{model}-{sampler}"
+    cost = cost_of("fit", model, *arguments, "--sampler", sampler, "--out", folder)
+    run = gdpstan.load(folder)
+    found = run.details.diagnostics
+    row: dict[str, object] = {
+        "model": model,
+        "sampler": sampler,
+        "processor seconds": cost.processor_seconds,
+        "seconds sampling": run.details.timings.sampling,
+        "MB": round(cost.megabytes),
+        "least ESS": found.min_ess_bulk,
+        "approximation error": found.approximation_error,
+        "diagnostics": "failed" if run.problems else "passed",
+    }
+    if sampler == "hmc":
+        return row
+    exact = gdpstan.load(scratch / f"{model}-hmc")
+    gaps = (run.estimate["mean"] - exact.estimate["mean"]) / exact.estimate["sd"]
+    row["growth: RMS gap in sds"] = np.sqrt((gaps**2).mean())
+    row["ratio of sds"] = (run.estimate["sd"] / exact.estimate["sd"]).mean()
+    if sampler != "laplace":  # An approximation is known to differ, so only the size of its gap is of interest.
+        comparison = gdpstan.compare(exact, run)
+        assert isinstance(comparison, Comparison)
+        row["verdict"] = comparison.verdict
+    return row
 
-    def hundred_sweeps() -> None:
-        for _ in range(100):
-            chain.sweep(False)
 
-    return 10 * best_seconds(hundred_sweeps, 3)
-
-
-def main(models: list[str]) -> None:
+def main(chosen: list[str]) -> None:
     compile_models()
+    models = [name for name in chosen if name in MODELS] or list(MODELS)
+    samplers = [name for name in chosen if name in OTHER_SAMPLERS] or OTHER_SAMPLERS
     rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for model, arguments in real_fits(Path(scratch)).items():
-            if models and model not in models:
-                continue
-            for sampler in ("hmc", "gibbs", "metropolis")[: 3 if model == "gdpplus" else 2]:
-                folder = Path(scratch) / f"{model}-{sampler}"
-                seconds, megabytes = command("fit", model, *arguments, "--sampler", sampler, "--out", folder)
-                run = gdpstan.load(folder)
-                found = gdpstan.compare(Path(scratch) / f"{model}-hmc", run)
-                cost = found.cost.iloc[1]
-                row = {"model": model, "sampler": sampler, "whole s": round(seconds), "MB": round(megabytes)}
-                row |= {"sampling s": cost["seconds"], "rhat": run.info["diagnostics"]["max_rhat"]}
-                row |= {
-                    "least ESS/s": cost["least_ess_per_second"],
-                    "median ESS/s": cost["median_ess_per_second"],
-                }
-                if sampler != "hmc":
-                    gaps = found.table[["difference_sd", "difference_mcse"]].abs().max()
-                    row |= {"sweep ms": sweep_ms(run), "largest gap": "{:.2f} sd, {:.1f} MCSE".format(*gaps)}
-                rows.append(
-                    row | {"verdict": ("not mixed" if run.problems else "") if sampler == "hmc" else found.verdict}
-                )
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        for model in models:
+            arguments = real_fits(scratch)[model] + _VARIANTS_WITH_GIBBS.get(model, [])
+            offered = ["laplace", *MODELS[model].samplers]
+            for sampler in ["hmc", *(sampler for sampler in samplers if sampler in offered)]:
+                rows.append(fit_row(model, arguments, sampler, scratch))
                 print(rows[-1], file=sys.stderr, flush=True)
     show("Samplers at their defaults", rows)
 

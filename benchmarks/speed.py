@@ -88,7 +88,7 @@ def _verdict(folder: Path) -> str:
 @cache
 def _growth_by_vintage(measure: str) -> pd.DataFrame:
     table = gdpstan.read(data(f"us/{measure}_vintages.csv")).table
-    return 400 * np.log(table.pivot(index="period", columns="vintage", values="value")).diff()
+    return 400 * table.pivot(index="period", columns="vintage", values="value").apply(np.log).diff()
 
 
 @cache
@@ -102,7 +102,7 @@ def _known_at(month: pd.Period) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = _indicator_vintages()
     latest = table[table["vintage"] <= str(month.asfreq("D"))].drop_duplicates(["series", "period"], keep="last")
     levels = latest.pivot(index="period", columns="series", values="value")
-    months = np.log(levels).diff()
+    months = levels.apply(np.log).diff()
     months[_AS_DIFFERENCES] = levels[_AS_DIFFERENCES].diff()
     months.index = pd.PeriodIndex(months.index, freq="M")
     quarters = pd.DataFrame({name: _growth_by_vintage(name)[str(month)] for name in ("gdp", "gdi")})

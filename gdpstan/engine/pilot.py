@@ -67,7 +67,8 @@ class _Chain:
             if not (log_density > self.log_density - 1000 and np.abs(gradient).max() < 1e100):
                 return 0.0  # The trajectory has diverged, or Stan has rejected it.
             momentum = momentum + 0.5 * step * (gradient @ root)
-        acceptance = np.exp(min(0.0, energy - (0.5 * momentum @ momentum - log_density)))
+        new_energy = 0.5 * momentum @ momentum - log_density
+        acceptance = np.exp(np.minimum(0.0, energy - new_energy))
         if self._rng.random() < acceptance:
             self.point = point
             self.log_density = log_density

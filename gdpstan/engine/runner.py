@@ -31,7 +31,7 @@ def sample(
     with session(executable) as (model, output):
         fit = model.sample(
             data=data,
-            inits=starts,
+            inits=list(starts) if starts else None,
             chains=settings.chains,
             parallel_chains=settings.chains,  # A queued chain would start after Ctrl-C.
             seed=settings.seed,
@@ -82,13 +82,14 @@ def optimize(
                 tol_rel_grad=100.0,
                 tol_rel_obj=10.0,
                 require_converged=False,
-                **output | {"output_dir": folder},
+                output_dir=folder,
+                sig_figs=output["sig_figs"],
             )
             fits.append(fit)
             converged[search] = fit.converged and not _ran_out_of_iterations(fit, folder)
         maxima = np.array([fit.optimized_params_dict["lp__"] for fit in fits])
         is_at_best = maxima > np.nanmax(maxima) - 0.01
-        statistics = {
+        statistics: dict[str, float] = {
             "converged": bool(converged[is_at_best].any()),
             "starts": len(fits),
             "starts_at_maximum": int(is_at_best.sum()),

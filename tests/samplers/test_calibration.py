@@ -8,7 +8,7 @@ from benchmarks import calibration_rule as rule
 from benchmarks.calibration import crps
 from benchmarks.calibration_cases import CASES, simulate, template
 from benchmarks.calibration_fits import SAMPLERS, Fits, place
-from benchmarks.calibration_power import planted
+from benchmarks.calibration_rule import planted
 from gdpstan.priors.families import Normal
 from gdpstan.statespace.form import take
 
