@@ -1,12 +1,10 @@
 """Drawing from a model's posterior with the chosen sampler."""
 
-import logging
 import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gdpstan.analysis import diagnostics
 from gdpstan.analysis.metadata import Sampler
 from gdpstan.analysis.paths import drawn_paths
 from gdpstan.engine.build import Program
@@ -19,8 +17,6 @@ from gdpstan.models.contract import Model, Tuning
 from gdpstan.options import choose, require_between
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws
-
-log = logging.getLogger(__name__)
 
 SAMPLERS = ("hmc", "laplace", "gibbs", "metropolis", "mle")
 _LAPLACE_DRAWS = 250  # For each chain. They are independent, so fewer are needed than from HMC.
@@ -66,10 +62,6 @@ class Sampling:
     @property
     def is_mle(self) -> bool:
         return self.sampler == "mle"
-
-    @property
-    def is_untuned(self) -> bool:
-        return self == Sampling(seed=self.seed, engine=self.engine, quiet=self.quiet)
 
     @property
     def uses_stan(self) -> bool:
@@ -134,23 +126,10 @@ def _run_stan(
         settings = replace(settings, draws=sampling.draws or _LAPLACE_DRAWS)
         samples = engine.approximate(data, variables, settings, starts)
         return samples, replace(record, chains=settings.chains, draws=settings.draws)
-
-    def sample(settings: Settings) -> tuple[Samples, Sampler]:
-        return engine.sample(data, variables, settings, starts), replace(
-            record,
-            chains=settings.chains,
-            warmup=settings.warmup,
-            draws=settings.draws,
-            adapt_delta=settings.adapt_delta,
-        )
-
-    if model.quick_tuning and engine.name == "cmdstan" and sampling.is_untuned:
-        quick = sample(_settings(sampling, model.quick_tuning))
-        if _has_converged(model, quick[0]):
-            return quick
-        if not sampling.quiet:
-            log.info("The quick settings did not pass the diagnostics. Sampling again, with smaller steps.")
-    return sample(settings)
+    samples = engine.sample(data, variables, settings, starts)
+    return samples, replace(
+        record, chains=settings.chains, warmup=settings.warmup, draws=settings.draws, adapt_delta=settings.adapt_delta
+    )
 
 
 def _settings(sampling: Sampling, tuning: Tuning) -> Settings:
@@ -163,13 +142,6 @@ def _settings(sampling: Sampling, tuning: Tuning) -> Settings:
         metric=tuning.metric,
         show_progress=not sampling.quiet,
     )
-
-
-def _has_converged(model: Model, samples: Samples) -> bool:
-    chains, each = samples.draws["truth"].shape[:2]
-    named = model.named(_one_chain_after_another(samples))
-    mixing = diagnostics.mixing(np.column_stack(list(named.values())).reshape(chains, each, -1))
-    return not diagnostics.judge(list(named), mixing, samples.statistics)["problems"]
 
 
 def _one_chain_after_another(samples: Samples) -> Draws:
