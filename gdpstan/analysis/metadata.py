@@ -99,10 +99,6 @@ class RunMetadata:
         return "compounded" if self.is_compounded else "log"
 
     @property
-    def is_of_first_release(self) -> bool:
-        return False
-
-    @property
     def volatile_spans(self) -> list[str]:
         return list(self.panel.volatile or [])
 

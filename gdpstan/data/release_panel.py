@@ -9,6 +9,7 @@ from gdpstan.data import releases as release_rules
 from gdpstan.data import sample
 from gdpstan.data.names import key
 from gdpstan.data.panel import Panel, join
+from gdpstan.data.periods import label
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series
 from gdpstan.errors import InputError
@@ -35,7 +36,20 @@ def release_panel(data: Data, options: Sample, releases: Releases | None, notes:
         str(row): release_rules.usual_first_month(by_measure[row.measure][0]) if month < 0 else month
         for row, month in zip(panel.rows, stage_months(panel.rows), strict=True)
     }
-    return sample.with_origin(replace(panel, months=months), chosen, units)
+    panel = replace(panel, months=months, published_growth=_published_growth(by_measure, panel))
+    return sample.with_origin(panel, chosen, units)
+
+
+def _published_growth(by_measure: dict[str, list[Series]], panel: Panel) -> dict[str, dict[str, float]]:
+    """Each measure's figures in its last vintage, which need not be any of the releases. A ready table has none."""
+    if not all(columns[0].vintages for columns in by_measure.values()):
+        return {}
+    published = {}
+    for measure, (series, *_) in by_measure.items():
+        is_known = np.isin(series.periods, panel.periods) & ~np.isnan(series.latest)
+        periods = [label(period, series.frequency) for period in series.periods[is_known]]
+        published[measure] = dict(zip(periods, series.latest[is_known].tolist(), strict=True))
+    return published
 
 
 def stage_months(rows: Sequence[Row]) -> list[int]:

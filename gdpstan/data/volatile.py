@@ -47,6 +47,11 @@ class OutlierPeriods:
             for first, last in zip(firsts, lasts, strict=True)
         ]
 
+    @property
+    def in_words(self) -> str:
+        ends = [dict.fromkeys(span.split(":")) for span in self.spans]
+        return ", ".join(" to ".join(labels) for labels in ends)
+
     def holds(self, periods: np.ndarray) -> np.ndarray:
         return np.isin(periods, list(self.periods))
 

@@ -26,10 +26,10 @@ RUN = Layout(
     tables="estimate filtered level parameters data",
     nested_tables="""
         negative_growth forecast quarters negative_quarters forecast_quarters years recession outlook
-        next_releases official_figures measured_growth given history changes contributions
+        next_releases official_figures measured_growth given level_in_units history changes contributions
         baseline baseline_years baseline_recession
         weights rmse gains gain_draws convex_combination volatility
-        checks one_step_errors prior_draws prior_influence prior_sensitivity prior_groups prior_path
+        checks misfits one_step_errors prior_draws prior_influence prior_sensitivity prior_groups prior_path
         news_shares revision_split versions version_dynamics release_errors error_correlations
         sectors uncertainty_sources
     """,

@@ -12,7 +12,7 @@ from gdpstan.options import Names, Releases, Sample, require_between
 from gdpstan.reader.sources import Sources, read
 from gdpstan.report.page import Page
 from gdpstan.report.revisions_page import revisions_page
-from gdpstan.workflow.fitting import announce
+from gdpstan.workflow.assembling import announce
 from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.reported import Reported
 

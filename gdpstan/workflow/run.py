@@ -13,6 +13,7 @@ from gdpstan.analysis.results import Results
 from gdpstan.analysis.weights import weight_tables
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period
+from gdpstan.errors import InputError
 from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.report.run_text import run_summary
@@ -37,6 +38,14 @@ class Run(Results):
 
     def __repr__(self) -> str:
         return run_summary(self, spec_named(self.details.model).presentation)
+
+    @property
+    def folder(self) -> str | None:
+        """The folder that it was loaded from, relative to the current one if it lies within that."""
+        if self.record is None:
+            return None
+        folder, here = self.record.parent, Path.cwd().resolve()
+        return (folder.relative_to(here) if folder.is_relative_to(here) else folder).as_posix()
 
     @property
     def estimate(self) -> pd.DataFrame:
@@ -109,6 +118,8 @@ def load(folder: str | os.PathLike) -> Run:
 
 
 def as_run(run: Run | str | os.PathLike) -> Run:
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(f"The first argument must be a run or its folder, not a {type(run).__name__}.")
     return run if isinstance(run, Run) else load(run)
 
 

@@ -1,5 +1,6 @@
 """New or revised data at a run's own parameter draws."""
 
+import hashlib
 import os
 import time
 from dataclasses import replace
@@ -8,93 +9,211 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.changes import Changes
-from gdpstan.analysis.estimates import estimate_tables
+from gdpstan.analysis.estimates import Estimates, estimate_tables
 from gdpstan.analysis.metadata import RunMetadata, Timings
 from gdpstan.analysis.misfits import misfits
 from gdpstan.analysis.paths import paths_per_draw
+from gdpstan.analysis.results import outlook_name
+from gdpstan.data import given
+from gdpstan.data.merging import Overlay
 from gdpstan.data.panel import Panel
+from gdpstan.data.periods import parse_period
+from gdpstan.data.picking import some_of
+from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
-from gdpstan.options import Names, require_between
+from gdpstan.models.contract import Model
+from gdpstan.options import Names, Period, require_between
 from gdpstan.priors.families import describe
 from gdpstan.reader.sources import Sources, read
-from gdpstan.statespace.summaries import summarise
+from gdpstan.statespace.form import Draws
+from gdpstan.statespace.summaries import OUTPUTS, summarise
+from gdpstan.workflow.assembling import announce, as_new_run, by_chain, data_details, with_record
 from gdpstan.workflow.config import configurable
-from gdpstan.workflow.fitting import announce, as_new_run, data_details
+from gdpstan.workflow.fitting import LONGEST_FORECAST
 from gdpstan.workflow.inputs import Inputs
-from gdpstan.workflow.newer_data import NewerData, on_newer_data
+from gdpstan.workflow.newer_data import NewerData, Renewal, on_newer_data
 from gdpstan.workflow.run import Run, as_run, restore
+from gdpstan.workflow.run_folder import record_text
 
-_PARAMETER_TABLES = ("parameters", "gains", "gain_draws", "weights", "rmse", "volatility")
-_PRIOR_TABLES = ("prior_sensitivity", "prior_groups")
+# These follow from the parameters alone, and so stay.
+_PARAMETER_TABLES = (
+    "parameters", "gains", "gain_draws", "weights", "rmse", "volatility", "prior_sensitivity", "prior_groups"
+)  # fmt: skip
+# These are always the update's own, even if nothing is new.
+_TABLES_OF_THE_DAY = ("changes", "contributions", "data", "measured_growth", "checks", "one_step_errors")
+
 _STALE_YEARS = 2
+# Revisions of this size, in a series' own sds, move its parameters by about that many posterior sds.
+_LARGE_REVISION = 0.3
+_LEFT_OUT = "The run has no parameters for the new"
 
 
 @configurable
 def update(
-    run: Run | str | os.PathLike = "",
-    data: Sources = (),
+    run: Run | str | os.PathLike | None = None,
+    data: Sources | None = None,
     *,
     as_of: str | None = None,
-    end: str | None = None,
+    end: Period | None = None,
     volatile: Names | None = None,
-    forecast: int = 0,
+    forecast: int | None = None,
+    trust_data: bool = False,
     seed: int = 1,
     quiet: bool = False,
+    config: str | os.PathLike | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
 ) -> Run:
     """A new run with newer data and the old parameter draws. Series that are not given stay as they were.
 
-    Its tables `changes` and `contributions` say what moved and why, and `info["refit_due"]` lists the
-    reasons to fit again.
+    Its tables `changes` and `contributions` say what moved and why, `history` has the estimates of the runs before
+    it, and `info["refit_due"]` lists the reasons to fit again.
+
+    run: a run, or its folder.
+    data: whatever `read` takes or returns.
+    as_of, end: the last vintage and the last period that may be seen.
+    volatile: periods to mark besides the run's.
+    forecast: how many periods to forecast; by default, as many as the run did.
+    trust_data: use numbers that would be refused as likely slips.
+    seed, quiet, config, sheet, encoding, decimal, date_order: as in `fit`.
     """
-    require_between(forecast, 0, 200, "--forecast")
-    require_between(seed, 0, 2**31, "--seed")
+    assert run is not None and data is not None, "`configurable` refuses a call without them"
     old_run = as_run(run)
-    arrival = NewerData(read(data), as_of, end, volatile)
-    new_run = advance(old_run, arrival, forecast=forecast, seed=seed, quiet=quiet, explains=True)
+    forecast = forecast_of(old_run) if forecast is None else forecast
+    require_between(forecast, 0, LONGEST_FORECAST, "--forecast")
+    require_between(seed, 0, 2**31, "--seed")
+    newer = NewerData(read(data), as_of, end, volatile, trust_data)
+    new_run = advance(old_run, newer, forecast=forecast, seed=seed, quiet=quiet, explains=True)
     return replace(new_run, inputs=Inputs.of(old_run.record, data))
 
 
-def advance(old_run: Run, arrival: NewerData, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
-    """An update, with the account of what moved and the model's checks only if it `explains`."""
-    clock, before, notes = time.perf_counter(), old_run.details, list(arrival.data.notes)
-    old, old_draws = restore(old_run)
-    if not old.is_linear:
-        raise InputError(f"A {before.model} run cannot be updated, since its GDP is not linear in the data. Fit again.")
-    model, reasons, left_out = on_newer_data(old, arrival, notes)
-    fitted_through, reasons = _refit_due(before, model.panel, reasons)
-    notes += [note for note in model.notes() if note not in old.notes()]
-    warnings = model.warnings() + [f"A refit is due. {reason}" for reason in reasons]
+def forecast_of(run: Run) -> int:
+    """How many periods it forecasts."""
+    return len(run.tables.get("forecast", ()))
+
+
+def restore_for_update(run: Run) -> tuple[Model, Draws]:
+    """As `restore`, for a run that may take in other numbers."""
+    if run.details.assumed:
+        raise InputError(
+            "This run is a scenario, and holds assumed numbers that must not pass into another run. "
+            "Use the run that it was made from."
+        )
+    model, draws = restore(run)
+    if not model.is_linear:
+        raise InputError(
+            f"A {model.spec.name} run cannot take in other numbers, since its GDP is not linear in the data. Fit again."
+        )
+    return model, draws
+
+
+def advance(old_run: Run, newer: NewerData, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
+    """An update. Only if it `explains` does it account for what moved, check the model and keep the record."""
+    old, old_draws = restore_for_update(old_run)
+    renewal = on_newer_data(old, given.from_table(old_run.tables.get("given")), newer)
+    return renewed_run(old_run, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet, explains=explains)
+
+
+def renewed_run(
+    old_run: Run,
+    old: Model,
+    old_draws: Draws,
+    renewal: Renewal,
+    *,
+    forecast: int,
+    seed: int,
+    quiet: bool,
+    explains: bool,
+) -> Run:
+    """The run of a model that has taken in other numbers, at the old draws."""
+    started = time.perf_counter()
+    model, before = renewal.model, old_run.details
+    fitted_through = before.fitted_through or before.panel.end
+    refit_due = _reasons_to_refit(before, fitted_through, renewal.overlay)
+    notes = renewal.notes + [note for note in model.notes() if note not in old.notes()]
+    warnings = renewal.warnings + model.warnings()
+    if new_reasons := [reason for reason in refit_due if reason not in (before.refit_due or [])]:
+        warnings.append(" ".join(["A refit is due.", *new_reasons]))
     announce(notes, warnings, quiet)
 
-    tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES + _PRIOR_TABLES}
-    priors, draws = before.priors, model.draws_for_update(old, old_draws)
-    if model.volatile and not old.volatile:
+    draws = model.draws_for_update(old, old_draws)
+    tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES}
+    priors = before.priors
+    if model.has_volatile and not old.has_volatile:
         priors = priors | describe({"volatile_sd": model.priors["volatile_sd"]})
         added = summarise(draws["volatile_sd"], parameter=["volatile_sd"])
         tables["parameters"] = pd.concat([old_run.parameters, added], ignore_index=True)
 
     changes = Changes(old, old_draws, model, draws) if explains else None
     rng = np.random.default_rng(seed)
-    estimates, paths, outlook = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, in_full=explains)
-    data = replace(arrival.data, is_simulated=before.is_simulated or arrival.data.is_simulated)
+    estimates = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, in_full=explains)
+    is_unchanged = explains and estimates.tables["contributions"].empty and model.panel.labels == old.panel.labels
+    if is_unchanged:
+        tables, saved_draws = _as_they_were(old_run, estimates, forecast)
+    else:
+        tables |= estimates.tables
+        saved_draws = by_chain(model, estimates.paths, 1, estimates.outlook)
+
+    data = replace(renewal.data, is_simulated=before.is_simulated or renewal.data.is_simulated)
     details = replace(
         before,
         **data_details(model, data, notes, warnings),
         priors=priors,
-        misfits=misfits(model, estimates),
+        misfits=misfits(model, estimates.tables),
+        parent=old_run.folder,
+        parent_sha256=hashlib.sha256(record_text(old_run.info).encode()).hexdigest(),
         fitted_through=fitted_through,
-        refit_due=reasons,
-        numbers_left_out=left_out,
-        paths_per_draw=paths_per_draw(draws),
+        refit_due=refit_due,
+        numbers_left_out=renewal.overlay.left_out,
+        paths_per_draw=before.paths_per_draw if is_unchanged else paths_per_draw(draws),
         update_seed=seed,
-        timings=Timings(before.timings.sampling, time.perf_counter() - clock),
+        newly_set_aside=_newly_set_aside(old.panel, model.panel) or None,
+        timings=Timings(before.timings.sampling, time.perf_counter() - started),
     )
-    return as_new_run(model, details, tables | estimates, paths, chains=1, outlook=outlook)
+    if model.options.as_of is None and model.panel.last_vintages:  # Data without vintages cannot turn the clock back.
+        dates = [date for date in (before.as_of, details.as_of) if date]
+        details = replace(details, as_of=max(dates, key=lambda date: parse_cutoff(date, "run.json")))
+    run = as_new_run(model, details, tables, saved_draws)
+    return with_record(run, model, renewal.given, old_run) if explains else run
 
 
-def _refit_due(before: RunMetadata, panel: Panel, new_reasons: list[str]) -> tuple[str, list[str]]:
-    """The last period that the parameters have seen, and every reason so far to fit them again."""
-    fitted_through, reasons = before.fitted_through or before.panel.end, [*(before.refit_due or []), *new_reasons]
-    if panel.labels[::-1].index(fitted_through) >= _STALE_YEARS * panel.frequency:
+def _as_they_were(old_run: Run, estimates: Estimates, forecast: int) -> tuple[dict[str, pd.DataFrame], Draws]:
+    """The tables and draws of an update with nothing new. Fresh paths would move every band by chance."""
+    tables = {name: table for name, table in old_run.tables.items() if name not in _TABLES_OF_THE_DAY}
+    draws = dict(old_run.draws)
+    if forecast != forecast_of(old_run):
+        for name in ("next_releases", "official_figures", *(output.forecast_table for output in OUTPUTS)):
+            tables.pop(name, None)
+        for output in OUTPUTS:
+            draws.pop(outlook_name(output), None)
+    outlook = {name: paths[None] for name, paths in estimates.outlook.items()}
+    return estimates.tables | tables, outlook | draws
+
+
+def _newly_set_aside(old: Panel, new: Panel) -> dict[str, list[str]]:
+    """By series: the periods whose numbers came with this update, and are not used."""
+    had = old.table()
+    known = set(zip(had["series"], had["period"], strict=True))
+    found = {}
+    for name, numbers in new.set_aside.items():
+        earlier = old.set_aside.get(name, {})
+        if periods := [period for period in numbers if period not in earlier and (name, period) not in known]:
+            found[name] = periods
+    return found
+
+
+def _reasons_to_refit(before: RunMetadata, fitted_through: str, overlay: Overlay) -> list[str]:
+    """Every reason since the fit, each once."""
+    panel = overlay.panel
+    reasons = list(before.refit_due or [])
+    if overlay.left_out:
+        reasons = [reason for reason in reasons if not reason.startswith(_LEFT_OUT)]
+        reasons.append(f"{_LEFT_OUT} {', '.join(overlay.novel)}: {overlay.left_out} numbers are left out.")
+    if revised := [f"'{name}'" for name, size in overlay.revision_sizes.items() if size > _LARGE_REVISION]:
+        reasons.append(f"The history of {some_of(revised)} was revised by enough to move the parameters.")
+    periods_since = panel.periods[-1] - parse_period(fitted_through, panel.frequency, "run.json")
+    if periods_since >= _STALE_YEARS * panel.frequency:
         reasons.append(f"The parameters were fitted on data through {fitted_through} only.")
-    return fitted_through, list(dict.fromkeys(reasons))
+    return list(dict.fromkeys(reasons))

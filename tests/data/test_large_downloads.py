@@ -129,9 +129,9 @@ def test_a_faulty_series_is_not_dropped_from_a_fit_unasked(download):
 def test_an_update_finds_the_runs_series_in_a_whole_download(download, by_measures):
     codes = ["B1GQ.G0", "P6.G0"]
     old = model_on("gdpplus", download if by_measures else dict.fromkeys(codes, download), measures=codes, end="2019Q4")
-    new, _, _ = on_newer_data(old, NewerData(gdpstan.read(download)), notes := [])
-    np.testing.assert_allclose(new.panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
-    assert max(map(len, notes)) < 400
+    renewal = on_newer_data(old, {}, NewerData(gdpstan.read(download)))
+    np.testing.assert_allclose(renewal.model.panel.values, 400 * np.diff(np.log(VALUES[:2])).T)
+    assert max(map(len, renewal.notes)) < 400
 
 
 @pytest.mark.parametrize(

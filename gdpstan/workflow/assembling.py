@@ -1,0 +1,117 @@
+"""What a fit and an update both do with their results: say what was found, and make a run of it."""
+
+import logging
+import platform
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+
+import gdpstan
+from gdpstan import bundled
+from gdpstan.analysis.metadata import Json, RunMetadata, plain, without_none
+from gdpstan.analysis.results import Results
+from gdpstan.data import given
+from gdpstan.data.periods import parse_period
+from gdpstan.data.series import Data, Series
+from gdpstan.data.units import LEVELS, convert
+from gdpstan.models.contract import Model
+from gdpstan.statespace.form import Draws
+from gdpstan.statespace.summaries import BANDS, summarise
+from gdpstan.workflow.run import Run
+from gdpstan.workflow.vetting import is_in_levels
+
+log = logging.getLogger(__name__)
+
+_LIBRARIES = ("cmdstanpy", "numpy", "pandas", "scipy", "arviz-stats")
+_RECENT_PERIODS = 8
+_ANCHOR_YEARS = 5
+_LOWEST_COMPOUNDED = -99.0
+
+
+def announce(notes: Sequence[str], warnings: Sequence[str], quiet: bool) -> None:
+    if not quiet:
+        for note in notes:
+            log.info("%s", note)
+        for warning in warnings:
+            log.warning("%s", warning)
+
+
+def data_details(model: Model, data: Data, notes: list[str], warnings: list[str]) -> Json:
+    """The fields of `RunMetadata` that an update renews."""
+    versions = {"gdpstan": gdpstan.__version__, "python": platform.python_version()}
+    return {
+        "model": model.spec.name,
+        "title": model.spec.title,
+        "as_of": str(model.options.as_of or model.panel.newest_date),
+        "is_simulated": data.is_simulated,
+        "is_compounded": model.convention == "compounded",
+        "options": without_none(vars(model.options)),
+        "panel": replace(model.panel.outline(), volatile=model.volatile.spans),
+        "inputs": dict(data.hashes),
+        "notes": notes,
+        "warnings": warnings,
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+    }
+
+
+def by_chain(model: Model, draws: Draws, chains: int, outlook: Draws) -> Draws:
+    """As draws.npz has them. `draws` has one chain after another, and `outlook` the paths into the forecast."""
+    kept = {name: values for name, values in draws.items() if name != "truth"}
+    kept["parameters"] = np.column_stack(list(model.named(draws).values()))
+    saved = {name: values.reshape(chains, len(values) // chains, *values.shape[1:]) for name, values in kept.items()}
+    return saved | {name: paths[None] for name, paths in outlook.items()}
+
+
+def as_new_run(model: Model, details: RunMetadata, tables: dict[str, pd.DataFrame], draws: Draws) -> Run:
+    program = bundled.whole_program(bundled.STAN / f"{model.program}.stan")
+    return Run(details.as_info(), tables, draws, plain(model.stan_data()), program)
+
+
+def with_record(run: Run, model: Model, sources: Sequence[Series], parent: Results | None = None) -> Run:
+    """With the tables that tie it to its files and to the runs before it."""
+    history = _recent_estimates(run)
+    if parent is not None:
+        earlier = parent.tables.get("history", _recent_estimates(parent))
+        is_repeat = earlier.tail(len(history)).reset_index(drop=True).equals(history)
+        history = earlier if is_repeat else pd.concat([earlier, history], ignore_index=True)
+    tables = {"history": history}
+    if sources:
+        tables["given"] = given.as_table(sources)
+    measure = next((series for series in sources if model.panel.units.get(series.name) in LEVELS), None)
+    if measure is not None and not is_in_levels(model) and measure.name in model.panel.measures:
+        tables["level_in_units"] = _level_in_units(run, measure)
+    return replace(run, tables=run.tables | tables)
+
+
+def _recent_estimates(run: Results) -> pd.DataFrame:
+    """Of the headline's last periods, and the next one if the run looks that far."""
+    estimates = [run.tables[run.headline.table].tail(_RECENT_PERIODS)]
+    ahead = run.tables.get(run.headline.forecast_table, run.tables.get("outlook"))
+    if ahead is not None:
+        estimates.append(ahead.head(1))
+    table = pd.concat(estimates, ignore_index=True).assign(as_of=run.details.as_of)
+    return table[["as_of", "period", *BANDS]]
+
+
+def _level_in_units(run: Results, measure: Series) -> pd.DataFrame:
+    """True growth, through any forecast, cumulated to a level in a measure's units.
+
+    Growth rates cannot tell the level itself, so each path agrees with the measure on average over its last years.
+    """
+    headline, frequency = run.headline, measure.frequency
+    growth = run.paths(headline, with_forecast=True)  # (draws, periods).
+    if run.details.is_compounded:  # A normal draw in a slump may fall below what such a rate can be.
+        growth = convert(np.maximum(growth, _LOWEST_COMPOUNDED), "compounded", "log", frequency)
+    logs = growth.cumsum(axis=1) / (100 * frequency)
+
+    labels = run.tables[headline.table]["period"].tolist()
+    if headline.forecast_table in run.tables:
+        labels += run.tables[headline.forecast_table]["period"].tolist()
+    first = parse_period(labels[0], frequency, "estimate.csv")
+    measured = pd.Series(measure.latest, measure.periods - first).reindex(range(len(labels))).dropna()
+    anchor = measured.tail(_ANCHOR_YEARS * frequency)
+    shift = np.log(anchor.to_numpy()).mean() - logs[:, anchor.index].mean(axis=1, keepdims=True)
+    return summarise(np.exp(logs + shift), period=labels).assign(units_of=measure.name)
