@@ -44,7 +44,6 @@ class Tuning:
 class Model(System, Generic[OwnOptions]):
     spec: ClassVar[ModelSpec]
     tuning: Tuning
-    quick_tuning: Tuning | None = None  # Tried first under CmdStan. It need not always converge.
     marks_extremes: ClassVar[bool] = True  # Whether --volatile is auto by default.
     has_gains: ClassVar[bool] = False  # Whether the rows measure growth itself.
 
