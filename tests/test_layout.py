@@ -115,6 +115,7 @@ def test_a_fifth_model_takes_a_folder_and_a_line(tmp_path):
     for file in folder.glob("*.py"):
         text = file.read_text().replace("news_noise", "fifth").replace('"news-noise"', '"fifth"')
         file.write_text(text.replace("    variant: ", '    flavour: str | None = option("any")\n    variant: '))
+    shutil.copy(ROOT / "stan/news_noise.stan", tmp_path / "stan/fifth.stan")
     registry = tmp_path / "gdpstan/models/__init__.py"
     registry.write_text(registry.read_text().replace('_FOLDERS = ("', '_FOLDERS = ("fifth", "'))
     script = (

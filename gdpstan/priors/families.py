@@ -17,6 +17,8 @@ class Normal:
     sd: float
 
     def draw(self, rng: np.random.Generator, n: int, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
+        if low > self.mean:  # Probabilities near 1 lose their digits, so a far upper tail is drawn as a lower one.
+            return -Normal(-self.mean, self.sd).draw(rng, n, -high, -low)
         bounds = ndtr((np.array([low, high]) - self.mean) / self.sd)
         return self.mean + self.sd * ndtri(rng.uniform(bounds[0], bounds[1], n))
 
