@@ -14,8 +14,7 @@ from unittest import mock
 import numpy as np
 
 import gdpstan
-from benchmarks.measure import best_seconds, compile_models, data, show
-from benchmarks.short_chain import short_posterior
+from benchmarks.measure import best_seconds, compile_models, data, short_posterior, show
 from gdpstan.analysis.checks import check_table
 from gdpstan.analysis.one_step import one_step_errors, surprises
 from gdpstan.machine.processes import cores, worker_pool

@@ -8,14 +8,14 @@ import re
 from collections.abc import Iterator
 
 # Not within a longer word, so that a name such as `a--b` is none.
-_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]")
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]")
 # Such a sentence already sends the reader to `gdpstan fit`.
 _SAYS_TO_FIT = re.compile(r"\bfit (again|with|it|them|this|the model|afresh|or update)\b|\ba fit with\b", re.IGNORECASE)
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 
 
 def flags_in(text: str) -> list[str]:
-    return list(dict.fromkeys(_FLAG.findall(text)))
+    return list(dict.fromkeys(FLAG.findall(text)))
 
 
 def for_the_next_fit(message: str) -> str:

@@ -1,5 +1,9 @@
-"""The kinds of chart that reports and replications are made of."""
+"""The kinds of chart that reports and replications are made of.
 
+Each takes a long table. A column `series` gives the colours, and a column `panel` splits the figure into panels.
+"""
+
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -12,8 +16,12 @@ from matplotlib.ticker import MaxNLocator
 from gdpstan.report.style import BLUE, GREY, GROWTH, in_order, look, palette, with_literal_names, year_axis, years
 from gdpstan.report.words import name_words, row_words
 
-_LINE, _LEGEND_LINE, _KEY = 92, 88, 6  # In characters: across the panels, across a legend, and a key in it.
+# Widths in characters.
+_ACROSS_PANELS = 92
+_ACROSS_A_LEGEND = 88
+_LEGEND_KEY = 6
 _LONGEST_NAME = 34
+
 _MOST_DATES = 6
 _INK = "#222222"
 _BANDS_CAPTION = "Blue: the estimate, with its 50% and 90% intervals"
@@ -27,19 +35,22 @@ def _wrapped(label: str, width: int) -> str:
     return textwrap.fill(joined, width, break_on_hyphens=False)
 
 
-def _labels(names: Iterable, width: int = _LONGEST_NAME, *, reverse: bool = False) -> pd.Categorical:
+def _labels(names: Iterable[object], width: int = _LONGEST_NAME, *, reverse: bool = False) -> "pd.Categorical[str]":
     """In order of appearance, with releases in words and long names on several lines."""
     ordered = in_order(names, reverse=reverse)
-    labels = [_wrapped(row_words(name), width) for name in ordered.categories]
-    return ordered.rename_categories(labels) if len(set(labels)) == len(labels) else ordered
+    labels = {name: _wrapped(row_words(name), width) for name in ordered.categories}
+    are_distinct = len(set(labels.values())) == len(labels)
+    return ordered.rename_categories(labels) if are_distinct else ordered
 
 
 def _ordered(table: pd.DataFrame, columns: int = 1) -> pd.DataFrame:
-    widths = {"series": _LONGEST_NAME, "panel": _LINE // columns}
+    """With series and panels as labels. `columns` is how many panels stand side by side."""
+    widths = {"series": _LONGEST_NAME, "panel": _ACROSS_PANELS // columns}
     return table.assign(**{name: _labels(table[name], width) for name, width in widths.items() if name in table})
 
 
 def _timed(table: pd.DataFrame, x: str, columns: int = 1) -> pd.DataFrame:
+    """With `time`, the column `x` in years."""
     return _ordered(table.reset_index(drop=True), columns).assign(time=years(table[x]))
 
 
@@ -53,12 +64,13 @@ def _unbroken(table: pd.DataFrame, x: str, columns: int = 1) -> pd.DataFrame:
 
 
 def _panels(table: pd.DataFrame, columns: int, scales: str = "free_y") -> tuple[p9.facet_wrap | p9.facet_null, int]:
+    """The facets, and how many rows they make."""
     if "panel" not in table:
         return p9.facet_null(), 1
-    return p9.facet_wrap("panel", ncol=columns, scales=scales), -(-table["panel"].nunique() // columns)
+    return p9.facet_wrap("panel", ncol=columns, scales=scales), math.ceil(table["panel"].nunique() / columns)
 
 
-def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: bool = False) -> list:
+def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: bool = False) -> list[object]:
     values = palette(table["series"].nunique(), without_blue=without_blue)
     scale = p9.scale_fill_manual if aesthetic == "fill" else p9.scale_color_manual
     return [scale(values=values), p9.guides(**{aesthetic: p9.guide_legend(nrow=_legend_rows(table))})]
@@ -66,11 +78,18 @@ def _colours(table: pd.DataFrame, aesthetic: str = "color", *, without_blue: boo
 
 def _legend_rows(table: pd.DataFrame) -> int:
     """The fewest in which it fits across the figure. A legend fills its columns first."""
-    widths = [_KEY + max(map(len, name.split("\n"))) for name in _labels(table["series"].unique()).categories]
+    widths = [_LEGEND_KEY + max(map(len, name.split("\n"))) for name in _labels(table["series"].unique()).categories]
     for rows in range(1, len(widths)):
-        if sum(max(widths[i : i + rows]) for i in range(0, len(widths), rows)) <= _LEGEND_LINE:
+        if sum(max(widths[i : i + rows]) for i in range(0, len(widths), rows)) <= _ACROSS_A_LEGEND:
             return rows
     return len(widths)
+
+
+def _ribbons() -> list[p9.geom_ribbon]:
+    return [
+        p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18),
+        p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28),
+    ]
 
 
 @with_literal_names
@@ -86,16 +105,14 @@ def bands(
 ) -> p9.ggplot:
     """The column `centre` and the 50% and 90% bands, against `others` (series, value). `panel` splits both tables."""
     facets, rows = _panels(table, columns)
-    plot = (
-        p9.ggplot(_timed(table, x, columns), p9.aes("time"))
-        + p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18)
-        + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
-    )
+    plot = p9.ggplot(_timed(table, x, columns), p9.aes("time")) + _ribbons()
     if others is not None and len(others):
-        shown, mapping = _unbroken(others, x, columns), p9.aes(y="value", color="series", group="stretch")
-        plot += (
-            p9.geom_point(mapping, shown, size=2.4, stroke=0) if as_points else p9.geom_line(mapping, shown, size=0.4)
-        )
+        shown = _unbroken(others, x, columns)
+        mapping = p9.aes(y="value", color="series", group="stretch")
+        if as_points:
+            plot += p9.geom_point(mapping, shown, size=2.4, stroke=0)
+        else:
+            plot += p9.geom_line(mapping, shown, size=0.4)
         plot += _colours(others, without_blue=True)
     plot += [p9.geom_line(p9.aes(y=centre), color=BLUE, size=0.7), facets, year_axis()]
     return plot + p9.labs(x=x.capitalize(), y=y, caption=_BANDS_CAPTION) + look(1.9 + 1.9 * rows)
@@ -116,11 +133,11 @@ def with_dashed_path(plot: p9.ggplot, table: pd.DataFrame, caption: str) -> p9.g
 def over_runs(table: pd.DataFrame, *, y: str) -> p9.ggplot:
     """The mean and bands of each `period`, against the number of the `run`, which is labelled by its `as_of`."""
     dates = table.drop_duplicates("run").set_index("run")["as_of"].sort_index()
-    labelled = dates.iloc[::-1].iloc[:: -(-len(dates) // _MOST_DATES)].iloc[::-1]
+    every = math.ceil(len(dates) / _MOST_DATES)
+    labelled = dates.iloc[(len(dates) - 1) % every :: every]  # The last run is always among them.
     plot = (
         p9.ggplot(table, p9.aes("run"))
-        + p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18)
-        + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28)
+        + _ribbons()
         + p9.geom_line(p9.aes(y="mean"), color=BLUE, size=0.7)
         + p9.geom_point(p9.aes(y="mean"), color=BLUE, size=1.8)
         + p9.facet_wrap("period", nrow=1)
@@ -132,9 +149,9 @@ def over_runs(table: pd.DataFrame, *, y: str) -> p9.ggplot:
 
 def levels_and_growth(table: pd.DataFrame, by: str, name: str, level: str, columns: int) -> dict[str, p9.ggplot]:
     """Two figures of bands, with a panel for each value of the column `by`."""
-    level_rows, growth_rows = (
-        table[table["quantity"] == kind].rename(columns={by: "panel"}) for kind in ("level", "growth")
-    )
+    table = table.rename(columns={by: "panel"})
+    level_rows = table[table["quantity"] == "level"]
+    growth_rows = table[table["quantity"] == "growth"]
     return {
         f"{name}_levels": bands(level_rows, y=level, columns=columns, centre="mean"),
         f"{name}_growth": bands(growth_rows, columns=columns, centre="mean"),
@@ -188,6 +205,7 @@ def intervals(table: pd.DataFrame, *, x: str, columns: int = 3, scales: str = "f
     shown = _ordered(shown, columns)
     count = table["series"].nunique() if "series" in table else 1
     rank = shown["series"].cat.codes if "series" in table else 0
+    # The series of one name stand one under another, around its line.
     shown["at"] = shown["name"].cat.codes - 0.7 * (rank - (count - 1) / 2) / count
     colour = {} if "series" in table else {"color": BLUE}
     names = list(shown["name"].cat.categories)
@@ -212,7 +230,8 @@ def bars(table: pd.DataFrame, *, y: str, stacked: bool = True, total: pd.DataFra
     """`value` by `series` for each period, with the `value` of `total` as points."""
     facets, rows = _panels(table, 1)
     shown = _timed(table, "period")
-    width = 0.85 * np.diff(np.unique(shown["time"])).min(initial=0.25 if "Q" in table["period"].iloc[0] else 1)
+    period_in_years = 0.25 if "Q" in table["period"].iloc[0] else 1
+    width = 0.85 * np.diff(np.unique(shown["time"])).min(initial=period_in_years)
     plot = p9.ggplot(shown, p9.aes("time", "value"))
     plot += p9.geom_col(p9.aes(fill="series"), width=width, position="stack" if stacked else "dodge")
     if total is not None:
@@ -225,7 +244,8 @@ def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
     """`value` by `series`, stacked, for more periods than bars can show."""
     facets, rows = _panels(table, 1, "fixed")
     shown = _timed(table, "period")
-    shown["top"] = shown.groupby([name for name in ("panel", "time") if name in shown], observed=True)["value"].cumsum()
+    stack = [name for name in ("panel", "time") if name in shown]
+    shown["top"] = shown.groupby(stack, observed=True)["value"].cumsum()
     plot = p9.ggplot(shown, p9.aes("time", ymin="top - value", ymax="top", fill="series")) + p9.geom_ribbon()
     return plot + [facets, year_axis(), *_colours(table, "fill"), p9.labs(x="Period", y=y), look(1.6 + 1.6 * rows)]
 
@@ -233,21 +253,9 @@ def areas(table: pd.DataFrame, *, y: str) -> p9.ggplot:
 @with_literal_names
 def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot:
     """One panel for each column of draws. The first group sets the range, so a wide prior looks flat."""
-    from scipy.ndimage import gaussian_filter1d  # Slow to import, and an update does not need it.
-
-    parts = []
     first = next(iter(groups.values()))
-    for name in [name for name in first if np.ptp(first[name]) > 0]:
-        low, high = np.quantile(first[name], [0.002, 0.998])
-        support = pd.concat(draws[name] for draws in groups.values())
-        ends = np.clip([1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low], support.min(), support.max())
-        edges = np.linspace(ends[0], ends[1], 81)
-        for group, draws in groups.items():
-            counts = np.histogram(draws[name], edges)[0] / len(draws) / (edges[1] - edges[0])
-            is_broad = np.subtract(*np.quantile(draws[name], [0.9, 0.1])) > 1.5 * (high - low)
-            smooth = gaussian_filter1d(counts, 6 if is_broad else 1.5)
-            parts.append(pd.DataFrame({"panel": name, "series": group, "x": (edges[1:] + edges[:-1]) / 2, "y": smooth}))
-    table = pd.concat(parts, ignore_index=True)
+    varying = [name for name in first.columns if np.ptp(first[name].to_numpy()) > 0]
+    table = pd.concat([_smoothed_histograms(groups, name) for name in varying], ignore_index=True)
     table["panel"] = table["panel"].map(name_words)
     facets, rows = _panels(table, columns, "free")
     shown = _ordered(table, columns)
@@ -258,6 +266,27 @@ def densities(groups: dict[str, pd.DataFrame], *, columns: int = 4) -> p9.ggplot
         + p9.labs(x="Value", y="Density")
         + look(1 + 1.45 * rows, panel_spacing_x=0.03, panel_spacing_y=0.018, strip_text=p9.element_text(size=8))
     )
+
+
+def _smoothed_histograms(groups: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    """Each group's density of one column, over a range a little wider than that of the first group."""
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and few pages need it.
+
+    columns = {group: draws[name].to_numpy() for group, draws in groups.items()}
+    low, high = np.quantile(next(iter(columns.values())), [0.002, 0.998])
+    margin = 0.3 * (high - low)
+    everything = np.concatenate(list(columns.values()))
+    edges = np.linspace(max(low - margin, everything.min()), min(high + margin, everything.max()), 81)
+    middles = (edges[1:] + edges[:-1]) / 2
+
+    tables = []
+    for group, values in columns.items():
+        density = np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
+        # A broad group has few draws in this range, and so needs more smoothing.
+        is_broad = np.ptp(np.quantile(values, [0.1, 0.9])) > 1.5 * (high - low)
+        smooth = gaussian_filter1d(density, 6 if is_broad else 1.5)
+        tables.append(pd.DataFrame({"panel": name, "series": group, "x": middles, "y": smooth}))
+    return pd.concat(tables)
 
 
 def _few_breaks(limits: tuple[float, float]) -> list[float]:
@@ -271,9 +300,8 @@ def _few_breaks(limits: tuple[float, float]) -> list[float]:
 def traces(draws: pd.DataFrame) -> p9.ggplot:
     """From draws indexed by chain and draw."""
     every = max(1, len(draws) // 1600)
-    shown = (
-        draws.iloc[::every].rename(columns=name_words).rename_axis(columns="panel").stack().reset_index(name="value")
-    )
+    thinned = draws.iloc[::every].rename(columns=name_words)
+    shown = pd.Series(thinned.rename_axis(columns="panel").stack()).reset_index(name="value")
     shown = _ordered(shown.assign(series="chain " + (shown["chain"] + 1).astype(str)), 3)
     facets, rows = _panels(shown, 3)
     plot = p9.ggplot(shown, p9.aes("draw", "value", color="series")) + p9.geom_line(size=0.2, alpha=0.7) + facets
@@ -305,7 +333,8 @@ def heatmap(table: pd.DataFrame, *, legend: str) -> p9.ggplot:
 def clouds(draws: pd.DataFrame, marks: pd.DataFrame, *, x: str, y: str, columns: int = 2) -> p9.ggplot:
     """Draws of (x, y) in grey with their 90% ellipse, and `marks` by `series` on top."""
     facets, rows = _panels(draws, columns, "fixed")
-    shown, marked = _ordered(draws, columns), _ordered(marks, columns)
+    shown = _ordered(draws, columns)
+    marked = _ordered(marks, columns)
     plot = p9.ggplot(shown, p9.aes("x", "y")) + p9.geom_point(color=GREY, alpha=0.3, size=1.2, stroke=0)
     plot += p9.stat_ellipse(type="norm", level=0.9, color=GREY)
     plot += [p9.geom_point(p9.aes(color="series", shape="series"), marked, size=3), facets]

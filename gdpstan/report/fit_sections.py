@@ -1,16 +1,21 @@
 """The workings of a run: whether the model fits, its parameters, their priors, the sampler, and how it was made."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
+import plotnine as p9
+from scipy.special import ndtri
 
 from gdpstan.analysis.checks import FALSE_ALARM
 from gdpstan.analysis.misfits import NOTICEABLE_INFLUENCE, RECENT_YEARS
 from gdpstan.analysis.prior_sensitivity import LARGE_SHIFT, LARGE_WEIGHT
-from gdpstan.report import charts, fit_charts, fit_text, run_text, words
+from gdpstan.report import charts, fit_text, run_text, words
 from gdpstan.report.page import Section
 from gdpstan.report.run_view import RunView
+from gdpstan.report.style import BLUE, GREY, RED, in_order, look, palette, with_literal_names, year_axis, years
 from gdpstan.statespace.summaries import GROWTH
 
 _CHECKS = {
@@ -36,6 +41,7 @@ _SETTINGS = {
 }
 _MOST_LEANING = 12
 _TRACED = 6
+_FURTHEST = 2.5  # Where the chart of checks ends, in half-widths of the allowed range.
 
 
 def workings(view: RunView) -> list[Section]:
@@ -66,8 +72,8 @@ def _checks(view: RunView) -> Iterator[Section]:
 
     table = checks.assign(check=checks["check"].replace(_CHECKS), series=checks["series"].map(view.series.in_text))
     figures = {
-        "one_step_errors": fit_charts.errors(errors.assign(series=errors["series"].map(view.series.label))),
-        "checks": fit_charts.positions(table),
+        "one_step_errors": _error_chart(errors.assign(series=errors["series"].map(view.series.label))),
+        "checks": _check_chart(table),
     }
     text = (
         "The first chart has the errors in predicting each series from earlier periods, which should show no pattern. "
@@ -78,6 +84,45 @@ def _checks(view: RunView) -> Iterator[Section]:
     headings = {"observed": "In the data", "low": "The model allows", "flagged": "Fails"}
     table = table.sort_values("flagged", ascending=False, kind="stable")
     yield Section("Every check", text, figures, table, headings, is_reference=True)
+
+
+@with_literal_names
+def _error_chart(table: pd.DataFrame) -> p9.ggplot:
+    """`value` by `series` through time, with the bounds that should hold 90% of them."""
+    shown = table.assign(time=years(table["period"]), series=in_order(table["series"]))
+    count = shown["series"].nunique()
+    legend_rows = math.ceil(count / 3)
+    return p9.ggplot(shown, p9.aes("time", "value", color="series")) + [
+        p9.geom_hline(yintercept=ndtri([0.05, 0.95]).tolist(), color=GREY, linetype="dashed"),
+        p9.geom_point(size=1.6, stroke=0),
+        p9.scale_color_manual(values=palette(count, without_blue=True)),
+        p9.guides(color=p9.guide_legend(nrow=legend_rows)),
+        year_axis(),
+        p9.labs(x="Period", y="Error, in standard deviations", caption="Dashed: the 90% interval"),
+        look(3.0 + 0.2 * legend_rows),
+    ]
+
+
+@with_literal_names
+def _check_chart(table: pd.DataFrame) -> p9.ggplot:
+    """For each `check`, where each series' `observed` value lies in or beyond its range from `low` to `high`."""
+    place = (2 * table["observed"] - table["low"] - table["high"]) / (table["high"] - table["low"])
+    shown = pd.DataFrame(
+        {
+            "check": in_order(table["check"], reverse=True),
+            "place": place.clip(-_FURTHEST, _FURTHEST).to_numpy(),
+            "colour": np.where(table["flagged"], RED, BLUE),
+        }
+    )
+    ends = ["Lowest allowed", "Highest allowed"]
+    return p9.ggplot(shown, p9.aes("place", "check", color="colour")) + [
+        p9.geom_vline(xintercept=[-1, 1], color=GREY, linetype="dashed"),
+        p9.geom_point(size=2.6, stroke=0, alpha=0.8),
+        p9.scale_color_identity(),
+        p9.scale_x_continuous(breaks=[-1, 1], labels=ends, limits=(-_FURTHEST, _FURTHEST)),
+        p9.labs(x="", y="", caption="One point for each series; red if it fails"),
+        look(0.9 + 0.22 * shown["check"].nunique()),
+    ]
 
 
 # The parameters and their priors.

@@ -82,7 +82,7 @@ def doubt(view: RunView) -> str:
         return f"The main doubt is that {view.series.in_text(misfits['doubt'].iloc[0])}."
     groups = view.tables.prior_groups
     if groups is not None and not view.details.diagnostics.problems and groups["path_shift_sd"].max() > _LARGE_SHIFT:
-        prior = groups["prior"][groups["path_shift_sd"].idxmax()]
+        prior = groups["prior"].iloc[groups["path_shift_sd"].argmax()]
         return f"The main doubt is that the estimate leans on the priors on {prior}, and not on the data alone."
     return fit_verdict(view.run)
 

@@ -73,6 +73,10 @@ class Movement:
         """Of the two runs."""
         return ("Baseline", "Scenario") if self.view.is_scenario else ("Before", "After")
 
+    def _change_in(self, period: str) -> list[float]:
+        """Before, after and the change, as they are printed."""
+        return [float(self.changes[column][period]) for column in ("before", "after", "change")]
+
     # The causes.
 
     def causes(self, *, by_series: bool) -> list[Cause]:
@@ -132,9 +136,9 @@ class Movement:
             }
         )
         for period in self.periods:
-            before, after, change = self.changes.loc[period, ["before", "after", "change"]]
+            before, after, change = self._change_in(period)
             parts = rounded_to_total(np.array([cause.parts[period] for cause in causes]), change)
-            table[period] = [f"{before:z.2f}", *(f"{part:+z.2f}" for part in parts), f"{after:z.2f}"]
+            table[period] = [f"{before:z.2f}", *(f"{part:+.2f}" if part else "0.00" for part in parts), f"{after:z.2f}"]
         return table
 
     # Sentences.
@@ -146,7 +150,7 @@ class Movement:
             nothing = "No other number" if self._set_aside() else "No number"
             return [*self._set_aside(), f"{nothing} is new or revised, so the estimate of {view.period} has not moved."]
         subject = "The assumptions move" if view.is_scenario else "This update moved"
-        before, after, change = self.changes.loc[view.period, ["before", "after", "change"]]
+        before, after, change = self._change_in(view.period)
         sentences = [f"{subject} {view.period} by {change:+z.2f} points, from {before:z.2f}% to {after:z.2f}%."]
         causes = self.causes(by_series=True)
         if not view.is_scenario:
@@ -175,9 +179,12 @@ class Movement:
             return
         view = self.view
         old, new = self.names
-        text = "True growth without the assumed numbers, and with them."
+        text = "The table has true growth without the assumed numbers, and with them."
         if not view.is_scenario:
-            text = "True growth before and after the update. For a new period, “before” is the old run's forecast."
+            text = (
+                "The table has true growth before and after the update. For a new period, “before” is the old run's "
+                "forecast."
+            )
         table = self.changes.reset_index()
         table = table[table["period"].isin(self.headline_periods)]
         yield Section("What moved in each period", text, table=table, headings={"before": old, "after": new})

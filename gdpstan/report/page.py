@@ -13,6 +13,7 @@ import matplotlib
 import plotnine as p9
 
 from gdpstan.machine.processes import run_jobs
+from gdpstan.report.advice import FLAG
 from gdpstan.report.answer import Answer
 from gdpstan.report.answer import Section as Section
 from gdpstan.report.style import ASSUMED, MAIN_SIZE, SHORT_MAIN_SIZE, SIMULATED, save_figure
@@ -22,8 +23,18 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+def _with_flags(text: str) -> str:
+    """Escaped, and with each flag set as code, which a line never breaks."""
+    return FLAG.sub(r"<code>\g<0></code>", html.escape(text))
+
+
+_TEMPLATES.filters["with_flags"] = _with_flags
+
+
 @dataclass(frozen=True)
 class Page:
+    """`answer` makes a first screen of the title and the lead."""
+
     title: str
     lead: str
     sections: list[Section]
@@ -61,8 +72,8 @@ class Page:
         # The last plots are the slowest, so they start first.
         run_jobs([partial(save_figure, plots[path], path) for path in reversed(plots)], 4 if has_no_window else 1)
         images = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in plots}
-        html = _TEMPLATES.get_template("page.html").render(page=self, images=images)
-        (folder / "report.html").write_text(html, encoding="utf-8")
+        text = _TEMPLATES.get_template("page.html").render(page=self, images=images)
+        (folder / "report.html").write_text(text, encoding="utf-8")
 
 
 def as_html(summary: str, plot: p9.ggplot | None, description: str = "True growth with its bands") -> str:
@@ -71,6 +82,7 @@ def as_html(summary: str, plot: p9.ggplot | None, description: str = "True growt
     if plot is None:
         return text
     with tempfile.TemporaryDirectory() as folder:
-        save_figure(plot, path := Path(folder) / "plot.png")
+        path = Path(folder) / "plot.png"
+        save_figure(plot, path)
         image = base64.b64encode(path.read_bytes()).decode()
     return f'{text}\n<img alt="{html.escape(description)}" style="max-width: 100%" src="data:image/png;base64,{image}">'

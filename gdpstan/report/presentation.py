@@ -32,7 +32,6 @@ class Presentation:
     release_units: str = "growth rates"
     # Whether the measures' growth is shown beside the estimate.
     measures_are_of_gdp: bool = True
-    first_default_priors: str = "default"
 
     # Where any of the above depends on the variant or on the data: from this record and a run, to a changed copy.
     tailor: "Callable[[Presentation, Results], Presentation] | None" = None

@@ -43,17 +43,18 @@ def _joint(p_value: float) -> str:
 
 
 def _sections(statistics: pd.DataFrame, correlations: pd.DataFrame, joint_p: float) -> list[Section]:
-    tests = [name for name in statistics if name.startswith(("news_", "noise_"))]
+    tests = [name for name in statistics.columns if name.startswith(("news_", "noise_"))]
     blocks = [
         (
             "Size and bias",
-            "Revisions to growth, in percentage points. Standard errors allow for autocorrelation.",
+            "Revisions to growth are in percentage points. Standard errors allow for autocorrelation.",
             statistics.drop(columns=tests),
         ),
         (
             "News or noise",
-            "The revision regressed on the earlier release (news) and on the later (noise). A small p rejects that "
-            "description. Each p is joint, for a zero intercept and a zero slope, so a bias alone can reject both.",
+            "The revision is regressed on the earlier release (news) and on the later (noise). A small p rejects "
+            "that description. Each p is joint, for a zero intercept and a zero slope, so a bias alone can reject "
+            "both.",
             statistics[_PAIR + tests],
         ),
         ("Correlation of a release with its revision", _joint(joint_p), correlations),
@@ -74,8 +75,10 @@ def _rejected(row: pd.Series) -> str:
 def _answer(releases: pd.DataFrame, statistics: pd.DataFrame, is_simulated: bool) -> Answer:
     """From each measure's longest revision, which is its last row."""
     measures = statistics["earlier"].map(lambda name: Row.parse(name).measure)
-    longest = statistics.assign(rejected=statistics.apply(_rejected, axis=1))[~measures.duplicated(keep="last")]
-    first, periods = longest.iloc[0], releases["period"]
+    longest = statistics[~measures.duplicated(keep="last")]
+    longest = longest.assign(rejected=longest.apply(_rejected, axis="columns"))
+    first = longest.iloc[0]
+    periods = releases["period"]
     earlier, later = (words.release_words(str(Row.parse(first[name]).release)) for name in _PAIR)
     convention = describe_convention(CONVENTION, QUARTERLY if "Q" in periods.iloc[0] else 1)
     note = (

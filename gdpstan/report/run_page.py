@@ -20,6 +20,7 @@ _FEWEST_IN_THE_FAN = 4  # Estimated periods.
 _MOST_IN_THE_FAN = 12
 _RECENT_YEARS = 3  # Of an output that is finer than the headline.
 _TABULATED = 8
+_LEVELS = 4
 _CONTRIBUTORS = 6
 _SAMPLES = {"balanced": "with every release in", "ragged edge": "once each measure is first out"}
 
@@ -118,14 +119,19 @@ def _other_paths(view: RunView, paths: Figures) -> Iterator[Section]:
     yield _recent_growth(view, taken(_recent_name(view.headline)))
     yield from run_text.forecast(view, view.headline)
     if whole := taken(view.headline.name):
-        text = f"The estimate of each {view.noun(view.headline)}, given all the data."
+        text = f"The chart has the estimate of each {view.noun(view.headline)}, given all the data."
         yield Section("The whole sample", text, whole)
     for output in view.finer_outputs:
         figures = taken(_recent_name(output)) | taken(output.name)
         yield replace(run_text.finer_periods(view, output), figures=figures)
         yield from run_text.forecast(view, output)
     if level := taken(LEVEL.name):
-        yield Section("True level", "The estimate of each period, given all the data.", level)
+        yield Section("True level", "The chart has the estimate of each period, given all the data.", level)
+    if (in_units := view.run.tables.get("level_in_units")) is not None:
+        text = f"The table has true GDP in the units of the file of {view.series.label(in_units['units_of'].iloc[0])}."
+        table = in_units.loc[in_units["period"] >= view.answers.estimate["period"].iloc[-_LEVELS:].min()]
+        headings = {"mean": "True GDP"}
+        yield Section("The level in its own units", text, table=table[["period", *MEAN_BAND]], headings=headings)
 
 
 def _recent_growth(view: RunView, figures: Figures) -> Section:
@@ -146,7 +152,9 @@ def _history(view: RunView) -> Iterator[Section]:
     history = record(view)
     if history is not None:
         chart = charts.over_runs(history, y=view.axis(view.headline))
-        text = "The estimates of the latest periods in this run, and in each run that it was updated from."
+        text = (
+            "The chart has the estimates of the latest periods in this run, and in each run that it was updated from."
+        )
         table = history.pivot(index=["run", "as_of"], columns="period", values="mean").reset_index("as_of")
         yield Section("How the estimate has moved", text, {"history": chart}, table.tail(_TABULATED))
 
@@ -171,6 +179,9 @@ def _next_releases(view: RunView) -> Iterator[Section]:
     releases = view.tables.next_releases
     if releases is None:
         return
+    # Of the periods that a series has yet to publish, only the first is its next release.
+    unpublished = releases[releases["published"].isna()]
+    releases = releases.drop(unpublished.index[unpublished["series"].duplicated()])
     rows = []
     for release in releases.to_dict("records"):
         name = release["series"]
@@ -183,8 +194,9 @@ def _next_releases(view: RunView) -> Iterator[Section]:
         rows.append({"release": view.series.label(name, capital=True), "period": period, **figures})
     table = pd.DataFrame(rows, columns=["release", "period", "published", *MEAN_BAND])
     text = (
-        "What the next release of each number is expected to say, in the series' own terms. A figure with a sign is a "
-        "change on the period before, which for GDP is at an annual rate unless its file says otherwise. The file "
+        "The table has what the next release of each number is expected to say, in the series' own terms. A figure "
+        "with a sign is a change on the period before; that of GDP is a compounded annual rate, unless its file had "
+        "another convention. The file "
         f"tables/next_releases.csv has them in {view.presentation.release_units}."
     )
     yield Section("Next releases", text, table=table, headings={"published": "Now", "mean": "Expected"})

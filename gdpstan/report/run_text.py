@@ -239,8 +239,9 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
         yield Section(heading, text, table=table.drop(columns="measure").head(3), headings=headings, decimals=1)
         return
     text = (
-        f"The first figure that will be published for each period, and the eventual one once all revisions are in, as "
-        f"{units}. The file tables/official_figures.csv has them in the units of the run's other tables."
+        "Each period has a first figure, and an eventual one once all revisions are in. The table has those that are "
+        f"still to come, as {units}. The file tables/official_figures.csv has them in the units of the run's other "
+        "tables."
     )
     yield Section(f"What the office will say{assumed}", text, table=table, headings=headings, decimals=1)
 
@@ -264,7 +265,7 @@ def forecast(view: RunView, output: Output) -> Iterator[Section]:
     table = view.tables_of(output).forecast
     if table is not None:
         heading = "Forecast" if output == view.headline else f"Forecast by {view.noun(output)}"
-        text = f"True growth after the data end. {view.convention(output)}"
+        text = f"The table has true growth after the data end. {view.convention(output)}"
         table = table[["period", *MEAN_BAND, "p_negative", "p_negative_twice"]]
         yield Section(heading, text, table=table, headings=TRUE_GROWTH, decimals=1)
 

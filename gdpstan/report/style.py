@@ -76,7 +76,7 @@ def year_axis() -> p9.scale_x_continuous:
     return p9.scale_x_continuous(breaks=breaks, labels=labels)
 
 
-def in_order(values: Iterable, *, reverse: bool = False) -> pd.Categorical:
+def in_order(values: Iterable[object], *, reverse: bool = False) -> "pd.Categorical[str]":
     """Keeps the order of first appearance, where plotnine would sort."""
     listed = [str(value) for value in values]
     return pd.Categorical(listed, list(dict.fromkeys(listed))[:: -1 if reverse else 1])

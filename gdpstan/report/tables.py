@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +11,8 @@ from gdpstan.data.rows import Row
 from gdpstan.report.words import release_words
 
 # From pandas 3.1 on, exact reading is the default and the option is deprecated.
-_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # A terminal would obey these.
 _EFFECTIVE_DRAWS = re.compile(r"ess(_bulk|_tail|,? [^@]*)?")
@@ -32,7 +34,7 @@ def _map_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.Dat
     changed = table.rename(columns=change)
     for i, kind in enumerate(table.dtypes):  # By position, since a header may be any name, even twice.
         if kind.kind not in "fiub":
-            changed.isetitem(i, table.iloc[:, i].map(change))
+            changed.isetitem(i, table.iloc[:, i].map(change).array)
     return changed
 
 
@@ -40,7 +42,7 @@ def by_measure(table: pd.DataFrame) -> pd.DataFrame:
     """For a chart: the rows named in `series` become a `panel` for each measure, with its releases as series."""
     rows = [Row.parse(name) for name in table["series"]]
     releases = [row.release and release_words(row.release) for row in rows]
-    return table.assign(panel=[row.measure for row in rows], series=releases)
+    return table.assign(panel=[row.measure for row in rows], series=pd.Series(releases, table.index, object))
 
 
 def table_text(table: pd.DataFrame) -> str:
