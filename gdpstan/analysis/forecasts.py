@@ -41,16 +41,27 @@ class Outlook:
 
     def tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
         """From paths that run to the horizon, with what the readers added."""
-        tables = self._forecast_tables(paths)
-        if "next_releases" in paths:
-            tables["next_releases"] = self._release_table(paths["next_releases"])
-        if official := self._official_tables(paths):
-            tables["official_figures"] = pd.concat(official, ignore_index=True)
+        tables = self._forecast_tables(paths) | self.publication_tables(paths)
         if self.with_years:
             tables |= briefing_tables(self.model, paths[self.model.headline.name])
             if "recession" in tables:  # Annual data have no briefing.
                 tables["outlook"] = self._forecast(self.model.headline, paths, self._panel.frequency)
         return tables
+
+    def publication_tables(self, paths: Draws) -> dict[str, pd.DataFrame]:
+        """From what the readers gave."""
+        tables = {}
+        if "next_releases" in paths:
+            tables["next_releases"] = self._release_table(paths["next_releases"])
+        if official := self._official_tables(paths):
+            tables["official_figures"] = pd.concat(official, ignore_index=True)
+        return tables
+
+    @property
+    def first_read(self) -> int:
+        """The position from which the readers need the paths: a year before the first figure that they draw."""
+        first_drawn = min([self._official_positions[0], *self._releases["position"]])
+        return max(0, int(first_drawn) - self._panel.frequency)
 
     def saved_paths(self, paths: Draws) -> Draws:
         """Every output from the first period to the end of the forecast, if there is one."""

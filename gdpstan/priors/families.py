@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtri_exp
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,10 @@ class Normal:
     def draw(self, rng: np.random.Generator, n: int, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
         if low > self.mean:  # Probabilities near 1 lose their digits, so a far upper tail is drawn as a lower one.
             return -Normal(-self.mean, self.sd).draw(rng, n, -high, -low)
-        bounds = ndtr((np.array([low, high]) - self.mean) / self.sd)
-        return self.mean + self.sd * ndtri(rng.uniform(bounds[0], bounds[1], n))
+        log_below, log_above = log_ndtr((np.array([low, high]) - self.mean) / self.sd)
+        share_below = np.exp(log_below - log_above)
+        log_probability = log_above + np.log(rng.uniform(share_below, 1, n))
+        return self.mean + self.sd * ndtri_exp(log_probability)
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         return -(((values - self.mean) / self.sd) ** 2) / 2

@@ -4,12 +4,15 @@ statsmodels smooths one parameter set and one data set at a time. Weights and co
 right-hand sides under each of hundreds of draws, so here both are array axes. Tests compare the two.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gdpstan.statespace.form import Observations, StateSpace, transposed
+from gdpstan.statespace.form import Observations, Shocks, StateSpace, transposed
+
+_RESTART_EVERY = 8  # Periods between those from which `draw_recent` can start.
 
 
 class Prediction(NamedTuple):
@@ -38,15 +41,25 @@ class Smoother:
         self._gains: list[np.ndarray] = []
         self._surprise_covs: list[np.ndarray] = []
         self._precisions: list[np.ndarray] = []
-        self.filtered_growth_variance = np.zeros((form.n_draws, form.n_periods))
+        self._restart_covs: dict[int, np.ndarray] = {}  # The state's, before that period's numbers are known.
+        # By output: its covariance with the state, given the numbers up to each period. (periods, draws, states).
+        self._with_state = {name: np.empty(self._means.shape[:3]) for name in form.output_rows}
 
-        growth = form.rows_for("growth")
+        rows = {name: form.rows_for(name) for name in form.output_rows}
         cov = form.start_cov
         for t, shock_cov in enumerate(form.shocks.covariances()):
             if t:
                 cov = form.transition @ cov @ self._backward + shock_cov
+            if t % _RESTART_EVERY == 0:
+                self._restart_covs[t] = cov
             cov = self._condition(cov, self._numbers[t])
-            self.filtered_growth_variance[:, t] = np.maximum(cov @ growth[t] @ growth[t], 0)
+            for name in rows:
+                self._with_state[name][t] = cov @ rows[name][t]
+        self.filtered_growth_variance = np.maximum(self._filtered_variance("growth"), 0)
+
+    def _filtered_variance(self, output: str) -> np.ndarray:
+        """(draws, periods)."""
+        return np.einsum("tdn,tn->dt", self._with_state[output], self.form.rows_for(output))
 
     def _condition(self, cov: np.ndarray, now: slice) -> np.ndarray:
         """The state's covariance once a period's numbers are known. Its gain is kept."""
@@ -135,6 +148,46 @@ class Smoother:
     def smoothed(self, values: np.ndarray) -> np.ndarray:
         """Expected states given all the data, as one copy."""
         return self._means + self._smooth(self._deviations(values))
+
+    def smoothed_variances(self, outputs: Sequence[str]) -> dict[str, np.ndarray]:
+        """By output, (draws, periods): the filtered variance, less what later numbers explain of it."""
+        with_state = np.stack([self._with_state[name] for name in outputs], axis=3)
+        explained = np.empty((len(outputs), self.form.n_draws, self.form.n_periods))
+        later = np.zeros_like(self._backward)  # The variance of what `_backward_pass` calls `from_later`.
+        for t, now in reversed(list(enumerate(self._numbers))):
+            explained[:, :, t] = (with_state[t] * (later @ with_state[t])).sum(axis=1).T
+            matrix = self.observations.matrix[:, now]
+            with_gain = later @ self._gains[t]
+            u_cov = self._precisions[t] + transposed(self._gains[t]) @ with_gain
+            half = (transposed(matrix) @ u_cov / 2 - with_gain) @ matrix
+            r_cov = later + half + transposed(half)  # Durbin and Koopman's N.
+            later = self._backward @ r_cov @ self.form.transition
+        return {
+            name: np.maximum(self._filtered_variance(name) - part, 0)
+            for name, part in zip(outputs, explained, strict=True)
+        }
+
+    def draw_recent(self, smoothed: np.ndarray, first: int, rng: np.random.Generator, pairs: int) -> np.ndarray:
+        """As `draw`, around these `smoothed` states, but at the cost of the periods from position `first` on only.
+
+        Earlier periods may be left at zero. All that they tell of the later ones is in the filter's covariance.
+        """
+        start = first - first % _RESTART_EVERY
+        shocks = Shocks(self.form.shocks.loadings, self.form.shocks.scales[:, start:])
+        rows = {"growth": self.form.rows_for("growth")[start:]}
+        form = replace(self.form, shocks=shocks, start_cov=self._restart_covs[start], output_rows=rows)
+        numbers = self.observations
+        recent = slice(self._numbers[start].start, None)
+        parts = (part[:, recent] for part in (numbers.matrix, numbers.intercept, numbers.variance))
+        tail = Smoother(form, Observations(numbers.period[recent] - start, *parts))
+
+        simulated = form.simulate_deviations(rng, pairs)
+        errors = simulated - tail._smooth(tail.observations.with_noise(tail.observations.from_states(simulated), rng))
+        # In this order of memory the zeros are never touched, and copies turn into draws without being moved.
+        periods, draws, states, _ = smoothed.shape
+        paths = np.zeros((periods, draws, 2 * pairs, states)).swapaxes(2, 3)
+        paths[start:] = smoothed[start:] + np.concatenate([errors, -errors], axis=3)
+        return paths
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Joint draws of the states, in pairs that mirror each other around the mean.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from gdpstan.data.periods import label
 
@@ -61,13 +61,35 @@ def summarise_mixture(means: np.ndarray, variances: np.ndarray, **labels: Labels
     sd = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
     table = pd.DataFrame({**labels, "mean": mean, "sd": sd})
     for name, probability in QUANTILES.items():
-        # Bisection, from Chebyshev's bounds for these quantiles.
-        low = mean - 5 * sd
-        high = mean + 5 * sd
-        for _ in range(18):
-            middle = (low + high) / 2
-            is_below = ndtr((middle - means) / sds).mean(axis=0) < probability
-            low = np.where(is_below, middle, low)
-            high = np.where(is_below, high, middle)
-        table[name] = (low + high) / 2
+        table[name] = _mixture_quantile(means, sds, probability, mean, sd)
     return table
+
+
+def _mixture_quantile(
+    means: np.ndarray, sds: np.ndarray, probability: float, mean: np.ndarray, sd: np.ndarray
+) -> np.ndarray:
+    """By Newton's method from the normal quantile. A step that would leave the known bounds halves them instead."""
+    low = mean - 5 * sd  # Chebyshev's bounds for these quantiles.
+    high = mean + 5 * sd
+    quantile = mean + ndtri(probability) * sd
+    todo = np.arange(len(mean))
+    for _ in range(60):
+        guess = quantile[todo]
+        scores = (guess - means[:, todo]) / sds[:, todo]
+        excess = ndtr(scores).mean(axis=0) - probability
+        density = (np.exp(-(scores**2) / 2) / sds[:, todo]).mean(axis=0) / np.sqrt(2 * np.pi)
+        low[todo] = np.where(excess < 0, guess, low[todo])
+        high[todo] = np.where(excess < 0, high[todo], guess)
+        newton = guess - excess / np.maximum(density, 1e-200)
+        is_within = (low[todo] <= newton) & (newton <= high[todo])
+        quantile[todo] = np.where(is_within, newton, (low[todo] + high[todo]) / 2)
+        # Newton's step squares the error, so one from this near is the last.
+        is_done = (is_within & (np.abs(excess) < 1e-5)) | (high[todo] - low[todo] <= 1e-7 * sd[todo])
+        todo = todo[~is_done]
+        if len(todo) == 0:
+            break
+
+    # Rounded to a fine grid between the first bounds, so that the last digits do not depend on the search.
+    step = 10 * sd / 2**18
+    cells = np.floor(np.divide(quantile - mean, step, out=np.zeros_like(step), where=step > 0))
+    return mean + (cells + 0.5) * step
