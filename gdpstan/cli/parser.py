@@ -76,6 +76,12 @@ def _add_config_and_trust(parser: ArgumentParser) -> None:
     )
 
 
+def _add_changes_to_run(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--volatile", metavar="auto|none|FIRST:LAST", help="Mark these periods as volatile, besides the run's.")
+    add("--forecast", type=int, metavar="N", help="Forecast N periods. The default is as many as the run did.")
+
+
 def _add_options(
     group: _ArgumentGroup, records: Mapping[str, type[Sample]], *, besides: type[Sample] | None = None
 ) -> None:
@@ -158,8 +164,7 @@ def _add_update(commands: _SubParsersAction) -> None:
     _add_config_and_trust(parser)
     add("--as-of", metavar="VINTAGE", help="See no vintage after this one.")
     add("--end", metavar="PERIOD", help="End the sample here. The default is the data's last period.")
-    add("--volatile", metavar="auto|none|FIRST:LAST", help="Mark these periods as volatile, besides the run's.")
-    add("--forecast", type=int, metavar="N", help="Forecast N periods. The default is as many as the run did.")
+    _add_changes_to_run(parser)
     _add_output(parser)
 
 
@@ -179,6 +184,7 @@ def _add_scenario(commands: _SubParsersAction) -> None:
         help="KIND is level, change (in the series' own units) or growth (percent, at a compounded annual rate). "
         "Repeat the flag for each number.",
     )
+    _add_changes_to_run(parser)
     _add_output(parser)
 
 
