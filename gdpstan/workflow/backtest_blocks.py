@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.real_time import OUTLOOK, SKIPPED
+from gdpstan.analysis.marginals import marginal_tables
+from gdpstan.analysis.real_time import OUTLOOK, SKIPPED, Tables
 from gdpstan.data.periods import MONTHLY, parse_period
 from gdpstan.engine.choice import engine_for_workers
 from gdpstan.errors import InputError
 from gdpstan.machine.progress import Progress
 from gdpstan.models.contract import Model
+from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import GROWTH
 from gdpstan.workflow.backtest_folder import BacktestFolder
 from gdpstan.workflow.executors import run_tasks
 from gdpstan.workflow.fitting import Request, fit_request
-from gdpstan.workflow.newer_data import NewerData
-from gdpstan.workflow.run import Run
+from gdpstan.workflow.newer_data import NewerData, on_newer_data
+from gdpstan.workflow.run import restore
 from gdpstan.workflow.sampling import program_of
-from gdpstan.workflow.updating import advance
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,15 @@ class Vintage:
 class Block:
     request: Request
     vintages: Sequence[Vintage]
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """What the updates need of a fit."""
+
+    model: Model
+    draws: Draws
+    has_mixed: bool
 
 
 def run_blocks(
@@ -77,48 +86,58 @@ def run_block(block: Block) -> pd.DataFrame:
     is skipped, with the reason, so that no single vintage can stop a backtest.
     """
     entries = []
-    fitted: Run | None = None
+    fit: _Fit | None = None
     for vintage in block.vintages:
         options = replace(block.request.options, as_of=str(vintage.day))
         request = replace(block.request, options=options, forecast=max(block.request.forecast, vintage.ahead))
-        run = None if fitted is None else _updated(fitted, request)
-        if run is None:
+        tables = None if fit is None else _updated(fit, request)
+        is_refit = tables is None
+        if fit is None or tables is None:
             try:
-                run = fitted = fit_request(request, checks=False)
+                fit, tables = _fitted(request)
             except InputError as error:
                 refusal = {"kind": SKIPPED, "vintage": vintage.label, "refit": False, "mixed": True}
                 entries.append(pd.DataFrame([refusal | {"reason": str(error)}]))
                 continue
-        marks = {"vintage": vintage.label, "refit": run is fitted, "mixed": not run.problems}
-        entries += [
-            table.assign(kind=kind, **marks) for kind, table in _kept_tables(run, block.request.forecast).items()
-        ]
+        marks = {"vintage": vintage.label, "refit": is_refit, "mixed": fit.has_mixed}
+        for kind, table in _kept_tables(tables, fit.model, block.request.forecast).items():
+            entries.append(table.assign(kind=kind, **marks))
     return pd.concat(entries, ignore_index=True)
 
 
-def _updated(fitted: Run, request: Request) -> Run | None:
+def _fitted(request: Request) -> tuple[_Fit, Tables]:
+    run = fit_request(request, checks=False)
+    if run.filtered["mean"].isna().all():  # The sampler finished, but the smoother failed at its draws.
+        raise InputError(" ".join(run.problems))
+    model, draws = restore(run)
+    return _Fit(model, draws, has_mixed=not run.problems), run.tables
+
+
+def _updated(fit: _Fit, request: Request) -> Tables | None:
     """None if the update is refused, or if the data have rows or versions that the fit has no parameters for."""
-    newer = NewerData(request.data, request.options.as_of, request.options.end)
-    with suppress(InputError):
-        run = advance(fitted, newer, forecast=request.forecast, seed=request.sampling.seed, quiet=True, explains=False)
-        if not run.details.numbers_left_out:
-            return run
-    return None
+    newer = NewerData(request.data, request.options.as_of, request.options.end, trust_data=request.trust_data)
+    try:
+        renewal = on_newer_data(fit.model, {}, newer)
+        if renewal.overlay.left_out:
+            return None
+        draws = renewal.model.draws_for_update(fit.model, fit.draws)
+        return marginal_tables(renewal.model, draws, np.random.default_rng(request.sampling.seed), request.forecast)
+    except (InputError, np.linalg.LinAlgError):
+        return None
 
 
-def _kept_tables(run: Run, forecast: int) -> dict[str, pd.DataFrame]:
+def _kept_tables(tables: Tables, model: Model, forecast: int) -> Tables:
     """By kind. Only `OUTLOOK` and the official figures reach further ahead than the user's own --forecast."""
-    outputs = run.outputs
-    names = [output.table for output in outputs if output.is_growth] + ["filtered", "official_figures"]
-    tables = {name: run.tables[name] for name in names if name in run.tables}
-    if (outlook := run.tables.get(run.headline.forecast_table)) is not None:
-        tables[OUTLOOK] = outlook
+    names = [output.table for output in model.growth_outputs] + ["filtered", "official_figures"]
+    kept = {name: tables[name] for name in names if name in tables}
+    if model.headline.forecast_table in tables:
+        kept[OUTLOOK] = tables[model.headline.forecast_table]
     if forecast:
-        tables[GROWTH.forecast_table] = run.tables[GROWTH.forecast_table].head(forecast)
-    if (releases := run.tables.get("next_releases")) is not None:
-        last_period = tables.get(GROWTH.forecast_table, tables[GROWTH.table])["period"].iloc[-1]
-        tables["next_releases"] = releases[releases["period"].map(_last_month) <= _last_month(last_period)]
-    return tables
+        kept[GROWTH.forecast_table] = tables[GROWTH.forecast_table].head(forecast)
+    if (releases := tables.get("next_releases")) is not None:
+        last_period = kept.get(GROWTH.forecast_table, kept[GROWTH.table])["period"].iloc[-1]
+        kept["next_releases"] = releases[releases["period"].map(_last_month) <= _last_month(last_period)]
+    return kept
 
 
 def _last_month(period: str) -> int:

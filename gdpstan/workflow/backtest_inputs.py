@@ -43,7 +43,8 @@ def measured_growth(dated: Sequence[Series], model: Model) -> list[Series]:
     by_name = {series.name: series for series in dated}
     panel = model.panel
     measures = []
-    for name, units in panel.units.items():
+    for name in model.rival_measures():  # A survey that the model reads is no measure.
+        units = panel.units[name]
         period_before = panel.first // panel.step(name) - 1  # Its level gives the first rate.
         measures.append(growth_rates(within(by_name[name], period_before, None), units, model.convention))
     return measures

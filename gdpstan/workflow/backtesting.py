@@ -26,11 +26,12 @@ from gdpstan.reader.sources import Sources
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
 from gdpstan.report.tables import write_table
 from gdpstan.workflow import backtest_inputs
+from gdpstan.workflow.assembling import announce
 from gdpstan.workflow.backtest_blocks import Vintage, run_blocks
 from gdpstan.workflow.backtest_folder import FORMAT, RECORD, SUMMARY, BacktestFolder
 from gdpstan.workflow.backtest_inputs import Against
 from gdpstan.workflow.config import configurable
-from gdpstan.workflow.fitting import Request, announce, read_request
+from gdpstan.workflow.fitting import Prepared, Request, read_request
 from gdpstan.workflow.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ def backtest(
         notes.append("This backtest was begun by an earlier gdpstan, and goes on with the model that it had.")
 
     # Everything is read and checked before the first fit.
-    final = _final_model(request, last_vintage, notes)
+    final, _, warnings = _final_model(request, last_vintage, notes)
     dated = backtest_inputs.dated_series(request.data, final, request.options.as_of)
     measures = backtest_inputs.measured_growth(dated, final)
     vintages = backtest_inputs.choose_vintages(dated, final, first_vintage, last_vintage, step)
@@ -110,7 +111,7 @@ def backtest(
         f"The backtest has {len(vintages)} vintages from {vintages[0].label} to {vintages[-1].label}, "
         f"and fits the model once in every {refit_every}."
     )
-    announce(notes, final.warnings(), request.sampling.quiet)
+    announce(notes, warnings, request.sampling.quiet)
 
     request = _with_contents_for_files(request, final)
     settings = _settings(request, vintages, refit_every)
@@ -127,26 +128,22 @@ def backtest(
             vintage, reason = next(iter(entries.skipped.items()))
             raise InputError(f"Fewer than two vintages could be fitted. At vintage {vintage}: {reason}")
         tables = backtest_tables(entries, final, measures, outsiders, published_growth)
-        details = _details(request, final, entries, measures, step)
-        details = replace(
-            details,
-            period=followed or _first_new_period(entries.of_kind(final.headline.table)),
-            warnings=details.warnings + _idle_outsiders(outsiders, tables),
-        )
+        warnings = warnings + _idle_outsiders(outsiders, tables)
+        details = _details(request, final, entries, measures, step=step, followed=followed, warnings=warnings)
         if out is not None:
             _write_results(folder, details, tables)
     return Backtest(asdict(details), tables)
 
 
-def _final_model(request: Request, last_vintage: str | None, notes: list[str]) -> Model:
+def _final_model(request: Request, last_vintage: str | None, notes: list[str]) -> Prepared:
     """The model as it stands at the end of the backtest."""
     if last_vintage is None:
-        return request.model(notes)
+        return request.prepared(notes)
     last_day = parse_cutoff(last_vintage, "--last-vintage")
     if request.options.as_of is not None:
         last_day = min(last_day, parse_cutoff(request.options.as_of, "--as-of"))
     try:
-        return replace(request, options=replace(request.options, as_of=str(last_day))).model(notes)
+        return replace(request, options=replace(request.options, as_of=str(last_day))).prepared(notes)
     except InputError as error:
         raise InputError(str(error).replace(f"--as-of {last_day}", f"--last-vintage {last_vintage}")) from None
 
@@ -190,7 +187,14 @@ def _first_new_period(estimates: pd.DataFrame) -> str:
 
 
 def _details(
-    request: Request, final: Model, entries: Entries, measures: Sequence[Series], step: int
+    request: Request,
+    final: Model,
+    entries: Entries,
+    measures: Sequence[Series],
+    *,
+    step: int,
+    followed: str | None,
+    warnings: list[str],
 ) -> BacktestDetails:
     fits = entries.rows[entries.rows["refit"]].drop_duplicates("vintage")
     frequency = measures[0].frequency
@@ -199,11 +203,11 @@ def _details(
         title=request.spec.title,
         is_simulated=request.data.is_simulated,
         convention=describe_convention(final.convention, frequency),
-        warnings=final.warnings(),
+        warnings=warnings,
         vintages=list(entries.days),
         refits=list(fits["vintage"]),
         unmixed=list(fits["vintage"][~fits["mixed"]]),
-        period="",
+        period=followed or _first_new_period(entries.of_kind(final.headline.table)),
         model=request.spec.name,
         sampler=request.sampling.sampler,
         is_compounded=final.convention == "compounded",

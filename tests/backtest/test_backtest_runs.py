@@ -10,6 +10,7 @@ from helpers import BRIEF, BRIEF_FLAGS, monthly_vintages
 
 import gdpstan
 from gdpstan.analysis import real_time
+from gdpstan.statespace.system import System
 from gdpstan.workflow import backtest_blocks, layouts
 
 SIMULATED = gdpstan.simulate("solera")
@@ -92,10 +93,8 @@ def test_backtest_entries_equal_separate_runs(model):
     for vintage in result.info["refits"]:
         assert triangle[vintage].dropna().tolist() == fitted(model, vintage).estimate["mean"].tolist()
     between = result.info["vintages"][1]
-    assert (
-        triangle[between].dropna().tolist()
-        == gdpstan.update(fitted(model), SIMULATED.data, as_of=between).estimate["mean"].tolist()
-    )
+    updated = gdpstan.update(fitted(model), SIMULATED.data, as_of=between)
+    np.testing.assert_allclose(triangle[between].dropna(), updated.estimate["mean"], atol=1e-9)
     later = result.tables["later_revisions"].set_index(["estimate", "period"])["revision"]
     assert later["gdpstan", "2003Q2"] == pytest.approx(triangle.loc["2003Q2"].dropna().iloc[[0, -1]].diff().iloc[-1])
 
@@ -166,11 +165,19 @@ def test_backtest_needs_vintages(cli):
 def numbers_seen(monkeypatch, model, data, **options):
     """The backtest, and the numbers behind its last vintage's estimates."""
     seen = []
-    kept_tables = backtest_blocks._kept_tables
-    monkeypatch.setattr(backtest_blocks, "_kept_tables", lambda run, n: seen.append(run) or kept_tables(run, n))
+    run_smoother = System.run_smoother
+    monkeypatch.setattr(System, "run_smoother", lambda self, *a, **k: seen.append(self) or run_smoother(self, *a, **k))
     with ThreadPoolExecutor(1) as here:
         result = gdpstan.backtest(model, data, executor=here, **options, **BRIEF)
-    return result, set(seen[-1].tables["data"][["series", "period"]].itertuples(index=False, name=None))
+    return result, set(seen[-1].panel.table()[["series", "period"]].itertuples(index=False, name=None))
+
+
+def test_a_withdrawn_number_is_not_used(monkeypatch):
+    blank = pd.DataFrame([{"series": "gdi", "period": "2001Q4", "vintage": "2003-07", "value": np.nan}])
+    data = pd.concat([SIMULATED.data, blank])
+    result, seen = numbers_seen(monkeypatch, "gdpplus", data, first_vintage="2003-05", as_of="2003-07")
+    assert ("gdi", "2001Q3") in seen and not {("gdi", "2001Q4"), ("gdi", "2002Q1")} & seen
+    assert result.tables["measured"].query("series == 'gdi' and period == '2001Q4'")["vintage"].tolist() == ["2003-05"]
 
 
 def test_it_goes_on_where_an_indicators_last_months_are_withdrawn(monkeypatch):
@@ -187,7 +194,7 @@ def test_it_refits_where_it_cannot_update_and_skips_what_it_cannot_fit(monkeypat
     def refuse(*_, **__):
         raise gdpstan.InputError("No update.")
 
-    monkeypatch.setattr(backtest_blocks, "advance", refuse)
+    monkeypatch.setattr(backtest_blocks, "on_newer_data", refuse)
     window = {"start": "1999Q1", "first_vintage": "2001-05", "as_of": "2003-11", "step": 7}
     result, _ = numbers_seen(monkeypatch, "gdpplus", SIMULATED.data, **window)
     assert len(result.info["refits"]) >= 2 and result.info["refits"] == result.info["vintages"]

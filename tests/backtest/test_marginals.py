@@ -1,0 +1,53 @@
+"""A backtest's quick update gives the bands of a whole one. The data are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gdpstan
+from gdpstan.analysis.estimates import estimate_tables
+from gdpstan.analysis.marginals import marginal_tables
+from gdpstan.statespace.form import take
+from gdpstan.statespace.summaries import QUANTILES, summarise_mixture
+from gdpstan.workflow.run import restore
+
+RELEASED = Path(__file__).parents[1] / "legacy/second_release"
+MODELS = ["gdpplus", "volatility", "news-noise", "solera", "monthly"]
+
+
+def assert_same_bands(model, draws):
+    quick = marginal_tables(model, draws, np.random.default_rng(1), 4)
+    whole = estimate_tables(model, draws, np.random.default_rng(2), ahead=4).tables
+    assert set(quick) >= {"estimate", "filtered", "forecast"} | {"next_releases", "official_figures"} & set(whole)
+    for name, table in quick.items():
+        assert table["period"].tolist() == whole[name]["period"].tolist()
+        gaps = (table[["mean", *QUANTILES]].to_numpy() - whole[name][["mean", *QUANTILES]].to_numpy()).T
+        gaps = gaps / np.maximum(table["sd"].to_numpy(), 1e-6)
+        # Each side has at most the error of 1,000 independent paths, which is 0.05 sds in the tails.
+        assert np.abs(gaps).max() < 0.3 and np.abs(gaps).mean() < 0.05, name
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_bands_are_those_of_drawn_paths(name):
+    assert_same_bands(*restore(gdpstan.load(RELEASED / name)))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_variances_are_those_that_the_weights_leave(name):
+    model, draws = restore(gdpstan.load(RELEASED / name))
+    smoother = model.smoother(take(draws, slice(2)), model.panel.extended(2))
+    for output, variances in smoother.smoothed_variances([output.name for output in model.growth_outputs]).items():
+        _, remaining = smoother.weights(np.arange(variances.shape[1]), smoother.form.rows_for(output))
+        np.testing.assert_allclose(variances, remaining, rtol=1e-5, atol=1e-6)
+
+
+def test_a_mixtures_quantiles_hold_with_two_modes_and_heavy_tails():
+    means = np.array([[-10.0, 0, 1], [10, 0, 1], [10.5, 0, 1]])
+    sds = np.array([[0.1, 1, 0], [0.1, 0.01, 0], [1, 100, 0]])
+    table = summarise_mixture(means, sds**2)
+    for name, probability in QUANTILES.items():
+        reached = stats.norm.cdf(table[name].to_numpy()[:2], means[:, :2], sds[:, :2]).mean(axis=0)
+        np.testing.assert_allclose(reached, probability, atol=1e-4)
+        assert table[name][2] == pytest.approx(1)
