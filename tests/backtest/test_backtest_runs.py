@@ -16,8 +16,15 @@ from gdpstan.workflow import backtest_blocks, layouts
 SIMULATED = gdpstan.simulate("solera")
 WINDOW = {"first_vintage": "2003-05", "as_of": "2004-02-20", "step": 3} | BRIEF
 OPTIONS = {"gdpplus": {}, "news-noise": {"releases": "1,3,12", "start": "1994Q1"}, "solera": SIMULATED.options}
+
+
+def redefinition(periods):
+    """New units, and other growth too. New units alone would start no version."""
+    return 1.2 + 0.002 * periods.str.endswith("Q1")
+
+
 REBASED = SIMULATED.data.pipe(gdpstan.read).table.assign(
-    value=lambda data: data["value"] * np.where(data["vintage"] >= "2003-08", 1.2, 1)
+    value=lambda data: data["value"] * np.where(data["vintage"] >= "2003-08", redefinition(data["period"]), 1)
 )
 
 

@@ -48,6 +48,8 @@ def test_a_mixtures_quantiles_hold_with_two_modes_and_heavy_tails():
     sds = np.array([[0.1, 1, 0], [0.1, 0.01, 0], [1, 100, 0]])
     table = summarise_mixture(means, sds**2)
     for name, probability in QUANTILES.items():
-        reached = stats.norm.cdf(table[name].to_numpy()[:2], means[:, :2], sds[:, :2]).mean(axis=0)
-        np.testing.assert_allclose(reached, probability, atol=1e-4)
+        for column in (0, 1):
+            near = table[name][column] + 1e-4 * table["sd"][column] * np.array([[-1], [1]])
+            below, above = stats.norm.cdf(near, means[:, column], sds[:, column]).mean(axis=1)
+            assert below < probability < above
         assert table[name][2] == pytest.approx(1)

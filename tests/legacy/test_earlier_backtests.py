@@ -49,6 +49,26 @@ def test_a_backtest_of_the_second_release_resumes(model, tmp_path):
     assert resumed(model, folder).tables["triangle"].equals(result.tables["triangle"])
 
 
+@pytest.mark.parametrize(("model", "variant"), [("solera", "paper")])
+def test_it_keeps_its_variant_under_a_sampler_whose_default_is_another(model, variant, tmp_path, monkeypatch):
+    folder = Path(shutil.copytree(SECOND / f"{model}-backtest", tmp_path / "test"))
+    record = folder / "backtest.json"
+    settings = json.loads(record.read_text())
+    settings["sampling"] |= {"sampler": "hmc", "thin": None}
+    settings["options"] |= {"priors": "default"}
+    record.write_text(json.dumps(settings, indent=2))
+    (folder / manifest.RESULT).unlink()
+
+    def stop(request, *_):
+        raise StopIteration(request.options.variant)
+
+    monkeypatch.setattr("gdpstan.workflow.backtesting.run_blocks", stop)
+    with pytest.raises(StopIteration, match=variant):
+        resumed(model, folder, sampler="hmc", thin=None, priors=None)
+    with pytest.raises(gdpstan.InputError, match="other data or options"):
+        resumed(model, folder, sampler="hmc", thin=None, priors=None, variant="revisions")
+
+
 def test_a_backtest_of_the_first_release_resumes_with_its_own_priors(tmp_path):
     whole = resumed("solera", tmp_path, priors="diffuse", volatile="none")
     settings = json.loads((tmp_path / "backtest.json").read_text())
