@@ -1,7 +1,18 @@
 /*
- * News and noise (Jacobs, Sarferaz, Sturm and van Norden, equation 9): releases of several measures.
- * Each entry of the paper's R loads one standard normal shock. News moves the truth, and is missing from
- * the releases that came before it. Noise moves one release alone.
+ * News and noise (Jacobs, Sarferaz, Sturm and van Norden, equation 9): releases of several measures of one growth
+ * rate x. At each stage k of the release cycle, measure i takes in news and carries noise.
+ *
+ *   x_t - mu = rho (x_{t-1} - mu) + g_t                   true growth, from a stationary start
+ *   g_t = the sum of news_{k,i} over all k and i
+ *   y_{i,j,t} = x_t + e_{i,j,t}                           release j of measure i
+ *   e_{i,j} = noise_{j,i} - the sum of news_{k,i} over k > j
+ *
+ * Across the measures, each stage's news is normal, and so is its noise. The entries of the paper's R are the
+ * triangular factors of their covariances: each loads one standard normal shock on one measure. omega, the
+ * covariance of (g, e), follows from them. Stochastic volatility scales the news and the noise by span, and in a
+ * volatile period x has a further shock, N(0, volatile_sd^2).
+ *
+ * True growth is integrated out, and drawn afterwards.
  */
 functions {
 #include functions/patterns.stan
@@ -10,54 +21,67 @@ functions {
 #include functions/volatility.stan
 }
 data {
-  int<lower=1> T;  // periods
-  int<lower=1> M;  // releases, of all measures
-  int<lower=0> N;  // observations
+  int<lower=1> T;                                 // periods
+  int<lower=1> M;                                 // releases, of all measures
+  int<lower=0> N;                                 // observations
   array[N] int<lower=1, upper=T> period;
   array[N] int<lower=1, upper=M> series;
   vector[N] value;
   array[M] int<lower=1> release_measure;
   array[M] int<lower=1> release_stage;            // releases of different measures pair up by stage
 
-  int<lower=1> n_own;                             // entries of R that are standard deviations
-  int<lower=0> n_shared;                          // those that follow them, and may be negative
-  array[n_own + n_shared] int<lower=0, upper=1> is_news;
-  array[n_own + n_shared] int<lower=0> entry_measure;  // 0 for news that no earlier release can miss
-  array[n_own + n_shared] int<lower=1> entry_stage;
-  array[n_own + n_shared] int<lower=1, upper=n_own> entry_shock;
+  // Switches.
+  int<lower=0, upper=1> use_priors;               // 0 for maximum likelihood
+  int<lower=0, upper=1> has_volatile;             // some periods have the further shock
+  int<lower=0, upper=2> n_volatility_paths;       // 0: constant; 2: for the news, and for the noise
 
-  int<lower=0, upper=1> has_volatile;
-  // 2 in volatile periods and else 1, plus (1 + has_volatile) for each earlier span of stochastic volatility.
-  array[T] int<lower=1> regime;
+  // The entries of R: first each shock's sd, which is on a factor's diagonal, and then those that share a shock.
+  int<lower=1> n_shocks;
+  int<lower=n_shocks> n_entries;
+  array[n_entries] int<lower=0, upper=1> is_news;
+  array[n_entries] int<lower=0> entry_measure;    // 0 for news that no earlier release can miss
+  array[n_entries] int<lower=1> entry_stage;
+  array[n_entries] int<lower=1, upper=n_shocks> entry_shock;
 
-  real typical_mean;                              // the sampler's units; not priors
+  // Periods of one regime have the same covariance.
+  int<lower=1> n_regimes;
+  int<lower=1> n_spans;                           // in each of which volatility is constant
+  array[T] int<lower=1, upper=n_regimes> regime;
+  array[n_regimes] int<lower=1, upper=n_spans> span;
+  array[n_regimes] int<lower=0, upper=1> is_volatile;
+
+  // The sampler's units. They are not priors.
+  real typical_mean;
   real<lower=0> typical_sd;
 
-  int<lower=0, upper=1> use_priors;
-  vector[2] mu_prior;                             // normal: mean and sd
+  // Normal priors: the mean and the sd.
+  vector[2] mu_prior;
   vector[2] rho_prior;
-  array[2] vector[n_own + n_shared] entry_prior;
-  // Lognormals (median, sd of the log): of the volatile shock's sd, and with several spans, of each path's step sd.
-  vector[2 + 4 * (max(regime) > 1 + has_volatile)] volatile_prior;
+  array[2] vector[n_entries] entries_prior;
+  // Above 1, a shock's sd is chi and not half-normal. With 1, 2, ... along a factor's diagonal, the covariance is
+  // Wishart (Bartlett's decomposition), so that the order of the measures does not matter.
+  array[n_shocks] int<lower=1> degrees_of_freedom;
+  // Lognormal priors: the median, and the sd of the log.
+  array[2] vector[has_volatile] volatile_sd_prior;
+  array[2] vector[n_volatility_paths] volatility_step_prior;
 }
 transformed data {
+  // The data as the filter takes them.
   matrix[T, M] y = observed_values(T, M, period, series, value);
   array[T, M] int seen = observed_cells(T, M, period, series);
   array[sum(stretch_flags(seen, regime))] int starts = positions(stretch_flags(seen, regime));
   array[size(starts) - 1] matrix[M + 1, M + 1] squares = stretch_squares(y, starts);
   matrix[(M + 1) * (M + 3), T] lags = stretch_lags(y, starts);
-  int P = rows(volatile_prior) %/% 2 - 1;         // paths of stochastic volatility
-  int S = (max(regime) - 1) %/% (1 + has_volatile) + 1;  // spans, in each of which they are constant
-  int n_entries = n_own + n_shared;
   vector[M] ones = rep_vector(1, M);
 
-  // What each entry does to the truth and to each release's error.
+  // What each entry does to (g, e).
   matrix[M + 1, n_entries] effect = rep_matrix(0, M + 1, n_entries);
   for (p in 1:n_entries) {
-    effect[1, p] = is_news[p];
+    if (is_news[p]) effect[1, p] = 1;
     for (m in 1:M) {
       if (release_measure[m] == entry_measure[p]) {
-        effect[m + 1, p] = is_news[p] ? -(release_stage[m] < entry_stage[p]) : release_stage[m] == entry_stage[p];
+        if (is_news[p] && release_stage[m] < entry_stage[p]) effect[m + 1, p] = -1;
+        if (!is_news[p] && release_stage[m] == entry_stage[p]) effect[m + 1, p] = 1;
       }
     }
   }
@@ -65,24 +89,25 @@ transformed data {
 parameters {
   real<offset=typical_mean, multiplier=typical_sd> mu;
   real<lower=-1, upper=1> rho;
-  vector<lower=0>[n_own] own;
-  vector[n_shared] shared;
+  vector<lower=0>[n_shocks] diagonal_entries;     // in units of typical_sd
+  vector[n_entries - n_shocks] shared_entries;
   vector<lower=0>[has_volatile] volatile_sd;
-  vector<lower=0>[P] volatility_step;
-  vector[P * (S - 1)] standard_steps;
+  vector<lower=0>[n_volatility_paths] volatility_step;
+  vector[n_volatility_paths * (n_spans - 1)] standard_steps;
 }
 transformed parameters {
-  vector[n_entries] entries = typical_sd * append_row(own, shared);
-  matrix[P, S] log_variance = log_variance_paths(to_matrix(standard_steps, P, S - 1), volatility_step);
-  matrix[M + 1, M + 1] omega;                     // the typical covariance of (shock to truth, errors)
+  vector[n_entries] entries = typical_sd * append_row(diagonal_entries, shared_entries);
+  matrix[n_volatility_paths, n_spans] log_variance
+      = log_variance_paths(to_matrix(standard_steps, n_volatility_paths, n_spans - 1), volatility_step);
+  matrix[M + 1, M + 1] omega;                     // in a typical span
   real log_likelihood;
   {
-    matrix[M + 1, n_own] impact = shock_impacts(effect, entries, entry_shock, n_own);
-    array[S * (1 + has_volatile)] matrix[M + 1, M + 1] by_regime;
+    matrix[M + 1, n_shocks] impact = shock_impacts(effect, entries, entry_shock, n_shocks);
     omega = tcrossprod(impact);
-    by_regime = news_noise_omegas(omega, impact, is_news, log_variance, volatile_sd);
-    log_likelihood = scalar_log_likelihood(squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
-                                           variance_at_start(rho, omega[1, 1], log_variance), by_regime);
+    log_likelihood = scalar_log_likelihood(
+      squares, lags, seen, starts, regime, rep_vector(mu, M), ones, rho,
+      variance_at_start(rho, omega[1, 1], log_variance),
+      news_noise_omegas(omega, impact, is_news, log_variance, span, is_volatile, volatile_sd));
   }
 }
 model {
@@ -90,13 +115,17 @@ model {
   if (use_priors) {
     mu ~ normal(mu_prior[1], mu_prior[2]);
     rho ~ normal(rho_prior[1], rho_prior[2]);
-    volatile_sd ~ lognormal(log(volatile_prior[1]), volatile_prior[2]);
-    target += normal_lupdf(entries | entry_prior[1], entry_prior[2]);
-    target += volatility_log_prior(standard_steps, volatility_step, tail(volatile_prior, 2 * P));
+    target += normal_lupdf(entries | entries_prior[1], entries_prior[2]);
+    for (k in 1:n_shocks) {
+      if (degrees_of_freedom[k] > 1) target += (degrees_of_freedom[k] - 1) * log(entries[k]);
+    }
+    if (has_volatile) volatile_sd[1] ~ lognormal(log(volatile_sd_prior[1, 1]), volatile_sd_prior[2, 1]);
+    target += volatility_log_prior(standard_steps, volatility_step, volatility_step_prior);
   }
 }
 generated quantities {
   vector[T] truth = mu + scalar_path_rng(
     y, seen, starts, regime, rep_vector(mu, M), ones, rho, variance_at_start(rho, omega[1, 1], log_variance),
-    news_noise_omegas(omega, shock_impacts(effect, entries, entry_shock, n_own), is_news, log_variance, volatile_sd));
+    news_noise_omegas(omega, shock_impacts(effect, entries, entry_shock, n_shocks), is_news, log_variance, span,
+                      is_volatile, volatile_sd));
 }

@@ -70,17 +70,6 @@ def components_case(**options):
     )
 
 
-def monthly_case(measures=2, indicators=4, **options):
-    simulation = gdpstan.simulate("monthly", periods=60, measures=measures)
-    names = ["jobs", "production", "income", "sales"][:indicators]
-    model = model_on("monthly", simulation.data, indicators=names, **{"volatile": "none"} | options)
-    values = model.panel.values.copy()
-    values[np.random.default_rng(4).random(values.shape) < 0.15] = values[20:23] = values[:9, -1] = np.nan
-    model = type(model)(replace(model.panel, values=values), model.options)
-    volatile = _between(model, "1990-01", "1990-04") & ("volatile" in options)
-    return model, lambda draw: references.monthly(model.panel.values, draw, volatile), 2
-
-
 CHANGING = {"stochastic_volatility": True}
 GDP_ERAS = {"margin": [{"series": "gdp", "within": 6, "through": 1999}, {"series": "gdp", "within": 2}]}
 SECTOR_ERAS = {
@@ -108,11 +97,6 @@ CASES = {
     "three-equation-changing": lambda: gdpplus_case("three-equation", **CHANGING),
     "news-noise-changing": lambda: news_noise_case("uncorrelated", gaps=False, **CHANGING),
     "news-noise-changing-volatile": lambda: news_noise_case("correlated", volatile="1995", **CHANGING),
-    "monthly": monthly_case,
-    "monthly-volatile": lambda: monthly_case(3, volatile="1990-01:1990-04"),
-    "monthly-one-measure": lambda: monthly_case(1, 2),
-    "monthly-one-indicator": lambda: monthly_case(2, 1),
-    "monthly-one-of-each": lambda: monthly_case(1, 1),
     "news-noise": lambda: news_noise_case("correlated", gaps=False),
     "news-noise-gaps-volatile": lambda: news_noise_case("correlated", volatile="1995"),
     "news-noise-uncorrelated": lambda: news_noise_case("uncorrelated"),

@@ -1,6 +1,7 @@
 """Each model written out again from its paper's equations, in statsmodels. Nothing here uses gdpstan's forms."""
 
 import numpy as np
+from exact_density import scipy_log_prior
 from scipy import stats
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
@@ -53,17 +54,12 @@ def gdpplus(y, draw, volatile, error_scales=None):
 
 def gdpplus_log_prior(named, priors):
     """The density of the parameters that have a prior, both by the user's names. Variances are not logged."""
-
-    def density(value, prior):
-        if hasattr(prior, "shape"):
-            return stats.invgamma.logpdf(value, prior.shape, scale=prior.scale)
-        if hasattr(prior, "spread"):
-            return stats.lognorm.logpdf(value, 2 * prior.spread, scale=prior.median_sd**2)
-        return stats.norm.logpdf(value, prior.mean, prior.sd)
-
-    total = sum(density(named[name], prior) for name, prior in priors.items() if name != "volatile_sd")
-    if prior := priors.get("volatile_sd"):
-        total += stats.lognorm.logpdf(named["volatile_sd"], prior.spread, scale=prior.median_sd)
+    total = 0
+    for name, prior in priors.items():
+        if name.startswith("var[") and hasattr(prior, "spread"):  # The square of a lognormal is one too.
+            total += stats.lognorm.logpdf(named[name], 2 * prior.spread, scale=prior.median_sd**2)
+        else:
+            total += scipy_log_prior(prior, named[name])
     return total
 
 
@@ -141,34 +137,3 @@ def components(y, draw, error_sds, volatile):
     start = block_diag(np.diag(draw["shock_sd"] ** 2 / (1 - rho**2)), errors[0])
     mean, intercept = (np.pad(values, (0, size)) for values in (draw["mu"], draw["mu"] * (1 - rho)))
     return smooth(y, np.hstack([np.eye(size)] * 2), np.diag(np.pad(rho, (0, size))), shocks, mean, start, intercept)
-
-
-def monthly(y, draw, volatile):
-    """The state is (g, its sum over the quarter, four lags of g, f, each u, the errors). It starts stationary."""
-    count = len(draw["rho"])
-    measures, size = y.shape[1] - count, y.shape[1] + 7
-    parts, errors = slice(6, 7 + count), slice(7 + count, size)
-    effects = np.append(draw["factor_effect"], draw["effect"])
-    # This month's state, from last month's and from the shocks to (f, each u, w, the errors).
-    step = np.zeros((size, size + count + 2 + measures))
-    step[parts, parts] = np.diag(np.append(draw["factor_rho"].sum(), draw["rho"]))
-    step[parts, size : size + count + 1] = np.eye(count + 1)
-    step[errors, -measures:] = np.eye(measures)
-    step[0] = effects @ step[parts]
-    step[0, size + count + 1] = 1
-    step[[2, 3, 4, 5], [0, 2, 3, 4]] = 1
-    step[1] = (step[0] + 2 * step[2] + 3 * step[3] + 2 * step[4] + step[5]) / 9
-    transition, impact = step[:, :size], step[:, size:]
-
-    error_cov = draw["error_cov"] if measures > 1 else 0
-    variances = np.diag([1, *draw["own_sd"] ** 2, draw["white_sd"] ** 2])
-    ordinary, *shocks = (
-        impact @ block_diag((1 + extra) * variances, error_cov) @ impact.T
-        for extra in (0, *_extra_variance(draw, volatile))
-    )
-    start = solve_discrete_lyapunov(transition, ordinary) - ordinary + shocks[0]
-    design, mean = np.zeros((y.shape[1], size)), draw["mu"] * (np.arange(size) < 6)
-    design[:measures, 1], design[:measures, errors] = 1, np.eye(measures)
-    design[measures:, parts] = np.column_stack([draw["loading"], np.eye(count)])
-    offset = np.append(np.zeros(measures), draw["centre"])
-    return smooth(y, design, transition, shocks, mean, start, mean - transition @ mean, offset)

@@ -77,46 +77,6 @@ vector block_dynamics(real response, real forecast_variance, real noise_position
 }
 
 /**
- * What the sampler's coordinates stand for, in any variant.
- *
- * @param response Sets rho: see block_dynamics. Outside the block model it is atanh(rho / rho_limit)
- * @param log_variances The logs of omega's pivots, less the one that zeta sets. In the block model, the forecast
- *   variance's and then those of the gaps between measures
- * @param noise_position For block_dynamics, or nothing outside the block model
- * @param zeta_position For error_at_zeta, or nothing if zeta is free
- * @param zeta var(true growth) / var(first measure), if it is fixed
- * @param rho_limit The bound on the size of rho
- * @param T The number of periods
- * @return (rho, the log Jacobian so far, the slope of e_1 on g if zeta sets it and else 0, all the pivots)
- */
-vector unpack_coordinates(real response, vector log_variances, vector noise_position, vector zeta_position,
-                          data real zeta, data real rho_limit, int T) {
-  int n = rows(log_variances);
-  vector[n + rows(noise_position) + rows(zeta_position)] pivots;
-  real rho = rho_limit * tanh(response);
-  real log_jacobian = sum(log_variances);
-  real slope = 0;
-  pivots[1] = exp(log_variances[1]);
-  for (i in 2:n) pivots[i + rows(zeta_position)] = exp(log_variances[i]);
-  if (rows(noise_position)) {
-    vector[4] dynamics = block_dynamics(response, pivots[1], noise_position[1], T);
-    rho = dynamics[1];
-    pivots[1] = dynamics[2];
-    pivots[n + 1] = dynamics[3];
-    log_jacobian += dynamics[4];
-  } else {
-    log_jacobian += log1m(square(rho / rho_limit));
-  }
-  if (rows(zeta_position)) {
-    vector[3] first_error = error_at_zeta(zeta, rho, zeta_position[1]);
-    slope = first_error[1];
-    pivots[2] = pivots[1] * first_error[2];
-    log_jacobian += log(pivots[1] * first_error[3]);
-  }
-  return append_row([rho, log_jacobian, slope]', pivots);
-}
-
-/**
  * The block model's errors in terms of the gaps between measures, which are observed.
  *
  * @param M The number of measures
@@ -133,33 +93,28 @@ matrix errors_from_gaps(int M) {
 /**
  * Omega in each regime.
  *
- * @param omega The covariance of (g, e) in ordinary periods of the last era
- * @param era_scale For each kind of period, factors on the standard deviations of (g, e)
+ * @param omega The covariance of (g, e) in an ordinary period of the last era and a typical span
+ * @param era_scale For each regime, factors on the standard deviations of (g, e)
  * @param log_variance By span, the log of the factor on var(g) and on the errors' covariance. One row serves all of
  *   omega, and with none it is constant
- * @param is_volatile For each kind of period, 1 if true growth has an extra, independent shock
+ * @param span, is_volatile Each regime's span, and 1 if true growth has an extra, independent shock in it
  * @param volatile_sd That shock's sd, or nothing if no period has it
- * @return The covariance of (all shocks to true growth, e) in each regime: span by span, and kind by kind
+ * @return The covariance of (all shocks to true growth, e) in each regime
  */
-array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix log_variance,
+array[] matrix regime_omegas(matrix omega, data array[] vector era_scale, matrix log_variance, array[] int span,
                              array[] int is_volatile, vector volatile_sd) {
   int n = rows(omega);
-  int kinds = size(is_volatile);
-  int spans = rows(log_variance) ? cols(log_variance) : 1;
-  array[spans * kinds] matrix[n, n] omegas;
-  for (s in 1:spans) {
-    matrix[n, n] own = omega;
+  array[size(span)] matrix[n, n] omegas;
+  for (r in 1:size(span)) {
+    matrix[n, n] in_span = omega;
     if (rows(log_variance)) {
-      own = exp(log_variance[rows(log_variance), s]) * omega;
-      own[1, 1] = exp(log_variance[1, s]) * omega[1, 1];
+      in_span = exp(log_variance[rows(log_variance), span[r]]) * omega;
+      in_span[1, 1] = exp(log_variance[1, span[r]]) * omega[1, 1];
     }
-    for (kind in 1:kinds) {
-      int r = (s - 1) * kinds + kind;
-      for (i in 1:n) {
-        for (j in 1:n) omegas[r, i, j] = own[i, j] * (era_scale[kind, i] * era_scale[kind, j]);
-      }
-      if (is_volatile[kind]) omegas[r, 1, 1] += square(volatile_sd[1]);
+    for (i in 1:n) {
+      for (j in 1:n) omegas[r, i, j] = in_span[i, j] * (era_scale[r, i] * era_scale[r, j]);
     }
+    if (is_volatile[r]) omegas[r, 1, 1] += square(volatile_sd[1]);
   }
   return omegas;
 }

@@ -24,15 +24,14 @@ matrix shock_impacts(data matrix effect, vector entries, array[] int entry_shock
  * @param impact From shock_impacts
  * @param is_news For each shock, 1 if it is news and 0 if it is noise
  * @param log_variance By span, the log of the factor on the news' covariance and on the noise's; or no rows
- * @param volatile_sd The sd of true growth's extra, independent shock, or nothing if no period is volatile
- * @return The covariance of (all shocks to true growth, e) in each span's ordinary periods, and its volatile ones
+ * @param span, is_volatile Each regime's span, and 1 if true growth has an extra, independent shock in it
+ * @param volatile_sd That shock's sd, or nothing if no period has it
+ * @return The covariance of (all shocks to true growth, e) in each regime
  */
 array[] matrix news_noise_omegas(matrix typical, matrix impact, array[] int is_news, matrix log_variance,
-                                 vector volatile_sd) {
+                                 array[] int span, array[] int is_volatile, vector volatile_sd) {
   int n = rows(impact);
-  int kinds = 1 + rows(volatile_sd);
-  int spans = rows(log_variance) ? cols(log_variance) : 1;
-  array[spans * kinds] matrix[n, n] omegas = rep_array(typical, spans * kinds);
+  array[size(span)] matrix[n, n] omegas = rep_array(typical, size(span));
   if (rows(log_variance)) {
     matrix[n, cols(impact)] of_news = rep_matrix(0, n, cols(impact));
     matrix[n, n] news;
@@ -40,14 +39,14 @@ array[] matrix news_noise_omegas(matrix typical, matrix impact, array[] int is_n
       if (is_news[k]) of_news[:, k] = impact[:, k];
     }
     news = tcrossprod(of_news);
-    for (s in 1:spans) {
-      real on_noise = exp(log_variance[2, s]);
-      matrix[n, n] own = on_noise * typical + (exp(log_variance[1, s]) - on_noise) * news;
-      for (kind in 1:kinds) omegas[(s - 1) * kinds + kind] = own;
+    for (r in 1:size(span)) {
+      real on_news = exp(log_variance[1, span[r]]);
+      real on_noise = exp(log_variance[2, span[r]]);
+      omegas[r] = on_noise * typical + (on_news - on_noise) * news;  // The noise is typical - news.
     }
   }
-  if (kinds == 2) {
-    for (s in 1:spans) omegas[2 * s, 1, 1] += square(volatile_sd[1]);
+  for (r in 1:size(span)) {
+    if (is_volatile[r]) omegas[r, 1, 1] += square(volatile_sd[1]);
   }
   return omegas;
 }

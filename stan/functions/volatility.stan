@@ -30,13 +30,13 @@ matrix log_variance_paths(matrix steps, vector step_sd) {
  * The prior on the paths.
  *
  * @param steps, step_sd As for log_variance_paths, but with the steps in one vector
- * @param step_prior For each step_sd in turn, a lognormal's median and the sd of its log
+ * @param step_prior The lognormal priors on step_sd: their medians, and the sds of their logs
  * @return The log density, without the normals' constant
  */
-real volatility_log_prior(vector steps, vector step_sd, data vector step_prior) {
+real volatility_log_prior(vector steps, vector step_sd, data array[] vector step_prior) {
   real total = -0.5 * dot_self(steps);
   for (p in 1:rows(step_sd)) {
-    total += lognormal_lpdf(step_sd[p] | log(step_prior[2 * p - 1]), step_prior[2 * p]);
+    total += lognormal_lpdf(step_sd[p] | log(step_prior[1, p]), step_prior[2, p]);
   }
   return total;
 }

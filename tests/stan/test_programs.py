@@ -8,8 +8,6 @@ from helpers import model_on, one, simulated_model, stan_draws
 from program_cases import CASES, components_case, gdpplus_case, solera_case, solera_gradient
 
 import gdpstan
-from gdpstan.engine import interpreter
-from gdpstan.engine.build import Program
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -38,7 +36,6 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
         "solera-volatile",
         "components-volatile-eras",
         "block-changing-volatile-eras",
-        "monthly-volatile",
     ],
 )
 def test_generated_paths_have_the_smoothers_moments(case):
@@ -46,8 +43,8 @@ def test_generated_paths_have_the_smoothers_moments(case):
     count = 2000
     draws = stan_draws(model, count, fixed_param=True, iter_warmup=0, max_treedepth=None, adapt_engaged=False)
     expected, paths = reference(one(draws, 0)), draws["truth"].reshape(count, latent, -1)
-    own = np.arange(latent)
-    variances, lagged = expected.smoothed_state_cov[own, own], expected.smoothed_state_autocov[own, own, :-1]
+    each = np.arange(latent)
+    variances, lagged = expected.smoothed_state_cov[each, each], expected.smoothed_state_autocov[each, each, :-1]
     assert np.abs((paths.mean(axis=0) - expected.smoothed_state[:latent]) / np.sqrt(variances / count)).max() < 4.5
     of_changes = variances[:, 1:] + variances[:, :-1] - 2 * lagged
     for drawn, exact in ((paths, variances), (np.diff(paths), of_changes)):
@@ -84,25 +81,6 @@ def test_kernel_equals_the_stan_function(seed):
     expected = solera_gradient(model, kernel=False)
     assert np.abs(expected).min() > 1e-3
     np.testing.assert_allclose(solera_gradient(model, kernel=True), expected, rtol=1e-6, atol=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore:stanli")
-@pytest.mark.parametrize("case", ["monthly-volatile", "monthly-one-of-each"])
-def test_kernel_gradient_through_links_equals_stans_own(case):
-    """The kernel's, read off a leapfrog step as above, against stanli's automatic one of the plain functions."""
-    model = CASES[case]()[0]
-    start = model.stan_start(np.random.default_rng(1))
-    plain = interpreter.load(Program("monthly"), model.stan_data())
-    point = plain.unconstrain(start)
-
-    def moved(step):
-        settings = {"iter_warmup": 0, "adapt_engaged": False, "max_treedepth": 1, "extra": tuple(start)}
-        draw = one(stan_draws(model, 1, step_size=step, **settings), 0)
-        return plain.unconstrain({name: draw[name] for name in start})
-
-    expected = plain.log_prob_grad(point)[1]
-    assert np.abs(expected).min() > 1e-3
-    np.testing.assert_allclose((moved(2e-4) - 2 * moved(1e-4) + point) / 1e-8, expected, rtol=1e-6, atol=1e-6)
 
 
 def test_stan_and_python_link_gdp_alike():

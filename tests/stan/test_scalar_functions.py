@@ -1,7 +1,7 @@
 """Each Stan function of GDPplus and news-noise, called alone through stanli. The data are simulated."""
 
 import re
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -184,35 +184,22 @@ def test_block_dynamics(point):
     assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-6)
 
 
-def test_unpack_coordinates():
-    def unpack(**given):
-        plain = {"noise_position": [], "zeta_position": [], "zeta": 0.0, "rho_limit": 1.0, "T": 100}
-        return stan("unpack_coordinates")(plain | {"response": 0.4, "log_variances": np.log([2, 3])} | given)
-
-    rho = np.tanh(0.4)
-    assert_allclose(unpack(), [rho, np.log(6 * (1 - rho**2)), 0, 2, 3])
-    block = stan("block_dynamics")(response=0.4, forecast_variance=2, noise_position=-1, T=100)
-    assert_allclose(unpack(noise_position=[-1.0]), [block[0], np.log(6) + block[3], 0, block[1], 3, block[2]])
-    slope, pivot, derivative = stan("error_at_zeta")(zeta=4, rho=rho / 2, position=0.3)
-    expected = [rho / 2, np.log(12 * (1 - rho**2) * derivative), slope, 2, 2 * pivot, 3]
-    assert_allclose(unpack(zeta_position=[0.3], zeta=4.0, rho_limit=0.5), expected)
-
-
 def test_errors_from_gaps():
     assert_allclose(stan("errors_from_gaps")(M=3) @ [9, 5 - 2, 7 - 2, 2], [9, 2, 5, 7])
 
 
 def test_regime_omegas():
-    def omegas(log_variance):
+    def omegas(log_variance, span):
         kinds = {"era_scale": [[1.0, 2, 1], [1, 1, 1]], "is_volatile": [0, 1], "volatile_sd": [3.0]}
-        return stan("regime_omegas")(omega=OMEGA, log_variance=log_variance, **kinds)
+        return stan("regime_omegas")(omega=OMEGA, log_variance=log_variance, span=span, **kinds)
 
-    def kinds(omega):
-        return [omega * np.outer([1, 2, 1], [1, 2, 1]), omega + np.diag([9, 0, 0])]
+    def expected(first, second):
+        return [first * np.outer([1, 2, 1], [1, 2, 1]), second + np.diag([9, 0, 0])]
 
-    assert_allclose(omegas(np.zeros((0, 1))), kinds(OMEGA))
-    assert_allclose(omegas(np.log([[2, 0.5]])), kinds(2 * OMEGA) + kinds(OMEGA / 2))
-    assert_allclose(omegas(np.log([[2], [5]])), kinds(5 * OMEGA - np.diag([6, 0, 0])))
+    assert_allclose(omegas(np.zeros((0, 1)), [1, 1]), expected(OMEGA, OMEGA))
+    assert_allclose(omegas(np.log([[2, 0.5]]), [1, 2]), expected(2 * OMEGA, OMEGA / 2))
+    two_paths = 5 * OMEGA - np.diag([6, 0, 0])
+    assert_allclose(omegas(np.log([[2], [5]]), [1, 1]), expected(two_paths, two_paths))
 
 
 def test_shock_impacts():
@@ -224,11 +211,11 @@ def test_shock_impacts():
 
 def test_news_noise_omegas():
     impact = np.linalg.cholesky(OMEGA)
-    given = {"typical": OMEGA, "impact": impact, "is_news": [1, 0, 1]}
-    assert_allclose(stan("news_noise_omegas")(**given, log_variance=np.zeros((0, 1)), volatile_sd=[]), [OMEGA])
-    found = stan("news_noise_omegas")(**given, log_variance=np.log([[2, 1], [5, 3]]), volatile_sd=[3.0])
-    spans = [impact * factors @ impact.T for factors in ([2, 5, 2], [1, 3, 1])]
-    assert_allclose(found, [span + np.diag([extra, 0, 0]) for span in spans for extra in (0, 9)])
+    omegas = partial(stan("news_noise_omegas"), typical=OMEGA, impact=impact, is_news=[1, 0, 1])
+    assert_allclose(omegas(log_variance=np.zeros((0, 1)), span=[1], is_volatile=[0], volatile_sd=[]), [OMEGA])
+    found = omegas(log_variance=np.log([[2, 1], [5, 3]]), span=[1, 2, 2], is_volatile=[0, 0, 1], volatile_sd=[3.0])
+    first, second = (impact * factors @ impact.T for factors in ([2, 5, 2], [1, 3, 1]))
+    assert_allclose(found, [first, second, second + np.diag([9, 0, 0])])
 
 
 def test_log_variance_paths():
@@ -238,7 +225,7 @@ def test_log_variance_paths():
 
 
 def test_volatility_log_prior():
-    found = stan("volatility_log_prior")(steps=[1.0, 2, 0, -1], step_sd=[0.3, 2], step_prior=[0.5, 0.4, 1, 0.7])
+    found = stan("volatility_log_prior")(steps=[1.0, 2, 0, -1], step_sd=[0.3, 2], step_prior=[[0.5, 1], [0.4, 0.7]])
     assert found == pytest.approx(stats.lognorm.logpdf([0.3, 2], [0.4, 0.7], scale=[0.5, 1]).sum() - 3)
 
 

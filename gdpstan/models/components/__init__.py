@@ -1,8 +1,30 @@
 """Historical components (Geisler Mesevage): GDP from sector indices with errors, and uncertain shares."""
 
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 from gdpstan.bundled import EXAMPLES
-from gdpstan.models.components.options import ComponentsOptions
 from gdpstan.models.spec import Example, ModelSpec
+from gdpstan.options import Options, Period, option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCALES = ("log", "raw")
+
+
+@dataclass(frozen=True)
+class ComponentsOptions(Options):
+    weights: "str | os.PathLike | pd.DataFrame | Sequence[Mapping] | None" = option(
+        "Read the shares from this table, which has the columns benchmark, through and one for each sector.",
+        is_file=True,
+        metavar="FILE",
+    )
+    base: Period | None = option("Make GDP 100 in this period. The default is the last benchmark.", metavar="PERIOD")
+    scale: str | None = option("Model the indices in logs (the default) or as they are.", choices=SCALES)
+
 
 SPEC = ModelSpec(
     name="components",

@@ -1,4 +1,8 @@
-"""GDP from sector indices and benchmark shares, and where its uncertainty comes from."""
+"""GDP from sector indices and benchmark shares, and where its uncertainty comes from.
+
+Each benchmark's shares are used for a stretch of periods. There, a sector's weight is its share divided by its index
+in the benchmark period. Neighbouring stretches are scaled to agree in the period that ends the earlier one.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class ChainLink:
-    """All are positions among the periods. The last regime runs on past its end."""
+    """All are positions among the periods. The last benchmark's shares are used past the end of its stretch too."""
 
     benchmarks: np.ndarray
     through: np.ndarray
@@ -15,21 +19,24 @@ class ChainLink:
 
     def gdp(self, indices: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """From (draws, sectors, periods) and (draws, benchmarks, sectors). It is 100 in the base period."""
-        gdp, start = np.ones((len(indices), indices.shape[2])), 0
-        for b, stop in enumerate([*(self.through[:-1] + 1), indices.shape[2]]):
-            overlap = max(start - 1, 0)  # Neighbouring regimes agree in the switch period.
+        n_draws, _, n_periods = indices.shape
+        gdp = np.ones((n_draws, n_periods))
+        link = 0
+        for b, last in enumerate([*self.through[:-1], n_periods - 1]):
+            stretch = slice(link, last + 1)
             weights = shares[:, b] / indices[:, :, self.benchmarks[b]]
-            own = np.einsum("dk,dkt->dt", weights, indices[:, :, overlap:stop])
-            gdp[:, overlap:stop] = own * (gdp[:, overlap] / own[:, 0])[:, None]
-            start = stop
+            weighted = np.einsum("dk,dkt->dt", weights, indices[:, :, stretch])
+            gdp[:, stretch] = weighted * (gdp[:, link] / weighted[:, 0])[:, None]
+            link = last
         return 100 * gdp / gdp[:, [self.base]]
 
     def current_shares(self, indices: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """For one set of indices by period: each sector's share, averaged over the period and the one before."""
-        regime = np.searchsorted(self.through, np.arange(len(indices)))
-        weights = (shares / indices[self.benchmarks])[regime]
-        ends = weights * np.stack([indices, np.vstack([indices[:1], indices[:-1]])])
-        return (ends / ends.sum(axis=2, keepdims=True)).mean(axis=0)
+        """For one set of indices (periods, sectors): each sector's share, averaged over a period and the one before."""
+        benchmark_used = np.searchsorted(self.through, np.arange(len(indices)))
+        weights = (shares / indices[self.benchmarks])[benchmark_used]
+        lagged = np.vstack([indices[:1], indices[:-1]])
+        values = weights * np.stack([indices, lagged])
+        return (values / values.sum(axis=2, keepdims=True)).mean(axis=0)
 
     def variance_shares(self, indices: np.ndarray, shares: np.ndarray) -> dict[str, np.ndarray]:
         """For the level and for growth: by source (each sector, then the shares) and period.
@@ -37,14 +44,21 @@ class ChainLink:
         Each source is varied alone, with the others at their means. Its part is its covariance with the sum
         of all sources' effects, so the parts add up to 1 although the sectors are correlated.
         """
-        mean_indices, mean_shares = (np.broadcast_to(x.mean(axis=0), x.shape) for x in (indices, shares))
-        sectors = np.arange(indices.shape[1])[:, None]
-        alone = [self.gdp(np.where(sectors == k, indices, mean_indices), mean_shares) for k in sectors[:, 0]]
-        levels = np.log([*alone, self.gdp(mean_indices, shares)])
-        result = {}
-        for quantity, effects in (("level", levels), ("growth", np.diff(levels))):
-            effects = effects - effects.mean(axis=1, keepdims=True)
-            parts = (effects * effects.sum(axis=0)).mean(axis=1)
-            total = parts.sum(axis=0)
-            result[quantity] = parts / np.where(total > 1e-18, total, np.nan)
-        return result
+        mean_indices = np.broadcast_to(indices.mean(axis=0), indices.shape)
+        mean_shares = np.broadcast_to(shares.mean(axis=0), shares.shape)
+        by_source = []
+        for sector in range(indices.shape[1]):
+            varied = mean_indices.copy()
+            varied[:, sector] = indices[:, sector]
+            by_source.append(self.gdp(varied, mean_shares))
+        by_source.append(self.gdp(mean_indices, shares))
+        levels = np.log(by_source)
+        return {"level": _shares_of_variance(levels), "growth": _shares_of_variance(np.diff(levels))}
+
+
+def _shares_of_variance(effects: np.ndarray) -> np.ndarray:
+    """From (sources, draws, periods) to (sources, periods). They are NaN where nothing varies."""
+    centred = effects - effects.mean(axis=1, keepdims=True)
+    parts = (centred * centred.sum(axis=0)).mean(axis=1)
+    total = parts.sum(axis=0)
+    return parts / np.where(total > 1e-18, total, np.nan)

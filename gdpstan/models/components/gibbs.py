@@ -1,4 +1,9 @@
-"""Gibbs for components. The latent variables are the true sectors, and the errors of missing numbers."""
+"""Gibbs for components. The latent variables are the true sectors, and the errors of missing numbers.
+
+A sweep moves the sds and the correlations by a random walk, draws the latent variables, and then draws mu and rho.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,119 +15,139 @@ from gdpstan.samplers.chains import Chain
 from gdpstan.samplers.latent_states import Equation, LatentStates, invert
 from gdpstan.statespace.form import Draws
 
+_WALK_STEPS = 4  # In each sweep.
+
+
+class Variances(NamedTuple):
+    """What the random walk moves, under the names of the model's variables."""
+
+    shock_sd: np.ndarray
+    volatile_sd: np.ndarray  # One number, or none.
+    error_sd: np.ndarray
+    correlation: np.ndarray
+
 
 class ComponentsGibbs(Chain):
-    default_warmup, default_thin = 2000, 8
+    """The walk's coordinates are the logs of the sds that are not fixed, and then the correlations."""
+
+    default_warmup = 2000
+    default_thin = 8
 
     def __init__(self, model: Components, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.n = model, rng, len(model.sectors)
-        self.mu_prior, self.rho_prior = (pairs(model.sector_priors(name)) for name in ("mu", "rho"))
-        errors = pairs([model.priors[name] for name in model.error_priors])
-        if not errors[0].all():
+        self.model = model
+        self.rng = rng
+        self.n = len(model.sectors)
+        self._below_diagonal = np.tril_indices(self.n, -1)
+
+        priors = model.priors
+        self.mu_prior = pairs([priors[f"mu[{sector}]"] for sector in model.sectors])
+        self.rho_prior = pairs([priors[f"rho[{sector}]"] for sector in model.sectors])
+        sd_names = [f"shock_sd[{sector}]" for sector in model.sectors]
+        sd_names += ["volatile_sd"] if model.has_volatile else []
+        self._first_error = len(sd_names)
+        self._median_sds, spreads = pairs([priors[name] for name in [*sd_names, *model.error_priors]])
+        if not self._median_sds.all():
             raise InputError("Gibbs cannot move when an error is exactly zero. Use --sampler hmc for such margins.")
-        shocks = pairs(
-            model.sector_priors("shock_sd") + [model.priors[name] for name in ["volatile_sd"] * model.has_volatile]
-        )
-        self.shock_prior = np.array([np.log(shocks[0]), shocks[1]])
-        self.stated_sd, self.is_free = errors[0], errors[1] > 0
-        self.error_prior = np.array([np.log(errors[0]), errors[1]])[:, self.is_free]
+        self._is_free = spreads > 0
+        self._log_sd_prior = np.array([np.log(self._median_sds), spreads])[:, self._is_free]
+
         self.sd_used, self.is_volatile = model.eras.by_regime(model.sd_used, model.has_volatile)
-        self.below = np.tril_indices(self.n, -1)
-
-        start = {name: values[0] for name, values in model.draw_prior(rng, 1).items()}
-        self.mu, self.rho = start["mu"], start["rho"]
-        self.shocks = np.log(np.append(start["shock_sd"], start["volatile_sd"]))
-        self.errors = np.append(np.log(start["error_sd"][self.is_free]), start["correlation"][self.below])
-        self.walk = steps.RandomWalk(len(self.shocks) + len(self.errors), 4)
-
         self.regime = model.regimes(model.panel.periods)
-        self.later_members = steps.periods_by_regime(self.regime[1:], len(self.sd_used))
-        known = np.pad(model.panel.values, ((0, 0), (self.n, 0)), constant_values=np.nan)
-        minus = np.tile(np.append(np.full(self.n, -1), np.arange(self.n)), (len(known), 1))
-        self.states = LatentStates(
-            known, minus, np.append(0, self.regime[1:] + 1), self._equations(self.shocks, self.errors)
-        )
+        self._later_periods_by_regime = steps.periods_by_regime(self.regime[1:], len(self.sd_used))
 
-    def _shock_covariances(self, shocks: np.ndarray) -> list[np.ndarray]:
-        variances = np.exp(2 * shocks)
-        return [np.diag(variances[: self.n]) + is_volatile * variances[-1] for is_volatile in self.is_volatile]
+        self.move_to({name: values[0] for name, values in model.draw_prior(rng, 1).items()})
+        self.walk = steps.RandomWalk(len(self.coordinates), _WALK_STEPS)
+        self.states = self._latent_states()
 
-    def _error_parts(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sds, correlation, split = self.stated_sd.copy(), np.eye(self.n), self.error_prior.shape[1]
-        sds[self.is_free] = np.exp(errors[:split])
-        correlation[self.below] = correlation.T[self.below] = errors[split:]
-        return sds, correlation
+    def move_to(self, draw: Draws) -> None:
+        self.mu = draw["mu"]
+        self.rho = draw["rho"]
+        sds = np.concatenate([draw["shock_sd"], draw["volatile_sd"], draw["error_sd"]])
+        self.coordinates = np.append(np.log(sds[self._is_free]), draw["correlation"][self._below_diagonal])
 
-    def _error_covariances(self, sds: np.ndarray, correlation: np.ndarray) -> list[np.ndarray]:
-        return [correlation * own * own[:, None] for own in sds[self.sd_used]]
+    def _variances_at(self, coordinates: np.ndarray) -> Variances:
+        n_free = self._log_sd_prior.shape[1]
+        sds = self._median_sds.copy()
+        sds[self._is_free] = np.exp(coordinates[:n_free])
+        correlation = np.eye(self.n)
+        correlation[self._below_diagonal] = correlation.T[self._below_diagonal] = coordinates[n_free:]
+        return Variances(sds[: self.n], sds[self.n : self._first_error], sds[self._first_error :], correlation)
 
-    def _start_variances(self, rho: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return np.exp(2 * shocks[: self.n]) / (1 - rho**2)
+    def _latent_states(self) -> LatentStates:
+        """The variables are (sectors, errors). Where there is a record, the error is that less its sector."""
+        known = np.pad(self.model.panel.values, ((0, 0), (self.n, 0)), constant_values=np.nan)
+        less = np.tile(np.append(np.full(self.n, -1), np.arange(self.n)), (len(known), 1))
+        kinds = np.append(0, self.regime[1:] + 1)
+        return LatentStates(known, less, kinds, self._equations(self._variances_at(self.coordinates)))
 
-    def _start_density(self, rho: np.ndarray, shocks: np.ndarray) -> float:
-        variances = self._start_variances(rho, shocks)
-        return -0.5 * float((np.log(variances) + (self.latent[0, : self.n] - self.mu) ** 2 / variances).sum())
+    # The model at a point.
 
-    def _equations(self, shocks: np.ndarray, error_coordinates: np.ndarray) -> list[Equation]:
-        n, errors = self.n, self._error_covariances(*self._error_parts(error_coordinates))
+    def _shock_covariances(self, variances: Variances) -> list[np.ndarray]:
+        """By regime."""
+        ordinary = np.diag(variances.shock_sd**2)
+        extra = variances.volatile_sd.sum() ** 2
+        return [ordinary + extra * is_volatile for is_volatile in self.is_volatile]
 
-        def equation(rho: np.ndarray, sectors: np.ndarray, errors: np.ndarray) -> Equation:
-            matrix, covariance = np.eye(2 * n, 4 * n, 2 * n), np.zeros((2 * n, 2 * n))
-            matrix[:n, :n], covariance[:n, :n], covariance[n:, n:] = -np.diag(rho), sectors, errors
-            return Equation(matrix, np.append(self.mu * (1 - rho), np.zeros(n)), covariance)
+    def _equations(self, variances: Variances) -> list[Equation]:
+        """The first period's, and then each regime's."""
+        errors = [variances.correlation * np.outer(sds, sds) for sds in variances.error_sd[self.sd_used]]
+        stationary = np.diag(variances.shock_sd**2 / (1 - self.rho**2))
+        equations = [self._equation(np.zeros(self.n), stationary, errors[self.regime[0]])]
+        for shock_cov, error_cov in zip(self._shock_covariances(variances), errors, strict=True):
+            equations.append(self._equation(self.rho, shock_cov, error_cov))
+        return equations
 
-        start = equation(np.zeros(n), np.diag(self._start_variances(self.rho, shocks)), errors[self.regime[0]])
-        return [
-            start,
-            *(equation(self.rho, *both) for both in zip(self._shock_covariances(shocks), errors, strict=True)),
-        ]
+    def _equation(self, rho: np.ndarray, shock_cov: np.ndarray, error_cov: np.ndarray) -> Equation:
+        """It acts on the last period's variables, followed by this period's."""
+        n = self.n
+        matrix = np.eye(2 * n, 4 * n, 2 * n)
+        matrix[:n, :n] = -np.diag(rho)
+        covariance = np.zeros((2 * n, 2 * n))
+        covariance[:n, :n] = shock_cov
+        covariance[n:, n:] = error_cov
+        return Equation(matrix, np.append(self.mu * (1 - rho), np.zeros(n)), covariance)
 
-    def _marginal_density(self, vector: np.ndarray) -> float:
-        shocks, errors = vector[: len(self.shocks)], vector[len(self.shocks) :]
+    def _log_posterior(self, coordinates: np.ndarray) -> float:
+        """With the latent variables integrated out: given them, a small error's sd could barely move."""
+        variances = self._variances_at(coordinates)
         try:
-            total = self.states.log_likelihood(self._equations(shocks, errors))
+            log_likelihood = self.states.log_likelihood(self._equations(variances))
         except np.linalg.LinAlgError:
             return -np.inf
-        total += steps.normal_prior(shocks, self.shock_prior)
-        total += steps.normal_prior(errors[: self.error_prior.shape[1]], self.error_prior)
-        return total + (self.model.priors["correlation"].shape - 1) * invert(self._error_parts(errors)[1])[1]
+        of_sds = steps.normal_prior(coordinates[: self._log_sd_prior.shape[1]], self._log_sd_prior)
+        _, log_determinant = invert(variances.correlation)
+        return log_likelihood + of_sds + (self.model.priors["correlation"].shape - 1) * log_determinant
+
+    # A sweep.
 
     def sweep(self, is_adapting: bool) -> None:
-        """The sds move with the states integrated out: given the states, a small error's sd barely can."""
-        vector = self.walk.move(np.append(self.shocks, self.errors), self._marginal_density, self.rng, is_adapting)
-        self.shocks, self.errors = np.split(vector, [len(self.shocks)])
-        self.latent = self.states.draw(self._equations(self.shocks, self.errors), self.rng)
-        self._draw_dynamics(self.latent[:, : self.n])
+        self.coordinates = self.walk.move(self.coordinates, self._log_posterior, self.rng, is_adapting)
+        variances = self._variances_at(self.coordinates)
+        self.sectors = self.states.draw(self._equations(variances), self.rng)[:, : self.n]
 
-    def _draw_dynamics(self, sectors: np.ndarray) -> None:
-        """mu is conjugate. So is rho, but for its bounds and the stationary start."""
-        equations, covariances = np.arange(self.n), self._shock_covariances(self.shocks)
-        groups = steps.with_precisions(self.later_members, covariances)
-        start_precision = np.diag(1 / self._start_variances(self.rho, self.shocks))
-        self.mu = steps.draw_means(sectors, self.rho, groups, self.mu_prior, start_precision, self.rng)
+        groups = steps.with_precisions(self._later_periods_by_regime, self._shock_covariances(variances))
+        start_precision = np.diag((1 - self.rho**2) / variances.shock_sd**2)
+        self.mu = steps.draw_means(self.sectors, self.rho, groups, self.mu_prior, start_precision, self.rng)
+        self._draw_rho(groups, variances.shock_sd)
 
-        centred = sectors - self.mu
-        precision, linear = steps.regression(centred[1:], centred[:-1], equations, groups, self.rho_prior)
-        height = self._start_density(self.rho, self.shocks)
-        for k, noise in enumerate(self.rng.standard_normal(self.n)):  # Singly, since each may be near its bound.
+    def _draw_rho(self, groups: steps.Groups, shock_sd: np.ndarray) -> None:
+        """Conjugate but for its bounds and the stationary start. Singly, since each may be near its bound."""
+        centred = self.sectors - self.mu
+        precision, linear = steps.regression(centred[1:], centred[:-1], np.arange(self.n), groups, self.rho_prior)
+
+        def start_density(rho: np.ndarray) -> float:
+            stationary = shock_sd**2 / (1 - rho**2)
+            return -0.5 * float((np.log(stationary) + centred[0] ** 2 / stationary).sum())
+
+        for k, noise in enumerate(self.rng.standard_normal(self.n)):
             proposal = self.rho.copy()
             proposal[k] += (linear[k] - precision[k] @ self.rho) / precision[k, k] + noise / np.sqrt(precision[k, k])
-            if abs(proposal[k]) < 1:
-                new = self._start_density(proposal, self.shocks)
-                if steps.accepts(new - height, self.rng):
-                    self.rho, height = proposal, new
+            if abs(proposal[k]) < 1 and steps.accepts(start_density(proposal) - start_density(self.rho), self.rng):
+                self.rho = proposal
 
     def state(self) -> Draws:
-        sds, correlation = self._error_parts(self.errors)
-        return {
-            "mu": self.mu,
-            "rho": self.rho,
-            "shock_sd": np.exp(self.shocks[: self.n]),
-            "volatile_sd": np.exp(self.shocks[self.n :]),
-            "error_sd": sds,
-            "correlation": correlation,
-            "truth": self.latent[:, : self.n].T,
-        }
+        variances = self._variances_at(self.coordinates)
+        return {"mu": self.mu, "rho": self.rho, **variances._asdict(), "truth": self.sectors.T}
 
 
 CHAIN = ComponentsGibbs

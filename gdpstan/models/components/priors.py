@@ -1,57 +1,64 @@
 """Priors on each sector and on the shares, from the data's scale and a historian's margins of error."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from gdpstan.data.panel import Panel
-from gdpstan.data.periods import label
 from gdpstan.errors import InputError
 from gdpstan.models.components.weights import Weights
-from gdpstan.priors.families import LogNormal, Normal, Priors
-from gdpstan.priors.file import Margin
+from gdpstan.priors.eras import Margin
+from gdpstan.priors.families import Lkj, LogNormal, Priors, draw_bartlett
+from gdpstan.priors.parameters import Parameter, StanData
+from gdpstan.statespace.form import Draws, transposed
 
 _DEFAULT_SHARE_MARGIN = Margin("the default", within=10)
 
 
-def dynamics_priors(sector: str, values: np.ndarray, typical_change: float) -> Priors:
-    return {
-        f"mu[{sector}]": Normal(float(np.nanmean(values)), float(np.nanmax(values) - np.nanmin(values))),
-        f"rho[{sector}]": Normal(0.9, 0.5),
-        f"shock_sd[{sector}]": LogNormal(0.7 * typical_change, 1),
-    }
+@dataclass(frozen=True)
+class Correlation(Parameter):
+    """A correlation matrix with an LKJ prior, which has the variable's name. Stan gets `VARIABLE_shape`."""
 
+    members: Sequence[str]
+    prior: Lkj
 
-def error_priors(
-    sector: str, margins: list[tuple[int, Margin]], panel: Panel, typical_change: float, typical_index: float | None
-) -> dict[str, LogNormal]:
-    """`margins` come with the ends of their eras. Errors are in logs, unless there is a `typical_index`."""
-    if not margins:
-        return {f"error_sd[{sector}]": LogNormal(typical_change / 2, 0.7)}
-    ends = [end for end, _ in margins[:-1]]
-    eras = [f",to {label(end, panel.frequency)}" for end in ends]
-    eras.append(f",from {label(ends[-1] + 1, panel.frequency)}" if ends else "")
-    priors = {}
-    for era, (_, margin) in zip(eras, margins, strict=True):
-        in_logs = replace(margin, within=100 * np.log1p(margin.within / 100)).sd
-        sd = in_logs if typical_index is None else margin.sd / 100 * typical_index
-        priors[f"error_sd[{sector}{era}]"] = LogNormal(sd, margin.spread if sd else 0)
-    return priors
+    def default_priors(self) -> Priors:
+        return {self.variable: self.prior}
+
+    def stan_data(self, priors: Priors) -> StanData:
+        return {f"{self.variable}_shape": priors[self.variable].shape}
+
+    def draw_prior(self, priors: Priors, rng: np.random.Generator, n: int) -> np.ndarray:
+        size = len(self.members)
+        degrees_of_freedom = 2 * priors[self.variable].shape + size - 1  # Such a Wishart has LKJ correlations.
+        factor = draw_bartlett(degrees_of_freedom - np.arange(size), rng, n)
+        factor /= np.linalg.norm(factor, axis=2, keepdims=True)
+        return factor @ transposed(factor)
+
+    def log_prior(self, priors: Priors, values: np.ndarray) -> np.ndarray:
+        return priors[self.variable].log_density(values)
+
+    def labelled(self, values: np.ndarray) -> Draws:
+        pairs = combinations(enumerate(self.members), 2)
+        return {f"corr[{first},{second}]": values[:, i, j] for (i, first), (j, second) in pairs}
 
 
 def share_concentrations(weights: Weights, margins: list[Margin]) -> np.ndarray:
     """For each benchmark's Dirichlet."""
     stated = {}
-    for margin in (margin for margin in margins if margin.benchmark is not None):
+    for margin in margins:
+        if margin.benchmark is None:
+            continue
         if str(margin.benchmark) not in ("all", *weights.benchmarks):
             raise InputError(
                 f"{margin.place}: there is no benchmark {margin.benchmark}. "
                 f'Choose from: {", ".join(weights.benchmarks)}, or "all".'
             )
         stated[str(margin.benchmark)] = margin
-    used = [stated.get(name, stated.get("all", _DEFAULT_SHARE_MARGIN)) for name in weights.benchmarks]
-    return np.array([_concentration(margin, len(weights.sectors)) for margin in used])
+    for_others = stated.get("all", _DEFAULT_SHARE_MARGIN)
+    return np.array([_concentration(stated.get(name, for_others), len(weights.sectors)) for name in weights.benchmarks])
 
 
 def _concentration(margin: Margin, sectors: int) -> float:
@@ -64,14 +71,24 @@ def _concentration(margin: Margin, sectors: int) -> float:
 
 
 def prior_influence(priors: dict[str, LogNormal], error_sd: np.ndarray) -> pd.DataFrame:
-    """The prior's weight is the posterior variance of the log sd over its prior variance."""
+    """What decided each error's sd, from its draws (draws, priors)."""
     rows = []
-    for (name, prior), values in zip(priors.items(), error_sd.T, strict=True):
-        weight, verdict = 1.0, "fixed"
-        if prior.spread:
-            weight = min(1.0, float(np.log(values).var() / prior.spread**2))
-            verdict = "prior" if weight > 0.5 else "both" if weight > 0.1 else "data"
-            if abs(np.log(np.median(values) / prior.median_sd)) > 2 * prior.spread:
-                verdict += ", far from the prior"
-        rows.append((name, prior.median_sd, np.median(values), weight, verdict))
+    for (name, prior), sds in zip(priors.items(), error_sd.T, strict=True):
+        rows.append((name, prior.median_sd, np.median(sds), *_weight_and_verdict(prior, sds)))
     return pd.DataFrame(rows, columns=["parameter", "prior_median", "posterior_median", "prior_weight", "decided_by"])
+
+
+def _weight_and_verdict(prior: LogNormal, sds: np.ndarray) -> tuple[float, str]:
+    """The prior's weight is the posterior variance of the log sd over its prior variance."""
+    if not prior.spread:
+        return 1.0, "fixed"
+    weight = min(1.0, float(np.log(sds).var() / prior.spread**2))
+    if weight > 0.5:
+        verdict = "prior"
+    elif weight > 0.1:
+        verdict = "both"
+    else:
+        verdict = "data"
+    if abs(np.log(np.median(sds) / prior.median_sd)) > 2 * prior.spread:
+        verdict += ", far from the prior"
+    return weight, verdict

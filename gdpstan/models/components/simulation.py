@@ -8,8 +8,8 @@ import pandas as pd
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import ANNUAL
 from gdpstan.data.rows import Row
+from gdpstan.models.components import ComponentsOptions
 from gdpstan.models.components.model import Components
-from gdpstan.models.components.options import ComponentsOptions
 from gdpstan.models.simulation import SimulationSpec, as_columns
 from gdpstan.report.tables import table_text
 
@@ -19,13 +19,13 @@ _EXACT_SHARES = {"margin": [{"benchmark": "all", "within": 0}]}
 
 
 def simulation_spec(periods: int = 200, measures: int = 3) -> SimulationSpec:
-    sectors, values = _SECTORS[:measures], np.ones((periods, measures))
+    sectors = _SECTORS[:measures]
+    values = np.ones((periods, measures))
     values[periods // 10 : periods // 5, 0] = np.nan
-    years = [str(_FIRST_YEAR + int(share * (periods - 1))) for share in (0.25, 0.5, 1)]
-    early, late = (np.array(shares[:measures]) / sum(shares[:measures]) for shares in ([50, 25, 25], [30, 40, 30]))
+    quarter_way, half_way, last = (str(_FIRST_YEAR + int(part * (periods - 1))) for part in (0.25, 0.5, 1))
     weights = [
-        {"benchmark": benchmark, "through": through} | dict(zip(sectors, shares.tolist(), strict=True))
-        for benchmark, through, shares in [(years[0], years[1], early), (years[2], years[2], late)]
+        {"benchmark": quarter_way, "through": half_way, **_shares(sectors, [50, 25, 25])},
+        {"benchmark": last, "through": last, **_shares(sectors, [30, 40, 30])},
     ]
     panel = Panel(ANNUAL, _FIRST_YEAR, tuple(map(Row, sectors)), values)
     model = Components(panel, ComponentsOptions(weights=weights, scale="log", priors=_EXACT_SHARES))
@@ -42,3 +42,8 @@ def simulation_spec(periods: int = 200, measures: int = 3) -> SimulationSpec:
         publish=lambda logs: as_columns(replace(logs, values=model.indices(logs.values))),
         files={"weights.csv": table_text(pd.DataFrame(weights))},
     )
+
+
+def _shares(sectors: tuple[str, ...], sizes: list[int]) -> dict[str, float]:
+    used = sizes[: len(sectors)]
+    return {sector: size / sum(used) for sector, size in zip(sectors, used, strict=True)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,10 @@ from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period, read_stamp
 from gdpstan.errors import InputError
-from gdpstan.reader.formats import frame_sheet, read_bytes, read_sheets
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.numbers import is_number, read_numbers
 from gdpstan.reader.sheet import Dialect, Sheet
-from gdpstan.reader.sources import Source
+from gdpstan.reader.sources import Source, open_source
 
 _ROUNDING = 0.006  # Shares printed to a tenth of a percent may miss the whole by this much.
 
@@ -25,10 +23,11 @@ class Weights:
     sectors: list[str]
     benchmarks: list[str]
     through: list[str]
-    shares: np.ndarray  # Each row sums to 1.
-    places: list[str]
+    shares: np.ndarray  # (benchmarks, sectors). Each row sums to 1.
+    places: list[str]  # Where each row stands in the file.
 
-    def as_records(self) -> list[dict]:
+    def as_records(self) -> list[dict[str, str | float]]:
+        """For a run's record, so that the file is not needed again."""
         return [
             {"benchmark": benchmark, "through": through} | dict(zip(self.sectors, shares.tolist(), strict=True))
             for benchmark, through, shares in zip(self.benchmarks, self.through, self.shares, strict=True)
@@ -36,8 +35,10 @@ class Weights:
 
     def positions(self, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
         """Where each benchmark lies in the panel, and where its regime ends."""
-        last, sample = len(panel.values) - 1, f"{panel.labels[0]} to {panel.labels[-1]}"
-        benchmarks, ends = [], [-1]
+        last = len(panel.values) - 1
+        sample = f"{panel.labels[0]} to {panel.labels[-1]}"
+        benchmarks = []
+        ends = [-1]
         for benchmark, through, place in zip(self.benchmarks, self.through, self.places, strict=True):
             benchmarks.append(parse_period(benchmark, panel.frequency, place) - panel.first)
             end = parse_period(through, panel.frequency, place, end=True) - panel.first
@@ -62,15 +63,16 @@ class Weights:
 
 def _sheets(source: Source | Sequence[Mapping]) -> list[Sheet]:
     if isinstance(source, pd.DataFrame | list | tuple):
-        return [frame_sheet(pd.DataFrame(source), "the weights")]
-    return read_sheets(read_bytes(Path(str(source))), str(source), Dialect(), [])
+        return open_source(pd.DataFrame(source), Dialect(), [], "the weights").sheets
+    return open_source(str(source), Dialect(), []).sheets
 
 
 def read_weights(source: Source | Sequence[Mapping]) -> Weights:
     sheets = _sheets(source)
     for sheet in sheets:
         for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
-            benchmark, through = headers.find(header, ["benchmark"]), headers.find(header, ["through"])
+            benchmark = headers.find(header, ["benchmark"])
+            through = headers.find(header, ["through"])
             if benchmark is not None and through is not None:
                 return _read_table(sheet, top, benchmark, through)
     raise InputError(
@@ -80,6 +82,7 @@ def read_weights(source: Source | Sequence[Mapping]) -> Weights:
 
 
 def _read_table(sheet: Sheet, top: int, benchmark: int, through: int) -> Weights:
+    """The header is in the row `top`, and `benchmark` and `through` are the positions of those columns."""
     header = sheet.cells[top]
     if sum(key(name) in ("benchmark", "through") for name in header) > 2:
         raise InputError(f"{sheet.place(top)}: a sector cannot be called benchmark or through. Rename it.")
@@ -100,6 +103,10 @@ def _read_table(sheet: Sheet, top: int, benchmark: int, through: int) -> Weights
             raise InputError(
                 f"{sheet.place(row)}: the shares sum to {values.sum():.4g}. They must sum to 100, or to 1."
             )
-    benchmarks, ends = ([str(sheet.cells[row, j]).removesuffix(".0") for row in rows] for j in (benchmark, through))
-    sectors = [str(header[j]) for j in columns]
-    return Weights(sectors, benchmarks, ends, shares / shares.sum(1, keepdims=True), list(map(sheet.place, rows)))
+    return Weights(
+        sectors=[str(header[j]) for j in columns],
+        benchmarks=[str(sheet.cells[row, benchmark]).removesuffix(".0") for row in rows],
+        through=[str(sheet.cells[row, through]).removesuffix(".0") for row in rows],
+        shares=shares / shares.sum(axis=1, keepdims=True),
+        places=[sheet.place(row) for row in rows],
+    )

@@ -1,7 +1,33 @@
 """GDPplus (Aruoba, Diebold, Nalewaik, Schorfheide and Song): several measures of one growth rate."""
 
-from gdpstan.models.gdpplus.options import GdpPlusOptions
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gdpstan.models.scalar import ScalarOptions
 from gdpstan.models.spec import Example, ModelSpec
+from gdpstan.options import Toml, option
+
+VARIANTS = ("block", "diagonal", "zeta", "three-equation")
+DEFAULT_ZETA = 0.8
+
+
+@dataclass(frozen=True)
+class GdpPlusOptions(ScalarOptions):
+    priors: Toml = option(
+        "Use paper for the paper's priors, which suit US quarterly data.", default="default", is_file=True
+    )
+    variant: str | None = option("Choose block (the default), diagonal, zeta or three-equation.")
+    zeta: float | None = option(
+        f"Fix var(truth) / var(first measure). Under --variant zeta, the default is {DEFAULT_ZETA}.", type=float
+    )
+    indicator: str | None = option("Give three-equation this series, such as unemployment.", metavar="NAME")
+
+    def for_series(self, names: Collection[str]) -> Self:
+        if self.indicator and self.indicator not in names:
+            return replace(self, indicator=None, variant=None)
+        return self
+
 
 SPEC = ModelSpec(
     name="gdpplus",

@@ -10,71 +10,81 @@ from gdpstan.models.scalar.gibbs import Point
 from gdpstan.samplers import steps
 from gdpstan.statespace.form import Draws
 
-_ACCEPTANCE = 0.275
+_TARGET_ACCEPTANCE = 0.275
 _SWEEPS_TO_FIND_A_START = 200
 
 
 class Metropolis(GdpPlusGibbs):
-    """The states are integrated out, and drawn only for the draws that are kept."""
+    """It moves the vector (mu, rho, indicator, shocks). The states are integrated out, and drawn only when kept."""
 
-    default_warmup, default_thin = 5000, 30
+    default_warmup = 5000
+    default_thin = 30
 
     def __init__(self, model: GdpPlus, rng: np.random.Generator) -> None:
         super().__init__(model, rng)
-        self._factor: np.ndarray | None = None
-        self._log_scale = self._adapted = self._accepted = self._proposed = 0.0
+        self._proposal_root: np.ndarray | None = None  # Found in the first sweep, which runs in the chain's process.
+        self._log_scale = 0.0
+        self._n_adapted = 0
+        self._n_proposed = 0
+        self._n_accepted = 0
 
-    def _unpack(self, vector: np.ndarray) -> Point:
-        split = 2 + len(self.point.indicator)
-        return Point(vector[0], vector[1], vector[2:split], vector[split:])
+    def _point_at(self, vector: np.ndarray) -> Point:
+        first_shock = 2 + len(self.point.indicator)
+        return Point(mu=vector[0], rho=vector[1], indicator=vector[2:first_shock], shocks=vector[first_shock:])
 
     def log_posterior(self, vector: np.ndarray) -> float:
-        point = self._unpack(vector)
-        total = self.shock_prior(point)
-        if total == -np.inf:
-            return total
-        total += steps.normal_prior(vector[:2], np.hstack([self.mu_prior, self.rho_prior]))
-        total += steps.normal_prior(point.indicator, self.indicator_prior.reshape(2, -1))
+        point = self._point_at(vector)
+        log_prior = self.shock_prior(point)
+        if log_prior == -np.inf:
+            return log_prior
+        log_prior += steps.normal_prior(point.mu, self.mu_prior)
+        log_prior += steps.normal_prior(point.rho, self.rho_prior)
+        log_prior += steps.normal_prior(point.indicator, self.indicator_prior)
         try:
-            return total + self.states.log_likelihood(self.equations(point))
+            return log_prior + self.states.log_likelihood(self.equations(point))
         except np.linalg.LinAlgError:
             return -np.inf
 
     def _start_at_mode(self) -> np.ndarray:
+        """Moves there, and returns a square root of the proposal's covariance."""
         for _ in range(_SWEEPS_TO_FIND_A_START):  # A draw from the prior is too far out for the optimiser.
             super().sweep(True)
-        point = self.point
-        start = np.concatenate([[point.mu, point.rho], point.indicator, point.shocks])
+        start = np.concatenate([[self.point.mu, self.point.rho], self.point.indicator, self.point.shocks])
 
-        def depth(vector: np.ndarray) -> float:
+        def loss(vector: np.ndarray) -> float:
             return min(-self.log_posterior(vector), 1e10)
 
-        self._vector = minimize(depth, start, method="BFGS").x
-        self._height = self.log_posterior(self._vector)
-        curvatures, axes = np.linalg.eigh(approx_hess(self._vector, depth))
+        self._vector = minimize(loss, start, method="BFGS").x
+        self._log_density = self.log_posterior(self._vector)
+        curvatures, axes = np.linalg.eigh(approx_hess(self._vector, loss))
         # A mode on the edge of the positive definite region has no usable curvature across that edge.
-        return axes / np.sqrt(np.clip(np.abs(curvatures), 0.1, 1e6)) * 2.38 / np.sqrt(len(start))
+        sds = 1 / np.sqrt(np.clip(np.abs(curvatures), 0.1, 1e6))
+        return axes * sds * 2.38 / np.sqrt(len(start))
 
     def sweep(self, is_adapting: bool) -> None:
-        if self._factor is None:
-            self._factor = self._start_at_mode()
-        proposal = self._vector + np.exp(self._log_scale) * self._factor @ self.rng.standard_normal(len(self._vector))
-        height = self.log_posterior(proposal)
-        gain = height - self._height
-        if is_accepted := steps.accepts(gain, self.rng):
-            self._vector, self._height = proposal, height
+        if self._proposal_root is None:
+            self._proposal_root = self._start_at_mode()
+        step = np.exp(self._log_scale) * self._proposal_root @ self.rng.standard_normal(len(self._vector))
+        log_density = self.log_posterior(self._vector + step)
+        gain = log_density - self._log_density
+        is_accepted = steps.accepts(gain, self.rng)
+        if is_accepted:
+            self._vector = self._vector + step
+            self._log_density = log_density
+
         if is_adapting:
-            self._adapted += 1
-            self._log_scale += 5 * (np.exp(min(gain, 0)) - _ACCEPTANCE) / (self._adapted + 20)
+            self._n_adapted += 1
+            self._log_scale += 5 * (np.exp(min(gain, 0)) - _TARGET_ACCEPTANCE) / (self._n_adapted + 20)
         else:
-            self._accepted, self._proposed = self._accepted + is_accepted, self._proposed + 1
+            self._n_proposed += 1
+            self._n_accepted += is_accepted
 
     def state(self) -> Draws:
-        self.point = self._unpack(self._vector)
+        self.point = self._point_at(self._vector)
         return self.variables(self.states.draw(self.equations(self.point), self.rng)[:, 0])
 
     def statistics(self) -> dict[str, float]:
-        return {"acceptance": self._accepted / self._proposed}
+        return {"acceptance": self._n_accepted / self._n_proposed}
 
 
 CHAIN = Metropolis

@@ -8,17 +8,15 @@ from gdpstan.data.periods import MONTHLY
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.units import indicator_changes
 from gdpstan.errors import InputError
-from gdpstan.models.gdpplus.options import DEFAULT_ZETA, VARIANTS, GdpPlusOptions
+from gdpstan.models.gdpplus import DEFAULT_ZETA, VARIANTS, GdpPlusOptions
 from gdpstan.options import choose
 
 
 def measures_and_indicator(data: Data, options: GdpPlusOptions, notes: list[str]) -> tuple[Panel, GdpPlusOptions]:
     variant, zeta = _choose_variant(options)
     indicator = _find_indicator(data, options) if variant == "three-equation" else None
-    chosen = [
-        replace(one, values=one.values[:, -1:], vintages=one.vintages and one.vintages[-1:])
-        for one in sample.choose_series(data, options, notes, besides=[indicator] if indicator else [])
-    ]
+    measures = sample.choose_series(data, options, notes, besides=[indicator] if indicator else [])
+    chosen = [_last_vintage(series) for series in measures]
     columns, units = sample.as_growth(chosen, options, "log", notes)
     first, last = sample.bounds(options, chosen[0].frequency)
     panel = join(columns, first, last)
@@ -35,8 +33,17 @@ def measures_and_indicator(data: Data, options: GdpPlusOptions, notes: list[str]
     return sample.with_origin(panel, chosen, units), resolved
 
 
+def _last_vintage(series: Series) -> Series:
+    return replace(series, values=series.values[:, -1:], vintages=series.vintages and series.vintages[-1:])
+
+
 def _choose_variant(options: GdpPlusOptions) -> tuple[str, float | None]:
-    implied = "three-equation" if options.indicator else "zeta" if options.zeta is not None else None
+    """And zeta. --indicator and --zeta each imply their variant."""
+    implied = None
+    if options.indicator:
+        implied = "three-equation"
+    elif options.zeta is not None:
+        implied = "zeta"
     variant = choose(options.variant or implied, VARIANTS, "--variant")
     if options.indicator and variant != "three-equation":
         raise InputError(f"--indicator belongs to --variant three-equation, not {variant}. Leave one out.")
@@ -51,10 +58,10 @@ def _choose_variant(options: GdpPlusOptions) -> tuple[str, float | None]:
 def _find_indicator(data: Data, options: GdpPlusOptions) -> Series:
     if options.indicator:
         return named(data, [options.indicator], "--indicator")[0]
-    monthly = [one for one in data.series if one.frequency == MONTHLY]
+    monthly = [series for series in data.series if series.frequency == MONTHLY]
     if len(monthly) != 1:
         raise InputError(
             "The three-equation model is not identified without an indicator, such as unemployment. "
-            f"Name it with --indicator, from: {', '.join(one.name for one in data.series)}."
+            f"Name it with --indicator, from: {', '.join(series.name for series in data.series)}."
         )
     return monthly[0]

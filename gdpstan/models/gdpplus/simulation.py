@@ -6,9 +6,8 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
+from gdpstan.models.gdpplus import GdpPlusOptions
 from gdpstan.models.gdpplus.model import GdpPlus
-from gdpstan.models.gdpplus.options import GdpPlusOptions
-from gdpstan.models.scalar.simulation import scalar_simulation
 from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
 
 
@@ -16,8 +15,7 @@ def simulation_spec(periods: int = 120, measures: int = 2, stochastic_volatility
     if measures == 1:
         raise InputError("gdpplus needs two measures or three. Change --measures.")
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(map(Row, MEASURES[:measures])), np.ones((periods, measures)))
-    omega = np.diag([5.0, *[3.0, 1.5, 2.0][:measures]])
-    omega[1:, 1:] += 1
-    parameters = {"mu": 3, "rho": 0.6, "omega": omega, "intercept": [], "loading": []}
+    omega = np.diag([5.0, 3.0, 1.5, 2.0][: 1 + measures])
+    omega[1:, 1:] += 1  # An error that the measures share.
     model = GdpPlus(panel, GdpPlusOptions(variant="block", stochastic_volatility=stochastic_volatility))
-    return scalar_simulation(model, parameters)
+    return model.simulation({"mu": 3, "rho": 0.6, "omega": omega, "intercept": [], "loading": []})

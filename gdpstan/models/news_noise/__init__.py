@@ -1,7 +1,35 @@
 """News and noise (Jacobs, Sarferaz, Sturm and van Norden): revisions that are part news and part noise."""
 
-from gdpstan.models.news_noise.options import NewsNoiseOptions
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gdpstan.models.scalar import ScalarOptions
 from gdpstan.models.spec import Example, ModelSpec
+from gdpstan.options import Releases, Toml, option
+
+VARIANTS = ("correlated", "uncorrelated")
+TRIANGULAR = "triangular"  # Priors that are independent normals on all of the paper's R.
+
+
+@dataclass(frozen=True)
+class NewsNoiseOptions(ScalarOptions):
+    priors: Toml = option(
+        f"Use {TRIANGULAR} for normal priors on the paper's R, under which the order of the measures matters.",
+        default="default",
+        is_file=True,
+    )
+    variant: str | None = option("Choose correlated (the default) or uncorrelated.")
+    releases: Releases | None = option(
+        "Use the releases of so many months after each period, such as gdp=1,3,12,24 gdi=first,12,24.",
+        nargs="+",
+        metavar="NAME=MONTHS",
+    )
+
+    def for_series(self, names: Collection[str]) -> Self:
+        by_measure = self.releases if isinstance(self.releases, Mapping) else {}
+        return replace(self, releases={name: releases for name, releases in by_measure.items() if name in names})
+
 
 SPEC = ModelSpec(
     name="news-noise",
@@ -13,4 +41,5 @@ SPEC = ModelSpec(
         "brazil_gdp_vintages.csv",
         {"start": "2010Q1", "volatile": "2020Q1:2020Q4"},
     ),
+    named_priors=(TRIANGULAR,),
 )

@@ -5,9 +5,8 @@ import numpy as np
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
+from gdpstan.models.news_noise import NewsNoiseOptions
 from gdpstan.models.news_noise.model import NewsNoise
-from gdpstan.models.news_noise.options import NewsNoiseOptions
-from gdpstan.models.scalar.simulation import scalar_simulation
 from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
 
 
@@ -18,10 +17,11 @@ def simulation_spec(periods: int = 120, measures: int = 2, stochastic_volatility
         for month in (1, 3, 12, 24)
         if month > 1 or name == MEASURES[0]
     }
-    is_out = 3 * np.arange(periods)[::-1, None] + 3 >= np.array(list(months.values()))
+    months_since_period = 3 * np.arange(periods, 0, -1)
+    is_out = months_since_period[:, None] >= np.array(list(months.values()))
     by_name = {str(row): month for row, month in months.items()}
     panel = Panel(QUARTERLY, FIRST_QUARTER, tuple(months), np.where(is_out, 1.0, np.nan), months=by_name)
     model = NewsNoise(panel, NewsNoiseOptions(variant="correlated", stochastic_volatility=stochastic_volatility))
-    own = [1.6] + [0.5 if entry.is_news else 0.6 for entry in model.entries[1 : model.n_own]]
-    shared = [0.15] * (len(model.entries) - model.n_own)
-    return scalar_simulation(model, {"mu": 2.5, "rho": 0.5, "entries": own + shared})
+    sds = [1.6] + [0.5 if entry.is_news else 0.6 for entry in model.factors.sds[1:]]
+    shared = [0.15] * len(model.factors.shared)
+    return model.simulation({"mu": 2.5, "rho": 0.5, "entries": sds + shared})

@@ -1,83 +1,74 @@
-"""One AR(1) growth rate, seen with errors that may covary with its shock."""
+"""One AR(1) growth rate, seen with errors that may covary with its shock:
+
+    x_t - mu = rho (x_{t-1} - mu) + g_t        y_t = intercept + loading x_t + e_t        (g_t, e_t) ~ N(0, omega)
+
+gdpplus and news-noise differ only in how they build omega.
+"""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gdpstan.data import sample, screening
 from gdpstan.data.panel import Panel
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
-from gdpstan.models.scalar.options import ScalarOptions
-from gdpstan.models.scalar.volatility import VARIABLES, Volatility
+from gdpstan.models.scalar import ScalarOptions
+from gdpstan.models.scalar.agreement import agreement_warnings, periods_without_errors
+from gdpstan.models.scalar.volatility import Volatility
+from gdpstan.models.simulation import SimulationSpec
 from gdpstan.priors.eras import Eras
-from gdpstan.priors.families import Normal, Priors, pair
-from gdpstan.statespace.form import Draws, Observations, Shocks, StateSpace, square_root
+from gdpstan.priors.families import Normal
+from gdpstan.priors.parameters import OF_TRUTH, Parameter, Scalar, StanData
+from gdpstan.statespace.form import Draws, Observations, Shocks, StateLayout, StateSpace, square_root
 
-OwnOptions = TypeVar("OwnOptions", bound=ScalarOptions)
+ModelOptions = TypeVar("ModelOptions", bound=ScalarOptions)
 
 
-class ScalarModel(Model[OwnOptions]):
-    """The state is (true growth, every row's value)."""
+class Regimes(NamedTuple):
+    """The kinds of period in the sample. Periods of one regime have the same covariance."""
 
+    of_period: np.ndarray  # (periods,), counted from 0. The other fields are (regimes,).
+    span: np.ndarray
+    era: np.ndarray
+    is_volatile: np.ndarray
+
+
+class ScalarModel(Model[ModelOptions]):
     has_gains = True
     indicator: str | None = None  # The last row, if it is no measure but has its own intercept and loading.
+    rho_limit = 1.0
     eras = Eras.of(["all"], {})
-    era_factors = np.ones((1, 1, 1))  # Known factors on omega's entries, by era.
 
-    def __init__(self, panel: Panel, options: OwnOptions, paths: tuple[str, ...]) -> None:
-        """`paths` name the parts of omega whose size can change."""
+    def __init__(self, panel: Panel, options: ModelOptions, paths: tuple[str, ...]) -> None:
+        """`paths` name the parts of omega whose size changes under --stochastic-volatility."""
+        self._possible_paths = paths
         self.volatility = Volatility(paths if options.stochastic_volatility else (), panel)
-        if self.volatility:
-            self.variables, self.hyperparameters = (*self.variables, *VARIABLES), ("volatility_step",)
-        self.could_vary_variances = not self.volatility and self.volatility.is_learnable
+        self.hyperparameters = ("volatility_step",) if self.volatility else ()
+        self.era_scales = np.ones((1, 1 + len(panel.rows)))  # (eras, omega's size): known factors on its sds.
         super().__init__(panel, options)
+
+    # What each model says of itself.
 
     @abstractmethod
     def omega_parts(self, draws: Draws) -> np.ndarray:
-        """The typical covariance of (shock, errors), by draw and path of volatility; one part if there is none."""
-
-    def check_identified(self) -> None:
-        self.volatility.require_enough()
-
-    def check_sampler(self, sampler: str) -> None:
-        if self.volatility and sampler not in ("hmc", "gibbs"):
-            raise InputError(f"--sampler {sampler} cannot fit --stochastic-volatility. Use --sampler hmc or gibbs.")
-
-    @property
-    def marks_by_default(self) -> bool:
-        """Unmarked, a pandemic would be explained by a path, as a measurement error."""
-        return bool(self.volatility) or super().marks_by_default
-
-    @property
-    def _regimes_in_a_span(self) -> int:
-        return len(self.era_factors) * (1 + self.has_volatile)
-
-    def regimes(self, periods: np.ndarray) -> np.ndarray:
-        """By span, then era, then ordinary or volatile."""
-        return self.volatility.span_of(periods) * self._regimes_in_a_span + self.eras.regimes(periods, self.volatile)
-
-    def sample_regimes(self) -> tuple[np.ndarray, pd.DataFrame]:
-        """For Gibbs: each period's regime among those that occur, and the span, era and is_volatile of these."""
-        regimes, kinds = self.regimes(self.panel.periods), self._regimes_in_a_span
-        used = np.union1d(regimes, np.arange(kinds))
-        era, is_volatile = np.divmod(used % kinds, 1 + self.has_volatile)
-        return used.searchsorted(regimes), pd.DataFrame({"span": used // kinds, "era": era, "is_volatile": is_volatile})
+        """The typical omega, as a part for each path of volatility, or as one part: (draws, parts, size, size)."""
 
     def measurement(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's intercept and loading."""
+        """The intercepts and the loadings, each (draws, rows)."""
         shape = len(draws["mu"]), len(self.panel.rows)
         return np.zeros(shape), np.ones(shape)
+
+    # The data.
 
     def measured_growth(self) -> dict[str, np.ndarray]:
         measures = [name for name in self.panel.measures if name != self.indicator]
         return {name: sample.last_seen(self.panel.values[:, self.panel.rows_of(name)]) for name in measures}
-
-    def warnings(self) -> list[str]:
-        return screening.mismatch_warnings(self.measured_growth()) + super().warnings()
 
     @property
     def _ordinary_growth(self) -> np.ndarray:
@@ -91,89 +82,160 @@ class ScalarModel(Model[OwnOptions]):
     def typical_shock(self) -> float:
         return sample.robust_sd(self._ordinary_growth)
 
+    def warnings(self) -> list[str]:
+        growth = self.measured_growth()
+        return screening.mismatch_warnings(growth) + agreement_warnings(growth, self.panel) + super().warnings()
+
+    # Stochastic volatility.
+
+    def _obstacle_to_volatility(self) -> str | None:
+        """Why these data cannot be fitted with --stochastic-volatility, if they cannot."""
+        if shortage := self.volatility.shortage_of_periods():
+            return shortage
+        errors_have_a_path = len(self._possible_paths) > 1
+        if errors_have_a_path and (agreed := periods_without_errors(self.measured_growth(), self.panel)):
+            return (
+                f"--stochastic-volatility: the measures are identical for years on end ({len(agreed)} periods from "
+                f"{agreed[0]} to {agreed[-1]}), so the variance of their errors would fall to zero there. Leave the "
+                "flag out, or fit only the periods in which they differ, with --start or --end."
+            )
+        return None
+
     @property
-    def rho_limit(self) -> float:
-        return 1.0
+    def could_vary_variances(self) -> bool:  # type: ignore[override]
+        return not self.volatility and self._obstacle_to_volatility() is None
 
-    def default_priors(self) -> Priors:
-        dynamics = {"mu": Normal(self.typical_mean, 2 * self.typical_shock), "rho": Normal(0.3, 1)}
-        return dynamics | self.volatility.default_priors()
+    def check_identified(self) -> None:
+        if self.volatility and (obstacle := self._obstacle_to_volatility()):
+            raise InputError(obstacle)
 
-    def stan_data(self) -> dict:
-        shared, steps = super().stan_data(), [pair(self.priors[name]) for name in self.volatility.names]
-        return shared | {
-            "M": len(self.panel.rows),
-            # The programs gain no names, so that the stan_data.json of any earlier run still suits them.
-            "volatile_prior": np.concatenate([shared["volatile_prior"], *steps]),
-            "mu_prior": pair(self.priors["mu"]),
-            "rho_prior": pair(self.priors["rho"]),
-        }
+    def check_sampler(self, sampler: str) -> None:
+        if self.volatility and sampler in ("mle", "metropolis"):
+            raise InputError(f"--sampler {sampler} cannot fit --stochastic-volatility. Use --sampler hmc or gibbs.")
+
+    @property
+    def marks_by_default(self) -> bool:
+        """Unmarked, a pandemic would be explained by a path, as a measurement error."""
+        return bool(self.volatility) or super().marks_by_default
+
+    # Parameters.
+
+    def declare_dynamics(self, mu_prior: Normal | None = None) -> list[Parameter]:
+        """mu and rho. Unless it is given, mu's prior follows the data's scale."""
+        mu_prior = mu_prior or Normal(self.typical_mean, 2 * self.typical_shock)
+        return [
+            Scalar("mu", {"mu": mu_prior}, group=OF_TRUTH),
+            Scalar("rho", {"rho": Normal(0.3, 1)}, (-self.rho_limit, self.rho_limit), group=OF_TRUTH),
+        ]
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
-        rho = self.priors["rho"].draw(rng, n, -self.rho_limit, self.rho_limit)
-        draws = {"mu": self.priors["mu"].draw(rng, n), "rho": rho} | super().draw_prior(rng, n)
-        return draws | self.volatility.draw_prior(self.priors, rng, n)
+        draws = super().draw_prior(rng, n)
+        if self.volatility:
+            draws["log_variance"] *= draws["volatility_step"][..., None]
+        return draws
 
-    def log_priors(self, draws: Draws) -> Draws:
-        steps = self.volatility.named(draws)
-        return ({"changing volatility": self.log_prior_of(steps)} if steps else {}) | super().log_priors(draws)
+    def sample_regimes(self) -> Regimes:
+        periods = self.panel.periods
+        kinds = [self.volatility.span_of(periods), self.eras.ends.searchsorted(periods), self.volatile.holds(periods)]
+        distinct, of_period = np.unique(np.column_stack(kinds), axis=0, return_inverse=True)
+        return Regimes(of_period.ravel(), span=distinct[:, 0], era=distinct[:, 1], is_volatile=distinct[:, 2] == 1)
 
-    def named(self, draws: Draws) -> Draws:
-        return self.volatility.named(draws) | super().named(draws)
+    def stan_data(self) -> StanData:
+        regimes = self.sample_regimes()
+        return {
+            **super().stan_data(),
+            **self.volatility.stan_data(self.priors),
+            "M": len(self.panel.rows),
+            "has_volatile": int(self.has_volatile),
+            "n_regimes": len(regimes.span),
+            "regime": regimes.of_period + 1,
+            "span": regimes.span + 1,
+            "is_volatile": regimes.is_volatile.astype(int),
+        }
 
-    def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-        return {"volatility": self.volatility.table(draws)} if self.volatility else {}
+    def shared_stan_start(self, rng: np.random.Generator) -> StanData:
+        """For the parameters that both programs have."""
+        volatile_sd = self.priors["volatile_sd"].draw(rng, 1) if self.has_volatile else np.zeros(0)
+        mu = self.typical_mean + self.typical_shock * rng.uniform(-1, 1)
+        return {"mu": mu, "volatile_sd": volatile_sd, **self.volatility.stan_start(rng)}
+
+    # The state-space form.
+
+    @property
+    def layout(self) -> StateLayout:
+        """Each row's value is a state, since its error may covary with the truth's shock."""
+        return StateLayout(truth=1, rows=len(self.panel.rows))
 
     def observations(self, draws: Draws, panel: Panel) -> Observations:
         positions, rows = panel.cells
-        return Observations.exact(positions, np.eye(1 + len(panel.rows))[1 + rows])
+        return Observations.exact(positions, self.layout.picks("rows")[rows])
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        return self.form_with(draws, periods, self.omega_parts(draws))
-
-    def _path_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
-        """Each path's factor on the typical sd: (draws, paths, periods)."""
-        if not self.volatility:
-            return np.ones((len(draws["mu"]), 1, len(periods)))
-        return np.exp(self.volatility.log_variances(draws, periods) / 2)[:, :, self.volatility.span_of(periods)]
+        return self.state_space_with(draws, periods, self.layout, self.omega_parts(draws))
 
     def ordinary_scales(self, draws: Draws) -> np.ndarray:
         scales = self.state_space(draws, self.panel.periods[-1:]).shocks.scales[:, 0]
         scales[:, -1] = 0  # The volatile periods' shock.
         return scales
 
-    def form_with(self, draws: Draws, periods: np.ndarray, parts: np.ndarray) -> StateSpace:
-        """Omega's `parts` may have further shocks after the errors, which become further states."""
-        mu, rho, size = draws["mu"][:, None], draws["rho"][:, None], parts.shape[-1]
-        rows = slice(1, 1 + len(self.panel.rows))
-        offset, loading = np.zeros((2, len(mu), size))
-        offset[:, rows], loading[:, rows] = self.measurement(draws)
-        loading[:, 0] = 1
-        impact = np.tile(np.eye(size), (len(mu), 1, 1))
-        impact[:, :, 0] = loading
+    def state_space_with(self, draws: Draws, periods: np.ndarray, layout: StateLayout, parts: np.ndarray) -> StateSpace:
+        """The layout may go on after the rows, with states that are white noise. `parts` then covers those too."""
+        mu = draws["mu"][:, None]
+        rho = draws["rho"][:, None]
+        truth = layout.picks("truth")
 
-        # Each era has shocks of its own, which are silent in the others.
-        era_of_period = np.searchsorted(self.eras.ends, periods)
-        path_scales = self._path_scales(draws, periods)
+        # Every state is its intercept, plus its loading times true growth, plus its error: (draws, states).
+        row_intercepts, row_loadings = self.measurement(draws)
+        intercepts = row_intercepts @ layout.picks("rows")
+        loadings = truth + row_loadings @ layout.picks("rows")
+        on_last_growth = rho * loadings
+        shocks = self._shocks(draws, periods, layout, loadings, parts)
+
+        # Growth before the sample is stationary, at the first span's variance.
+        first_scales = self.volatility.scales(draws, self.panel.periods[:1])[:, :, 0]
+        shock_variance = (first_scales**2 * parts[:, :, 0, 0]).sum(axis=1)
+        stationary = shock_variance / (1 - draws["rho"] ** 2)
+        inherited = stationary[:, None, None] * on_last_growth[:, :, None] * on_last_growth[:, None, :]
+        return StateSpace(
+            transition=on_last_growth[:, :, None] * truth,
+            intercept=intercepts + loadings * mu * (1 - rho),
+            shocks=shocks,
+            start_mean=intercepts + loadings * mu,
+            start_cov=inherited + shocks.covariance(0),
+            truth=truth,
+            output_rows={"growth": truth[0]},
+        )
+
+    def _shocks(
+        self, draws: Draws, periods: np.ndarray, layout: StateLayout, loadings: np.ndarray, parts: np.ndarray
+    ) -> Shocks:
+        """Each part of omega has shocks of its own for each era, which are silent in the others."""
+        impact = np.tile(np.eye(layout.size), (len(loadings), 1, 1))  # Of (g, e) on the states.
+        impact[:, :, layout["truth"]] = loadings[:, :, None]
+        era_of_period = self.eras.ends.searchsorted(periods)
+        path_scales = self.volatility.scales(draws, periods)
+
         groups = []
         for path in range(parts.shape[1]):
-            for era, factors in enumerate(self.era_factors):
+            for era, era_scale in enumerate(self.era_scales):
+                on_sds = np.pad(era_scale, (0, layout.size - len(era_scale)), constant_values=1)
+                root = square_root(parts[:, path] * np.outer(on_sds, on_sds))
                 scales = path_scales[:, path] * (era_of_period == era)
-                groups.append((impact @ square_root(parts[:, path] * factors), scales[:, :, None]))
-        shocks = Shocks.of(*groups, (loading[:, :, None], self.volatile_scales(draws, periods)))
+                groups.append((impact @ root, scales[:, :, None]))
+        return Shocks.of(*groups, (loadings[:, :, None], self.volatile_scales(draws, periods)))
 
-        lag = rho * loading
-        transition = np.zeros_like(impact)
-        transition[:, :, 0] = lag
-        first_scales = self._path_scales(draws, self.panel.periods[:1])[:, :, 0]
-        stationary = (first_scales**2 * parts[:, :, 0, 0]).sum(axis=1) / (1 - rho[:, 0] ** 2)
-        growth = np.eye(size)[0]
-        return StateSpace(
-            transition=transition,
-            intercept=offset + loading * mu * (1 - rho),
-            shocks=shocks,
-            start_mean=offset + loading * mu,
-            start_cov=shocks.covariance(0) + stationary[:, None, None] * lag[:, :, None] * lag[:, None, :],
-            truth=growth[None],
-            output_rows={"growth": growth},
-        )
+    # Results, and simulated data.
+
+    def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        return {"volatility": self.volatility.table(draws)} if self.volatility else {}
+
+    def simulation(self, parameters: Mapping[str, ArrayLike]) -> SimulationSpec:
+        """This model's pattern of data at these parameters, with paths of volatility if it has them."""
+        if not self.volatility:
+            return SimulationSpec(self, parameters)
+        if shortage := self.volatility.shortage_of_periods():
+            raise InputError(shortage)
+        paths = self.volatility.example()
+        factors = np.exp(paths["log_variance"][:, self.volatility.span_of(self.panel.periods)] / 2)
+        truths = {f"volatility[{path}]": factors[i] for i, path in enumerate(self.volatility.paths)}
+        return SimulationSpec(self, {**parameters, **paths}, switches=("stochastic_volatility",), truths=truths)

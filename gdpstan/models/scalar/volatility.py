@@ -6,15 +6,40 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.panel import Panel
-from gdpstan.errors import InputError
 from gdpstan.priors.families import LogNormal, Priors
+from gdpstan.priors.parameters import Parameter, StanData, Vector
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import summarise
 
 SPAN = 12  # Periods. Spans follow the calendar, so that newer data never move their edges.
 FEWEST_PERIODS = 40
 VARIABLES = ("volatility_step", "log_variance")
+_GROUP = "changing volatility"
 _STEP_PRIOR = LogNormal(0.5, 0.5)  # As a quarterly random walk in the log variance with sd 0.14 would give.
+
+
+@dataclass(frozen=True)
+class RandomWalks(Parameter):
+    """Paths (paths, spans) with mean 0. Their prior has no settings but the steps' sds, which are a parameter apart."""
+
+    shape: tuple[int, int]
+
+    def default_priors(self) -> Priors:
+        return {}
+
+    def stan_data(self, priors: Priors) -> StanData:
+        return {}
+
+    def draw_prior(self, priors: Priors, rng: np.random.Generator, n: int) -> np.ndarray:
+        """With steps of sd 1, for the model to scale."""
+        walks = rng.standard_normal((n, *self.shape)).cumsum(axis=2)
+        return walks - walks.mean(axis=2, keepdims=True)
+
+    def log_prior(self, priors: Priors, values: np.ndarray) -> np.ndarray:
+        return np.zeros(len(values))
+
+    def labelled(self, values: np.ndarray) -> Draws:
+        return {}
 
 
 @dataclass(frozen=True)
@@ -28,76 +53,79 @@ class Volatility:
         return bool(self.paths)
 
     def span_of(self, periods: np.ndarray) -> np.ndarray:
-        return np.maximum(periods // SPAN - self.panel.first // SPAN, 0) * bool(self)
+        """Counted from 0. With constant variances, all of time is one span."""
+        if not self:
+            return np.zeros(len(periods), int)
+        return np.maximum(periods // SPAN - self.panel.first // SPAN, 0)
 
     @property
-    def spans(self) -> int:
+    def n_spans(self) -> int:
         return 1 + int(self.span_of(self.panel.periods)[-1])
 
+    def shortage_of_periods(self) -> str | None:
+        """What to tell the user if the sample is too short for paths."""
+        with_data = len(np.unique(self.panel.cells[0]))
+        if with_data >= FEWEST_PERIODS:
+            return None
+        return (
+            f"--stochastic-volatility: the {with_data} periods with data from {self.panel.labels[0]} to "
+            f"{self.panel.labels[-1]} are too few to learn a path of variances from; it needs {FEWEST_PERIODS}. "
+            "Give a longer sample, or leave the flag out."
+        )
+
     @property
-    def is_learnable(self) -> bool:
-        return len(np.unique(self.panel.cells[0])) >= FEWEST_PERIODS
+    def step_sds(self) -> Vector:
+        return Vector("volatility_step", {f"volatility_step[{path}]": _STEP_PRIOR for path in self.paths}, group=_GROUP)
 
-    def require_enough(self) -> None:
-        if self and not self.is_learnable:
-            raise InputError(
-                f"--stochastic-volatility: the {len(np.unique(self.panel.cells[0]))} periods with data from "
-                f"{self.panel.labels[0]} to {self.panel.labels[-1]} are too few to learn a path of variances from; it "
-                f"needs {FEWEST_PERIODS}. Give a longer sample, or leave the flag out."
-            )
+    def parameters(self) -> list[Parameter]:
+        if not self:
+            return []
+        return [self.step_sds, RandomWalks("log_variance", (len(self.paths), self.n_spans), group=_GROUP)]
 
-    @property
-    def names(self) -> list[str]:
-        """Of the sds of the steps."""
-        return [f"volatility_step[{path}]" for path in self.paths]
+    def stan_data(self, priors: Priors) -> StanData:
+        return {"n_volatility_paths": len(self.paths), "n_spans": self.n_spans} | self.step_sds.stan_data(priors)
 
-    def default_priors(self) -> Priors:
-        return dict.fromkeys(self.names, _STEP_PRIOR)
-
-    def stan_start(self, rng: np.random.Generator) -> dict:
+    def stan_start(self, rng: np.random.Generator) -> StanData:
         """Nearly flat paths: a wild one would put a whole span's variance off by orders of magnitude."""
-        size = len(self.paths)
         return {
-            "volatility_step": rng.uniform(0.2, 0.8, size),
-            "standard_steps": rng.uniform(-0.5, 0.5, size * (self.spans - 1)),
+            "volatility_step": rng.uniform(0.2, 0.8, len(self.paths)),
+            "standard_steps": rng.uniform(-0.5, 0.5, len(self.paths) * (self.n_spans - 1)),
         }
 
-    def draw_prior(self, priors: Priors, rng: np.random.Generator, n: int) -> Draws:
-        if not self:
-            return {}
-        step = np.column_stack([priors[name].draw(rng, n) for name in self.names])
-        walks = (step[..., None] * rng.standard_normal((*step.shape, self.spans))).cumsum(axis=2)
-        return {"volatility_step": step, "log_variance": walks - walks.mean(axis=2, keepdims=True)}
-
-    def named(self, draws: Draws) -> Draws:
-        return dict(zip(self.names, draws["volatility_step"].T, strict=True)) if self else {}
-
     def log_variances(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
-        """By draw, path and span, as far as these periods or the panel reach.
+        """(draws, paths, spans), as far as these periods or the panel reach.
 
         Past the fit each draw walks on, with steps that its own digits seed. So it has one future, the same in every
         forecast and update, and no later number has a say in it.
         """
-        fitted, step = draws["log_variance"], np.ascontiguousarray(draws["volatility_step"], float)
-        further = max(self.spans, 1 + self.span_of(periods).max()) - fitted.shape[2]
+        fitted = draws["log_variance"]
+        further = max(self.n_spans, 1 + self.span_of(periods).max()) - fitted.shape[2]
         if further <= 0:
             return fitted
-        shape = further, len(self.paths)
-        normals = np.array([np.random.default_rng(seed).standard_normal(shape).T for seed in step.view(np.uint64)])
-        return np.concatenate([fitted, fitted[..., -1:] + step[..., None] * normals.cumsum(axis=2)], axis=2)
+        step_sds = np.ascontiguousarray(draws["volatility_step"], float)
+        generators = [np.random.default_rng(digits) for digits in step_sds.view(np.uint64)]
+        steps = np.array([rng.standard_normal((further, len(self.paths))).T for rng in generators])
+        future = fitted[..., -1:] + step_sds[..., None] * steps.cumsum(axis=2)
+        return np.concatenate([fitted, future], axis=2)
+
+    def scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
+        """Each path's factor on the typical sd: (draws, paths, periods). Constant variances count as one flat path."""
+        if not self:
+            return np.ones((len(draws["mu"]), 1, len(periods)))
+        return np.exp(self.log_variances(draws, periods) / 2)[:, :, self.span_of(periods)]
 
     def table(self, draws: Draws) -> pd.DataFrame:
         """Each path as a factor on the typical standard deviation."""
-        factors, spans = np.exp(draws["log_variance"] / 2), self.span_of(self.panel.periods)
-        tables = [
-            summarise(factors[:, p], series=path).iloc[spans].assign(period=self.panel.labels)
-            for p, path in enumerate(self.paths)
-        ]
-        return pd.concat(tables).set_index(["series", "period"]).reset_index()
+        factors = np.exp(draws["log_variance"] / 2)
+        tables = []
+        for position, path in enumerate(self.paths):
+            by_span = summarise(factors[:, position], series=path, period="")
+            tables.append(by_span.iloc[self.span_of(self.panel.periods)].assign(period=self.panel.labels))
+        return pd.concat(tables, ignore_index=True)
 
     def example(self) -> dict[str, np.ndarray]:
         """Parameters to simulate from: the first path falls by two thirds in sd, and a second has one hump."""
-        time = np.linspace(0, np.pi, self.spans)
+        time = np.linspace(0, np.pi, self.n_spans)
         paths = np.array([1.1 * np.cos(time), -0.6 * np.cos(2 * time)])[: len(self.paths)]
-        step = np.sqrt((np.diff(paths) ** 2).mean(axis=1))
-        return {"volatility_step": step, "log_variance": paths - paths.mean(axis=1, keepdims=True)}
+        step_sds = np.sqrt((np.diff(paths) ** 2).mean(axis=1))
+        return {"volatility_step": step_sds, "log_variance": paths - paths.mean(axis=1, keepdims=True)}
