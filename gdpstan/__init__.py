@@ -20,12 +20,13 @@ if TYPE_CHECKING:
     from gdpstan.workflow.fitting import fit
     from gdpstan.workflow.revising import revisions
     from gdpstan.workflow.run import Run, load
+    from gdpstan.workflow.scenarios import scenario
     from gdpstan.workflow.simulating import simulate
     from gdpstan.workflow.updating import update
 
 __all__ = [
     "GdpstanError", "InputError", "MachineError", "Run",
-    "backtest", "compare", "fit", "load", "read", "revisions", "simulate", "update",
+    "backtest", "compare", "fit", "load", "read", "revisions", "scenario", "simulate", "update",
 ]  # fmt: skip
 
 # Imported on first use, so that `gdpstan --help` does not wait for pandas.
@@ -37,6 +38,7 @@ _MODULES = {
     "revisions": "workflow.revising",
     "Run": "workflow.run",
     "load": "workflow.run",
+    "scenario": "workflow.scenarios",
     "simulate": "workflow.simulating",
     "update": "workflow.updating",
 }

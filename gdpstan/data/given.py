@@ -45,7 +45,7 @@ def as_table(sources: Sequence[Series]) -> pd.DataFrame:
     """Series, period and value, in the latest vintage."""
     parts = []
     for series in sources:
-        numbers = _numbers(series)
+        numbers = numbers_of(series)
         periods = [label(period, series.frequency) for period in numbers.index]
         parts.append(pd.DataFrame({"series": series.name, "period": periods, "value": numbers.to_numpy()}))
     return pd.concat(parts, ignore_index=True)
@@ -59,16 +59,16 @@ def from_table(table: pd.DataFrame | None) -> dict[str, Series]:
         frequency = QUARTERLY if "Q" in example else MONTHLY if "-" in example else ANNUAL
         periods = [parse_period(period, frequency, "given.csv") for period in rows["period"]]
         blank = Series(str(name), frequency, 0, np.empty((0, 1)), None, source="the run", layout="", lines={})
-        found[blank.name] = _with_numbers(blank, pd.Series(rows["value"].to_numpy(), periods))
+        found[blank.name] = with_numbers(blank, pd.Series(rows["value"].to_numpy(), periods))
     return found
 
 
-def _numbers(series: Series) -> pd.Series:
+def numbers_of(series: Series) -> pd.Series:
     """Those of the latest vintage, by period."""
     return pd.Series(series.latest, series.periods).dropna()
 
 
-def _with_numbers(series: Series, numbers: pd.Series) -> Series:
+def with_numbers(series: Series, numbers: pd.Series) -> Series:
     periods = range(numbers.index.min(), numbers.index.max() + 1)
     values = numbers.reindex(periods).to_numpy(float, copy=True)
     return replace(series, first=periods[0], values=values[:, None], vintages=None)
@@ -76,11 +76,11 @@ def _with_numbers(series: Series, numbers: pd.Series) -> Series:
 
 def continued(old: Series, new: Series) -> Series:
     """The new numbers, after the old ones from before them. Old levels on another base are left out."""
-    earlier, later = _numbers(old), _numbers(new)
+    earlier, later = numbers_of(old), numbers_of(new)
     start = later.index[0]
     if usual_step(old.latest) and start in earlier.index and abs(later[start] / earlier[start] - 1) > _SAME_BASE:
-        return _with_numbers(new, later)
-    return _with_numbers(new, pd.concat([earlier[earlier.index < start], later]))
+        return with_numbers(new, later)
+    return with_numbers(new, pd.concat([earlier[earlier.index < start], later]))
 
 
 def renewed(kept: Mapping[str, Series], newer: Sequence[Series]) -> list[Series]:
@@ -91,7 +91,7 @@ def renewed(kept: Mapping[str, Series], newer: Sequence[Series]) -> list[Series]
 
 def piece_in_other_units(old: Series, new: Series, *, is_measure: bool) -> str | None:
     """A sentence, if a few newer numbers are far from the levels that they should continue."""
-    earlier, later = _numbers(old), _numbers(new)
+    earlier, later = numbers_of(old), numbers_of(new)
     common = earlier.index.intersection(later.index)
     if usual_step(old.latest) is None or len(common) >= _ENOUGH_TO_COMPARE or old.frequency != new.frequency:
         return None

@@ -18,7 +18,10 @@ FIRST, SECOND = "first", "second"
 _PROGRAMS = Path(__file__).parent / "programs"  # A folder for each release, exactly as it had them.
 _ONLY_VARIANT = {"monthly": "basic", "solera": "paper"}  # Of the models that had no --variant.
 # By release and model: today's name for the priors that it called `default`.
-_DEFAULT_PRIORS: dict[str, dict[str, str]] = {FIRST: {"solera": "diffuse"}, SECOND: {}}
+_DEFAULT_PRIORS: dict[str, dict[str, str]] = {
+    FIRST: {"solera": "diffuse", "news-noise": "triangular"},
+    SECOND: {"news-noise": "triangular"},
+}
 
 
 def release_of(info: Json) -> str | None:
@@ -33,7 +36,8 @@ def meant_options(spec: ModelSpec, given: Mapping[str, object], release: str) ->
     meant: Json = {}
     if spec.name in _ONLY_VARIANT and "variant" in spec.options.names() and given.get("variant") is None:
         meant["variant"] = _ONLY_VARIANT[spec.name]
-    if default := _DEFAULT_PRIORS[release].get(spec.name):
+    default = _DEFAULT_PRIORS[release].get(spec.name)
+    if default in spec.named_priors:
         choice = PriorChoice.read(given.get("priors"), ("default", *spec.named_priors), {})
         meant["priors"] = (choice.starting_from(default) if choice.base == "default" else choice).content
     return meant

@@ -1,6 +1,8 @@
 """A fitted model."""
 
+import logging
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +20,7 @@ from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
+from gdpstan.workflow import citing
 from gdpstan.workflow.config import FILE_NAME, Config
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.output import output_folder
@@ -25,6 +28,8 @@ from gdpstan.workflow.run_folder import read_results, write_results
 
 if TYPE_CHECKING:
     from gdpstan.report.page import Page
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +75,26 @@ class Run(Results):
         """The diagnostics that failed."""
         return self.details.diagnostics.problems
 
+    @property
+    def citation(self) -> str:
+        """What was run, and the references for it, as text."""
+        return citing.citation(self.details)
+
+    @property
+    def bibtex(self) -> str:
+        """The same references, as BibTeX."""
+        return citing.bibtex(self.details)
+
+    def by_period(self, table: str = "estimate") -> pd.DataFrame:
+        """A copy of one of `tables`, indexed by pandas periods, so that `.loc["2008Q4"]`, joins and plots work."""
+        names = [name for name, frame in self.tables.items() if "period" in frame]
+        if table not in names:
+            raise InputError(f"This run has no table '{table}' with periods. Choose from: {', '.join(names)}.")
+        frame = self.tables[table]
+        # A table with both months and quarters gets an index of objects, since a PeriodIndex has one frequency.
+        index = pd.Index([_as_pandas_period(str(period)) for period in frame["period"]], name="period")
+        return frame.drop(columns="period").set_axis(index)
+
     def growth_between(self, earlier: str | int, later: str | int) -> pd.DataFrame:
         """Growth from one period to another, or between the means of two spans such as "1340:1347"."""
         return spans.growth_between(self, earlier, later)
@@ -91,7 +116,19 @@ class Run(Results):
             if self.config:
                 (stage / FILE_NAME).write_text(self.config.text(Path(folder)), encoding="utf-8")
             if report:
-                self._page().write(stage)
+                self._write_report(stage)
+
+    def _write_report(self, stage: Path) -> None:
+        """A fault in drawing must not cost the draws, so the folder then goes without a report."""
+        try:
+            self._page().write(stage)
+        except OSError:
+            raise
+        except Exception as error:
+            log.debug("The report failed.", exc_info=True)
+            log.warning("The report could not be drawn (%r). The tables and draws are saved without it.", error)
+            shutil.rmtree(stage / "figures", ignore_errors=True)
+            (stage / "report.html").unlink(missing_ok=True)
 
     def _page(self) -> "Page":
         from gdpstan.report.run_page import run_page  # Slow to import, and a backtest's workers draw nothing.
@@ -103,6 +140,14 @@ class Run(Results):
 
         plots = self.plots()
         return as_html(repr(self), plots.get("nowcast") or plots.get("growth") or plots.get("recent_growth"))
+
+
+def _as_pandas_period(text: str) -> pd.Period:
+    if "Q" in text:
+        year, quarter = text.split("Q")
+        return pd.Period(year=int(year), quarter=int(quarter), freq="Q")
+    year, _, month = text.partition("-")
+    return pd.Period(year=int(year), month=int(month or 12), freq="M" if month else "Y")
 
 
 def load(folder: str | os.PathLike) -> Run:
