@@ -82,7 +82,8 @@ class Model(System, Generic[OwnOptions]):
         screening.require_enough(panel, sources)
 
     def __init__(self, panel: Panel, options: OwnOptions) -> None:
-        self.panel, self.choice = panel, self.read_priors(options.priors)
+        self.panel = panel
+        self.choice = self.read_priors(options.priors)
         if self.choice.margins and not self.takes_margins:
             raise InputError(f"{self.choice.margins[0].place}: {self.spec.name} takes no margins. Remove it.")
         self.options = replace(options, priors=self.choice.content, volatile=self._volatile_rule(options))
@@ -125,7 +126,8 @@ class Model(System, Generic[OwnOptions]):
 
     @cached_property
     def volatile(self) -> OutlierPeriods:  # type: ignore[override]
-        rule, frequency = self.options.volatile, self.panel.frequency
+        rule = self.options.volatile
+        frequency = self.panel.frequency
         if self.panel.volatile is not None:
             return OutlierPeriods.from_spans(self.panel.volatile, frequency)
         if rule == AUTO:
@@ -165,11 +167,6 @@ class Model(System, Generic[OwnOptions]):
     def read_priors(cls, given: Toml | None) -> PriorChoice:
         owners = {name: spec.name for spec in MODELS.values() for name in spec.named_priors}
         return PriorChoice.read(given, ("default", *cls.spec.named_priors), owners)
-
-    @classmethod
-    def released_priors(cls, recorded: Toml | None) -> str | dict:
-        """Today's name for what the first release meant by these priors."""
-        return cls.read_priors(recorded).content
 
     def declare_parameters(self) -> list[Parameter]:
         """Each parameter once, with its default prior, in the order of parameters.csv."""
@@ -222,7 +219,8 @@ class Model(System, Generic[OwnOptions]):
         """
         if old.has_volatile or not self.has_volatile:
             return draws
-        prior, size = self.priors["volatile_sd"], count(draws)
+        prior = self.priors["volatile_sd"]
+        size = count(draws)
         probed = np.unique(np.arange(_PROBED_DRAWS) * size // _PROBED_DRAWS)
         sds = prior.median_sd * np.exp(prior.spread * _OUTLIER_GRID)
         probes = take(draws, np.repeat(probed, len(sds))) | {"volatile_sd": np.tile(sds, len(probed))[:, None]}
@@ -263,6 +261,7 @@ class Model(System, Generic[OwnOptions]):
             "period": positions + 1,
             "series": rows + 1,
             "value": self.panel.observed,
+            "has_volatile": int(self.has_volatile),
             "regime": self.regimes(self.panel.periods) + 1,
             "use_priors": 1,
             "volatile_prior": pair(self.priors.get("volatile_sd", LogNormal(1, 1))),

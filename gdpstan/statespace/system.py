@@ -35,7 +35,6 @@ class System(ABC):
     is_linear: ClassVar[bool] = True  # Whether the form's row for growth is exact.
     intercepts_hold_data: ClassVar[bool] = False  # Whether a number's d is made of other published numbers.
     takes_margins: ClassVar[bool] = False  # Whether a priors file can give its errors a size for each era.
-    could_vary_variances = False  # Whether --stochastic-volatility is open to it, and not yet used.
 
     panel: Panel
     volatile: OutlierPeriods
@@ -76,6 +75,11 @@ class System(ABC):
             for measure, rates in self.panel.published_growth.items()
         }
         return published or self.measured_growth()
+
+    @property
+    def could_vary_variances(self) -> bool:
+        """Whether --stochastic-volatility is open to it, and not yet used."""
+        return False
 
     def rival_measures(self) -> list[str]:
         """Those that measure one and the same thing, so that the gaps between them are errors."""
