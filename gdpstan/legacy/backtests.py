@@ -57,7 +57,7 @@ class EarlierBacktest:
             return False
         options = spec.options(**self.meant(spec, without_none(recorded["options"])))
         options = spec.model.settled_options(options, str(recorded["sampling"]["sampler"]), [])
-        options = replace(options, priors=spec.model.read_priors(options.priors).content)
+        options = replace(options, priors=spec.model.variant_for(options).read_priors(options.priors).content)
         units = settings["options"]["units"]
         if self.release == FIRST and isinstance(units, Mapping):  # By series, and so not the user's.
             options = replace(options, units=options.units or units)

@@ -18,7 +18,7 @@ QUARTERLY = {"first_vintage": "2000-05", "as_of": "2000-11"}
 COMMANDS = {
     "gdpplus": ("vintages.csv", QUARTERLY),
     "news-noise": ("vintages.csv", QUARTERLY | {"start": "1992Q1", "releases": "1,3,12"}),
-    "solera": ("vintages.csv", QUARTERLY | {"priors": "shrinkage", "calendar": SECOND / "calendar.toml"}),
+    "solera": ("vintages.csv", QUARTERLY | {"calendar": SECOND / "calendar.toml"}),
     "monthly": ("monthly.csv", {"first_vintage": "1995-07-10", "as_of": "1995-09-30"}),
 }
 
@@ -55,7 +55,6 @@ def test_it_keeps_its_variant_under_a_sampler_whose_default_is_another(model, va
     record = folder / "backtest.json"
     settings = json.loads(record.read_text())
     settings["sampling"] |= {"sampler": "hmc", "thin": None}
-    settings["options"] |= {"priors": "default"}
     record.write_text(json.dumps(settings, indent=2))
     (folder / manifest.RESULT).unlink()
 
@@ -64,9 +63,9 @@ def test_it_keeps_its_variant_under_a_sampler_whose_default_is_another(model, va
 
     monkeypatch.setattr("gdpstan.workflow.backtesting.run_blocks", stop)
     with pytest.raises(StopIteration, match=variant):
-        resumed(model, folder, sampler="hmc", thin=None, priors=None)
+        resumed(model, folder, sampler="hmc", thin=None)
     with pytest.raises(gdpstan.InputError, match="other data or options"):
-        resumed(model, folder, sampler="hmc", thin=None, priors=None, variant="revisions")
+        resumed(model, folder, sampler="hmc", thin=None, variant="revisions")
 
 
 def test_a_backtest_of_the_first_release_resumes_with_its_own_priors(tmp_path):
@@ -78,6 +77,6 @@ def test_a_backtest_of_the_first_release_resumes_with_its_own_priors(tmp_path):
     for file in [tmp_path / manifest.RESULT, tmp_path / "summary.json", *tmp_path.glob("*.csv")]:
         file.unlink()
     max(tmp_path.glob("blocks/*")).unlink()
-    assert resumed("solera", tmp_path, priors=None).tables["triangle"].equals(whole.tables["triangle"])
+    assert resumed("solera", tmp_path).tables["triangle"].equals(whole.tables["triangle"])
     with pytest.raises(gdpstan.InputError, match="other data or options"):
-        resumed("solera", tmp_path)
+        resumed("solera", tmp_path, priors="shrinkage")
