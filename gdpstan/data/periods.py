@@ -8,13 +8,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdpstan.data.names import plain
-from gdpstan.data.period_words import MONTH_NUMBERS, read_part
+from gdpstan.data.names import as_text, plain
 from gdpstan.errors import InputError
 
-ANNUAL, QUARTERLY, MONTHLY = 1, 4, 12
+ANNUAL = 1
+QUARTERLY = 4
+MONTHLY = 12
 FREQUENCY_NAMES = {ANNUAL: "annual", QUARTERLY: "quarterly", MONTHLY: "monthly"}
 
+# Quarters and months without their year, as offices write them in their own languages. The months are in
+# English, French, German, Spanish, Italian, Portuguese, Dutch, the Scandinavian languages and Polish.
+_MONTH_NAMES = (
+    "january janvier januar janner enero gennaio janeiro januari styczen",
+    "february fevrier februar febrero febbraio fevereiro februari luty",
+    "march mars marz maerz mrz marzo marco maart mrt marts marzec",
+    "april avril abril aprile kwiecien",
+    "may mai mayo maggio maio mei maj",
+    "june juin juni junio giugno junho czerwiec",
+    "july juillet juli julio luglio julho lipiec",
+    "august aout agosto augustus augusti sierpien",
+    "september septembre septiembre settembre setembro wrzesien",
+    "october octobre oktober octubre ottobre outubro pazdziernik",
+    "november novembre noviembre novembro listopad",
+    "december decembre dezember diciembre dicembre dezembro desember grudzien",
+)
+MONTH_NUMBERS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet
+}
+_ORDINALS = (
+    "i first premier erstes primer primo primeiro eerste forsta 一",
+    "ii second deuxieme zweites segundo secondo tweede andra 二",
+    "iii third troisieme drittes tercer terzo terceiro derde tredje 三",
+    "iv fourth quatrieme viertes cuarto quarto vierde fjarde 四",
+)
+_QUARTER_NUMBERS = {word: number for number, words in enumerate(_ORDINALS, 1) for word in [*words.split(), str(number)]}
+_COUNT = rf"0?(?P<count>{'|'.join(_QUARTER_NUMBERS)})"
+_QUARTER = (
+    r"(?:[qtk]|qtr|qu|quart(?:er|al)?|vj|vierteljahr|trim(?:estre|estrul)?|kw(?:artaal|artał)?|kv(?:artal|t)?"
+    r"|neljannes|ctvrtleti|negyedev|квартал|кв|τριμηνο|四半期|期|季度?|분기)"
+)
+_QUARTER = plain(_QUARTER)  # Korean syllables come apart in `plain`, and so must these.
+_QUARTERS = [
+    re.compile(rf"{_QUARTER}[\s:/_.,-]*{_COUNT}"),
+    re.compile(rf"第?{_COUNT}(?:st|nd|rd|th|er|eme|de|ste|[eo°])?[\s.-]*o? ?{_QUARTER}"),
+    re.compile(r"(?P<count>iv|i{1,3})"),
+    re.compile(r"(?P<count>[1-4])/4 ?" + plain("분기")),
+]
+_NUMBERED_MONTH = re.compile(r"(?:mm?|monat)(\d\d?)|(\d\d?)(?:月份?|" + plain("월") + ")", re.ASCII)
+_MONTH_RANGE = re.compile(r"(\d\d?|[a-z]{3,11})[.月]? ?(?:[-–~〜/]|to|bis|a) ?(\d\d?|[a-z]{3,11})月?期?", re.ASCII)
+_WHOLE_YEAR = {"year", "annual", "total", "jahr", "insgesamt", "annee", "ano", "anno", "jaar", "暦年", "全年"}
+
+# Whole periods. In the patterns, y is the year, p the quarter or month, and d the day.
 _GAP = r"[\s:/_.,-]*"
 _TIME = r"(?:[t ]\d{1,2}:\d\d[\d:.+z-]*(?: ?[ap]m)?)?"
 _YEAR = r"(?P<y>\d{4})"
@@ -25,7 +73,8 @@ _SPELLINGS = [
         ("year", r"(?P<y>\d{3,4})(?:\.0|年|暦年|jj00|-?a1?)?"),
         ("colon", rf"{_YEAR}:(?P<p>\d\d?)"),
         ("month", rf"{_YEAR}[-/](?P<p>\d\d?)"),
-        ("month", rf"(?P<p>\d\d?)[-/.]{_YEAR}"),
+        ("month", rf"(?P<p>\d\d?)[-/]{_YEAR}"),
+        ("month", r"(?P<p>\d\d?)\.(?P<y>(?:1[2-9]|2[01])\d\d)"),  # Not 3.5781, which is a number.
         ("date", rf"{_YEAR}[-/.](?P<p>\d\d?)[-/.](?P<d>\d\d?){_TIME}"),
         ("date", rf"{_YEAR}年(?P<p>\d\d?)月(?P<d>\d\d?)日"),
         ("date", r"(?P<y>[12]\d{3})(?P<p>\d\d)(?P<d>\d\d)(?:\.0)?"),
@@ -40,15 +89,28 @@ _YEAR_AND_PART = [
     re.compile(rf"(?P<part>.*?[^\s:/_.,-]){_GAP}{_YEAR}", re.ASCII),
 ]
 _NOT_A_PERIOD = re.compile(r"\D*|-.*|\d*\.(?!0$)\d{1,3}")  # Most cells, turned away at once.
-_FLAG = re.compile(r" ?(\*+|\([a-z. ]{1,12}\)|\[[^\]]*\]|\(\d\)| \d\)|(?<=[\d ])[pre])$")
+# What marks a period as provisional, or points to a footnote: 2018*, 2018 (e), 2018(*), 2018 [r], 2018 1), 2018p/.
+_FLAG = re.compile(
+    r" ?([*†‡]+|\([a-z.*†, ]{1,12}\)|\(\d(?:st|nd|rd) [a-z]{1,3}\)|\[[^\]]*\]|\(\d\)| \d[)/]"
+    r"|(?<=[\d ])[pre]/?|(?<=[\d ])(?:pr|prel|prov|est|rev)\.?)$"
+)
+_SUPERSCRIPTS = re.compile(r" ?[⁰¹²³⁴-⁹⁽⁾]+\)?$")
 _ERA = re.compile(r"(昭和|平成|令和)(\d\d?|元)")
 _ERA_STARTS = {"昭和": 1926, "平成": 1989, "令和": 2019}
+_KOREAN_YEAR = plain("년")
+
+
+class Part(NamedTuple):
+    """A part of a year."""
+
+    kind: str  # quarter, month, or year for the whole of one
+    number: int
 
 
 class Stamp(NamedTuple):
     """One spelling, read alone. What `colon` and `unordered` mean depends on their neighbours."""
 
-    kind: str
+    kind: str  # year, quarter, month, date, colon (2008:04) or unordered (01/04/2008)
     year: int
     part: int = 1  # The quarter or the month.
     day: int = 1
@@ -69,34 +131,90 @@ class Stamp(NamedTuple):
         return 12 * self.year + (self.part - 1) * (3 if self.kind == "quarter" else 1)
 
 
+def without_flag(text: str) -> str:
+    """In lower case, without accents, and without a closing flag or footnote mark."""
+    return _FLAG.sub("", plain(_SUPERSCRIPTS.sub("", text)))
+
+
+@lru_cache(maxsize=1 << 14)
+def read_part(cell: object) -> Part | None:
+    """Q1, 1. Quartal, 1er trimestre, I, Jan-Mar, 1- 3., janvier or M01. A bare number could be anything."""
+    text = without_flag(as_text(cell)[:40]).strip(" .")
+    if text in MONTH_NUMBERS:
+        return Part("month", MONTH_NUMBERS[text])
+    if text in _WHOLE_YEAR:
+        return Part("year", 1)
+    for pattern in _QUARTERS:
+        if match := pattern.fullmatch(text):
+            return Part("quarter", _QUARTER_NUMBERS[match["count"]])
+    if match := _NUMBERED_MONTH.fullmatch(text):
+        month = int(match[1] or match[2])
+        return Part("month", month) if 1 <= month <= 12 else None
+    if match := _MONTH_RANGE.fullmatch(text):
+        first = _month_number(match[1])
+        last = _month_number(match[2])
+        if first == 1 and last == 12:
+            return Part("year", 1)
+        if first in (1, 4, 7, 10) and last == first + 2:
+            return Part("quarter", last // 3)
+    return None
+
+
+def _month_number(text: str) -> int:
+    """From digits or a name; 0 if it is neither."""
+    return int(text) if text.isdigit() else MONTH_NUMBERS.get(text, 0)
+
+
 @lru_cache(maxsize=1 << 16)
 def read_stamp(cell: object) -> Stamp | None:
+    """The period or date that a cell spells, if it spells one."""
     text = str(cell)
     if len(text) > 40 or _NOT_A_PERIOD.fullmatch(text):
         return None
-    text = _ERA.sub(lambda era: str(_ERA_STARTS[era[1]] + int(era[2].replace("元", "1")) - 1), plain(text))
+    text = plain(_SUPERSCRIPTS.sub("", text)).replace(_KOREAN_YEAR, "年")
+    text = _ERA.sub(_year_of_era, text)
     text = re.sub(r" (?:de|del|of) ", " ", text)
-    return _read_spelling(text) or (_read_spelling(bare) if (bare := _FLAG.sub("", text)) != text else None)
+    stamp = _read_spelling(text)
+    if stamp is None and _FLAG.search(text):
+        return _read_spelling(_FLAG.sub("", text))
+    return stamp
+
+
+def _year_of_era(era: re.Match[str]) -> str:
+    count = 1 if era[2] == "元" else int(era[2])
+    return str(_ERA_STARTS[era[1]] + count - 1)
 
 
 def _read_spelling(text: str) -> Stamp | None:
     for kind, pattern in _SPELLINGS:
         if match := pattern.fullmatch(text):
             fields = match.groupdict()
-            part = fields.get("p", "1")
-            number = int(part) if part.isdigit() else MONTH_NUMBERS.get(part, 0)
-            stamp = Stamp(kind, int(fields["y"]), number, int(fields.get("d", 1)))
+            stamp = Stamp(kind, int(fields["y"]), _month_number(fields.get("p", "1")), int(fields.get("d", 1)))
             if stamp.is_real_date() or (kind == "unordered" and stamp.swapped().is_real_date()):
                 return stamp
     for pattern in _YEAR_AND_PART:
-        if (match := pattern.fullmatch(text)) and (within := read_part(match["part"])) and int(match["y"]):
-            return Stamp(within.kind, int(match["y"]), within.number)
+        match = pattern.fullmatch(text)
+        if match and int(match["y"]) and (part := read_part(match["part"])):
+            return Stamp(part.kind, int(match["y"]), part.number)
     return None
 
 
 def in_context(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> list[Stamp]:
     """Decide, for a whole column, whether 2008:04 is a quarter and whether 01/04/2008 is in April."""
-    quarters = all(stamp.part <= 4 for stamp in stamps if stamp.kind == "colon")
+    colons_mark_quarters = all(stamp.part <= 4 for stamp in stamps if stamp.kind == "colon")
+    is_day_first = _order_of_dates(stamps, date_order, place) == "dmy"
+    decided = []
+    for stamp in stamps:
+        if stamp.kind == "colon":
+            stamp = stamp._replace(kind="quarter" if colons_mark_quarters else "month")
+        elif stamp.kind == "unordered":
+            stamp = (stamp.swapped() if is_day_first else stamp)._replace(kind="date")
+        decided.append(stamp)
+    return decided
+
+
+def _order_of_dates(stamps: Sequence[Stamp], date_order: str | None, place: Callable[[int], str]) -> str:
+    """dmy or mdy, for dates such as 01/04/2008."""
     unordered = {stamp for stamp in stamps if stamp.kind == "unordered"}
     readings = {"mdy": unordered, "dmy": {stamp.swapped() for stamp in unordered}}
     possible = [order for order, dates in readings.items() if all(date.is_real_date() for date in dates)]
@@ -107,33 +225,29 @@ def in_context(stamps: Sequence[Stamp], date_order: str | None, place: Callable[
     elif len(possible) == 2 and len({stamp.year for stamp in unordered}) > 1:
         # 1/1, 4/1, 7/1 and 10/1, year after year, are quarters: nobody observes four days of each January.
         possible = [order for order in possible if {date.part for date in readings[order]} != {1}]
-    if len(possible) != 1:
-        first = next(i for i, stamp in enumerate(stamps) if stamp.kind == "unordered")
-        if possible:
-            raise InputError(
-                f"{place(first)}: the day and the month could be either way round. "
-                "Say which with --date-order dmy or --date-order mdy."
-            )
+    if len(possible) == 1:
+        return possible[0]
+
+    first = next(i for i, stamp in enumerate(stamps) if stamp.kind == "unordered")
+    if possible:
         raise InputError(
-            f"{place(first)}: the dates from here on do not all fit one order of day and month"
-            f"{f' (--date-order {date_order})' if date_order else ''}. Write them like 2008-10-01."
+            f"{place(first)}: the day and the month could be either way round. "
+            "Say which with --date-order dmy or --date-order mdy."
         )
-
-    def decided(stamp: Stamp) -> Stamp:
-        if stamp.kind == "colon":
-            return stamp._replace(kind="quarter" if quarters else "month")
-        if stamp.kind == "unordered":
-            return (stamp.swapped() if possible == ["dmy"] else stamp)._replace(kind="date")
-        return stamp
-
-    return [decided(stamp) for stamp in stamps]
+    given = f" (--date-order {date_order})" if date_order else ""
+    raise InputError(
+        f"{place(first)}: the dates from here on do not all fit one order of day and month{given}. "
+        "Write them like 2008-10-01."
+    )
 
 
 def frequency_of_dates(months: np.ndarray) -> int:
     """Dates and months get their frequency from their spacing."""
     gaps = np.diff(np.unique(months))
     usual_gap = np.median(gaps) if len(gaps) else 3
-    return MONTHLY if usual_gap < 2 else QUARTERLY if usual_gap < 9 else ANNUAL
+    if usual_gap < 2:
+        return MONTHLY
+    return QUARTERLY if usual_gap < 9 else ANNUAL
 
 
 def label(period: int, frequency: int) -> str:
@@ -153,15 +267,24 @@ def parse_period(text: str | int, frequency: int, option: str, *, end: bool = Fa
     if stamp is None or stamp.kind == "unordered" or (stamp.kind == "colon" and stamp.part > 4):
         example = "1381" if frequency == ANNUAL else "2008Q4"
         raise InputError(f"{option}: '{text}' is not a period. Write it like {example}.")
-    (stamp,) = in_context([stamp], None, str)
-    return (stamp.month + end * {"year": 11, "quarter": 2}.get(stamp.kind, 0)) // (12 // frequency)
+    stamp = in_context([stamp], None, str)[0]
+    month = stamp.month
+    if end:
+        month += {"year": 11, "quarter": 2}.get(stamp.kind, 0)
+    return month // (12 // frequency)
 
 
 def parse_span(text: str | int, frequency: int, option: str) -> range:
     """One period, or FIRST:LAST with both ends included."""
     whole = str(text).strip()
-    cuts = [(whole[:i], whole[i + 1 :]) for i, character in enumerate(whole) if character == ":"]
-    first, last = next((cut for cut in cuts if all(read_stamp(side.strip()) for side in cut)), (whole, whole))
+    first = last = whole
+    for colon in re.finditer(":", whole):  # A period may have a colon of its own, as in 2008:Q4.
+        before = whole[: colon.start()].strip()
+        after = whole[colon.end() :].strip()
+        if read_stamp(before) and read_stamp(after):
+            first = before
+            last = after
+            break
     span = range(parse_period(first, frequency, option), parse_period(last, frequency, option, end=True) + 1)
     if not span:
         raise InputError(f"{option}: '{text}' ends before it starts. Put the earlier period first.")

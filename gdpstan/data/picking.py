@@ -21,7 +21,7 @@ class Described(Protocol):
     def codes(self) -> tuple[str, ...]: ...
 
 
-One = TypeVar("One", bound=Described)
+Entry = TypeVar("Entry", bound=Described)
 
 
 def some_of(names: Iterable[str]) -> str:
@@ -33,8 +33,9 @@ def some_of(names: Iterable[str]) -> str:
 
 
 def choices(series: Sequence[Described], *, hint: bool = True) -> str:
-    is_cut = hint and len(series) > _MOST_LISTED
-    return f"Choose from: {some_of(one.name for one in series)}." + f" {FIND}" * is_cut
+    """A sentence that lists them, and says how to search if the list is cut short."""
+    sentence = f"Choose from: {some_of(entry.name for entry in series)}."
+    return f"{sentence} {FIND}" if hint and len(series) > _MOST_LISTED else sentence
 
 
 def _dotted(text: str) -> str:
@@ -45,40 +46,43 @@ def _parts(text: str) -> set[str]:
     return set(_dotted(text).split(".")) - {""}
 
 
-class Catalogue(Generic[One]):
-    def __init__(self, series: Sequence[One]) -> None:
-        self._series = series
-        self._by_name = self._index(lambda one: [key(one.name)])
+class Catalogue(Generic[Entry]):
+    """Series, indexed by everything that a user may call them."""
 
-    def _index(self, spellings: Callable[[One], Iterable[str]]) -> dict[str, list[int]]:
+    def __init__(self, series: Sequence[Entry]) -> None:
+        self._series = series
+        self._by_name = self._index(lambda entry: [key(entry.name)])
+
+    def _index(self, spellings: Callable[[Entry], Iterable[str]]) -> dict[str, list[int]]:
         index: dict[str, list[int]] = {}
-        for i, one in enumerate(self._series):
-            for spelling in set(spellings(one)):
+        for i, entry in enumerate(self._series):
+            for spelling in set(spellings(entry)):
                 index.setdefault(spelling, []).append(i)
         return index
 
     @cached_property
     def _by_code(self) -> dict[str, list[int]]:
-        return self._index(lambda one: map(_dotted, filter(None, (one.name, one.title, *one.codes))))
+        return self._index(lambda entry: map(_dotted, filter(None, (entry.name, entry.title, *entry.codes))))
 
     @cached_property
     def _by_part(self) -> dict[str, list[int]]:
-        return self._index(lambda one: (part for code in one.codes if " " not in code for part in _parts(code)))
+        return self._index(lambda entry: (part for code in entry.codes if " " not in code for part in _parts(code)))
 
     def has(self, wanted: str) -> bool:
         """Whether this is a whole name, code or key."""
         return key(wanted) in self._by_name or _dotted(wanted) in self._by_code
 
-    def matches(self, wanted: str) -> list[One]:
+    def matches(self, wanted: str) -> list[Entry]:
         """By name; else by a whole code, key or title; else by some of a key's codes, such as B1GQ.AT."""
         found = self._by_name.get(key(wanted)) or self._by_code.get(_dotted(wanted))
         if found and len(found) > 1:  # B1G_Q and B1GQ may both be codes in one file.
             found = [i for i in found if wanted in self._series[i].codes] or found
         if not found and (parts := _parts(re.sub(r"\s+", ".", wanted))):
-            found = sorted(set.intersection(*({*self._by_part.get(p, []), *self._by_code.get(p, [])} for p in parts)))
+            with_each_part = [{*self._by_part.get(part, []), *self._by_code.get(part, [])} for part in parts]
+            found = sorted(set.intersection(*with_each_part))
         return [self._series[i] for i in found or []]
 
-    def pick(self, wanted: str, place: str) -> One | None:
+    def pick(self, wanted: str, place: str) -> Entry | None:
         matching = self.matches(wanted)
         if len(matching) > 1:
             raise InputError(f"{place}: '{wanted}' fits {len(matching):,} series. {choices(matching)}")
@@ -86,18 +90,20 @@ class Catalogue(Generic[One]):
 
     def rejoined(self, names: Iterable[str]) -> list[str]:
         """A list was split at its commas, but a key or a title may have commas of its own."""
-        pieces, result = list(names), []
+        pieces = list(names)
+        result = []
         while pieces:
             length = 1
             if not all(key(piece) in self._by_name for piece in pieces):
-                length = next((n for n in range(min(len(pieces), 30), 1, -1) if self.has(",".join(pieces[:n]))), 1)
+                longest_first = range(min(len(pieces), 30), 1, -1)
+                length = next((count for count in longest_first if self.has(",".join(pieces[:count]))), 1)
             result.append(",".join(pieces[:length]))
             del pieces[:length]
         return result
 
 
-def containing(series: Iterable[One], text: str) -> list[One]:
+def containing(series: Iterable[Entry], text: str) -> list[Entry]:
     """The series whose name, title and codes hold every word of the text, in any letter case."""
     words = plain(text).split()
-    described = ((one, plain(" ".join((one.name, one.title, *one.codes)))) for one in series)
-    return [one for one, description in described if all(word in description for word in words)]
+    described = ((entry, plain(" ".join((entry.name, entry.title, *entry.codes)))) for entry in series)
+    return [entry for entry, description in described if all(word in description for word in words)]

@@ -13,8 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from gdpstan.data.names import plain
-from gdpstan.data.period_words import MONTH_NUMBERS
-from gdpstan.data.periods import Stamp, in_context, read_stamp
+from gdpstan.data.periods import MONTH_NUMBERS, Stamp, in_context, read_stamp
 from gdpstan.errors import InputError
 
 _CODED = re.compile(r"(?P<name>.*?)[\s_]*(?P<year>(?:19|20)?\d\d)(?P<unit>[mq])(?P<part>\d\d?)", re.I)
@@ -46,7 +45,7 @@ class Vintages:
 
     @property
     def months(self) -> np.ndarray:
-        return self.dates.astype("datetime64[M]").astype(int) + _MONTHS_BEFORE_1970
+        return months_of(self.dates)
 
     @property
     def release_months(self) -> np.ndarray:
@@ -55,8 +54,11 @@ class Vintages:
 
 
 def _full_year(digits: str, near: int = 2000) -> int:
-    year = int(digits)
-    return year if len(digits) > 2 else near - 50 + (year - near + 50) % 100
+    """Two digits stand for the year that is nearest to `near`."""
+    if len(digits) > 2:
+        return int(digits)
+    earliest = near - 50
+    return earliest + (int(digits) - earliest) % 100
 
 
 @lru_cache(maxsize=1 << 14)
@@ -87,7 +89,8 @@ def read_vintage(cell: object, near: int = 2000) -> tuple[str, Stamp] | None:
 def _read_release(words: list[str], near: int) -> tuple[str, Stamp] | None:
     """A date, month or quarter, and then a stage or a name."""
     for length in range(min(len(words), 5), 0, -1):
-        start, rest = " ".join(words[:length]), " ".join(words[length:])
+        start = " ".join(words[:length])
+        rest = " ".join(words[length:])
         stamp = read_stamp(start) or _read_short_year(start, near)
         if stamp is None or stamp.kind in ("year", "colon"):
             continue
@@ -97,7 +100,9 @@ def _read_release(words: list[str], near: int) -> tuple[str, Stamp] | None:
             return "", Stamp("release", year, month + 1)
         if stamp.kind == "quarter":
             return "", Stamp("undated", stamp.year, 3 * stamp.part)
-        return "" if delay else rest, stamp._replace(kind="release") if stamp.kind == "month" else stamp
+        if stamp.kind == "month":
+            stamp = stamp._replace(kind="release")
+        return "" if delay else rest, stamp
     for cut in range(max(1, len(words) - 2), len(words)):  # Or a name comes first: GDP Feb-20.
         end = " ".join(words[cut:])
         stamp = _read_short_year(end, near) or (read_stamp(end) if end[0].isalpha() else None)
@@ -110,7 +115,8 @@ def _read_short_year(text: str, near: int) -> Stamp | None:
     match = _SHORT_YEAR.fullmatch(plain(text))
     if not match or match["month"] not in MONTH_NUMBERS:
         return None
-    year, month = _full_year(match["year"], near), MONTH_NUMBERS[match["month"]]
+    year = _full_year(match["year"], near)
+    month = MONTH_NUMBERS[match["month"]]
     stamp = Stamp("date" if match["day"] else "month", year, month, int(match["day"] or 1))
     return stamp if stamp.is_real_date() else None
 
@@ -132,8 +138,18 @@ def to_vintages(stamps: Sequence[Stamp], date_order: str | None, place: Callable
         )
     months = np.array([stamp.month + _MONTHS_ON.get(stamp.kind, 0) for stamp in stamps])
     days = np.array([{"date": stamp.day - 1, "release": -1}.get(stamp.kind, 14) for stamp in stamps])
-    dates = (months - _MONTHS_BEFORE_1970).astype("datetime64[M]").astype("datetime64[D]") + days
-    return Vintages(dates, all(stamp.kind not in ("date", "release") for stamp in stamps))
+    are_months = all(stamp.kind not in ("date", "release") for stamp in stamps)
+    return Vintages(first_days(months) + days.astype("timedelta64[D]"), are_months)
+
+
+def first_days(months: np.ndarray) -> np.ndarray:
+    """The first day of each month, where months are counted from year 0."""
+    return (months - _MONTHS_BEFORE_1970).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def months_of(days: np.ndarray) -> np.ndarray:
+    """The month of each day, counted from year 0."""
+    return days.astype("datetime64[M]").astype(int) + _MONTHS_BEFORE_1970
 
 
 def parse_cutoff(text: str, option: str, *, first_day: bool = False) -> np.datetime64:
@@ -144,6 +160,8 @@ def parse_cutoff(text: str, option: str, *, first_day: bool = False) -> np.datet
     stamp = found[1]
     if stamp.kind == "date":
         return np.datetime64(datetime.date(stamp.year, stamp.part, stamp.day))
-    length = 0 if first_day else {"year": 12, "quarter": 3}.get(stamp.kind, 1)
-    month = np.datetime64(stamp.month + length - _MONTHS_BEFORE_1970, "M")
-    return month.astype("datetime64[D]") - np.timedelta64(0 if first_day else 1, "D")
+    first_month = np.datetime64(stamp.month - _MONTHS_BEFORE_1970, "M")
+    if first_day:
+        return first_month.astype("datetime64[D]")
+    month_after = first_month + np.timedelta64({"year": 12, "quarter": 3}.get(stamp.kind, 1), "M")
+    return month_after.astype("datetime64[D]") - np.timedelta64(1, "D")

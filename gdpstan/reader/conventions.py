@@ -1,4 +1,4 @@
-"""What a file says of its growth rates: over what span they are taken, and whether at an annual rate."""
+"""What a file says of its numbers: over what span growth is taken, whether at an annual rate, or that they are logs."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ from gdpstan.data.names import plain
 AMBIGUOUS = "ambiguous"
 
 
-def _any_of(*patterns: str) -> re.Pattern:
+def _any_of(*patterns: str) -> re.Pattern[str]:
     return re.compile(unicodedata.normalize("NFKD", "|".join(patterns)))  # As `plain` leaves Korean.
 
 
@@ -74,6 +74,7 @@ _ASIDE = _any_of(r"\b(see|also|not|than|instead|unlike|except|available|voir|sie
 
 
 def _words(text: str) -> str:
+    """gdpYoY and GDP_yoy as "gdp yoy"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=(?i:qoq|yoy))", " ", text)
     return re.sub(r"(?:[^\w/%]|_)+", " ", plain(spaced))
 
@@ -83,11 +84,13 @@ def _mentions(text: str) -> frozenset[str]:
     """The conventions that a text names, and the words that qualify them."""
     if coded := frozenset(units for units, code in _CODES.items() if code.search(text)):
         return coded | {"code"}
-    words, plain_rates = _NOT_AT_ANNUAL_RATE.subn("", _PRICE_BASE.sub("", _words(text[:500])))
-    words, yearly = _YEAR_ON_YEAR.subn("", words)
+    # Each phrase is taken out once it is counted, so that its words are not read again as another.
+    words = _PRICE_BASE.sub("", _words(text[:500]))
+    words, is_not_annualised = _NOT_AT_ANNUAL_RATE.subn("", words)
+    words, is_year_on_year = _YEAR_ON_YEAR.subn("", words)
     found = {
-        "yoy": yearly,
-        "qoq": _ON_PERIOD_BEFORE.search(words) or (plain_rates and not yearly),
+        "yoy": is_year_on_year,
+        "qoq": _ON_PERIOD_BEFORE.search(words) or (is_not_annualised and not is_year_on_year),
         "annual rate": _AT_ANNUAL_RATE.search(words),
         "annual change": _ANNUAL_CHANGE.search(words),
         "change": _CHANGE.search(words),
@@ -100,6 +103,7 @@ def _mentions(text: str) -> frozenset[str]:
 
 
 def _conventions(said: frozenset[str]) -> set[str]:
+    """What these mentions amount to."""
     found = set(said & set(_CODES))
     if "log of level" in said and not found and not said & {"change", "annual change", "400"}:
         return {"log-levels"}  # "At an annual rate" is said of levels too.
@@ -123,25 +127,29 @@ def _from_remarks(remarks: Iterable[str]) -> set[str]:
 
 def _from_header(cells: Iterable[str]) -> frozenset[str]:
     """A code outweighs the words beside it."""
-    said = set(map(_mentions, cells))
-    return frozenset().union(*([one for one in said if "code" in one] or said))
+    by_cell = set(map(_mentions, cells))
+    by_codes = [said for said in by_cell if "code" in said]
+    return frozenset().union(*(by_codes or by_cell))
 
 
 def stated_units(headers: Iterable[Iterable[str]], remarks: list[str]) -> list[str | None]:
     """For each series of a table, from its own header cells or else from the remarks around the table."""
-    own, shared = list(map(_from_header, headers)), _from_remarks(remarks)
-    is_marked_singly = any(map(_conventions, set(own)))
+    by_series = list(map(_from_header, headers))
+    shared = _from_remarks(remarks)
+    are_marked_singly = any(map(_conventions, set(by_series)))
 
     def units(said: frozenset[str]) -> str | None:
         found = _conventions(said)
         if not found and shared == {"qoq"} and "annual rate" in said:
             return "compounded"
-        if not found and is_marked_singly and shared & {"qoq", "yoy"}:
+        if not found and are_marked_singly and shared & {"qoq", "yoy"}:
             return AMBIGUOUS
         if found == {"qoq"} and shared in ({"compounded"}, {"log"}) and "code" not in said:
             return AMBIGUOUS  # The title may annualise this column, or only its neighbour.
         found = found or shared
-        return None if not found else next(iter(found)) if len(found) == 1 else AMBIGUOUS
+        if len(found) > 1:
+            return AMBIGUOUS
+        return next(iter(found), None)
 
-    stated = {said: units(said) for said in set(own)}
-    return [stated[said] for said in own]
+    stated = {said: units(said) for said in set(by_series)}
+    return [stated[said] for said in by_series]

@@ -4,9 +4,10 @@ import html
 import logging
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 from urllib.parse import urljoin
@@ -28,23 +29,29 @@ log = logging.getLogger(__name__)
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 PHILADELPHIA = "https://www.philadelphiafed.org/surveys-and-data/real-time-data-research"
 
+_GDI_WORKBOOK = "/-/media/frbp/assets/surveys-and-data/real-time-data/data-files/xlsx/yrgdimvqd.xlsx"
 _FEWEST_VALUES = 100
 
 
 @dataclass(frozen=True)
 class Item:
+    """A file to fetch."""
+
     file: str  # Within the data folder.
     url: str
     series: str  # A pattern for the name that the file must give its series.
     frequency: int = QUARTERLY
     link: str | None = None  # If `url` is a page: a pattern for the workbook's name, whose address changes.
+    spare: str | None = None  # Where on the page's host to look, if the page is gone or does not link the workbook.
 
 
 def catalogue(fred: str = FRED, philadelphia: str = PHILADELPHIA) -> list[Item]:
     frequencies = {"GDPC1": QUARTERLY, "A261RX1Q020SBEA": QUARTERLY, "UNRATE": MONTHLY}
-    return [Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequency) for code, frequency in frequencies.items()] + [
+    from_fred = [Item(f"us/{code}.csv", f"{fred}?id={code}", code, frequencies[code]) for code in frequencies]
+    return [
+        *from_fred,
         Item("us/gdp_vintages.xlsx", f"{philadelphia}/routput", "ROUTPUT", link="routputMvQd"),
-        Item("us/gdi_vintages.xlsx", f"{philadelphia}/yrgdi", "Y?RGDI", link="yrgdiMvQd"),
+        Item("us/gdi_vintages.xlsx", f"{philadelphia}/yrgdi", "Y?RGDI", link="yrgdiMvQd", spare=_GDI_WORKBOOK),
         Item("published/gdpplus_vintages.xlsx", f"{philadelphia}/gdpplus", "GDPPLUS", link="gdpplus_?vintages"),
     ]
 
@@ -58,15 +65,17 @@ def fetch(folder: Path, items: Sequence[Item], *, timeout: float = 30, retries: 
     outcomes: dict[str, str | None] = dict.fromkeys(item.file for item in items)
     for item in items:
         log.info("Fetching %s.", item.file)
-        (path := folder / item.file).parent.mkdir(parents=True, exist_ok=True)
+        path = folder / item.file
+        path.parent.mkdir(parents=True, exist_ok=True)
         with manifest.stage_within(path.parent) as stage:
-            reply, url = Path(stage) / path.name, item.url
+            reply = Path(stage) / path.name
+            url = item.url
+            get = partial(download, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
             try:
                 _require_fetched(path, item)
-                download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
                 if item.link:
-                    url = _linked_workbook(reply.read_text(errors="replace"), item)
-                    download(url, reply, timeout=timeout, retries=retries, max_bytes=limits.FILE_BYTES)
+                    url = _workbook_address(item, get, reply)
+                get(url, reply)
                 _check(reply, item)
                 _replace(path, reply, item)
             except GdpstanError as error:
@@ -80,7 +89,7 @@ def _require_fetched(path: Path, item: Item) -> Manifest:
     if known.vouches_for(path.parent, path.name) or not manifest.obstacle(path.parent, path.name):
         return known
     if path.name not in known.names and not path.is_symlink() and _is_as_published(path, item):
-        return known  # The first release kept no record.
+        return known  # There is no record of it, but it is the publisher's file, and a copy will be kept.
     raise InputError(f"{path} is not as gdpstan fetched it, so it is kept. Rename it, or choose another --out.")
 
 
@@ -98,16 +107,25 @@ def _replace(path: Path, reply: Path, item: Item) -> None:
         if path.exists() and path.name not in known.names and sha256(path) != sha256(reply):
             # The user's own download, perhaps with a number corrected, would look the same.
             spares = (path.with_stem(f"{path.stem}.earlier-{number}") for number in count(1))
-            spare = shutil.copy2(path, next(one for one in spares if not manifest.obstacle(one.parent, one.name)))
+            spare = next(spare for spare in spares if not manifest.obstacle(spare.parent, spare.name))
+            shutil.copy2(path, spare)
             log.info("There is no record of fetching %s, so that copy is kept as %s.", path, spare)
-        manifest.move_in(reply.parent, path.parent / manifest.FETCHED, known, [path.name] * path.exists())
+        replaced = [path.name] if path.exists() else []
+        manifest.move_in(reply.parent, path.parent / manifest.FETCHED, known, replaced)
 
 
-def _linked_workbook(page: str, item: Item) -> str:
-    for link in re.findall(r"""href\s*=\s*["']([^"']+)""", page):
-        if re.search(rf"(?:^|/){item.link}\.xlsx?(?:\?|$)", link, re.IGNORECASE):
-            return urljoin(item.url, html.unescape(link))
-    raise MachineError(f"{item.url} no longer links the workbook. Download it from that page yourself.")
+def _workbook_address(item: Item, get: Callable[[str, Path], object], page: Path) -> str:
+    """As the item's page links it. The page is saved as `page`."""
+    try:
+        get(item.url, page)
+        for link in re.findall(r"""href\s*=\s*["']([^"']+)""", page.read_text(errors="replace")):
+            if re.search(rf"(?:^|/){item.link}\.xlsx?(?:\?|$)", link, re.IGNORECASE):
+                return urljoin(item.url, html.unescape(link))
+        raise MachineError(f"{item.url} no longer links the workbook. Download it from that page yourself.")
+    except MachineError:
+        if item.spare is None:
+            raise
+        return urljoin(item.url, item.spare)
 
 
 def _check(reply: Path, item: Item) -> None:

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from gdpstan.errors import InputError
-from gdpstan.reader.sheet import Coded, Dialect, Sheet
+from gdpstan.reader.sheet import Cell, CodedColumn, Dialect, Positions, Sheet
 
 _MISSING = re.compile(
     r"[.…·*]*|[-–—―−]+|[x/]|#n/a|#nv|n[/.]? ?[adcv]\.?|k\. ?a\.|nan|null|none|no data|not available"
@@ -36,36 +35,63 @@ _SPELLINGS = {
 }
 _CLEANERS = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 _UNFIT = math.inf  # The reading of a cell that a decimal mark does not fit.
-_PLAIN_LENGTH, _BATCH = 24, 1 << 16
+_PLAIN_LENGTH = 24  # Characters. Longer cells take the slow way.
+_BATCH = 1 << 16  # Cells converted at a time, to bound the memory.
 
 
 @lru_cache(maxsize=1 << 16)
-def _readings(cell: str | float) -> tuple[float, ...]:
+def _readings(cell: Cell) -> tuple[float, float]:
     """The cell's value with a decimal point, and with a decimal comma."""
     if isinstance(cell, float):
-        return (cell if math.isfinite(cell) else _UNFIT,) * 2
+        value = cell if math.isfinite(cell) else _UNFIT
+        return value, value
     if _GROUPED.fullmatch(cell):
         return float(cell.replace(",", "")), _UNFIT
     if _MISSING.fullmatch(cell):
         return math.nan, math.nan
+    text = _bare_number(cell)
+    return _value(text, "point"), _value(text, "comma")
+
+
+def _bare_number(cell: str) -> str:
+    """Without flags, currency and percent signs, and with any way to write a negative as a leading minus."""
     flagged = _FLAGGED.fullmatch(cell) if len(cell) < 100 else None
-    text = re.sub(r"[$£€¥] ?", "", flagged["number"] if flagged else cell).removesuffix("%").rstrip()
+    text = flagged["number"] if flagged else cell
+    text = re.sub(r"[$£€¥] ?", "", text).removesuffix("%").rstrip()
     if negative := _NEGATIVE.fullmatch(text):
-        text = f"-{negative[negative.lastindex or 0]}"
-    text = re.sub(r"^([-+]) ", r"\1", text.replace("−", "-").replace("–", "-"))
-    values = [
-        float(text.translate(_CLEANERS[mark])) if _SPELLINGS[mark].fullmatch(text) else _UNFIT for mark in _SPELLINGS
-    ]
-    return tuple(value if math.isfinite(value) else _UNFIT for value in values)
+        text = "-" + (negative["bracketed"] or negative["marked"] or negative["trailing"])
+    text = text.replace("−", "-").replace("–", "-")
+    return re.sub(r"^([-+]) ", r"\1", text)
 
 
-def is_number(cell: str | float) -> bool:
+def _value(text: str, mark: str) -> float:
+    if not _SPELLINGS[mark].fullmatch(text):
+        return _UNFIT
+    value = float(text.translate(_CLEANERS[mark]))
+    return value if math.isfinite(value) else _UNFIT
+
+
+def is_number(cell: Cell) -> bool:
     """Whether the cell shows that its row or column holds data, which (1) alone does not."""
     return any(map(math.isfinite, _readings(cell))) and not _FOOTNOTE_MARK.fullmatch(str(cell))
 
 
+def is_words(cell: Cell) -> bool:
+    """Whether the cell is filled, and is neither a number nor a mark for a missing one."""
+    return isinstance(cell, str) and all(map(math.isinf, _readings(cell)))
+
+
+def is_zero(cell: Cell) -> bool:
+    return 0 in _readings(cell)
+
+
+def as_float(cell: Cell) -> float:
+    """A quick reading of a single cell, or NaN. Tables use `read_block`, which settles the decimal mark."""
+    return next(filter(math.isfinite, _readings(cell)), math.nan)
+
+
 def _all_readings(cells: np.ndarray) -> np.ndarray:
-    """`_readings` of many cells. Floats, and text of only digits, a sign and a point, are converted together."""
+    """`_readings` of many cells, as (cells, 2). Floats, and text that is plainly a number, are converted together."""
     readings = np.empty((len(cells), 2))
     is_done = np.fromiter(map(float.__instancecheck__, cells), bool, len(cells))
     floats = cells[is_done].astype(float)
@@ -79,16 +105,22 @@ def _all_readings(cells: np.ndarray) -> np.ndarray:
 
 
 def _plain_readings(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which texts are only digits, a minus and a point, and the two readings of those."""
     texts = cells.astype(f"U{_PLAIN_LENGTH}")
-    signs, length = texts.view(np.uint32).reshape(len(cells), -1), np.strings.str_len(texts)
-    digits = np.count_nonzero(signs - np.uint32(ord("0")) < 10, axis=1)
-    has_minus, point = signs[:, 0] == ord("-"), np.strings.find(texts, ".")
+    characters = texts.view(np.uint32).reshape(len(cells), -1)  # (cells, _PLAIN_LENGTH) code points
+    length = np.strings.str_len(texts)
+    digits = np.count_nonzero(characters - np.uint32(ord("0")) < 10, axis=1)
+    has_minus = characters[:, 0] == ord("-")
+    point = np.strings.find(texts, ".")  # -1 where there is none.
     is_plain = (digits > 0) & (digits + has_minus + (point >= 0) == length) & (length < _PLAIN_LENGTH)
     with_point = np.zeros(len(cells))
     with_point[is_plain] = cells[is_plain].astype(float)
-    is_nonzero = signs[np.arange(len(cells)), has_minus.astype(int)] > ord("0")
-    may_be_thousands = (length - point == 4) & (point - has_minus <= 3) & is_nonzero
-    with_comma = np.where(point < 0, with_point, np.where(may_be_thousands, np.round(1000 * with_point), _UNFIT))
+
+    # Where the comma is the decimal mark, a point can only separate thousands, as in 1.234.
+    first_digit = characters[np.arange(len(cells)), has_minus.astype(int)]
+    may_be_thousands = (length - point == 4) & (point - has_minus <= 3) & (first_digit > ord("0"))
+    as_thousands = np.where(may_be_thousands, np.round(1000 * with_point), _UNFIT)
+    with_comma = np.where(point < 0, with_point, as_thousands)
     return is_plain, np.column_stack([with_point, with_comma])
 
 
@@ -97,58 +129,66 @@ class Numbers:
     """A block of cells as floats. A bad cell is infinite, so that it can stop its own series and no other."""
 
     sheet: Sheet
-    rows: np.ndarray
+    rows: np.ndarray  # The block's rows in the sheet.
     columns: Sequence[int]
-    values: np.ndarray
-    mark: str
-    is_bracketed: np.ndarray | None
+    values: np.ndarray  # (rows, columns)
+    mark: str  # point or comma
+    is_bracketed: np.ndarray | None  # (rows, columns); None if no number is in brackets.
 
-    def checked(self, which: np.ndarray, j: int) -> np.ndarray:
-        """These rows of one column, NaN where missing."""
-        values = self.values[which, j]
+    def checked(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """These rows of one of the block's columns, NaN where missing."""
+        values = self.values[rows, column]
         if np.isinf(values).any():
-            i = which[np.isinf(values).argmax()]
-            if is_number(self.sheet.cells[self.rows[i], self.columns[j]]):
-                raise self.fault(i, j, f"is not a number with a decimal {self.mark}. Use one decimal mark throughout.")
-            raise self.fault(i, j, "is not a number. Correct it, or leave the cell empty if it is missing.")
-        if self.is_bracketed is not None and _brackets_are_doubtful(values, self.is_bracketed[which, j]):
+            row = rows[np.isinf(values).argmax()]
+            problem = "is not a number. Correct it, or leave the cell empty if it is missing."
+            if is_number(self.sheet.cells[self.rows[row], self.columns[column]]):
+                problem = f"is not a number with a decimal {self.mark}. Use one decimal mark throughout."
+            raise self.fault(row, column, problem)
+        if self.is_bracketed is not None and _brackets_are_doubtful(values, self.is_bracketed[rows, column]):
+            row = rows[self.is_bracketed[rows, column].argmax()]
             problem = "may be negative, or only uncertain. Write it with a minus sign, or without its brackets."
-            raise self.fault(which[self.is_bracketed[which, j].argmax()], j, problem)
+            raise self.fault(row, column, problem)
         return values
 
-    def fault(self, i: int, j: int, problem: str) -> InputError:
-        row, column = self.rows[i], self.columns[j]
-        return InputError(f"{self.sheet.place(row, column)}: '{str(self.sheet.cells[row, column])[:40]}' {problem}")
+    def fault(self, row: int, column: int, problem: str) -> InputError:
+        position = (self.rows[row], self.columns[column])
+        return InputError(f"{self.sheet.place(*position)}: '{str(self.sheet.cells[position])[:40]}' {problem}")
 
 
 def _brackets_are_doubtful(values: np.ndarray, is_bracketed: np.ndarray) -> bool:
     """Some offices bracket unreliable figures: so it seems beside minus signs, or among steady levels."""
-    others, sizes = values[~is_bracketed & ~np.isnan(values)], np.abs(values[~np.isnan(values)])
+    others = values[~is_bracketed & ~np.isnan(values)]
     if not is_bracketed.any() or len(others) == 0:
         return False
+    sizes = np.abs(values[~np.isnan(values)])
     is_steady = len(sizes) > 3 and sizes.min() > 25 and (np.abs(np.diff(sizes)) < 0.15 * sizes[1:]).all()
     return bool(is_steady or (others < 0).any())
 
 
-def read_block(sheet: Sheet, rows: Sequence[int] | np.ndarray, columns: Sequence[int], dialect: Dialect) -> Numbers:
+def read_block(sheet: Sheet, rows: Positions, columns: Sequence[int], dialect: Dialect) -> Numbers:
+    """The decimal mark is the one that fits more of the cells that fit only one."""
     rows = np.asarray(rows, int)
     if len(columns) == 1:
         block = sheet.coded(columns[0]).at(rows)
     else:
-        block = Coded(*pd.factorize(sheet.cells[np.ix_(rows, np.array(columns))].ravel()))
-    codes, readings = block.codes.reshape(len(rows), len(columns)), _all_readings(block.cells)
-    for_point, for_comma = (np.isfinite(readings) & np.isinf(readings[:, ::-1])).sum(axis=0)
-    mark = dialect.decimal or ("comma" if for_comma > for_point else "point")
-    values = readings[:, list(_SPELLINGS).index(mark)]
+        block = CodedColumn.of(sheet.cells[np.ix_(rows, np.array(columns))].ravel())
+    codes = block.codes.reshape(len(rows), len(columns))
+    with_point, with_comma = _all_readings(block.cells).T  # Each has a value for every distinct cell.
+    votes_for_point = np.sum(np.isfinite(with_point) & np.isinf(with_comma))
+    votes_for_comma = np.sum(np.isfinite(with_comma) & np.isinf(with_point))
+    mark = dialect.decimal or ("comma" if votes_for_comma > votes_for_point else "point")
+    values = with_point if mark == "point" else with_comma
+
     is_bracketed = values < 0
     is_bracketed[is_bracketed] = [isinstance(cell, str) and "(" in cell[:3] for cell in block.cells[is_bracketed]]
     numbers = Numbers(sheet, rows, columns, values[codes], mark, is_bracketed[codes] if is_bracketed.any() else None)
-    if not (dialect.decimal or for_point or for_comma):
-        for code in np.flatnonzero(np.isfinite(values) & (readings[:, 0] != readings[:, 1])):
+
+    if not (dialect.decimal or votes_for_point or votes_for_comma):
+        for code in np.flatnonzero(np.isfinite(values) & (with_point != with_comma)):
             if not (sheet.delimiter == "," and "." in block.cells[code]):
+                row, column = np.argwhere(codes == code)[0]
                 problem = "may have a decimal mark or a thousands separator. Use --decimal point or comma."
-                i, j = np.argwhere(codes == code)[0]
-                raise numbers.fault(i, j, problem)
+                raise numbers.fault(row, column, problem)
     return numbers
 
 

@@ -1,26 +1,31 @@
-"""Reading the sources that a user names: FILE, NAME=FILE, FILE#SHEET or a DataFrame."""
+"""Reading the sources that a user names: FILE, NAME=FILE, FILE#SHEET, FILE#SHEET!B5:F90 or a DataFrame."""
 
 import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from gdpstan.data import limits
-from gdpstan.data.names import key
+from gdpstan.data.periods import MONTHLY, QUARTERLY
+from gdpstan.data.picking import Catalogue
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.errors import InputError
-from gdpstan.reader.formats import frame_sheet, read_bytes, read_sheets
-from gdpstan.reader.sheet import Dialect
-from gdpstan.reader.tables import build_series, find_series
+from gdpstan.reader.formats.files import frame_sheet, read_bytes, read_sheets
+from gdpstan.reader.layouts.found import Context
+from gdpstan.reader.layouts.frequencies import UnclearFrequency
+from gdpstan.reader.sheet import CellRange, Dialect, Sheet
+from gdpstan.reader.tables import read_series, require_distinct_names
 
-Source: TypeAlias = str | os.PathLike | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 Sources: TypeAlias = Source | Data | Sequence[Source] | Mapping[str, Source]
 
 SIMULATED_MARK = "# Simulated"
+_ARCHIVE_ENDINGS = (".gz", ".bz2", ".xz", ".zip")
 
 
 def read(
@@ -33,48 +38,172 @@ def read(
 ) -> Data:
     """Read a file or DataFrame, a list of them, or a dict of them by series name.
 
-    Layouts are recognised. The options decide what a file leaves open: `sheet` in a workbook with several
-    tables, `encoding`, `decimal` ("point" or "comma") and `date_order` ("dmy" or "mdy").
+    Layouts are recognised. "FILE#SHEET" names a sheet, and "FILE#SHEET!B5:F90" or "FILE#!B5:F90" one block of cells.
+    The options decide what a file leaves open: `sheet` in a workbook with several tables, `encoding`, `decimal`
+    ("point" or "comma") and `date_order` ("dmy" or "mdy").
     """
-    if isinstance(sources, Data):
-        return sources
-    if decimal not in (None, "point", "comma") or date_order not in (None, "dmy", "mdy"):
-        raise InputError("decimal must be point or comma, and date_order must be dmy or mdy.")
     return read_with(sources, Dialect(sheet, encoding, decimal, date_order))
 
 
-def read_with(sources: Source | Sequence[Source] | Mapping[str, Source], given: Dialect) -> Data:
-    series: list[Series] = []
-    unread: list[Unread] = []
+def read_for_update(
+    sources: Sources,
+    frequencies: Mapping[str, int],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Data:
+    """As `read`. `frequencies` are those of a run's series, by name.
+
+    A single year of periods such as 2014/02 is read as quarters or as months, whichever the run has.
+    """
+    return read_with(sources, Dialect(sheet, encoding, decimal, date_order), frequencies)
+
+
+def read_with(sources: Sources, dialect: Dialect, frequencies: Mapping[str, int] | None = None) -> Data:
+    if isinstance(sources, Data):
+        return sources
+    if dialect.decimal not in (None, "point", "comma") or dialect.date_order not in (None, "dmy", "mdy"):
+        raise InputError("decimal must be point or comma, and date_order must be dmy or mdy.")
+    all_series: list[Series] = []
+    all_unread: list[Unread] = []
     hashes: dict[str, str] = {}
     notes: list[str] = []
     is_simulated = False
-    for name, source in _with_names(sources):
-        dialect = given
-        if isinstance(source, pd.DataFrame | pd.Series):
-            origin, stem = f"DataFrame {name or len(hashes) + 1}", "gdp"
-            content, sheets = source.to_csv().encode(), [frame_sheet(pd.DataFrame(source), origin)]
-            is_simulated |= bool(source.attrs.get("simulated"))
-        else:
-            path = Path(source)
-            if "#" in path.name and not path.exists():
-                file, _, title = path.name.rpartition("#")
-                path, dialect = path.with_name(file or path.name), replace(dialect, sheet=title)
-            origin, stem, content = path.name, _stem(path), read_bytes(path)
-            sheets = read_sheets(content, str(path), dialect, notes)
-            is_simulated |= str(sheets[0].cells[0, 0]).startswith(SIMULATED_MARK)
-        hashes[origin if origin not in hashes else f"{origin} ({len(hashes) + 1})"] = hashlib.sha256(
-            content
-        ).hexdigest()
-        built, faulty = build_series(find_series(sheets, name, stem, dialect, notes), origin, notes)
-        series, unread = series + built, unread + faulty
-        limits.enforce(sum(one.is_default for one in series), limits.SERIES, origin, "series")
-    _check_names(series)
-    return Data(tuple(series), hashes, tuple(dict.fromkeys(notes)), is_simulated, tuple(unread))
+    for position, (name, source) in enumerate(_with_names(sources), 1):
+        opened = open_source(source, dialect, notes, f"DataFrame {name or position}")
+        origin = f"{opened.origin} ({position})" if opened.origin in hashes else opened.origin
+        hashes[origin] = opened.sha256
+        is_simulated |= opened.is_simulated
+        context = Context(dialect, opened.default_name, notes)
+        series, unread = _read_by_frequencies(opened.sheets, name, context, frequencies or {})
+        all_series += series
+        all_unread += unread
+        limits.enforce(sum(series.is_default for series in all_series), limits.SERIES, origin, "series")
+    if not all_series:
+        raise InputError("No source was given. Name at least one file.")
+    require_distinct_names(all_series, "Rename one in the file, or give each file as NAME=FILE.")
+    return Data(tuple(all_series), hashes, tuple(dict.fromkeys(notes)), is_simulated, tuple(all_unread))
 
 
-def _stem(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path.stem
+def _read_by_frequencies(
+    sheets: list[Sheet], name: str, context: Context, frequencies: Mapping[str, int]
+) -> tuple[list[Series], list[Unread]]:
+    try:
+        return read_series(sheets, name, context)
+    except UnclearFrequency:
+        for frequency in sorted({QUARTERLY, MONTHLY} & set(frequencies.values())):
+            dialect = replace(context.dialect, slash_frequency=frequency)
+            series, unread = read_series(sheets, name, replace(context, dialect=dialect))
+            catalogue = Catalogue(series)
+            if all(
+                match.frequency == frequencies[known] for known in frequencies for match in catalogue.matches(known)
+            ):
+                return series, unread
+        raise
+
+
+@dataclass(frozen=True)
+class Opened:
+    """One source as cells."""
+
+    sheets: list[Sheet]
+    origin: str  # The file's name, without its folder.
+    default_name: str
+    sha256: str
+    is_simulated: bool
+
+
+def open_source(source: Source, dialect: Dialect, notes: list[str], frame_name: str = "DataFrame") -> Opened:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        sheets = [frame_sheet(pd.DataFrame(source), frame_name)]
+        digest = hashlib.sha256(source.to_csv().encode()).hexdigest()
+        return Opened(sheets, frame_name, "gdp", digest, bool(source.attrs.get("simulated")))
+
+    path, sheet_name, block = _locate(os.fspath(source))
+    content = read_bytes(path)
+    sheets = read_sheets(content, str(path), replace(dialect, sheet=sheet_name or dialect.sheet), notes)
+    is_simulated = str(sheets[0].cells[0, 0]).startswith(SIMULATED_MARK)
+    if block:
+        sheets = _cut_to(block, sheets)
+    stem = Path(path.stem).stem if path.suffix.lower() in _ARCHIVE_ENDINGS else path.stem
+    return Opened(sheets, path.name, stem, hashlib.sha256(content).hexdigest(), is_simulated)
+
+
+def _cut_to(block: CellRange, sheets: list[Sheet]) -> list[Sheet]:
+    parts = [sheet.within(block) for sheet in sheets]
+    if filled := [part for part in parts if part.cells.size]:
+        return filled
+    raise InputError(
+        f"{sheets[0].name} has nothing in that block of cells. All its cells are {sheets[0].as_source()}: "
+        "choose a block among them."
+    )
+
+
+class _Location(NamedTuple):
+    path: Path
+    sheet: str | None = None
+    block: CellRange | None = None
+
+
+def _exists(text: str) -> bool:
+    """Whether there is such a file, or pipe. Any text may be asked about."""
+    try:
+        return Path(text).exists() and not Path(text).is_dir()
+    except (OSError, ValueError):
+        return False
+
+
+def _locate(source: str) -> _Location:
+    """A file's own name may hold a # too, so the file that exists decides where the name ends."""
+    if source.startswith("~") and not _exists(source):  # A shell leaves it alone in quotes, and after NAME=.
+        with suppress(RuntimeError):
+            source = str(Path(source).expanduser())
+    if _exists(source) or "#" not in source:
+        return _Location(Path(source))
+    cuts = [i for i, sign in enumerate(source) if sign == "#"]
+    cut = next((i for i in reversed(cuts) if _exists(source[:i])), None)
+    if cut is None:  # So that the message names the missing file.
+        file = source[: cuts[-1]] if "#" in Path(source).name[1:] else source
+        return _Location(Path(file))
+
+    path = Path(source[:cut])
+    after = source[cut + 1 :]
+    sheet, mark, cells = after.rpartition("!")
+    block = CellRange.parse(cells) if mark or any(map(str.isdigit, cells)) else None
+    if block is None:
+        if mark and (not sheet or ":" in cells or cells.isalnum()):
+            raise InputError(f"{source}: '{cells}' is not a block of cells. Write it like '{path}#{sheet}!B5:F90'.")
+        return _Location(path, after)
+    if len(sheet) > 2 and sheet[0] == sheet[-1] == "'":  # As a spreadsheet quotes a name with a space in it.
+        sheet = sheet[1:-1].replace("''", "'")
+    return _Location(path, sheet or None, block)
+
+
+def _split_name(source: str) -> tuple[str, str]:
+    """NAME=FILE as its two parts. Either may hold an = too, so the file that exists decides."""
+    if "=" not in source or _names_a_file(source):
+        return "", source
+    cuts = [(source[:i].strip(), source[i + 1 :]) for i, sign in enumerate(source) if sign == "="]
+    return next((cut for cut in cuts if _names_a_file(cut[1])), cuts[0])
+
+
+def _names_a_file(source: str) -> bool:
+    try:
+        return _exists(str(_locate(source).path))
+    except InputError:  # Only its block of cells is wrong.
+        return True
+
+
+def source_path(source: str | os.PathLike[str]) -> Path | None:
+    """The file that a source names, in any of its forms, if there is such a file."""
+    _, file = _split_name(os.fspath(source))
+    try:
+        path = _locate(file).path
+    except InputError:
+        return None
+    return path if _exists(str(path)) and path.is_file() else None
 
 
 def _with_names(sources: Source | Sequence[Source] | Mapping[str, Source]) -> Iterator[tuple[str, Source]]:
@@ -82,23 +211,9 @@ def _with_names(sources: Source | Sequence[Source] | Mapping[str, Source]) -> It
         yield from sources.items()
         return
     for source in sources if isinstance(sources, list | tuple) else [sources]:
-        if isinstance(source, str) and "=" in source and not Path(source).exists():
-            cuts = [(source[:i], source[i + 1 :]) for i, sign in enumerate(source) if sign == "="]
-            name, file = next((cut for cut in cuts if Path(cut[1]).is_file()), cuts[0])
-            yield name.strip(), Path(file).expanduser()
-        elif isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series):
+        if isinstance(source, str):
+            yield _split_name(source)
+        elif isinstance(source, os.PathLike | pd.DataFrame | pd.Series):
             yield "", source
         else:
             raise InputError(f"A source must be a file or a DataFrame, not a {type(source).__name__}.")
-
-
-def _check_names(series: list[Series]) -> None:
-    if not series:
-        raise InputError("No source was given. Name at least one file.")
-    earlier: dict[str, Series] = {}
-    for one in series:
-        if earlier.setdefault(key(one.name), one) is not one:
-            raise InputError(
-                f"{one.place()} has the same name as a series in {earlier[key(one.name)].source}. "
-                "Rename one in the file, or give each file as NAME=FILE."
-            )

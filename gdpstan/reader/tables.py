@@ -1,7 +1,8 @@
-"""From a file's sheets to its series: which table is meant, and which of its series."""
+"""From a file's sheets to its series: which table is meant, which of its series, and what to say if none is found."""
 
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 
 from gdpstan.data import limits
 from gdpstan.data.names import key
@@ -9,117 +10,192 @@ from gdpstan.data.picking import Catalogue, choices, some_of
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Series, Unread
 from gdpstan.errors import InputError
-from gdpstan.reader.layouts import read_layout
 from gdpstan.reader.layouts.axis import find_axis
-from gdpstan.reader.layouts.found import Found
+from gdpstan.reader.layouts.found import Context, Found
+from gdpstan.reader.layouts.frequencies import UnclearFrequency
+from gdpstan.reader.layouts.histories import as_survey
+from gdpstan.reader.layouts.recognise import read_layout
 from gdpstan.reader.layouts.triangles import continued
-from gdpstan.reader.sheet import Dialect, Sheet
+from gdpstan.reader.numbers import is_number
+from gdpstan.reader.sheet import Sheet
 
 _FEW = 8  # A table of more series is taken for a download, of which only some are wanted.
 _MOST_NOTES = 3
+_NUMBERS_IN_A_TABLE = 12  # A sheet with fewer is a cover or a page of notes.
 _PICK = "Pick each series that you need as CODE=FILE, or download fewer."
 
+Outcome = list[Found] | InputError  # Of reading one sheet.
 
-def find_series(sheets: list[Sheet], name: str, stem: str, dialect: Dialect, notes: list[str]) -> list[Found]:
+
+def read_series(sheets: list[Sheet], name: str, context: Context) -> tuple[list[Series], list[Unread]]:
     """The series of the file's only table. A name renames its only measure, or picks one of several."""
-    tables = _tables(sheets, stem, dialect, notes)
-    readable = {place: found for place, found in tables.items() if isinstance(found, list)}
-    if len(readable) == len(tables) > 1 and (whole := continued(list(readable.values()))):
-        tables = {sheets[0].name.rpartition("#")[0]: whole}
-    if len(tables) > 1 and name:
-        named = [place for place in tables if key(place.rpartition("#")[2]) == key(name)]
-        holding = [place for place, found in readable.items() if Catalogue(found).matches(name)]
-        if len(chosen := named or (holding if len(readable) == len(tables) else [])) == 1:
-            tables = {chosen[0]: tables[chosen[0]]}
-    if len(tables) > 1:
-        raise InputError(f"Several sheets hold a table: {some_of(tables)}. Name one so, or with --sheet.")
-    ((place, found),) = tables.items()
-    if isinstance(found, InputError):
-        raise found
-    found = _told_apart(found) if len(found) > _FEW else found
+    sheet, place, table = _only_table(sheets, name, context)
+    if len(table) > _FEW:
+        table = _numbered_where_alike(table)
     if name:
-        return _renamed(found, name, place)
-    if left_out := [one.name for one in found if one.is_empty]:
-        notes.append(f"{place}: left out, since they hold no numbers: {some_of(left_out)}.")
-    return found
+        table = _renamed(table, name, place, sheet)
+    elif left_out := [found.name for found in table if found.is_empty]:
+        context.notes.append(f"{place}: left out, since they hold no numbers: {some_of(left_out)}.")
+    try:
+        series, unread = _build(table, place, context.notes)
+        require_distinct_names(series, "Rename one in the file.")
+    except InputError as fault:
+        raise _with_way_out(fault, sheet) from None
+    return series, unread
 
 
-def _tables(sheets: list[Sheet], stem: str, dialect: Dialect, notes: list[str]) -> dict[str, list[Found] | InputError]:
-    tables: dict[str, list[Found] | InputError] = {}
+def _with_way_out(refusal: InputError, sheet: Sheet) -> InputError:
+    """Any layout can be read by pointing at its cells. That is no help with a size, or where an option is needed."""
+    if isinstance(refusal, limits.TooLarge | UnclearFrequency) or "--d" in str(refusal).rpartition(". ")[2]:
+        return refusal
+    return InputError(f"{refusal} {_way_out(sheet)}")
+
+
+def _way_out(sheet: Sheet) -> str:
+    return f"To read one block of cells, give the source as {sheet.as_source()}, narrowed to its header and numbers."
+
+
+def _only_table(sheets: list[Sheet], name: str, context: Context) -> tuple[Sheet, str, list[Found]]:
+    """Its sheet, its name for messages, and its series."""
+    by_name = {sheet.name: sheet for sheet in sheets}
+    outcomes = _outcomes(sheets, context)
+    tables = {place: outcome for place, outcome in outcomes.items() if isinstance(outcome, list)}
+    places = list(outcomes)
+    are_all_read = len(tables) == len(places)
+    if are_all_read and len(places) > 1 and (whole := continued(list(tables.values()))):
+        return by_name[places[-1]], sheets[0].name.rpartition("#")[0], whole
+    if len(places) > 1 and name:
+        chosen = [place for place in places if key(place.rpartition("#")[2]) == key(name)]
+        if not chosen and are_all_read:
+            chosen = [place for place in places if Catalogue(tables[place]).matches(name)]
+        if len(chosen) == 1:
+            places = chosen
+    sheet = by_name[places[0]]
+    for place, table in tables.items():  # The survey's workbook has a sheet for each variable. Real GDP is meant.
+        is_meant = place.endswith("#RGDP") if len(places) > 1 else place == sheet.name and context.dialect.has_forecasts
+        if is_meant and (survey := as_survey(table)):
+            return by_name[place], place, [survey]
+    if len(places) > 1:
+        raise InputError(
+            f"Several sheets hold a table: {some_of(places)}. Name one so, or with --sheet. {_way_out(sheet)}"
+        )
+    outcome = outcomes[sheet.name]
+    if isinstance(outcome, InputError):
+        raise _with_way_out(outcome, sheet)
+    return sheet, sheet.name, outcome
+
+
+def _outcomes(sheets: list[Sheet], context: Context) -> dict[str, Outcome]:
+    """For each sheet that holds a table, or seems to."""
+    outcomes: dict[str, Outcome] = {}
     for sheet in sheets:
         try:
-            found = read_layout(sheet, stem, dialect, notes)
-            if not all(one.is_empty for one in found):
-                tables[sheet.name] = found
+            table = read_layout(sheet, context)
+            if not all(found.is_empty for found in table):
+                outcomes[sheet.name] = table
         except InputError as error:
-            tables[sheet.name] = error
-    if not tables:
+            outcomes[sheet.name] = error
+    if not outcomes:
+        largest = max(sheets, key=lambda sheet: sheet.cells.size)
         raise InputError(
-            f"{sheets[0].name} has no table with periods and numbers. It needs a header, and a column or row "
+            f"{largest.name} has no table with periods and numbers. It needs a header, and a column or row "
             "of periods written like 2008Q4, 2008-10-01 or 2008, with four digits for the year. Dates that show as "
-            "numbers such as 39722 must be formatted as dates."
+            f"numbers such as 39722 must be formatted as dates. {_way_out(largest)}"
         )
-    if len(tables) > 1:  # A cover sheet may have a date or two, and a number beside them.
-        sizes = {
-            sheet.name: len(axis.stamps) for sheet in sheets if sheet.name in tables and (axis := find_axis(sheet))
-        }
-        return {place: table for place, table in tables.items() if sizes.get(place, 3) > 2} or tables
-    return tables
+    if len(outcomes) > 1:
+        covers = {sheet.name for sheet in sheets if sheet.name in outcomes and _is_cover(sheet)}
+        outcomes = {place: outcome for place, outcome in outcomes.items() if place not in covers} or outcomes
+    if undated := [sheet.name for sheet in sheets if sheet.name not in outcomes and _has_many_numbers(sheet)]:
+        context.notes.append(f"Left out, since no periods were found for their numbers: {some_of(undated)}.")
+    return outcomes
 
 
-def _told_apart(found: list[Found]) -> list[Found]:
+def _is_cover(sheet: Sheet) -> bool:
+    """A cover sheet may have a date or two, and a number beside them."""
+    try:
+        axis = find_axis(sheet)
+    except InputError:
+        return False
+    return axis is not None and len(axis.stamps) <= 2
+
+
+def _has_many_numbers(sheet: Sheet) -> bool:
+    numbers = filter(is_number, sheet.cells[:1000].flat)
+    return len(list(islice(numbers, _NUMBERS_IN_A_TABLE))) == _NUMBERS_IN_A_TABLE
+
+
+def _numbered_where_alike(table: list[Found]) -> list[Found]:
     """Series of one name are numbered, so that the rest of a download can be used."""
-    counts, numbers = Counter(key(one.name) for one in found if not one.is_empty), Counter[str]()
-    result = list(found)
-    for i, one in enumerate(found):
-        if counts[key(one.name)] > 1 and not one.is_empty:
-            numbers[key(one.name)] += 1
-            result[i] = replace(
-                one, name=f"{one.name} ({numbers[key(one.name)]})", codes=(*(one.codes or ("",)), one.name)
-            )
+    counts = Counter(key(found.name) for found in table if not found.is_empty)
+    numbers: Counter[str] = Counter()
+    result = []
+    for found in table:
+        name = key(found.name)
+        if counts[name] > 1 and not found.is_empty:
+            numbers[name] += 1
+            codes = (*(found.codes or ("",)), found.name)
+            found = replace(found, name=f"{found.name} ({numbers[name]})", codes=codes)
+        result.append(found)
     return result
 
 
-def _renamed(found: list[Found], name: str, place: str) -> list[Found]:
-    usable = [one for one in found if not one.is_empty]
-    main = [one for one in usable if not one.is_second_frequency]
-    chosen = [one for one in usable if key(Row.parse(one.name).measure) == key(name)]
-    if not chosen and (one := Catalogue(usable).pick(name, place) or _empty_one(found, name)):
-        return [replace(one, name=name, is_default=True)]
-    if not chosen and len({Row.parse(one.name).measure for one in main}) == 1:
-        chosen = main
+def _renamed(table: list[Found], name: str, place: str, sheet: Sheet) -> list[Found]:
+    """The series that NAME=FILE means, with all its releases, under that name."""
+    usable = [found for found in table if not found.is_empty]
+    main = [found for found in usable if not found.is_second_frequency]
+    chosen = [found for found in usable if key(Row.parse(found.name).measure) == key(name)]
     if not chosen:
-        for one in main[:_FEW] if len(main) <= _FEW else []:
-            one.series()  # A broken row may be all that makes them several.
-        raise InputError(
-            f"{place} has several series and none is '{name}'. {choices(main)} "
-            f"Put one's name or code in place of '{name}', or leave out '{name}=' and choose with --measures."
-        )
-    return [replace(one, name=str(Row(name, Row.parse(one.name).release)), is_default=True) for one in chosen]
+        # Asking for a series without numbers must not rename its neighbour.
+        empty = Catalogue([found for found in table if found.is_empty]).matches(name)
+        if picked := Catalogue(usable).pick(name, place) or next(iter(empty), None):
+            return [replace(picked, name=name, is_default=True)]
+        if len({Row.parse(found.name).measure for found in main}) != 1:
+            raise _none_is_called(name, main, place, sheet)
+        chosen = main
+    return [replace(found, name=str(Row(name, Row.parse(found.name).release)), is_default=True) for found in chosen]
 
 
-def _empty_one(found: list[Found], name: str) -> Found | None:
-    """So that asking for a series without numbers does not rename its neighbour."""
-    return next(iter(Catalogue([one for one in found if one.is_empty]).matches(name)), None)
+def _none_is_called(name: str, table: list[Found], place: str, sheet: Sheet) -> InputError:
+    try:
+        for found in table if len(table) <= _FEW else []:
+            found.series()
+    except InputError as fault:  # A broken row may be all that makes them several.
+        return _with_way_out(fault, sheet)
+    return InputError(
+        f"{place} has several series and none is '{name}'. {choices(table)} "
+        f"Put one's name or code in place of '{name}', or leave out '{name}=' and choose with --measures."
+    )
 
 
-def build_series(found: list[Found], place: str, notes: list[str]) -> tuple[list[Series], list[Unread]]:
+def _build(table: list[Found], place: str, notes: list[str]) -> tuple[list[Series], list[Unread]]:
     """In a small table any fault is raised. In a download, one is kept until its series is asked for."""
-    wanted = [one for one in found if not one.is_empty] or found
-    limits.enforce(sum(not one.is_second_frequency for one in wanted), limits.SERIES, place, "series", _PICK)
-    series, unread, cells = [], [], 0
-    for one in wanted:
+    wanted = [found for found in table if not found.is_empty] or table
+    limits.enforce(sum(not found.is_second_frequency for found in wanted), limits.SERIES, place, "series", _PICK)
+    series = []
+    unread = []
+    faults = []
+    cells = 0
+    for found in wanted:
         try:
-            series.append(one.series())
+            series.append(found.series())
             cells += series[-1].values.size
         except InputError as fault:
             if len(wanted) <= _FEW:
                 raise
-            unread.append(Unread(one.name, one.title, one.codes, str(fault)))
+            faults.append(fault)
+            unread.append(Unread(found.name, found.title, found.codes, str(fault)))
         limits.enforce(cells, limits.CELLS, place, "periods times vintages")
     if not series:
-        raise InputError(unread[0].fault)
-    notes += [f"'{one.name}' was left out. {one.fault}" for one in unread[:_MOST_NOTES]]
+        raise faults[0]
+    notes += [f"'{faulty.name}' was left out. {faulty.fault}" for faulty in unread[:_MOST_NOTES]]
     if len(unread) > _MOST_NOTES:
-        notes.append(f"Also left out for their faults: {some_of(one.name for one in unread[_MOST_NOTES:])}.")
+        notes.append(f"Also left out for their faults: {some_of(faulty.name for faulty in unread[_MOST_NOTES:])}.")
     return series, unread
+
+
+def require_distinct_names(all_series: list[Series], remedy: str) -> None:
+    earlier: dict[str, Series] = {}
+    for series in all_series:
+        namesake = earlier.setdefault(key(series.name), series)
+        if namesake is not series:
+            raise InputError(f"{series.place()} has the same name as a series in {namesake.source}. {remedy}")

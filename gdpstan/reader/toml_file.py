@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from gdpstan.errors import InputError
-from gdpstan.reader.formats import decode, read_bytes
+from gdpstan.reader.formats.files import read_bytes
+from gdpstan.reader.formats.text import decode
 
 FORMAT = 1
 
@@ -19,7 +20,8 @@ def read_toml(source: str | os.PathLike | Mapping, what: str) -> tuple[dict, str
 def read_toml_and_format(source: str | os.PathLike | Mapping, what: str, newest: int) -> tuple[dict, str, int | None]:
     """As `read_toml`, with the format that the file states, if it states one."""
     if isinstance(source, Mapping):
-        tables, place = dict(source), f"the {what}"
+        tables = dict(source)
+        place = f"the {what}"
     else:
         place = str(source)
         try:

@@ -8,14 +8,17 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 from gdpstan.data import limits
 from gdpstan.errors import InputError
 
 ZIP = b"PK\x03\x04"
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFError, OSError, ValueError)
-_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ": lzma.LZMAFile,
+}
 _HIDDEN = re.compile(r"(^|/)(\.[^/]|__MACOSX/)")
 _DOCUMENTATION = re.compile(r"meta_?data|read_?me|\.(pdf|html?|xml|json|docx?)$", re.IGNORECASE)
 _DEPTH = 3
@@ -28,7 +31,8 @@ def damaged(name: str, error: BaseException) -> InputError:
 def unpack(content: bytes, name: str) -> dict[str, bytes]:
     """The files inside, by their paths; or the content itself, if it is no archive."""
     files: dict[str, bytes] = {}
-    waiting, unpacked = [("", content, 0)], 0
+    waiting = [("", content, 0)]  # Each file's path, its bytes, and how many archives it lies in.
+    unpacked = 0
     try:
         while waiting:
             path, packed, depth = waiting.pop(0)
@@ -39,7 +43,7 @@ def unpack(content: bytes, name: str) -> dict[str, bytes]:
             elif depth == _DEPTH:
                 raise InputError(f"{name} holds archives within archives. Unpack it, and give the table itself.")
             else:
-                waiting += [(f"{path}/{own}".strip("/"), member, depth + 1) for own, member in inner.items()]
+                waiting += [(f"{path}/{inside}".strip("/"), member, depth + 1) for inside, member in inner.items()]
             limits.enforce(len(files) + len(waiting), limits.ARCHIVED_FILES, name, "files")
     except InputError:
         raise
@@ -69,7 +73,7 @@ def _contents(content: bytes, name: str, unpacked: int) -> tuple[dict[str, bytes
             return None, size
         if paths & {"mimetype", "[Content_Types].xml"}:
             raise InputError(f"{name} is a document, but not an .xlsx workbook. Save its table as CSV or .xlsx.")
-        members = [one for one in archive.infolist() if not one.is_dir() and not _HIDDEN.search(one.filename)]
+        members = [file for file in archive.infolist() if not file.is_dir() and not _HIDDEN.search(file.filename)]
         limits.enforce(len(members), limits.ARCHIVED_FILES, name, "files")
         return {member.filename: _member(archive, member) for member in members}, size
 

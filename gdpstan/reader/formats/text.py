@@ -1,9 +1,11 @@
-"""Delimited or aligned text as a sheet."""
+"""Bytes as text, and delimited or aligned text as a sheet."""
 
+import codecs
 import csv
 import io
 import re
 import warnings
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -13,10 +15,80 @@ from gdpstan.data import limits
 from gdpstan.errors import InputError
 from gdpstan.reader.sheet import Sheet, tidy_column
 
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# Almost any bytes decode in these encodings, so each is known by words that its tables have.
+_KNOWN_BY_WORDS = [
+    ("gb18030", "GB18030", re.compile(r"\d年|季度|日期|时间|年份|月份|指标|总值|同比|环比|增长|单位|产出|项目")),
+    ("cp950", "Big5", re.compile(r"\d年|第.季|日期|時間|期間|毛額|總值|年增率|成長|單位|項目")),
+    ("cp949", "EUC-KR", re.compile(r"\d년|분기|시점|연도|총생산|단위|항목")),
+]
+
 _SAMPLE_LINES = 300
-_LONG_TEXT, _NARROW = 1 << 20, 150  # Characters and columns at which pandas's parser pays.
+# pandas's parser pays for text of more than so many characters, in no more than so many columns.
+_LONG_TEXT = 1 << 20
+_NARROW = 150
 _PLAIN_NUMBER = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|NaN|NA|:)?", re.ASCII)
 _WORD = re.compile(r'"[^"]*"|\S+')
+
+
+def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or _evident_encoding(content)
+    try:
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            codec, title = _likely_encoding(content)
+            text = content.decode(codec)
+            notes.append(f"{name} is not UTF-8 and was read as {title}; if names look wrong, use --encoding.")
+    except LookupError:
+        raise InputError(f"--encoding: '{encoding}' is unknown. Try utf-8, cp1252 or cp1251.") from None
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not text in {encoding or 'UTF-8'}. Name its encoding with --encoding, or save it as CSV."
+        ) from None
+    text = text.rstrip("\0\x1a")  # Padding, and the end-of-file mark of old programs.
+    if "\0" in text or text[:10_000].lstrip()[:1] == "<":
+        raise InputError(f"{name} is a web page or a binary file, not a table. Save it as CSV or .xlsx.")
+    return text
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    """From a byte-order mark, or from the zeros that UTF-16 puts beside each Latin letter."""
+    for mark, codec in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return codec
+    start = content[:400]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[0::2].count(0) else "utf-16-be"
+    return None
+
+
+def _likely_encoding(content: bytes) -> tuple[str, str]:
+    """The codec and its usual name, for text that is not UTF-8."""
+    for codec, title, words in _KNOWN_BY_WORDS:
+        with suppress(UnicodeDecodeError):
+            if words.search(content.decode(codec)):
+                return codec, title
+    return ("cp932", "Shift JIS") if _is_shift_jis(content) else ("cp1252", "Windows-1252")
+
+
+def _is_shift_jis(content: bytes) -> bool:
+    """Western accents can decode as kanji too, but as rare ones that stand alone."""
+    try:
+        text = content.decode("cp932")
+    except UnicodeDecodeError:
+        return False
+    letters = "".join(re.findall(r"[^\0-\x7f]{2,}", text)[:2000])
+    common = sum(b"\x81" <= letter.encode("cp932") < b"\x99" for letter in letters)
+    return common > 0.6 * len(letters) and (common > 20 or 2 * common > len(re.findall(r"[^\0-\x7f]", text)))
 
 
 def text_sheet(text: str, name: str) -> Sheet:
@@ -30,11 +102,12 @@ def text_sheet(text: str, name: str) -> Sheet:
         return sheet
     limits.enforce(height + text.count(delimiter), limits.CELLS, name, "cells")
     lines = io.StringIO(text, newline=None).readlines()
-    rows, numbers = _split([line.strip() for line in lines] if delimiter == " " else lines, name, delimiter)
+    rows, last_lines = _split([line.strip() for line in lines] if delimiter == " " else lines, name, delimiter)
     if delimiter == " ":
         limits.enforce(len(rows) * max(map(len, rows), default=0), limits.WORKBOOK_CELLS, name, "cells")
-        rows = _aligned(rows, [lines[number - 1] for number in numbers])
-    return Sheet.of(name, _with_row_names(rows), numbers, delimiter)
+        rows = _aligned(rows, [lines[number - 1] for number in last_lines])
+    # Rows are counted as a spreadsheet shows them, although a quoted cell may take several lines.
+    return Sheet.of(name, _with_row_names(rows), range(1, len(rows) + 1), delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -46,24 +119,27 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _split(lines: list[str], name: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    rows, numbers = [], [0]
+    """The rows, and the number of the line on which each ends."""
+    rows = []
+    last_lines = [0]
     try:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         for row in reader:
             if reader.line_num == len(lines) and sum(cell.count("\n") for cell in row) > 5:
                 raise csv.Error("a quotation mark is never closed")
             rows.append(row)
-            numbers.append(reader.line_num)
+            last_lines.append(reader.line_num)
     except (csv.Error, ValueError) as error:
-        raise InputError(f"{name}, row {numbers[-1] + 1}: {error}. Mend the row and save the file again.") from None
-    return rows, numbers[1:]
+        raise InputError(f"{name}, row {last_lines[-1] + 1}: {error}. Mend the row and save the file again.") from None
+    return rows, last_lines[1:]
 
 
-class _Pieces(io.TextIOBase):
+class _TextFile(io.TextIOBase):
     """Text as a file. StringIO and BytesIO would first copy it whole."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._position = text, 0
+        self._text = text
+        self._position = 0
 
     def read(self, size: int | None = -1, /) -> str:
         start = self._position
@@ -82,14 +158,15 @@ def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: i
         return None
     limits.enforce(height * width, limits.CELLS, name, "cells")
     body = [row for row in sample[1:30] + _spread_rows(text, delimiter) if len(row) == width]
-    types = {j: _type(cells, delimiter) for j, cells in enumerate(zip(*body, strict=True))}
+    types = {j: _pandas_type(cells, delimiter) for j, cells in enumerate(zip(*body, strict=True))}
+    text_types = {j: kind for j, kind in types.items() if kind}
+    missing_marks = {j: ["", "NaN", "NA", ":"] for j in types if j not in text_types}
     try:
         with warnings.catch_warnings(action="ignore"):  # Of text among numbers, which is kept as it is.
             frame = pd.read_csv(
-                _Pieces(text), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
-                dtype={j: kind for j, kind in types.items() if kind}, float_precision="round_trip",
-                keep_default_na=False, na_values={j: ["", "NaN", "NA", ":"] for j, kind in types.items() if not kind},
-                skipinitialspace=True,
+                _TextFile(text), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
+                dtype=text_types, float_precision="round_trip",
+                keep_default_na=False, na_values=missing_marks, skipinitialspace=True,
             )  # fmt: skip
     except (ValueError, OverflowError):
         return None
@@ -101,13 +178,15 @@ def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: i
 
 def _spread_rows(text: str, delimiter: str) -> list[list[str]]:
     """Rows from all over the text, since its first series may be unlike the rest."""
-    pieces = (text[start : start + 4000].splitlines() for start in range(0, len(text), len(text) // _SAMPLE_LINES))
-    return [
-        next(csv.reader(lines[1:2], delimiter=delimiter, skipinitialspace=True)) for lines in pieces if len(lines) > 2
-    ]
+    rows = []
+    for start in range(0, len(text), len(text) // _SAMPLE_LINES):
+        lines = text[start : start + 4000].splitlines()
+        if len(lines) > 2:  # The first and the last are cut short.
+            rows.append(next(csv.reader([lines[1]], delimiter=delimiter, skipinitialspace=True)))
+    return rows
 
 
-def _type(cells: tuple[str, ...], delimiter: str) -> str | None:
+def _pandas_type(cells: tuple[str, ...], delimiter: str) -> str | None:
     """None lets pandas parse numbers, where a point can only be a decimal point."""
     numbers = {cell for cell in cells if re.match(r"[-(]?[\d.,]+(?![\w-])", cell)}
     if len(numbers) <= len(cells) / 5:  # Sorting the categories of a column of values would take very long.
@@ -125,7 +204,8 @@ def _aligned(rows: list[list[str]], lines: list[str]) -> list[list[str]]:
     full = np.array([span for span in spans if len(span) == width]).reshape(-1, width, 2)
     if len(full) == 0:
         return rows
-    starts, ends = full[:, :, 0].min(axis=0), full[:, :, 1].max(axis=0)
+    starts = full[:, :, 0].min(axis=0)  # `full` is (full rows, columns, start and end).
+    ends = full[:, :, 1].max(axis=0)
     if (starts[1:] < ends[:-1]).any():
         return rows
 
@@ -144,7 +224,8 @@ def _with_row_names(rows: list[list[str]]) -> list[list[str]]:
     """R's write.table puts no header cell over its row names."""
     if len(rows) < 3:
         return rows
-    header, body = rows[0], [row for row in rows[1:] if row]
+    header = rows[0]
+    body = [row for row in rows[1:] if row]
     is_short = set(map(len, body)) == {len(header) + 1} and any(row[-1] for row in body)
     are_counted = is_short and all(row[0] == str(number) for number, row in enumerate(body, 1))
     are_quarters = is_short and header[:1] == ["Qtr1"]

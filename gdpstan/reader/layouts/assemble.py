@@ -1,43 +1,63 @@
 """From cells with a period and a vintage to a Series, with the checks that every layout needs."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.data import limits
-from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label
+from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label, last_month
+from gdpstan.data.picking import some_of
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import Vintages
 from gdpstan.errors import InputError
+from gdpstan.reader.layouts.found import Context
+from gdpstan.reader.layouts.weekly import are_weekly_or_daily, monthly_means, pace
 from gdpstan.reader.sheet import Sheet
 
+_FEWEST_FORECASTS = 8  # Quarters.
+_LONGEST_HORIZON = 24  # Months.
+
+# Completes a grid of periods by vintages, given its values and which entry, or -1, lies in each cell.
 Fill = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Entries:
-    """One series' cells, each with the number of its line in the file. `vintage` indexes `vintages`."""
+    """One series' cells. Each array has an element for each cell, and a blank cell's value is NaN."""
 
     sheet: Sheet
-    lines: np.ndarray
+    context: Context
     frequency: int
+    lines: np.ndarray  # The number of the cell's line in the file.
     period: np.ndarray
     value: np.ndarray
+    day: np.ndarray | None = None  # Where the dates are closer than a month apart.
     vintages: Vintages | None = None
-    vintage: np.ndarray | None = None
-    has_forecasts: bool = False
+    vintage: np.ndarray | None = None  # Positions in `vintages`.
 
     def place(self, i: int) -> str:
         return f"{self.sheet.name}, {self.sheet.line} {self.lines[i]}"
+
+    def at(self, kept: np.ndarray) -> "Entries":
+        return replace(
+            self,
+            lines=self.lines[kept],
+            period=self.period[kept],
+            value=self.value[kept],
+            day=None if self.day is None else self.day[kept],
+            vintage=None if self.vintage is None else self.vintage[kept],
+        )
 
 
 class Lines(Mapping[int, str]):
     """Where each period stands, put into words only when a message needs it."""
 
     def __init__(self, word: str, periods: np.ndarray, numbers: np.ndarray) -> None:
-        self._word, self._periods, self._numbers = word, periods, numbers
+        self._word = word
+        self._periods = periods
+        self._numbers = numbers
 
     def __getitem__(self, period: int) -> str:
         numbers = self._numbers[self._periods == period]
@@ -53,58 +73,107 @@ class Lines(Mapping[int, str]):
 
 
 def assemble(name: str, entries: Entries, layout: str, fill: Fill | None = None) -> Series:
-    """`fill` completes the grid, given the values and which entry, or -1, lies in each cell."""
-    sheet, vintages = entries.sheet, entries.vintages
-    first, width = int(entries.period.min()), len(vintages) if vintages else 1
-    height = int(entries.period.max()) - first + 1
-    limits.enforce(height, limits.PERIODS, sheet.name, f"periods from first to last in '{name}'")
-    limits.enforce(height * width, limits.PERIODS_BY_VINTAGES, sheet.name, f"periods times vintages of '{name}'")
+    sheet = entries.sheet
+    values, entry = as_grid(name, entries)
+    if fill:
+        values = fill(values, entry)
+    if entries.day is not None:
+        values = _by_month(name, entries, entries.day, values)
 
-    cell = (entries.period - first, 0 if entries.vintage is None else entries.vintage)
-    entry = np.full((height, width), -1)
-    entry[cell] = np.arange(len(entries.period))
-    is_filled, seen = entry >= 0, ~np.isnan(entries.value)
-    if np.count_nonzero(is_filled) < len(seen):
-        _refuse_clashes(name, entries, entry[cell])
-    _refuse_forecasts(name, entries, seen)
-
-    values = np.where(is_filled, entries.value[entry], np.nan)
-    values = fill(values, entry) if fill else values
-    periods = entries.period[seen]
+    first = int(entries.period.min())
+    periods = first + np.flatnonzero(~np.isnan(values).all(axis=1))
     if len(periods) == 0:
         raise InputError(f"{sheet.name}: '{name}' has no numbers. Choose another series.")
-    frequency = _own_frequency(entries.frequency, periods)
+    frequency = _true_frequency(entries.frequency, np.unique(entries.period[~np.isnan(entries.value)]))
     step = entries.frequency // frequency
-    start, end = int(periods.min()), int(periods.max())
-    lines = Lines(sheet.line, periods // step, entries.lines[seen])
-    values = values[start - first : end - first + 1 : step]
-    series = Series(name, frequency, start // step, values, vintages, sheet.name, layout, lines)
-    return series.trimmed() if vintages else series
+    values = values[periods[0] - first : periods[-1] - first + 1 : step]
+    seen = ~np.isnan(entries.value)
+    lines = Lines(sheet.line, entries.period[seen] // step, entries.lines[seen])
+    series = Series(name, frequency, int(periods[0]) // step, values, entries.vintages, sheet.name, layout, lines)
+    return series.trimmed() if entries.vintages else series
+
+
+def as_grid(name: str, entries: Entries) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and which entry or -1 lies in each cell. Both are consecutive periods, or else days, by vintages."""
+    rows = entries.period - entries.period.min()
+    limits.enforce(int(rows.max()) + 1, limits.PERIODS, entries.sheet.name, f"periods from first to last in '{name}'")
+    if entries.day is not None:
+        rows = np.unique(entries.day, return_inverse=True)[1]
+    height = int(rows.max()) + 1
+    width = len(entries.vintages) if entries.vintages else 1
+    limits.enforce(
+        height * width, limits.PERIODS_BY_VINTAGES, entries.sheet.name, f"periods times vintages of '{name}'"
+    )
+
+    cells = (rows, 0 if entries.vintage is None else entries.vintage)
+    entry = np.full((height, width), -1)
+    entry[cells] = np.arange(len(rows))
+    is_filled = entry >= 0
+    if np.count_nonzero(is_filled) < len(rows):
+        _refuse_clashes(name, entries, entry[cells])
+    if not entries.context.dialect.has_forecasts:
+        _refuse_forecasts(name, entries)
+    return np.where(is_filled, entries.value[entry], np.nan), entry
+
+
+def _by_month(name: str, entries: Entries, days: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """From (distinct days, vintages) to (consecutive months, vintages)."""
+    distinct_days, first_entries = np.unique(days, return_index=True)
+    months = np.arange(entries.period.min(), entries.period.max() + 1)
+    has_number = ~np.isnan(values).all(axis=1)
+    if not are_weekly_or_daily(distinct_days[has_number]):  # A monthly series on a finer grid.
+        numbers = entries.at(np.flatnonzero(~np.isnan(entries.value)))
+        by_month = np.full((len(months), values.shape[1]), np.nan)
+        if len(numbers.value):
+            as_grid(name, replace(numbers, day=None))  # Refuses two numbers in one month.
+        rows, vintages = np.nonzero(~np.isnan(values))
+        by_month[entries.period[first_entries[rows]] - months[0], vintages] = values[rows, vintages]
+        return by_month
+
+    means = monthly_means(distinct_days, values, months)
+    start = f"{entries.sheet.name}: '{name}' is observed {pace(distinct_days[has_number])}"
+    if np.isnan(means).all():
+        raise InputError(f"{start}, and has no complete month to average. Give at least one whole month.")
+    observed = np.unique(entries.period[first_entries[has_number]])
+    incomplete = observed[np.isnan(means[observed - months[0], -1])]
+    note = f"{start}, and was averaged by month."
+    if len(incomplete):
+        note += f" Left out as incomplete: {some_of(label(month, MONTHLY) for month in incomplete)}."
+    entries.context.notes.append(note)
+    return means
 
 
 def _refuse_clashes(name: str, entries: Entries, kept: np.ndarray) -> None:
     """`kept` is the entry that took each entry's cell. Vintages may repeat a value exactly."""
-    value, vintages = entries.value, entries.vintages
-    clashes = (kept != np.arange(len(kept))) & (vintages is None or value != value[kept])
+    value = entries.value
+    clashes = kept != np.arange(len(kept))
     clashes &= ~(np.isnan(value) & np.isnan(value[kept]))
+    if entries.vintages is not None:
+        clashes &= value != value[kept]
     if not clashes.any():
         return
-    one = int(clashes.argmax())
-    other, period = kept[one], label(entries.period[one], entries.frequency)
+    earlier = int(clashes.argmax())
+    later = kept[earlier]
+    period = label(entries.period[earlier], entries.frequency) if entries.day is None else entries.day[earlier]
     problem = f"the period {period} is repeated"
-    if vintages and entries.vintage is not None:
-        vintage = vintages.labels[entries.vintage[one]]
-        problem = f"'{name}' has two values for {period} in vintage {vintage}, {value[one]:g} and {value[other]:g}"
-    lines = entries.lines
-    earlier = f" (see also {entries.sheet.line} {lines[one]})" if lines[one] != lines[other] else ""
-    raise InputError(f"{entries.place(other)}: {problem}{earlier}. Keep one of the two.")
+    if entries.vintages and entries.vintage is not None:
+        vintage = entries.vintages.labels[entries.vintage[earlier]]
+        problem = f"'{name}' has two values for {period} in vintage {vintage}, {value[earlier]:g} and {value[later]:g}"
+    if entries.lines[earlier] != entries.lines[later]:
+        problem += f" (see also {entries.sheet.line} {entries.lines[earlier]})"
+    raise InputError(f"{entries.place(later)}: {problem}. Keep one of the two.")
 
 
-def _refuse_forecasts(name: str, entries: Entries, seen: np.ndarray) -> None:
-    if entries.vintages is None or entries.vintage is None or entries.has_forecasts:
+def _refuse_forecasts(name: str, entries: Entries) -> None:
+    if entries.vintages is None or entries.vintage is None:
         return
-    is_early = seen & (entries.vintages.months[entries.vintage] < entries.period * (12 // entries.frequency))
-    if is_early.any():
+    first_months = entries.period * (12 // entries.frequency)
+    is_early = ~np.isnan(entries.value) & (entries.vintages.months[entries.vintage] < first_months)
+    if is_early.any() and _are_all_forecasts(entries, entries.vintages.months[entries.vintage]):
+        entries.context.notes.append(
+            f"{entries.sheet.name}: '{name}' holds forecasts, made before their quarters ended."
+        )
+    elif is_early.any():
         i = int(is_early.argmax())
         raise InputError(
             f"{entries.place(i)}: the value of '{name}' for {label(entries.period[i], entries.frequency)} is dated "
@@ -113,22 +182,32 @@ def _refuse_forecasts(name: str, entries: Entries, seen: np.ndarray) -> None:
         )
 
 
-def _own_frequency(frequency: int, periods: np.ndarray) -> int:
+def _are_all_forecasts(entries: Entries, made: np.ndarray) -> bool:
+    """Whether quarter after quarter was first given before it ended, and none very far ahead. `made` is in months."""
+    seen = ~np.isnan(entries.value)
+    months_to_go = pd.Series((last_month(entries.period, entries.frequency) - made)[seen])
+    earliest = months_to_go.groupby(entries.period[seen]).max()
+    is_long_enough = entries.frequency == QUARTERLY and len(earliest) >= _FEWEST_FORECASTS
+    # The first vintage may look back a quarter or two as well.
+    return bool(is_long_enough and (earliest.iloc[2:] >= 0).all() and earliest.max() <= _LONGEST_HORIZON)
+
+
+def _true_frequency(frequency: int, periods: np.ndarray) -> int:
     """A quarterly series may sit in a monthly table, in one month of each quarter."""
-    if frequency == MONTHLY and len(distinct := np.unique(periods)) > 2:
+    if frequency == MONTHLY and len(periods) > 2:
         for coarser in (ANNUAL, QUARTERLY):
-            if np.ptp(distinct % (MONTHLY // coarser)) == 0:
+            if np.ptp(periods % (MONTHLY // coarser)) == 0:
                 return coarser
     return frequency
 
 
 def distinct_vintages(vintages: Vintages) -> tuple[Vintages, np.ndarray]:
     """The vintages in order, once each, and where each of the given ones went."""
-    index, days = pd.factorize(vintages.dates.astype(np.int64), sort=True)
-    return Vintages(days.astype("datetime64[D]"), vintages.are_months), index
+    positions, days = pd.factorize(vintages.dates.astype(np.int64), sort=True)
+    return Vintages(days.astype("datetime64[D]"), vintages.are_months), positions
 
 
 def carry_forward(grid: np.ndarray, entry: np.ndarray) -> np.ndarray:
-    """Each cell without an entry takes the cell of the nearest earlier vintage that has one."""
+    """Each cell without an entry takes the cell of the nearest earlier vintage that has one, even a blank one."""
     column = np.maximum.accumulate(np.where(entry >= 0, np.arange(entry.shape[1]), 0), axis=1)
     return np.take_along_axis(grid, column, axis=1)

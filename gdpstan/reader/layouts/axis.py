@@ -1,21 +1,19 @@
-"""Finding the rows that hold data, and the period of each."""
+"""Finding the rows that hold data, and the period of each. A table whose periods run across is turned on its side."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from gdpstan.data.period_words import read_part
-from gdpstan.data.periods import Stamp, read_stamp
+from gdpstan.data.periods import Stamp, frequency_of_dates, read_part, read_stamp
 from gdpstan.errors import InputError
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.joining import with_whole_periods
-from gdpstan.reader.numbers import is_number
-from gdpstan.reader.sheet import Sheet
+from gdpstan.reader.numbers import is_number, is_zero
+from gdpstan.reader.sheet import Cell, Positions, Sheet
 
-_PERIOD_COLUMNS = 20  # How far across the periods are looked for, unless the first row names them.
+PERIOD_COLUMNS = 20  # How far across the periods are looked for, unless the first row names them.
 _FEW_DATES = 8
 _LABELLED = re.compile(r"(?P<before>(.*[^\d.])?)(?P<period>[12]\d{3}([-. ]?[KMQTkmqt]\d\d?)?)(?P<after>( \D.*)?)")
 _MOST_NOTES = 5
@@ -23,12 +21,15 @@ _MOST_NOTES = 5
 
 @dataclass(frozen=True)
 class Axis:
+    """A column of periods."""
+
     sheet: Sheet
     column: int
-    rows: np.ndarray
-    stamps: list[Stamp]  # Each spelling once.
-    which: np.ndarray  # The stamp of each row.
-    is_named: bool = False
+    rows: np.ndarray  # (rows,) those of the sheet that have a period
+    spellings: np.ndarray  # (spellings,) each distinct cell once
+    stamps: list[Stamp]  # What each spelling says.
+    which: np.ndarray  # (rows,) each row's spelling
+    is_named: bool = False  # Whether a header says that these are periods.
 
     def place(self, i: int) -> str:
         return self.sheet.place(self.rows[i], self.column)
@@ -37,66 +38,118 @@ class Axis:
     def is_of_years(self) -> bool:
         return 2 * sum(stamp.kind == "year" for stamp in self.stamps) >= len(self.stamps)
 
-    def other_rows(self, below: int) -> np.ndarray:
+    @property
+    def months(self) -> np.ndarray:
+        """The month in which each row's period starts, taking each spelling by itself."""
+        return np.array([stamp.month for stamp in self.stamps], int)[self.which]
+
+    @property
+    def repeats_periods(self) -> bool:
+        """As a table of several countries does, and not merely by a slip."""
+        return len(self.rows) >= 1.2 * len(self.stamps)
+
+    @property
+    def name(self) -> str:
+        """The word above the first period, without the number that pandas adds to a repeated name."""
+        return word_above(self.sheet.cells[: self.rows[0], self.column])
+
+    def other_rows(self, below: int = -1) -> np.ndarray:
+        """The rows without a period, further down than `below`."""
         is_other = np.arange(len(self.sheet.cells)) > below
         is_other[self.rows] = False
         return np.flatnonzero(is_other)
+
+    def agrees_with(self, other: "Axis") -> bool:
+        """Whether each of its rows has the same period in another column of the same table."""
+        _, here, there = np.intersect1d(
+            self.sheet.row_numbers[self.rows], other.sheet.row_numbers[other.rows], return_indices=True
+        )
+        if len(here) < len(self.rows):
+            return False
+        if any(stamp.kind == "unordered" for stamp in (*self.stamps, *other.stamps)):
+            return [self.stamps[i] for i in self.which[here]] == [other.stamps[i] for i in other.which[there]]
+        length = 12 // min(frequency_of_dates(self.months), frequency_of_dates(other.months))
+        return np.array_equal(self.months[here] // length, other.months[there] // length)
+
+
+def word_above(cells: np.ndarray) -> str:
+    """The last filled one of these header cells, as a word for matching."""
+    filled = cells[cells != ""]
+    return headers.word(filled[-1]).rstrip(".0123456789") if len(filled) else ""
 
 
 def axis_at(sheet: Sheet, column: int, below: int = -1, *, is_named: bool = False) -> Axis:
     coded = sheet.coded(column)
     rows = np.flatnonzero(coded.where(_stamp_of))
-    periods = coded.at(rows := rows[rows > below])
-    return Axis(sheet, column, rows, list(filter(None, map(_stamp_of, periods.cells))), periods.codes, is_named)
+    rows = rows[rows > below]
+    periods = coded.at(rows)
+    stamps = list(filter(None, map(_stamp_of, periods.cells)))
+    return Axis(sheet, column, rows, periods.cells, stamps, periods.codes, is_named)
 
 
-def _stamp_of(cell: object) -> Stamp | None:
+def _stamp_of(cell: Cell) -> Stamp | None:
     """SDMX may label a period with itself: `2021-Q1: 2021-Q1`."""
     doubled = isinstance(cell, str) and re.fullmatch(r"(\d{4}[\w-]*): .*\d", cell)
     return read_stamp(cell) or (read_stamp(doubled[1]) if doubled else None)
 
 
-def _holds_periods(axis: Axis) -> bool:
-    """Whole numbers count as years only if they mostly step by one, or the column says that they are."""
-    if axis.is_named or not axis.stamps or not axis.is_of_years:
+def holds_periods(axis: Axis) -> bool:
+    """Cells that could as well be numbers count as periods only if they mostly follow one another, or are named so."""
+    if axis.is_named or not axis.stamps:
         return bool(axis.stamps)
+    if axis.is_of_years:
+        return _are_consecutive_years(axis)
+    if 2 * sum(map(is_number, axis.spellings[:200])) <= len(axis.spellings[:200]):
+        return True
+    # 3.2015 may be March, and 19991231 a day, but not in a column of other numbers.
+    others = axis.sheet.cells[axis.other_rows()[:1000], axis.column]
+    gaps = np.diff(np.unique(axis.months))
+    is_regular = len(gaps) == 0 or np.isin(gaps, (1, 3, 12)).mean() > 0.7
+    return bool(is_regular) and sum(map(is_number, others)) < min(len(axis.rows), 500)
+
+
+def _are_consecutive_years(axis: Axis) -> bool:
     years = np.array([stamp.year if stamp.kind == "year" else 0 for stamp in axis.stamps])[axis.which]
     years = years[years > 0]
-    if len(years) > 2 * len(axis.stamps) - 1 and years.min() > 1200 and years.max() < 2200:
+    if len(years) >= 2 * len(axis.stamps) and years.min() > 1200 and years.max() < 2200:
         years = np.unique(years)  # Each stands beside several series.
     return len(years) > 2 and bool(np.mean(np.abs(np.diff(years)) == 1) > 0.7)
 
 
-def _best_axis(sheet: Sheet, columns: int) -> Axis | None:
+def axis_down(sheet: Sheet, columns: int = PERIOD_COLUMNS) -> Axis | None:
+    """The best column of periods among so many from the left."""
     sheet = with_whole_periods(sheet)
     head = sheet.cells[: headers.HEADER_ROWS]
     named = {headers.find(row, headers.PERIOD) for row in (*head[:, :columns], *head[:1])}
-    near = [j for j in range(head.shape[1]) if j < columns or j in named]
-    usable = [j for j in near if not (sheet.is_transposed and headers.dates_metadata(head[0, j]))]
-    valid = [axis for j in usable if _holds_periods(axis := axis_at(sheet, j, is_named=j in named))]
-    most = max((len(axis.stamps) for axis in valid), default=0)
-    valid = [axis for axis in valid if len(axis.stamps) > most / 2]
-    # Row numbers from 100 on look like years.
-    return next(iter([axis for axis in valid if axis.is_named or not axis.is_of_years] or valid), None)
+    candidates = []
+    for j in range(head.shape[1]):
+        if (j < columns or j in named) and not (sheet.is_transposed and headers.dates_metadata(head[0, j])):
+            candidates.append(axis_at(sheet, j, is_named=j in named))
+    candidates = list(filter(holds_periods, candidates))
+    most = max((len(axis.stamps) for axis in candidates), default=0)
+    candidates = [axis for axis in candidates if len(axis.stamps) > most / 2]
+    surest = [axis for axis in candidates if axis.is_named or not axis.is_of_years]  # Row numbers look like years.
+    return next(iter(surest or candidates), None)
 
 
-def _across(sheet: Sheet, rows: int) -> Axis | None:
-    """A row of periods among the first rows, in a sheet that holds only those."""
+def _axis_across(sheet: Sheet, rows: int) -> Axis | None:
+    """A row of periods among so many from the top, in a sheet that holds only those."""
     rows = min(rows, headers.HEADER_ROWS)
     above = replace(sheet, cells=sheet.cells[:rows], row_numbers=sheet.row_numbers[:rows])
-    axis = _best_axis(above.transposed(), rows) if rows else None
+    axis = axis_down(above.transposed(), rows) if rows else None
     return axis if axis and len(axis.rows) > 1 else None
 
 
 def find_axis(sheet: Sheet) -> Axis | None:
     """Periods run down or across. In a triangle both edges have dates, and the periods start first."""
-    down = _best_axis(sheet, _PERIOD_COLUMNS)
-    across = _across(sheet, headers.HEADER_ROWS if down is None else down.rows[0])
+    down = axis_down(sheet)
+    across = _axis_across(sheet, headers.HEADER_ROWS if down is None else down.rows[0])
     if down and across and len(down.stamps) > 1 and not _starts_first(across, down):
         return down
     if down and not across and len(down.rows) < _FEW_DATES:  # They may be dates among the titles.
-        across = _across(sheet, headers.HEADER_ROWS)
-        across = across if across and len(across.stamps) > max(2, len(down.stamps)) else None
+        across = _axis_across(sheet, headers.HEADER_ROWS)
+        if across and len(across.stamps) <= max(2, len(down.stamps)):
+            across = None
     if across is None:
         return down or _labelled_across(sheet)
     whole = with_whole_periods(sheet.transposed())
@@ -106,68 +159,53 @@ def find_axis(sheet: Sheet) -> Axis | None:
 
 
 def _starts_first(across: Axis, down: Axis) -> bool:
-    first_down, first_across = (min(stamp.month for stamp in axis.stamps) for axis in (down, across))
+    first_down = down.months.min()
+    first_across = across.months.min()
     are_line_numbers = down.is_of_years and not down.is_named and first_down < 12 * 1000 < first_across
-    return first_across < first_down or are_line_numbers
+    return bool(first_across < first_down or are_line_numbers)
 
 
 def _labelled_across(sheet: Sheet) -> Axis | None:
     """Periods across that all carry one label, as in PX-Web's `GDP 2019K1` or R's `X2019`."""
     for row, cells in enumerate(sheet.cells[:_FEW_DATES]):
         matches = [_LABELLED.fullmatch(str(cell)[:200]) for cell in cells]
-        if (
-            len(
-                {
-                    (match["before"], match["after"])
-                    for match in matches
-                    if match and (match["before"] or match["after"])
-                }
-            )
-            == 1
-        ):
+        labels = {(match["before"], match["after"]) for match in filter(None, matches)} - {("", "")}
+        if len(labels) == 1:
             bare = [match["period"] if match else cell for match, cell in zip(matches, cells, strict=True)]
             axis = axis_at(sheet.transposed().with_column(row, bare), row)
-            if len(axis.stamps) > 2 and _holds_periods(axis):
+            if len(axis.stamps) > 2 and holds_periods(axis):
                 return axis
     return None
 
 
-def refuse_second_axis(axis: Axis, header: int, value_columns: list[int]) -> None:
-    """Two tables side by side may each have their own periods."""
-    sheet, used = axis.sheet, {axis.column, *value_columns}
-    for j in range(value_columns[0] + 1, value_columns[-1]):
-        if j not in used and headers.word(sheet.cells[header, j]).rstrip(".0123456789") in headers.PERIOD:
-            for row in axis.rows:
-                own, other = read_stamp(sheet.cells[row, axis.column]), read_stamp(sheet.cells[row, j])
-                if own and other and own.kind == other.kind and own.month != other.month:
-                    raise InputError(
-                        f"{sheet.place(row, j)}: a second table has other periods. Give each table a file of its own."
-                    )
-
-
-class Stray(NamedTuple):
-    row: int
-    fault: InputError
-
-
-def strays(axis: Axis, header: int, value_columns: Sequence[int], notes: list[str]) -> Iterator[Stray]:
-    """A row with numbers but no period is a mistake, unless it is a labelled line outside the table."""
-    sheet, noted = axis.sheet, 0
+def stray_rows(axis: Axis, header: int, value_columns: Sequence[int], notes: list[str]) -> dict[int, InputError]:
+    """The fault of each row that has numbers but no period. A labelled line outside the table is only noted."""
+    sheet = axis.sheet
+    faults = {}
+    left_out = []
     for row in axis.other_rows(header).tolist():
         text = str(sheet.cells[row, axis.column])
-        inside = axis.rows[0] < row < axis.rows[-1]
-        if not any(map(is_number, sheet.cells[row, value_columns])):
-            if inside and text[:1].isdigit():
+        numbers = list(filter(is_number, sheet.cells[row, value_columns]))
+        is_inside = axis.rows[0] < row < axis.rows[-1]
+        is_like_a_period = read_part(text) or (len(text) <= 10 and any(map(str.isdigit, text)))
+        if not numbers:
+            if is_inside and text[:1].isdigit():
                 problem = "is not a period with values. Check the separators."
-                yield Stray(row, InputError(f"{sheet.place(row)}: '{text[:40]}' {problem}"))
-        elif inside or not text or read_part(text) or (len(text) <= 10 and any(map(str.isdigit, text))):
+                faults[row] = InputError(f"{sheet.place(row)}: '{text[:40]}' {problem}")
+        elif not text and all(map(is_zero, numbers)):  # A formula that was copied into an empty row.
+            left_out.append(f"{sheet.place(row)} has only zeros and no period, and was left out.")
+        elif is_inside or not text or is_like_a_period:
             problem = "is not a period. Write it like 2008Q4, 2008-10-01 or 2008."
-            yield Stray(row, InputError(f"{sheet.place(row, axis.column)}: '{text[:40]}' {problem}"))
-        elif headers.word(text) not in headers.CODE + headers.TRANSFORM and (noted := noted + 1) <= _MOST_NOTES:
-            notes.append(f"{sheet.place(row)} ('{text[:40]}') is not a period and was left out.")
+            faults[row] = InputError(f"{sheet.place(row, axis.column)}: '{text[:40]}' {problem}")
+        elif headers.word(text) not in headers.CODE + headers.TRANSFORM:
+            left_out.append(f"{sheet.place(row)} ('{text[:40]}') is not a period and was left out.")
+    notes += left_out[:_MOST_NOTES]
+    if len(left_out) > _MOST_NOTES:
+        notes.append(f"{sheet.name}: {len(left_out) - _MOST_NOTES} more {sheet.line}s without a period were left out.")
+    return faults
 
 
-def remarks(axis: Axis, rows: Sequence[int] | np.ndarray) -> list[str]:
+def remarks(sheet: Sheet, rows: Positions) -> list[str]:
     """The sheet's name, and these lines from around the table."""
-    lines = [" ".join(map(str, filter(None, axis.sheet.cells[row]))) for row in rows[: 2 * headers.HEADER_ROWS]]
-    return [axis.sheet.name.partition("#")[2], *lines]
+    lines = [" ".join(map(str, filter(None, sheet.cells[row]))) for row in rows[: 2 * headers.HEADER_ROWS]]
+    return [sheet.name.partition("#")[2], *lines]

@@ -1,47 +1,58 @@
-"""A series that a layout has found. It is built only if it is wanted, so that a fault in another does no harm."""
+"""What every layout is given, and what it gives back: series that are built only if they are wanted.
+
+So a fault in one series of a download does no harm to another.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 from gdpstan.data.periods import ANNUAL, FREQUENCY_NAMES
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import AMBIGUOUS
+from gdpstan.reader.sheet import Dialect
 
-if TYPE_CHECKING:
-    from gdpstan.reader.layouts.triangles import Triangle
+Build = Callable[[str], Series]  # Takes the series' name.
+
+
+@dataclass(frozen=True)
+class Context:
+    """The reading of one file."""
+
+    dialect: Dialect
+    default_name: str  # For a series that the table does not name.
+    notes: list[str]  # For the user. Layouts add to it.
 
 
 @dataclass(frozen=True)
 class Found:
+    """A series that a layout has found. The fields are those of `Series`."""
+
     name: str
-    build: Callable[[str], Series]  # Takes the name.
+    build: Build
     frequency: int = 0
     title: str = ""
     codes: tuple[str, ...] = ()
     units: str | None = None
+    transform: int | None = None
     is_default: bool = True
     is_empty: bool = False
-    is_second_frequency: bool = False
-    triangle: "Triangle | None" = None  # Its other vintages may be on other sheets.
-    transform: int | None = None
+    is_second_frequency: bool = False  # Such as the years that stand among a series' quarters.
 
     def series(self) -> Series:
-        one = self.build(self.name)
-        is_moot = one.frequency == ANNUAL and self.units == AMBIGUOUS  # From year to year the spans agree.
-        units = None if is_moot else self.units
-        described: dict[str, Any] = {
-            "units": units,
-            "title": self.title,
-            "codes": self.codes,
-            "is_default": self.is_default,
-            "transform": self.transform,
-        }
-        return Series(**vars(one) | described)  # Twice as fast as `replace`, which counts in a large download.
+        series = self.build(self.name)
+        is_moot = series.frequency == ANNUAL and self.units == AMBIGUOUS  # From year to year the spans agree.
+        return replace(
+            series,
+            units=None if is_moot else self.units,
+            title=self.title,
+            codes=self.codes,
+            is_default=self.is_default,
+            transform=self.transform,
+        )
 
 
-def failing(fault: InputError) -> Callable[[str], Series]:
+def failing(fault: InputError) -> Build:
     def build(_: str) -> Series:
         raise fault
 
@@ -53,16 +64,18 @@ def empty(name: str, source: str, title: str = "", codes: tuple[str, ...] = ()) 
     return Found(name, failing(fault), title=title, codes=codes, is_empty=True)
 
 
-def by_frequency(found: Sequence[Found]) -> list[Found]:
+def by_frequency(versions: Sequence[Found]) -> list[Found]:
     """One series at several frequencies: the first keeps the name, and the others say theirs."""
-    if len(found) < 2:
-        return list(found)
-    others = []
-    for one in found[1:]:
-        suffix = f" ({FREQUENCY_NAMES[one.frequency]})"
-        codes = tuple(code and code + suffix for code in one.codes)
-        title = one.title and one.title + suffix
-        others.append(
-            replace(one, name=one.name + suffix, title=title, codes=codes, is_default=False, is_second_frequency=True)
+    result = list(versions[:1])
+    for found in versions[1:]:
+        suffix = f" ({FREQUENCY_NAMES[found.frequency]})"
+        renamed = replace(
+            found,
+            name=found.name + suffix,
+            title=found.title and found.title + suffix,
+            codes=tuple(code and code + suffix for code in found.codes),
+            is_default=False,
+            is_second_frequency=True,
         )
-    return [*found[:1], *others]
+        result.append(renamed)
+    return result

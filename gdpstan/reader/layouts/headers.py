@@ -1,23 +1,24 @@
-"""The words that name a table's columns, as `word` writes them."""
+"""The words that head a table's columns, and the names that series get from them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 
 from gdpstan.data.names import key, plain
 
 HEADER_ROWS = 60  # How far down a header is looked for.
 
-YEAR = ("year", "obsyear", "yr", "jahr", "annee", "ano", "anno", "jaar", "ar", "rok", "vuosi", "年")
+# Words for each kind of column, as `word` writes them.
+YEAR = ("year", "obsyear", "yr", "jahr", "annee", "ano", "anno", "jaar", "ar", "rok", "vuosi", "年", "年份")
 QUARTER = (
     "quarter", "obsquarter", "qtr", "q", "quartal", "trimestre", "kwartaal", "kvartal", "kwartał", "vuosineljannes",
-    "四半期",
+    "四半期", "季度",
 )  # fmt: skip
-MONTH = ("month", "obsmonth", "monat", "mois", "mes", "mese", "maand", "manad", "maned", "月")
+MONTH = ("month", "obsmonth", "monat", "mois", "mes", "mese", "maand", "manad", "maned", "月", "月份")
 PERIOD = (
     "period", "timeperiod", "time", "referenceperiod", "observationdate", "periodstartdate", "referencedate",
     "refdate", "obsdate", "date", "periodedereference", "periode", "perioden", "periodo", "zeit", "zeitraum", "tid",
-    "datum", "fecha", *(word for word in QUARTER if word != "q"), *MONTH, *YEAR,
+    "datum", "fecha", "日期", "时间", *(word for word in QUARTER if word != "q"), *MONTH, *YEAR,
 )  # fmt: skip
 VALUE = ("value", "obsvalue", "datavalue", "valeur", "wert", "valor", "valore", "waarde", "varde", "verdi")
 
@@ -28,6 +29,7 @@ EDITION = (
     "validfrom", "edition", "edi", "release", "revdate", "revisiondate", "releasemonth", "publication", "published",
     "diffusion", "millesime", "veroffentlichung", "ausgabe", "edizione", "edicion",
 )  # fmt: skip
+VINTAGE = SNAPSHOT + PUBLICATION + EDITION
 VINTAGE_END = ("realtimeend", "realtimeenddate", "validto")
 
 SERIES = ("series", "seriesid", "seriesname", "variable", "measure", "sector", "name", "id")
@@ -49,6 +51,10 @@ _METADATA_DATE = re.compile(
     r"(series|obs|observation|time)?(start|end)|(first|last)obs.*|.*updat.*|.*miseajour|nextrelease"
 )
 METADATA = ("unit", "units", "einheit", "unite", "dimension", "source", "code", "frequency", "note", "notes", "updated")
+_UNIT = re.compile(r".*= ?100\)?|%|pro[cz]ent|per ?cent|(mrd|mill?|mio|bn|mn|(m|b)illions?|milliard\w*)\b.*|eur", re.I)
+_TOTAL = re.compile(r"(^| )(grand )?(total|totale|totaal|gesamtergebnis|总计)( ge[nr]\w+| complessivo)?$")
+_CODE = re.compile(r"(?=.*[A-Z])[A-Z0-9_.,$-]+|v\d+")
+_NUMERAL = re.compile(r"[\d.,-]+")
 
 
 @lru_cache(maxsize=1 << 12, typed=True)
@@ -60,6 +66,15 @@ def word(cell: object) -> str:
 
 def is_attribute(cell: object) -> bool:
     return bool(_ATTRIBUTE.fullmatch(word(cell).removesuffix(":")))
+
+
+def is_unit(cell: object) -> bool:
+    return bool(_UNIT.fullmatch(str(cell)))
+
+
+def ends_in_total(name: object) -> bool:
+    """As a pivot table calls its last row and column."""
+    return bool(_TOTAL.search(plain(str(name))))
 
 
 def dates_metadata(cell: object) -> bool:
@@ -79,9 +94,65 @@ def dates_releases(cell: object) -> bool:
 
 def find_all(header: Iterable[object], words: Iterable[str]) -> list[int]:
     """The columns of these words, in the words' order. Numbers, which sort before "A", are passed over."""
-    keys = {word(cell): j for j, cell in reversed(list(enumerate(header))) if isinstance(cell, str) and cell >= "A"}
-    return [keys[one] for one in words if one in keys]
+    columns: dict[str, int] = {}
+    for j, cell in enumerate(header):
+        if isinstance(cell, str) and cell >= "A":
+            columns.setdefault(word(cell), j)
+    return [columns[wanted] for wanted in words if wanted in columns]
 
 
 def find(header: Iterable[object], words: Iterable[str]) -> int | None:
     return next(iter(find_all(header, words)), None)
+
+
+@lru_cache(maxsize=1 << 14)
+def is_code(text: str) -> bool:
+    return bool(_CODE.fullmatch(text))
+
+
+@lru_cache(maxsize=1 << 14)
+def is_label(text: str) -> bool:
+    return bool(text) and not is_code(text) and not _NUMERAL.fullmatch(text)
+
+
+def are_numerals(cells: Sequence[str]) -> bool:
+    return not any(is_label(cell) or is_code(cell) for cell in set(cells))
+
+
+def _preference(cells: Sequence[str]) -> int:
+    """Codes make the best names, then words, then bare numbers."""
+    if are_numerals(cells):
+        return 2
+    return 1 if any(map(is_label, set(cells))) else 0
+
+
+def distinguishing(fields: Sequence[Sequence[str]], given: Sequence[Sequence[Hashable]] = ()) -> list[int]:
+    """The fewest fields, each with a cell for every series, that tell the series apart as well as all do."""
+
+    def count(chosen: Iterable[int]) -> int:
+        return len(set(zip(*given, *(fields[i] for i in chosen), strict=True))) or 1
+
+    varying = [i for i, field in enumerate(fields) if len(set(field)) > 1]
+    chosen = sorted(varying, key=lambda i: _preference(fields[i]))
+    most = count(chosen)
+    for i in chosen[::-1]:
+        if count(j for j in chosen if j != i) == most:
+            chosen.remove(i)
+    return sorted(chosen)
+
+
+def joined(pieces: Iterable[str]) -> str:
+    """Codes are joined by dots, and words by spaces."""
+    filled = list(filter(None, pieces))
+    return (" " if any(map(is_label, filled)) else ".").join(filled)
+
+
+def each_joined(fields: Sequence[Sequence[str]], count: int) -> list[str]:
+    """For each of `count` series, its cells of these fields."""
+    are_codes = all(cell and not is_label(cell) for field in fields for cell in set(field))
+    return list(map(".".join if are_codes else joined, zip(*fields, strict=True))) or [""] * count
+
+
+def title(pieces: Iterable[str], name: str) -> str:
+    """The words among what is said of a series, apart from its name."""
+    return ", ".join(piece for piece in dict.fromkeys(pieces) if len(piece) > 2 and is_label(piece) and piece != name)

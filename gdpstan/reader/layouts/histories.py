@@ -1,5 +1,8 @@
-"""The vintages of a long table, which lists them whole or only the values that changed."""
+"""Lists of vintages: long tables, which give them whole or only the values that changed; BEA's vintage history; and the
+Survey of Professional Forecasters. A blank value withdraws the number before it.
+"""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -7,76 +10,81 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.names import as_text
+from gdpstan.data.periods import QUARTERLY, read_stamp
 from gdpstan.data.series import Series
-from gdpstan.data.vintages import Vintages, as_releases, read_vintage, to_vintages
+from gdpstan.data.vintages import Vintages, as_releases, first_days, read_vintage, to_vintages
 from gdpstan.errors import InputError
 from gdpstan.reader.layouts import headers
-from gdpstan.reader.layouts.assemble import Entries, assemble, carry_forward, distinct_vintages
-from gdpstan.reader.layouts.roles import Roles
-from gdpstan.reader.sheet import Coded, Dialect
+from gdpstan.reader.layouts.assemble import Entries, as_grid, assemble, carry_forward, distinct_vintages
+from gdpstan.reader.layouts.found import Context, Found
+from gdpstan.reader.layouts.long_columns import LongTable
+from gdpstan.reader.numbers import read_numbers
+from gdpstan.reader.sheet import CodedColumn, Sheet
 
 _STILL_CURRENT = ("", ".", "#N/A", "#NA")
+_SURVEY_COLUMN = re.compile(r"(d[a-z_]+)[2-6]", re.IGNORECASE)  # 2 is the survey's own quarter.
+_DATE_BEFORE_REMARK = re.compile(r"[A-Za-z]{3,9}\.? \d\d?, \d{4}|\d{4}-\d\d-\d\d")
 
 
-def with_vintages(name: str, entries: Entries, roles: Roles, start: int, rows: np.ndarray, dialect: Dialect) -> Series:
-    """`rows` are those of the entries, and `start` the column of their vintages."""
-    sheet, end, word = roles.axis.sheet, roles.vintage_end, headers.word(roles.header[start])
-    if word == "validfrom":
+def with_vintages(name: str, entries: Entries, table: LongTable, start: int, rows: np.ndarray) -> Series:
+    """`rows` are the sheet's rows of the entries, and `start` the column of their vintages."""
+    sheet = table.axis.sheet
+    end = table.vintage_end
+    dialect = entries.context.dialect
+    is_change_log = table.word(start) == "validfrom"  # As the ECB keeps: each value from the moment that it was set.
+    if is_change_log:
         times = sheet.cells[rows, start]
-        times = (
-            times if end is None else np.where(times == "", sheet.cells[rows, end], times)
-        )  # So a deletion is dated.
-        dates = _read_dates(Coded(*pd.factorize(times)), roles, rows, start, dialect)
-        kept = _last_of_each_day(entries.period, dates, times)
-        entries = replace(entries, lines=entries.lines[kept], period=entries.period[kept], value=entries.value[kept])
-        rows, dates = rows[kept], dates[kept]
+        if end is not None:  # A deletion has only an end.
+            times = np.where(times == "", sheet.cells[rows, end], times)
+        dates = _read_dates(CodedColumn.of(times), table, rows, start, dialect.date_order)
+        kept = _last_of_each_day(entries, dates, times)
+        entries = entries.at(kept)
+        rows = rows[kept]
+        dates = dates[kept]
     else:
-        dates = _read_dates(sheet.coded(start).at(rows), roles, rows, start, dialect)
-    vintages, index = distinct_vintages(dates)
-    entries = replace(entries, vintages=vintages, vintage=index, has_forecasts=dialect.has_forecasts)
+        dates = _read_dates(sheet.coded(start).at(rows), table, rows, start, dialect.date_order)
+    vintages, positions = distinct_vintages(dates)
+    entries = replace(entries, vintages=vintages, vintage=positions)
+
     if end is not None:
         ends = sheet.coded(end).at(rows).mapped(lambda cell: "9999-12-31" if cell in _STILL_CURRENT else cell)
-        last_days = _read_dates(ends, roles, rows, end, dialect).dates
-        if word == "validfrom":  # VALID_TO is the moment of the change, not the day before.
-            last_days = np.maximum(last_days - 1, dates.dates)
-        layout = "history of changes" if word == "validfrom" else "ALFRED long table"
+        last_days = _read_dates(ends, table, rows, end, dialect.date_order).dates
+        if is_change_log:  # VALID_TO is the moment of the change, not the day before.
+            last_days = np.maximum(last_days - np.timedelta64(1, "D"), dates.dates)
+        layout = "history of changes" if is_change_log else "ALFRED long table"
         return assemble(name, entries, layout, partial(_while_current, vintages, last_days))
-    listed = assemble(name, entries, "long table of whole vintages")
-    if dialect.has_forecasts:
-        return listed
-    if word != "validfrom" and _lists_whole_vintages(listed.values, are_editions=word in headers.EDITION):
-        return listed
+
+    listed, _ = as_grid(name, entries)
+    are_editions = table.word(start) in headers.EDITION
+    if dialect.has_forecasts or (not is_change_log and _lists_whole_vintages(listed, are_editions=are_editions)):
+        return assemble(name, entries, "long table of whole vintages")
     return assemble(name, entries, "long table of changed values", carry_forward)
 
 
-def _read_dates(cells: Coded, roles: Roles, rows: np.ndarray, column: int, dialect: Dialect) -> Vintages:
-    codes, labels = cells
-
+def _read_dates(
+    cells: CodedColumn, table: LongTable, rows: np.ndarray, column: int, date_order: str | None
+) -> Vintages:
     def place(i: int) -> str:
-        return roles.axis.sheet.place(rows[np.argmax(codes == i)], column)
+        return table.axis.sheet.place(rows[np.argmax(cells.codes == i)], column)
 
     stamps = []
-    for i, text in enumerate(map(as_text, labels)):
-        if (found := read_vintage(text.partition(": ")[0]) or read_vintage(text)) is None:
+    for i, text in enumerate(map(as_text, cells.cells)):
+        reading = read_vintage(text.partition(": ")[0]) or read_vintage(text)
+        if reading is None:
             raise InputError(f"{place(i)}: '{text[:40]}' is not a vintage. Write it like 2009-02 or 2009-02-27.")
-        stamps.append(found[1])
-    if any(stamp.kind == "release" for stamp in stamps) or headers.word(roles.header[column]) == "edition":
+        stamps.append(reading[1])
+    if any(stamp.kind == "release" for stamp in stamps) or table.word(column) == "edition":
         stamps = as_releases(stamps)
-    elif headers.dates_releases(roles.header[column]):
+    elif headers.dates_releases(table.header[column]):
         stamps = [stamp._replace(kind="release") if stamp.kind == "month" else stamp for stamp in stamps]
-    return to_vintages(stamps, dialect.date_order, place)[codes]
+    return to_vintages(stamps, date_order, place)[cells.codes]
 
 
-def _last_of_each_day(periods: np.ndarray, dates: Vintages, times: np.ndarray) -> np.ndarray:
+def _last_of_each_day(entries: Entries, dates: Vintages, times: np.ndarray) -> np.ndarray:
     """A value may be replaced on the day that it came out. Two at one moment both stay, and clash."""
-    frame = pd.DataFrame(
-        {
-            "period": periods,
-            "day": dates.dates.astype(int),
-            "time": np.unique(times.astype(str), return_inverse=True)[1],
-        }
-    )
-    return np.flatnonzero(frame["time"] == frame.groupby(["period", "day"])["time"].transform("max"))
+    periods = entries.period if entries.day is None else entries.day.astype(int)
+    moments = pd.Series(np.unique(times.astype(str), return_inverse=True)[1])
+    return np.flatnonzero(moments == moments.groupby([periods, dates.dates.astype(int)]).transform("max"))
 
 
 def _while_current(vintages: Vintages, last_days: np.ndarray, values: np.ndarray, entry: np.ndarray) -> np.ndarray:
@@ -89,9 +97,75 @@ def _lists_whole_vintages(values: np.ndarray, *, are_editions: bool) -> bool:
 
     An office's editions are whole unless they are plainly not, even where each revises every value.
     """
+    values = values[:, ~np.isnan(values).all(axis=0)]  # (periods, vintages)
     seen = ~np.isnan(values)
     repeats = (values[:, 1:] == values[:, :-1]).sum()
-    is_most = 2 * seen.sum(axis=0) > np.maximum.accumulate(seen, axis=1).sum(axis=0)
-    return bool(
-        repeats > seen.sum() / 2 or (repeats and is_most.all()) or (are_editions and (repeats or is_most.all()))
-    )
+    periods_so_far = np.maximum.accumulate(seen, axis=1).sum(axis=0)
+    each_holds_most = (2 * seen.sum(axis=0) > periods_so_far).all()
+    if are_editions:
+        return bool(repeats or each_holds_most)
+    return bool(repeats > seen.sum() / 2 or (repeats and each_holds_most))
+
+
+def read_bea_history(sheet: Sheet, context: Context) -> list[Found]:
+    """A block for each quarter, with a row for each estimate of real growth. None if the sheet is something else."""
+    for top, header in enumerate(sheet.cells[: headers.HEADER_ROWS]):
+        columns = headers.find_all(header, ("realgdp", "realgdi", "releasedate"))
+        if len(columns) == 3 and any(map(read_stamp, sheet.cells[:top, 0])):
+            break
+    else:
+        return []
+    date_column = columns.pop()
+
+    rows = []
+    periods = []
+    dates = []
+    quarter = None
+    for row, cells in enumerate(sheet.cells):
+        quarter = read_stamp(cells[0]) or quarter
+        if quarter and cells[date_column] not in ("", header[date_column]):
+            written = _DATE_BEFORE_REMARK.match(str(cells[date_column]))
+            date = read_stamp(written[0]) if written else None
+            if date is None:
+                place = sheet.place(row, date_column)
+                raise InputError(f"{place}: there is no release date. Write it like Oct 30, 2024.")
+            rows.append(row)
+            periods.append(quarter.month // 3)
+            dates.append(date)
+    if not rows:
+        return []
+
+    vintages, positions = distinct_vintages(to_vintages(dates, None, lambda i: sheet.place(rows[i], date_column)))
+    lines = sheet.row_numbers[rows]
+    result = []
+    for name, values in zip(("gdp", "gdi"), read_numbers(sheet, rows, columns, context.dialect).T, strict=True):
+        if not np.isnan(values).all():
+            entries = Entries(sheet, context, QUARTERLY, lines, np.array(periods), values, None, vintages, positions)
+            build = partial(assemble, entries=entries, layout="BEA vintage history", fill=carry_forward)
+            result.append(Found(name, build, QUARTERLY, units="compounded"))
+    return result
+
+
+def as_survey(table: list[Found]) -> Found | None:
+    """The Survey of Professional Forecasters has a row for each survey, and a column of growth for each horizon."""
+    matches = [_SURVEY_COLUMN.fullmatch(found.name) for found in table]
+    stems = {match[1] if match else "" for match in matches}
+    if len(stems) > 1 or "" in stems or any(found.frequency != QUARTERLY for found in table):
+        return None
+    return Found(stems.pop(), partial(_survey_by_vintage, table), QUARTERLY, units="compounded")
+
+
+def _survey_by_vintage(table: list[Found], name: str) -> Series:
+    """A survey is dated in the middle of its quarter."""
+    columns = [found.series() for found in table]
+    first = min(column.first for column in columns)
+    surveys = np.arange(first, max(column.periods[-1] for column in columns) + 1)
+    values = np.full((len(surveys) + 4, len(surveys)), np.nan)  # (periods, vintages)
+    for column in columns:
+        horizon = int(column.name[-1]) - 2
+        survey = column.periods - first
+        values[survey + horizon, survey] = column.latest
+    dates = first_days(3 * surveys + 1) + np.timedelta64(14, "D")
+    layout = "Survey of Professional Forecasters"
+    vintages = Vintages(dates, are_months=False)
+    return Series(name, QUARTERLY, first, values, vintages, columns[0].source, layout, {}).trimmed()

@@ -1,6 +1,5 @@
 """Tables with one row for each value, or for each period of each of several series."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -13,130 +12,140 @@ from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
 from gdpstan.reader.layouts.assemble import Entries, assemble
-from gdpstan.reader.layouts.axis import remarks, strays
+from gdpstan.reader.layouts.axis import remarks, stray_rows
 from gdpstan.reader.layouts.batches import Ready, assemble_together
-from gdpstan.reader.layouts.found import Found, by_frequency, empty, failing
+from gdpstan.reader.layouts.found import Context, Found, by_frequency, empty, failing
 from gdpstan.reader.layouts.frequencies import Stretch, Times
 from gdpstan.reader.layouts.histories import with_vintages
-from gdpstan.reader.layouts.identities import Identity, identities
-from gdpstan.reader.layouts.keys import combined, find_keys, key_column
-from gdpstan.reader.layouts.roles import Roles
+from gdpstan.reader.layouts.long_columns import LongTable, combined, find_keys, key_column
+from gdpstan.reader.layouts.long_names import Identity, identities
 from gdpstan.reader.numbers import Numbers, read_block
-from gdpstan.reader.sheet import Dialect
 
 
 class _Group(NamedTuple):
-    """The rows of the axis that share their keys, and the first fault among such rows without a period."""
+    """The rows that share their keys."""
 
     identity: Identity
-    which: np.ndarray
-    fault: InputError | None
+    rows: np.ndarray  # Positions in the axis.
+    fault: InputError | None  # That of its first row without a period.
 
 
-def read_long(roles: Roles, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:
+def read_long(table: LongTable, context: Context) -> list[Found]:
     """The table's series, or none if it turns out not to be a long table."""
-    axis, sheet = roles.axis, roles.axis.sheet
-    if not roles.values:
+    if not table.values:
         return []
-    _refuse_values_without_header(roles)
-    keys = find_keys(roles)
-    if not keys and roles.vintage is None and not roles.is_sdmx and (roles.repeats_periods or roles.value is None):
+    axis = table.axis
+    sheet = axis.sheet
+    _refuse_values_without_header(table)
+    keys = find_keys(table)
+    is_one_series = table.value is not None and not table.repeats_any_period
+    if not (keys or table.vintage is not None or table.is_sdmx or is_one_series):
         return []
-    groups = _groups(roles, keys, notes)
-    numbers, times = read_block(sheet, axis.rows, roles.values, dialect), Times(axis, dialect)
-    around = remarks(
-        axis, [row for row in axis.other_rows(-1)[:200] if row != roles.top and (sheet.cells[row] != "").sum() < 4]
-    )
 
-    return [
-        one
-        for j in range(len(roles.values))
-        for one in _Column(roles, numbers, j, times, dialect).found(groups, around, default_name)
-    ]
+    groups = _groups(table, keys, context.notes)
+    numbers = read_block(sheet, axis.rows, table.values, context.dialect)
+    times = Times(axis, context.dialect)
+    short_lines = [row for row in axis.other_rows()[:200] if row != table.top and (sheet.cells[row] != "").sum() < 4]
+    around = remarks(sheet, short_lines)
+    result = []
+    for j in range(len(table.values)):
+        result += _ValueColumn(table, numbers, j, times, context).series(groups, around)
+    return result
+
+
+def _refuse_values_without_header(table: LongTable) -> None:
+    sheet = table.axis.sheet
+    rows = table.axis.rows
+    for j in table.others:
+        if table.header[j] == "" and table.has_numbers(j):
+            row = rows[np.argmax(sheet.cells[rows, j] != "")]
+            raise InputError(f"{sheet.place(row, j)}: a value under no header. Check the row's separators.")
+
+
+def _groups(table: LongTable, keys: list[int], notes: list[str]) -> list[_Group]:
+    axis = table.axis
+    faults = stray_rows(axis, table.top, table.values, notes)
+    rows = np.concatenate([axis.rows, np.array(list(faults), int)])  # Faulty rows come last in every group.
+    columns = {j: key_column(table, j, rows) for j in keys}
+    group_of_row, distinct = pd.factorize(combined(columns.values(), len(rows)))
+    limits.enforce(len(distinct) * len(table.values), limits.SERIES_TO_PICK_FROM, axis.sheet.name, "series")
+
+    by_group = np.argsort(group_of_row.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    ends = np.cumsum(np.bincount(group_of_row)).tolist()
+    starts = [0, *ends[:-1]]
+    groups = []
+    for identity, start, end in zip(identities(table, columns, rows, by_group[starts]), starts, ends, strict=True):
+        members = by_group[start:end]
+        fault = None
+        if members[-1] >= len(axis.rows):
+            first_faulty = members[members >= len(axis.rows)][0]
+            fault = faults[rows[first_faulty]]
+        groups.append(_Group(identity, members, fault))
+    return groups
 
 
 @dataclass(frozen=True)
-class _Column:
+class _ValueColumn:
     """One column of values, which holds a series for each group."""
 
-    roles: Roles
+    table: LongTable
     numbers: Numbers
-    j: int
+    position: int  # Among the table's columns of values.
     times: Times
-    dialect: Dialect
+    context: Context
 
     @property
     def layout(self) -> str:
-        return "SDMX-CSV" if self.roles.is_sdmx else "long table"
+        return "SDMX-CSV" if self.table.is_sdmx else "long table"
 
-    def found(self, groups: list[_Group], around: list[str], default_name: str) -> Iterator[Found]:
-        roles, heading = self.roles, self.roles.header[self.roles.values[self.j]]
-        has_number = ~np.isnan(self.numbers.values[:, self.j])
-        stated = stated_units(((heading, *group.identity.said) for group in groups), around)
-        plain = [i for i, group in enumerate(groups) if roles.vintage is None and not group.fault]
-        batch = assemble_together([groups[i].which for i in plain], self.times, self.numbers, self.j, self.layout)
-        ready = dict(zip(plain, batch, strict=True))
-        for i, (group, units) in enumerate(zip(groups, stated, strict=True)):
-            name, title = _name(roles, group.identity, heading, default_name), group.identity.title
-            codes = group.identity.codes if roles.value is not None else (*group.identity.codes, heading)
-            try:
-                builds = [one] if (one := ready.get(i)) else self._one_by_one(group, has_number)
-            except InputError as fault:
-                builds = [(0, failing(fault))]
-            found = [Found(name, build, frequency, title, codes, units) for frequency, build in builds]
-            yield from by_frequency(found) or [empty(name, self.numbers.sheet.name, title, codes)]
+    @property
+    def heading(self) -> str:
+        return self.table.header[self.table.values[self.position]]
 
-    def _one_by_one(self, group: _Group, has_number: np.ndarray) -> list[Ready]:
+    def series(self, groups: list[_Group], around: list[str]) -> list[Found]:
+        has_number = ~np.isnan(self.numbers.values[:, self.position])
+        stated = stated_units(((self.heading, *group.identity.said) for group in groups), around)
+        plain = [i for i, group in enumerate(groups) if self.table.vintage is None and not group.fault]
+        batch = assemble_together([groups[i].rows for i in plain], self.times, self.numbers, self.position, self.layout)
+        ready = {i: [version] for i, version in zip(plain, batch, strict=True) if version}
+
+        result = []
+        for i, group in enumerate(groups):
+            name = self._name(group.identity)
+            title = group.identity.title
+            codes = group.identity.codes
+            if self.table.value is None:
+                codes = (*codes, self.heading)
+            versions = ready.get(i) or self._singly(group, has_number)
+            found = [Found(name, version.build, version.frequency, title, codes, stated[i]) for version in versions]
+            result += by_frequency(found) or [empty(name, self.numbers.sheet.name, title, codes)]
+        return result
+
+    def _name(self, identity: Identity) -> str:
+        if len(self.table.values) > 1:
+            return f"{identity.name} {self.heading}".strip()
+        is_anonymous = self.table.value is not None and (self.table.vintage is not None or len(identity.title) > 60)
+        return identity.name or (self.context.default_name if is_anonymous else self.heading)
+
+    def _singly(self, group: _Group, has_number: np.ndarray) -> list[Ready]:
+        """The group's series at each of its frequencies."""
         if group.fault:
-            raise group.fault
-        if not has_number[group.which].any():
+            return [Ready(0, failing(group.fault))]
+        if not has_number[group.rows].any():
             return []
-        stretches = self.times.stretches(group.which, has_number, keeps_blanks=self.roles.vintage is not None)
-        return [(stretch.frequency, partial(self._build, stretch)) for stretch in stretches]
+        try:
+            stretches = self.times.stretches(group.rows, has_number, keeps_blanks=self.table.vintage is not None)
+        except InputError as fault:
+            return [Ready(0, failing(fault))]
+        return [Ready(stretch.frequency, partial(self._build, stretch)) for stretch in stretches]
 
     def _build(self, stretch: Stretch, name: str) -> Series:
-        sheet, rows, vintage = self.numbers.sheet, self.numbers.rows[stretch.which], self.roles.vintage
-        values = self.numbers.checked(stretch.which, self.j)
-        entries = Entries(sheet, sheet.row_numbers[rows], stretch.frequency, stretch.periods, values)
+        sheet = self.numbers.sheet
+        rows = self.numbers.rows[stretch.rows]
+        values = self.numbers.checked(stretch.rows, self.position)
+        lines = sheet.row_numbers[rows]
+        entries = Entries(sheet, self.context, stretch.frequency, lines, stretch.periods, values, stretch.days)
+        vintage = self.table.vintage
         if vintage is None or not any(sheet.cells[row, vintage] for row in rows):
             return assemble(name, entries, self.layout)
-        return with_vintages(name, entries, self.roles, vintage, rows, self.dialect)
-
-
-def _refuse_values_without_header(roles: Roles) -> None:
-    sheet, rows = roles.axis.sheet, roles.axis.rows
-    for j in (j for j in roles.others if roles.header[j] == "" and roles.has_numbers(j)):
-        row = rows[np.argmax(sheet.cells[rows, j] != "")]
-        raise InputError(f"{sheet.place(row, j)}: a value under no header. Check the row's separators.")
-
-
-def _groups(roles: Roles, keys: list[int], notes: list[str]) -> list[_Group]:
-    axis = roles.axis
-    faults = dict(strays(axis, roles.top, roles.values, notes))
-    rows = np.concatenate([axis.rows, np.array(list(faults), int)])
-    columns = {j: key_column(roles, j, rows) for j in keys}
-    group, distinct = pd.factorize(combined(columns.values(), len(rows)))
-    limits.enforce(len(distinct) * len(roles.values), limits.SERIES_TO_PICK_FROM, axis.sheet.name, "series")
-    members = list(_members(group))
-    return [
-        _Group(
-            identity, which, faults[rows[which[which >= len(axis.rows)][0]]] if which[-1] >= len(axis.rows) else None
-        )
-        for identity, which in zip(
-            identities(roles, columns, rows, np.array([one[0] for one in members])), members, strict=True
-        )
-    ]
-
-
-def _members(group: np.ndarray) -> Iterator[np.ndarray]:
-    order, start = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable"), 0
-    for end in np.cumsum(np.bincount(group)).tolist():
-        yield order[start:end]
-        start = end
-
-
-def _name(roles: Roles, identity: Identity, heading: str, default_name: str) -> str:
-    if len(roles.values) > 1:
-        return f"{identity.name} {heading}".strip()
-    is_anonymous = roles.value is not None and (roles.vintage is not None or len(identity.title) > 60)
-    return identity.name or (default_name if is_anonymous else heading)
+        return with_vintages(name, entries, self.table, vintage, rows)

@@ -7,116 +7,131 @@ import numpy as np
 from gdpstan.data.periods import Stamp, label, last_month
 from gdpstan.data.vintages import Vintages, as_releases, to_vintages
 from gdpstan.errors import InputError
-from gdpstan.reader.sheet import Dialect
+from gdpstan.reader.layouts.assemble import Entries
+from gdpstan.reader.layouts.found import Context
 
 _MOSTLY = 0.6  # The share of labels that must be in order for the others to count as slips.
-_FEWEST = 3
+_FEWEST_COLUMNS = 3
 _MOST_NOTES = 20
 
 
 class Column(NamedTuple):
+    """One vintage of a triangle."""
+
     label: str
     place: str
-    stamp: Stamp | None
-    lines: np.ndarray
-    periods: np.ndarray
-    values: np.ndarray
+    stamp: Stamp | None  # None if the label cannot be read.
+    entries: Entries  # Its numbers, without the blanks.
+
+    @property
+    def last_month(self) -> int:
+        """That of its latest figure."""
+        return int(last_month(self.entries.period.max(), self.entries.frequency))
 
 
-def sound_columns(
-    columns: list[Column], frequency: int, are_releases: bool, dialect: Dialect, notes: list[str]
-) -> tuple[list[Column], Vintages]:
-    """The columns to keep, given oldest first, and their vintages. The others are named in `notes`."""
-    left_out = [(column, "is not a vintage that can be dated") for column in _undatable(columns, are_releases)]
-    places = {column.place for column, _ in left_out}
-    columns = [column for column in columns if column.place not in places]
-    stamps = [column.stamp for column in columns if column.stamp]
-    if not stamps:
-        column = left_out[0][0]
-        raise InputError(f"{column.place}: '{column.label}' is not a vintage. Write it like Feb-2009 or 2009-02-27.")
-    vintages = to_vintages(
-        as_releases(stamps) if are_releases else stamps, dialect.date_order, lambda i: columns[i].place
-    )
-    _question_quarters(columns, frequency, are_releases, notes)
-    reasons = _slips(columns, vintages, frequency, are_releases)
-    left_out += [(columns[i], reason) for i, reason in sorted(reasons.items()) if reason]
-    notes += [f"{one.place}: '{one.label}' {reason}, so it was left out." for one, reason in left_out[:_MOST_NOTES]]
+def sound_columns(columns: list[Column], are_releases: bool, context: Context) -> tuple[list[Column], Vintages]:
+    """The columns to keep, given oldest first, and their vintages. The others are named in the notes."""
+    undatable = _undatable(columns, are_releases)
+    dated = [column for i, column in enumerate(columns) if i not in undatable]
+    if not dated:
+        first = columns[0]
+        raise InputError(f"{first.place}: '{first.label}' is not a vintage. Write it like Feb-2009 or 2009-02-27.")
+    stamps = [column.stamp for column in dated if column.stamp]
+    if are_releases:
+        stamps = as_releases(stamps)
+    vintages = to_vintages(stamps, context.dialect.date_order, lambda i: dated[i].place)
+    _question_quarters(dated, are_releases, context.notes)
+    slips = _slips(dated, vintages, are_releases)
+
+    left_out = [(columns[i], "is not a vintage that can be dated") for i in sorted(undatable)]
+    left_out += [(dated[i], reason) for i, reason in sorted(slips.items()) if reason]
+    for column, reason in left_out[:_MOST_NOTES]:
+        context.notes.append(f"{column.place}: '{column.label}' {reason}, so it was left out.")
     if len(left_out) > _MOST_NOTES:
-        notes.append(f"{len(left_out) - _MOST_NOTES} more vintages were left out for the same reasons.")
-    kept = np.delete(np.arange(len(columns)), list(reasons))
-    return [columns[i] for i in kept], vintages[kept]
+        context.notes.append(f"{len(left_out) - _MOST_NOTES} more vintages were left out for the same reasons.")
+    kept = np.delete(np.arange(len(dated)), list(slips))
+    return [dated[i] for i in kept], vintages[kept]
 
 
-def _undatable(columns: list[Column], are_releases: bool) -> list[Column]:
-    """Among months of release, a quarter or a year is too vague. If all labels are so, the table is refused."""
-    vague = ("undated", "quarter", "year") if are_releases else ("undated",)
-    is_usual = sum(column.stamp is not None and column.stamp.kind in vague for column in columns) > len(columns) / 2
-    return [column for column in columns if column.stamp is None or (column.stamp.kind in vague and not is_usual)]
+def _undatable(columns: list[Column], are_releases: bool) -> set[int]:
+    """Among months of release, a quarter or a year is too vague. If most labels are so, they are judged later."""
+    vague_kinds = ("undated", "quarter", "year") if are_releases else ("undated",)
+    unread = {i for i, column in enumerate(columns) if column.stamp is None}
+    vague = {i for i, column in enumerate(columns) if column.stamp and column.stamp.kind in vague_kinds}
+    return unread if len(vague) > len(columns) / 2 else unread | vague
 
 
-def _question_quarters(columns: list[Column], frequency: int, are_releases: bool, notes: list[str]) -> None:
+def _question_quarters(columns: list[Column], are_releases: bool, notes: list[str]) -> None:
     """A column that holds the quarter of its label is a nowcast, or is named by the last quarter that it covers."""
-    if all(
-        one.stamp and one.stamp.kind == "quarter" and one.stamp.month <= last_month(one.periods.max(), frequency)
-        for one in columns
-    ):
-        problem = f"{columns[0].place}: each vintage holds the quarter of its own label, such as '{columns[0].label}'"
-        if are_releases:
-            raise InputError(f"{problem}, so it came out later. Write the month of each release, like Feb-2019.")
-        notes.append(f"{problem}. It is dated in the middle of that quarter; if it came out later, write its month.")
+    for column in columns:
+        if not (column.stamp and column.stamp.kind == "quarter" and column.stamp.month <= column.last_month):
+            return
+    problem = f"{columns[0].place}: each vintage holds the quarter of its own label, such as '{columns[0].label}'"
+    if are_releases:
+        raise InputError(f"{problem}, so it came out later. Write the month of each release, like Feb-2019.")
+    notes.append(f"{problem}. It is dated in the middle of that quarter; if it came out later, write its month.")
 
 
-def _slips(columns: list[Column], vintages: Vintages, frequency: int, are_releases: bool) -> dict[int, str]:
+def _slips(columns: list[Column], vintages: Vintages, are_releases: bool) -> dict[int, str]:
     """Why each column is left out; an exact repeat needs no reason."""
-    days, ends = vintages.dates.astype(int), np.array([column.periods.max() for column in columns])
-    lags = vintages.months - last_month(ends, frequency)
+    days = vintages.dates.astype(int)
+    ends = np.array([column.last_month for column in columns])
+    lags = vintages.months - ends
     reasons: dict[int, str] = {}
     if are_releases:
-        for i in np.flatnonzero(lags < min(1, np.median(lags))):
-            reasons[int(i)] = f"is too early for its figure for {label(ends[i], frequency)}"
-    if len(columns) < _FEWEST:
+        for i in np.flatnonzero(lags < min(1, np.median(lags))).tolist():
+            entries = columns[i].entries
+            reasons[i] = f"is too early for its figure for {label(entries.period.max(), entries.frequency)}"
+    if len(columns) < _FEWEST_COLUMNS:
         return reasons
+
     rest = np.delete(np.arange(len(columns)), list(reasons))
     repeats = _repeats(columns, vintages, rest)
-    rest = np.setdiff1d(rest, list(repeats))
-    in_order = _in_order(days[rest], np.abs(lags[rest] - np.median(lags)) <= 3)
+    rest = np.setdiff1d(rest, list(repeats)).astype(int)
     if len(rest) < _MOSTLY * len(columns):
         return reasons  # Several series, perhaps. The clash of their values will be reported.
-    if in_order.sum() < _MOSTLY * len(rest) - 1:
+    has_usual_lag = np.abs(lags[rest] - np.median(lags)) <= 3
+    is_in_order = _in_order(days[rest], has_usual_lag)
+    if is_in_order.sum() < _MOSTLY * len(rest) - 1:
         return reasons | repeats
-    sound = rest[in_order]
-    for i in rest[~in_order]:
+
+    sound = rest[is_in_order]
+    for i in rest[~is_in_order].tolist():
         # Elsewhere columns may come in any order, so the figures must speak against the label too.
         contradicts = ((days[sound] - days[i]) * (ends[sound] - ends[i]) < 0).any() or days[i] in days[sound]
-        if contradicts or (are_releases and len(sound) and in_order.mean() >= _MOSTLY):
-            reasons[int(i)] = "is out of order among its neighbours"
+        if contradicts or (are_releases and len(sound) and is_in_order.mean() >= _MOSTLY):
+            reasons[i] = "is out of order among its neighbours"
     return reasons | repeats
 
 
 def _repeats(columns: list[Column], vintages: Vintages, among: np.ndarray) -> dict[int, str]:
     """Of neighbours with one label, the later may belong to the next month, unless that has its own column."""
-    found, months = {}, vintages.months
+    reasons = {}
+    months = vintages.months
     for position in np.flatnonzero(np.diff(vintages.dates[among]) == np.timedelta64(0, "D")):
-        one, other, *following = among[position : position + 3].tolist()
-        if np.array_equal(columns[one].periods, columns[other].periods) and np.array_equal(
-            columns[one].values, columns[other].values
-        ):
-            found[other] = ""
+        earlier, later, *following = among[position : position + 3].tolist()
+        first = columns[earlier].entries
+        second = columns[later].entries
+        if np.array_equal(first.period, second.period) and np.array_equal(first.value, second.value):
+            reasons[later] = ""
         else:
-            is_right = following and months[following[0]] == months[other] + 1 and one not in found
-            found[one if is_right else other] = "has the same date as its neighbour"
-    return found
+            is_later_right = following and months[following[0]] == months[later] + 1 and earlier not in reasons
+            reasons[earlier if is_later_right else later] = "has the same date as its neighbour"
+    return reasons
 
 
 def _in_order(days: np.ndarray, is_plausible: np.ndarray) -> np.ndarray:
     """Which lie on every longest rising run. Of two such runs, the one with more plausible labels counts."""
     if (np.diff(days) > 0).all():
         return np.ones(len(days), bool)
-    unit = len(days) + 1
+    unit = len(days) + 1  # A run's length outweighs all that plausibility can add.
     weights = unit + is_plausible
-    before, after = _heaviest_runs(days, weights), _heaviest_runs(-days[::-1], weights[::-1])[::-1]
-    is_on_one, position = before + after - weights == before.max(), before // unit
-    return is_on_one & (np.bincount(position[is_on_one], minlength=unit)[position] == 1)
+    up_to = _heaviest_runs(days, weights)
+    onwards = _heaviest_runs(-days[::-1], weights[::-1])[::-1]
+    is_on_a_best_run = up_to + onwards - weights == up_to.max()
+    place_in_run = up_to // unit
+    rivals = np.bincount(place_in_run[is_on_a_best_run], minlength=unit)
+    return is_on_a_best_run & (rivals[place_in_run] == 1)
 
 
 def _heaviest_runs(days: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,107 +1,122 @@
 """Tables with a column for each vintage, which may continue on other sheets."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from gdpstan.data import limits
 from gdpstan.data.names import key
-from gdpstan.data.period_words import read_part
+from gdpstan.data.periods import read_part
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import read_vintage
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
-from gdpstan.reader.layouts import headers, naming
+from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.assemble import Entries, assemble, distinct_vintages
-from gdpstan.reader.layouts.found import Found, by_frequency, failing
+from gdpstan.reader.layouts.found import Context, Found, by_frequency, failing
 from gdpstan.reader.layouts.frequencies import Stretch
 from gdpstan.reader.layouts.heading import Heading, may_date
 from gdpstan.reader.layouts.mistyped import Column, sound_columns
 from gdpstan.reader.numbers import Numbers
-from gdpstan.reader.sheet import Dialect, Sheet
-
-_VINTAGE_WORDS = headers.SNAPSHOT + headers.PUBLICATION + headers.EDITION
+from gdpstan.reader.sheet import Sheet
 
 
 @dataclass(frozen=True)
 class Triangle:
+    """One series' columns. Calling it builds the series, so it serves as a `Found.build`."""
+
     sheet: Sheet
+    context: Context
     frequency: int
-    columns: list[Column]
-    are_releases: bool
-    dialect: Dialect
-    notes: list[str]
+    columns: list[Column]  # Oldest first.
+    are_releases: bool  # As against snapshots of a database.
     subject: str  # The sheet's title, to tell whether another sheet continues this one.
 
-    def build(self, name: str) -> Series:
+    def __call__(self, name: str) -> Series:
         limits.enforce(len(self.columns), limits.PERIODS, self.sheet.name, f"vintages of '{name}'")
-        columns, dates = sound_columns(self.columns, self.frequency, self.are_releases, self.dialect, self.notes)
-        vintages, index = distinct_vintages(dates)
-        lines, periods, values = (
-            np.concatenate(part) for part in zip(*((c.lines, c.periods, c.values) for c in columns), strict=True)
-        )
-        vintage = np.repeat(index, [len(column.values) for column in columns])
+        columns, dates = sound_columns(self.columns, self.are_releases, self.context)
+        vintages, positions = distinct_vintages(dates)
+        parts = [column.entries for column in columns]
+        days = [part.day for part in parts if part.day is not None]
         entries = Entries(
-            self.sheet, lines, self.frequency, periods, values, vintages, vintage, self.dialect.has_forecasts
+            self.sheet,
+            self.context,
+            self.frequency,
+            lines=np.concatenate([part.lines for part in parts]),
+            period=np.concatenate([part.period for part in parts]),
+            value=np.concatenate([part.value for part in parts]),
+            day=np.concatenate(days) if len(days) == len(parts) else None,
+            vintages=vintages,
+            vintage=np.repeat(positions, [len(part.value) for part in parts]),
         )
         return assemble(name, entries, f"a column for each {'release' if self.are_releases else 'vintage'}")
 
     @property
     def months(self) -> list[int]:
+        """Of its labels."""
         return [column.stamp.month for column in self.columns if column.stamp] or [0]
 
 
-def read_triangles(
-    heading: Heading, numbers: Numbers, stretches: list[Stretch], default_name: str, dialect: Dialect, notes: list[str]
-) -> list[Found]:
+def read_triangles(heading: Heading, numbers: Numbers, stretches: list[Stretch], context: Context) -> list[Found]:
     """The table's series, or none if its columns are not vintages."""
-    row, labels = _labels(heading, numbers)
+    row, labels = _vintage_labels(heading, numbers)
     if not labels:
         return []
-    read = [read_vintage(label, int(stretches[0].periods.max()) // stretches[0].frequency) for label in labels]
-    are_releases = sum(stamp.kind == "release" for _, stamp in filter(None, read)) >= len(labels) / 4
-    are_releases |= headers.dates_releases(heading.corner(row))
-    names = _series_names(heading, row, labels, [one[0] if one else None for one in read], are_releases)
-    sheet, lines, around = numbers.sheet, numbers.sheet.row_numbers[numbers.rows], heading.remarks()
-    subject = "".join(around[1:2])
+    sheet = numbers.sheet
+    last_year = int(stretches[0].periods.max()) // stretches[0].frequency
+    readings = [read_vintage(label, near=last_year) for label in labels]
+    names_in_labels = [reading[0] if reading else None for reading in readings]
+    stamps = [reading[1] if reading else None for reading in readings]
+    release_count = sum(stamp.kind == "release" for stamp in filter(None, stamps))
+    are_releases = release_count >= len(labels) / 4 or headers.dates_releases(heading.corner(row))
+    remarks = heading.remarks()
+    subject = "".join(remarks[1:2])
 
-    def column(j: int, stretch: Stretch) -> Column:
-        values, place, found = numbers.checked(stretch.which, j), sheet.place(row, heading.columns[j]), read[j]
-        if found is None and not are_releases and not any(map(str.isdigit, labels[j])):
+    def read_column(j: int, stretch: Stretch) -> Column:
+        values = numbers.checked(stretch.rows, j)
+        place = sheet.place(row, heading.columns[j])
+        if stamps[j] is None and not are_releases and not any(map(str.isdigit, labels[j])):
             raise InputError(f"{place}: '{labels[j]}' is not a vintage like its neighbours. Correct or remove it.")
-        seen, stamp = ~np.isnan(values), found[1] if found else None
-        return Column(labels[j], place, stamp, lines[stretch.which][seen], stretch.periods[seen], values[seen])
+        lines = sheet.row_numbers[numbers.rows[stretch.rows]]
+        entries = Entries(sheet, context, stretch.frequency, lines, stretch.periods, values, stretch.days)
+        return Column(labels[j], place, stamps[j], entries.at(~np.isnan(values)))
 
-    def triangles(own: list[int]) -> Iterator[Triangle]:
+    def read_series(said: tuple[str, ...], positions: list[int], units: str | None) -> list[Found]:
+        name = said[0] or context.default_name
+        title = headers.title([*said, subject], name)
+        versions = []
         for stretch in stretches:
-            if columns := [one for j in own if len((one := column(j, stretch)).values)]:
-                yield Triangle(sheet, stretch.frequency, _oldest_first(columns), are_releases, dialect, notes, subject)
+            try:
+                columns = [read_column(j, stretch) for j in positions]
+            except InputError as fault:
+                return [Found(name, failing(fault), 0, title, said, units)]
+            columns = _oldest_first([column for column in columns if len(column.entries.value)])
+            if columns:
+                triangle = Triangle(sheet, context, stretch.frequency, columns, are_releases, subject)
+                versions.append(Found(name, triangle, stretch.frequency, title, said, units))
+        return by_frequency(versions)
 
-    groups, result = _by_series(names, heading), []
-    for (said, own), units in zip(groups.items(), stated_units(groups, around), strict=True):
-        name, units = said[0] or default_name, "log" if key(said[0]) == "gdpplus" else units
-        found = partial(Found, name, title=naming.title([*said, subject], name), codes=said, units=units)
-        try:
-            result += by_frequency([found(one.build, one.frequency, triangle=one) for one in triangles(own)])
-        except InputError as fault:
-            result.append(found(failing(fault)))
+    groups = _by_series(_series_names(heading, row, labels, names_in_labels, are_releases), heading)
+    result = []
+    for said, units in zip(groups, stated_units(groups, remarks), strict=True):
+        result += read_series(said, groups[said], "log" if key(said[0]) == "gdpplus" else units)
     return result
 
 
 def _by_series(names: list[str], heading: Heading) -> dict[tuple[str, ...], list[int]]:
     """Each series' columns, by its name followed by the header cells that they all share."""
-    groups: dict[str, list[int]] = {}
+    by_name: dict[str, list[int]] = {}
     for j, name in enumerate(names):
-        groups.setdefault(key(name), []).append(j)
-    described = heading.descriptions()
-    return {
-        (names[own[0]], *(cell for cell in described[own[0]] if all(cell in described[j] for j in own))): own
-        for own in groups.values()
-    }
+        by_name.setdefault(key(name), []).append(j)
+    descriptions = heading.descriptions()
+    groups = {}
+    for columns in by_name.values():
+        shared = [cell for cell in descriptions[columns[0]] if all(cell in descriptions[j] for j in columns)]
+        groups[(names[columns[0]], *shared)] = columns
+    return groups
 
 
 def _oldest_first(columns: list[Column]) -> list[Column]:
@@ -109,10 +124,10 @@ def _oldest_first(columns: list[Column]) -> list[Column]:
     return columns[::-1] if (steps < 0).sum() > (steps > 0).sum() else columns
 
 
-def _labels(heading: Heading, numbers: Numbers) -> tuple[int, list[str]]:
-    """The row of vintage labels, and each with its stage if that has a row of its own."""
-    last_rows = np.isnan(numbers.values[::-1]).argmin(axis=0), np.isnan(numbers.values).argmin(axis=0)
-    is_ragged = any(len(set(ends)) > 1 for ends in last_rows)
+def _vintage_labels(heading: Heading, numbers: Numbers) -> tuple[int, list[str]]:
+    """The row of vintage labels, and each with its stage if that has a row of its own. No labels if there is none."""
+    is_blank = np.isnan(numbers.values)
+    is_ragged = len(set(is_blank.argmin(axis=0))) > 1 or len(set(is_blank[::-1].argmin(axis=0))) > 1
     stages = [heading.written[row] for row in heading.written if heading.is_of_stages(row)]
 
     def are_vintages(labels: Sequence[str]) -> bool:
@@ -125,10 +140,13 @@ def _labels(heading: Heading, numbers: Numbers) -> tuple[int, list[str]]:
         labels = [" ".join(filter(None, cells)) for cells in zip(heading.spanned[row], *stages, strict=True)]
         if are_vintages(labels) and _dates_the_columns(heading, row):
             return row, labels
+
+    # Or a row of years stands over a row of months.
     years = [cells for cells in heading.spanned.values() if _are_years(cells) and all(cells)]
-    months = [row for row, cells in heading.spanned.items() if all(map(read_part, cells))]
-    if years and months:  # A row of years over a row of months.
-        return months[0], [f"{year} {month}" for year, month in zip(years[0], heading.spanned[months[0]], strict=True)]
+    month_rows = [row for row, cells in heading.spanned.items() if all(map(read_part, cells))]
+    if years and month_rows:
+        months = heading.spanned[month_rows[0]]
+        return month_rows[0], [f"{year} {month}" for year, month in zip(years[0], months, strict=True)]
     return heading.top, []
 
 
@@ -136,61 +154,76 @@ def _are_years(labels: Sequence[str]) -> bool:
     return all(re.fullmatch(r"\d{0,4}", label) for label in labels)
 
 
+def _other_rows(heading: Heading, labels_row: int) -> list[int]:
+    return [row for row in heading.describing if row != labels_row and not heading.is_of_stages(row)]
+
+
 def _dates_the_columns(heading: Heading, row: int) -> bool:
     """As against a row of metadata, such as the date on which each of several series was last released."""
     cells = heading.spanned[row]
-    others = [other for other in heading.describing if other != row and not heading.is_of_stages(other)]
+    others = _other_rows(heading, row)
     if _are_years(cells) and any(all(map(read_part, heading.spanned[other])) for other in others):
         return False
-    if row == heading.top or len(set(cells)) == 1:
-        return row == heading.top
-    if headers.word(heading.corner(row)) in _VINTAGE_WORDS:
-        others = [other for other in others if headers.word(heading.corner(other)) in headers.TITLE + headers.CODE]
-    elif _are_years(cells) or heading.corner(row) and headers.word(heading.corner(row)) not in headers.PERIOD:
+    if row == heading.top:
+        return True
+    if len(set(cells)) == 1:
         return False
-    return len(set(zip(*(heading.spanned[other] for other in others), strict=True))) < len(cells)
+    corner = headers.word(heading.corner(row))
+    if corner in headers.VINTAGE:
+        others = [other for other in others if headers.word(heading.corner(other)) in headers.TITLE + headers.CODE]
+    elif _are_years(cells) or (heading.corner(row) and corner not in headers.PERIOD):
+        return False
+    told_apart_by_others = len(set(zip(*(heading.spanned[other] for other in others), strict=True)))
+    return told_apart_by_others < len(cells)
 
 
 def _series_names(
-    heading: Heading, row: int, labels: list[str], own: list[str | None], are_releases: bool
+    heading: Heading, row: int, labels: list[str], names_in_labels: list[str | None], are_releases: bool
 ) -> list[str]:
     """The series of each column. Where a vintage comes once, other rows and words are notes on it."""
-    dates = [found[1] if (found := read_vintage(label)) else label for label in labels]
-    is_repeated = len(set(dates)) < 0.7 * len(dates)
-    rows = [other for other in heading.describing if other != row and not heading.is_of_stages(other)]
-    keys = [
-        other
-        for other in rows
-        if "\\" in (corner := heading.corner(other)) or headers.word(corner) in headers.PLACE + headers.SERIES
-    ]
-    fields = [heading.spanned[other] for other in keys]
-    if is_repeated or not are_releases:
-        nearest = next(
-            (name for name in own if name is not None), ""
-        )  # An unreadable label is taken to be of its neighbour's series.
-        fields.append([nearest := nearest if name is None else name for name in own])
-    if is_repeated:
-        others = [heading.spanned[other] for other in rows if other not in keys]
-        fields += [others[i] for i in naming.distinguishing(others, [dates, *fields])]
-    return [naming.joined(field[j] for field in fields) for j in range(len(labels))]
+    dates = [reading[1] if (reading := read_vintage(label)) else label for label in labels]
+    are_repeated = len(set(dates)) < 0.7 * len(dates)
+    fields = []  # Each has a cell for every column.
+    spare_fields = []
+    for other in _other_rows(heading, row):
+        corner = heading.corner(other)
+        if "\\" in corner or headers.word(corner) in headers.PLACE + headers.SERIES:
+            fields.append(heading.spanned[other])
+        else:
+            spare_fields.append(heading.spanned[other])
+    if are_repeated or not are_releases:
+        fields.append(_with_neighbours_names(names_in_labels))
+    if are_repeated:
+        fields += [spare_fields[i] for i in headers.distinguishing(spare_fields, [dates, *fields])]
+    return [headers.joined(field[j] for field in fields) for j in range(len(labels))]
 
 
-def continued(sheets: list[list[Found]]) -> list[Found] | None:
+def _with_neighbours_names(names: list[str | None]) -> list[str]:
+    """A label that cannot be read is taken to be of its neighbour's series."""
+    nearest = next((name for name in names if name is not None), "")
+    result = []
+    for name in names:
+        if name is not None:
+            nearest = name
+        result.append(nearest)
+    return result
+
+
+def continued(tables: list[list[Found]]) -> list[Found] | None:
     """The series of several sheets as one table, if each sheet takes up their vintages where another left off."""
-    if len({tuple(key(one.name) for one in found) for found in sheets}) > 1:
+    if len({tuple(key(found.name) for found in table) for table in tables}) > 1:
         return None
     result = []
-    for same in zip(*sheets, strict=True):
-        parts = sorted((one.triangle for one in same if one.triangle), key=lambda part: np.median(part.months))
-        if (
-            len(parts) < len(same)
-            or len({part.frequency for part in parts}) > 1
-            or len({one.units for one in same}) > 1
-        ):
+    for versions in zip(*tables, strict=True):  # One series, as each sheet has it.
+        parts = [found.build for found in versions if isinstance(found.build, Triangle)]
+        parts.sort(key=lambda part: np.median(part.months))
+        if len(parts) < len(versions) or len({(found.frequency, found.units) for found in versions}) > 1:
             return None
-        if any(np.quantile(one.months, 0.7) >= np.quantile(other.months, 0.3) for one, other in pairwise(parts)):
-            return None
-        if not (same[0].codes[0] or _have_one_subject(parts)):
+        for earlier, later in pairwise(parts):
+            if np.quantile(earlier.months, 0.7) >= np.quantile(later.months, 0.3):
+                return None
+        is_named_by_labels = bool(versions[0].codes[0])
+        if not (is_named_by_labels or _have_one_subject(parts)):
             return None
         whole = replace(
             parts[-1],
@@ -198,7 +231,7 @@ def continued(sheets: list[list[Found]]) -> list[Found] | None:
             columns=[column for part in parts for column in part.columns],
             are_releases=any(part.are_releases for part in parts),
         )
-        result.append(replace(same[-1], build=whole.build, triangle=whole))
+        result.append(replace(versions[-1], build=whole))
     return result
 
 

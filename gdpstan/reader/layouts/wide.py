@@ -11,47 +11,81 @@ from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
-from gdpstan.reader.layouts import naming
+from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.assemble import Entries, assemble
-from gdpstan.reader.layouts.axis import Axis, axis_at, refuse_second_axis, strays
-from gdpstan.reader.layouts.found import Found, by_frequency, empty, failing
+from gdpstan.reader.layouts.axis import Axis, axis_at, stray_rows
+from gdpstan.reader.layouts.found import Context, Found, by_frequency, empty, failing
 from gdpstan.reader.layouts.frequencies import Stretch, Times
 from gdpstan.reader.layouts.heading import Heading, read_heading
 from gdpstan.reader.layouts.triangles import read_triangles
 from gdpstan.reader.numbers import Numbers, is_number, read_block
-from gdpstan.reader.sheet import Dialect
 
+# Two of the Philadelphia Fed's workbooks are known by the names of their columns.
 _RELEASE_NAMES = {"first": "first", "second": "second", "third": "third", "mostrecent": "latest"}
 _GDPPLUS_MEASURES = {"grgdpdata", "grgdidata"}
 
 
-def read_wide(axis: Axis, default_name: str, dialect: Dialect, notes: list[str]) -> list[Found]:
-    sheet, body = axis.sheet, axis.sheet.cells[axis.rows]
+def read_wide(axis: Axis, context: Context) -> list[Found]:
+    sheet = axis.sheet
+    body = sheet.cells[axis.rows]
     limits.enforce(body.shape[1], limits.SERIES_TO_PICK_FROM, sheet.name, "series")
     columns = [j for j in range(body.shape[1]) if j != axis.column and any(map(is_number, body[:, j]))]
     if not columns:
         return []
-    first_number = next(row for row, cells in zip(axis.rows, body, strict=True) if any(map(is_number, cells[columns])))
+    first_number = next(row for row in axis.rows if any(map(is_number, sheet.cells[row, columns])))
     heading = read_heading(axis, columns, first_number)
     if not heading.columns:
         return []
+
     axis = axis_at(sheet, axis.column, below=heading.top)
-    for stray in strays(axis, heading.top, heading.columns, notes):
-        raise stray.fault
-    refuse_second_axis(axis, heading.top, heading.columns)
+    if faults := stray_rows(axis, heading.top, heading.columns, context.notes):
+        raise faults[min(faults)]
+    _check_unused_dates(axis, heading, context.notes)
+    _note_numbers_above(heading, context.notes)
     names = heading.names()
     if "" in names and sheet.delimiter and not sheet.is_transposed:  # One separator too many moves a whole row.
         raise _under_no_header(axis, heading.columns[names.index("")])
-    numbers = read_block(sheet, axis.rows, heading.columns, dialect)
-    stretches = Times(axis, dialect).stretches(np.arange(len(axis.rows)), ~np.isnan(numbers.values).all(axis=1))
-    if found := read_triangles(heading, numbers, stretches, default_name, dialect, notes):
-        return found
+
+    numbers = read_block(sheet, axis.rows, heading.columns, context.dialect)
+    has_number = ~np.isnan(numbers.values).all(axis=1)
+    stretches = Times(axis, context.dialect).stretches(np.arange(len(axis.rows)), has_number)
+    if triangles := read_triangles(heading, numbers, stretches, context):
+        return triangles
     if _look_like_vintages(names, numbers.values):
-        notes.append(
+        context.notes.append(
             f"{sheet.name}: the columns look like vintages, but labels such as '{names[0]}' give no date, so each was "
             "read as a series of its own. Write vintages like Feb-2009 or 2009-02-27."
         )
-    return _recognised(_series(heading, names, numbers, stretches), default_name) + _without_numbers(heading, columns)
+    series = _series(heading, names, numbers, stretches, context)
+    return _as_published(series, context.default_name) + _without_numbers(heading, columns)
+
+
+def _check_unused_dates(axis: Axis, heading: Heading, notes: list[str]) -> None:
+    """A column of other dates may belong to a second table that could not be told from the first."""
+    sheet = axis.sheet
+    for j in sorted(set(range(sheet.cells.shape[1])) - {axis.column, *heading.columns}):
+        other = axis_at(sheet, j, below=heading.top)
+        filled = np.count_nonzero(sheet.cells[heading.top + 1 :, j] != "")
+        if len(other.stamps) < 3 or 2 * len(other.rows) < filled or other.agrees_with(axis):
+            continue
+        if other.name == axis.name:
+            raise InputError(f"{other.place(0)}: a second table has other periods. Give each table by itself.")
+        if not (headers.is_attribute(other.name) or headers.dates_metadata(other.name)):
+            notes.append(
+                f"{other.place(0)}: these dates were not used. The periods are those of "
+                f"{sheet.cross_line} {sheet.column_numbers[axis.column]}."
+            )
+
+
+def _note_numbers_above(heading: Heading, notes: list[str]) -> None:
+    """A few numbers above the header are metadata. More may be a table whose periods could not be read."""
+    sheet = heading.axis.sheet
+    if sheet.is_transposed:
+        return
+    rows = [row for row in range(heading.top) if any(map(is_number, sheet.cells[row, heading.columns]))]
+    if len(rows) >= 3:
+        above = sheet.part(slice(heading.top)).as_source()
+        notes.append(f"{above} has numbers above the table's header, which were not read as data.")
 
 
 def _look_like_vintages(names: list[str], values: np.ndarray) -> bool:
@@ -69,59 +103,60 @@ def _under_no_header(axis: Axis, column: int) -> InputError:
     )
 
 
-def _series(heading: Heading, names: list[str], numbers: Numbers, stretches: list[Stretch]) -> list[Found]:
-    descriptions, own_codes, transforms, result = heading.descriptions(), heading.codes(), heading.transforms(), []
+def _series(
+    heading: Heading, names: list[str], numbers: Numbers, stretches: list[Stretch], context: Context
+) -> list[Found]:
+    sheet = numbers.sheet
+    descriptions = heading.descriptions()
+    units = stated_units(descriptions, heading.remarks())
+    main_codes = heading.codes()
+    transforms = heading.transforms()
     layout = "GDPplus workbook" if set(map(key, names)) >= _GDPPLUS_MEASURES else "table"
-    for j, (name, said, units) in enumerate(
-        zip(names, descriptions, stated_units(descriptions, heading.remarks()), strict=True)
-    ):
+
+    def build(j: int, stretch: Stretch, name: str) -> Series:
+        lines = sheet.row_numbers[numbers.rows[stretch.rows]]
+        values = numbers.checked(stretch.rows, j)
+        entries = Entries(sheet, context, stretch.frequency, lines, stretch.periods, values, stretch.days)
+        return assemble(name, entries, layout if Row.parse(name).release is None else "table of releases")
+
+    result = []
+    for j, name in enumerate(names):
         if not name:
             column = heading.columns[j]
-            result.append(
-                Found(
-                    f"unnamed {numbers.sheet.column_numbers[column]}", failing(_under_no_header(heading.axis, column))
-                )
-            )
+            fault = _under_no_header(heading.axis, column)
+            result.append(Found(f"unnamed {sheet.column_numbers[column]}", failing(fault)))
             continue
-        codes = (own_codes[j], ".".join(filter(naming.is_code, said)), *said)
-        own = [stretch for stretch in stretches if not np.isnan(numbers.values[stretch.which, j]).all()]
-        result += by_frequency(
-            [
-                Found(
-                    name,
-                    partial(_build, numbers, j, one, layout),
-                    one.frequency,
-                    naming.title(said, name),
-                    codes,
-                    units,
-                    transform=transforms[j],
-                )
-                for one in own
-            ]
-        )
+        said = descriptions[j]
+        title = headers.title(said, name)
+        codes = (main_codes[j], ".".join(filter(headers.is_code, said)), *said)
+        versions = [
+            Found(name, partial(build, j, stretch), stretch.frequency, title, codes, units[j], transforms[j])
+            for stretch in stretches
+            if not np.isnan(numbers.values[stretch.rows, j]).all()
+        ]
+        result += by_frequency(versions)
     return result
 
 
-def _build(numbers: Numbers, j: int, stretch: Stretch, layout: str, name: str) -> Series:
-    lines = numbers.sheet.row_numbers[numbers.rows[stretch.which]]
-    entries = Entries(numbers.sheet, lines, stretch.frequency, stretch.periods, numbers.checked(stretch.which, j))
-    return assemble(name, entries, layout if Row.parse(name).release is None else "table of releases")
-
-
 def _without_numbers(heading: Heading, with_numbers: list[int]) -> list[Found]:
-    sheet, used = heading.axis.sheet, {heading.axis.column, *with_numbers}
-    cells = sheet.cells[heading.describing]
-    return [
-        empty(as_text(name), sheet.name, codes=tuple(map(as_text, filter(None, cells[:, j]))))
-        for j, name in enumerate(sheet.cells[heading.top])
-        if name != "" and j not in used and not (sheet.is_transposed and j < heading.axis.column)
-    ]
+    """The columns that have a name and nothing under it."""
+    sheet = heading.axis.sheet
+    used = {heading.axis.column, *with_numbers}
+    descriptions = sheet.cells[heading.describing]
+    result = []
+    for j, name in enumerate(sheet.cells[heading.top]):
+        is_title = sheet.is_transposed and j < heading.axis.column
+        if name != "" and j not in used and not is_title:
+            codes = tuple(map(as_text, filter(None, descriptions[:, j])))
+            result.append(empty(as_text(name), sheet.name, codes=codes))
+    return result
 
 
-def _recognised(found: list[Found], default_name: str) -> list[Found]:
-    keys = {key(one.name) for one in found}
+def _as_published(table: list[Found], default_name: str) -> list[Found]:
+    """With what is known of the GDPplus workbook, and of tables of first, second and third releases."""
+    keys = {key(found.name) for found in table}
     if keys >= _GDPPLUS_MEASURES:
-        return [replace(one, units="log", is_default=key(one.name) in _GDPPLUS_MEASURES) for one in found]
+        return [replace(found, units="log", is_default=key(found.name) in _GDPPLUS_MEASURES) for found in table]
     if len(keys) > 1 and keys <= set(_RELEASE_NAMES):
-        return [replace(one, name=str(Row(default_name, _RELEASE_NAMES[key(one.name)]))) for one in found]
-    return found
+        return [replace(found, name=str(Row(default_name, _RELEASE_NAMES[key(found.name)]))) for found in table]
+    return table

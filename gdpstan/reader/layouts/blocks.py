@@ -1,0 +1,274 @@
+"""Several tables on one sheet, each with its own periods or its own header, and their series as one list.
+
+The words here suit periods that run down. Where they run across, the sheet has been turned on its side.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from gdpstan.data.names import as_text, key
+from gdpstan.data.periods import read_part, read_stamp
+from gdpstan.data.series import Series
+from gdpstan.errors import InputError
+from gdpstan.reader.conventions import AMBIGUOUS, stated_units
+from gdpstan.reader.layouts import headers
+from gdpstan.reader.layouts.axis import PERIOD_COLUMNS, Axis, axis_down, word_above
+from gdpstan.reader.layouts.found import Found, by_frequency
+from gdpstan.reader.layouts.frequencies import PREFERRED
+from gdpstan.reader.numbers import is_number, is_words
+from gdpstan.reader.sheet import Sheet
+
+_SAMPLE_ROWS = 2000
+_PROBED_CELLS = 9
+_SUBHEADING = re.compile(r"annual|yearly|quarterly|monthly|provisional|forecasts?|[a-z]{1,2}|.*[£$€¥%].*")
+
+
+def split_into_blocks(sheet: Sheet, axis: Axis, *, is_long: bool) -> list[Sheet]:
+    """The sheet's tables, each the right way up. `axis` is that of the sheet as a whole."""
+    grid = sheet.transposed() if axis.sheet.is_transposed else sheet
+    height, width = grid.cells.shape
+    if starts := _columns_that_start_tables(grid):
+        blocks = [grid.part(columns=slice(*ends)) for ends in pairwise([0, *starts, width])]
+    elif not is_long and (starts := _rows_that_start_tables(axis)):
+        blocks = [grid.part(rows=slice(*ends)) for ends in pairwise([0, *starts, height])]
+    else:
+        return [sheet]
+    return [block.transposed() if block.is_transposed else block for block in blocks]
+
+
+# Tables side by side
+
+
+def _columns_that_start_tables(sheet: Sheet) -> list[int]:
+    """A table starts with a column of periods or labels that has numbers on both sides of it."""
+    sample = replace(sheet, cells=sheet.cells[:_SAMPLE_ROWS], row_numbers=sheet.row_numbers[:_SAMPLE_ROWS])
+    follows_gap = np.diff(sheet.column_numbers, prepend=sheet.column_numbers[0]) > 1
+    starts = [0]
+    last_values = None  # The last column of numbers in the table so far.
+    for j, cells in enumerate(sample.cells.T):
+        may_be_periods = _may_be_periods(cells)
+        if last_values is not None and (may_be_periods or follows_gap[j]):
+            gaps = [column for column in range(last_values + 1, j + 1) if follows_gap[column]]
+            cut = gaps[0] if gaps else last_values + 1
+            left = sample.part(columns=slice(starts[-1], min(cut, starts[-1] + PERIOD_COLUMNS)))
+            if _starts_a_table(sample, j, left, is_apart=bool(gaps)):
+                starts.append(cut)
+                last_values = None
+                continue
+        if not may_be_periods and any(map(is_number, cells)):
+            last_values = j
+    return starts[1:]
+
+
+def _may_be_periods(cells: np.ndarray) -> bool:
+    """A quick look, at the column's header and at a few cells spread down it."""
+    filled = cells[cells != ""]
+    words = (word_above(filled[i : i + 1]) for i in range(min(len(filled), _PROBED_CELLS)) if is_words(filled[i]))
+    if any(word in headers.PERIOD for word in words):
+        return True
+    probed = filled[:: 1 + len(filled) // _PROBED_CELLS]
+    stamps = list(filter(None, map(read_stamp, probed)))
+    if not stamps or len(stamps) + sum(bool(read_part(cell)) for cell in probed) < len(probed) / 2:
+        return False
+    if any(stamp.kind != "year" for stamp in stamps):
+        return True
+    years = np.unique([stamp.year for stamp in filter(None, map(read_stamp, filled))])
+    return len(years) > 1 and years[0] > 1200 and years[-1] < 2200 and np.mean(np.diff(years) == 1) > 0.7
+
+
+def _starts_a_table(sheet: Sheet, column: int, left: Sheet, *, is_apart: bool) -> bool:
+    """Whether the numbers after this column belong to it, and not to the table on its `left`.
+
+    `is_apart` says that an empty column lies between.
+    """
+    right = sheet.part(columns=slice(column, column + PERIOD_COLUMNS))
+    if right.cells.shape[1] < 2 or left.cells.size == 0:
+        return False
+    has_numbers = np.array([any(map(is_number, cells)) for cells in right.cells[:, 1:]])
+    second = axis_down(sheet.part(columns=slice(column, column + 2)), 1)
+    if second is not None:
+        rows = np.isin(right.row_numbers, second.sheet.row_numbers[second.rows])
+        if not has_numbers[rows].any():
+            return False  # Dates among the metadata, or at the table's edge.
+    first = axis_down(left)
+    if first is None:  # A block without periods may stand before the table.
+        return is_apart and second is not None and _is_undated_block(left, second)
+    if second is None:
+        name = word_above(right.cells[: has_numbers.argmax(), 0])
+        are_parts = sum(bool(read_part(cell)) for cell in right.cells[:, 0]) > len(right.cells) / 2
+        is_headed_as_periods = name in headers.PERIOD and not are_parts and (is_apart or name == first.name)
+        return is_headed_as_periods or (is_apart and not are_parts and _is_undated_block(right, first))
+    return _has_its_own_periods(first, second, is_apart=is_apart)
+
+
+def _has_its_own_periods(first: Axis, second: Axis, *, is_apart: bool) -> bool:
+    name = second.name
+    has_same_name = bool(name) and name == first.name
+    is_about_values = name in headers.VINTAGE + headers.VINTAGE_END or headers.may_qualify(name)
+    if not has_same_name and (is_about_values or headers.is_attribute(name) or headers.dates_metadata(name)):
+        return False
+    if first.repeats_periods:  # A long table has many columns of dates that are not periods.
+        return has_same_name or (is_apart and name in headers.PERIOD)
+    if second.agrees_with(first):
+        # One table will do, unless the second periods would pass for a series or have a title above them.
+        are_numbers = is_number(second.sheet.cells[second.rows[0], second.column])
+        has_title = np.count_nonzero(second.sheet.cells[: second.rows[0], second.column] != "") > 1
+        return (is_apart or has_same_name or not name) and (are_numbers or has_title)
+    return is_apart or has_same_name or not name or not _are_dates_of_publication(first, second)
+
+
+def _are_dates_of_publication(periods: Axis, dates: Axis) -> bool:
+    """They stand in the same rows as the periods, come a little later, and fall on any day of the month."""
+    _, here, there = np.intersect1d(
+        periods.sheet.row_numbers[periods.rows], dates.sheet.row_numbers[dates.rows], return_indices=True
+    )
+    if len(there) < len(dates.rows) or any(stamp.kind not in ("date", "unordered") for stamp in dates.stamps):
+        return False
+    years_later = dates.months[there] // 12 - periods.months[here] // 12
+    on_first_days = all(1 in (stamp.day, stamp.part) for stamp in dates.stamps)
+    return not on_first_days and bool(np.isin(years_later, (-1, 0, 1, 2)).all()) and _keep_step(periods, dates)
+
+
+def _keep_step(periods: Axis, dates: Axis) -> bool:
+    """Whether about as many fall in a year, which is not so of months beside quarters."""
+
+    def in_a_year(axis: Axis) -> float:
+        return float(np.unique([axis.stamps[i].year for i in axis.which], return_counts=True)[1].max())
+
+    return 0.5 < in_a_year(dates) / in_a_year(periods) < 2
+
+
+def _is_undated_block(block: Sheet, table: Axis) -> bool:
+    """Whether its first column labels the numbers beside it, as in a box of averages or with unreadable periods."""
+    labels = [cells[0] for cells in block.cells if any(map(is_number, cells[1:]))]
+    distinct = set(filter(is_words, labels))
+    if not distinct or len(distinct) < 0.8 * len(labels):
+        return False
+    are_numbered = all(any(map(str.isdigit, str(label))) for label in distinct)
+    return are_numbered or len(labels) != len(table.rows)
+
+
+# Tables one below another
+
+
+def _rows_that_start_tables(axis: Axis) -> list[int]:
+    """A table starts where a new header stands between two periods. A header that is only repeated starts none."""
+    sheet = axis.sheet
+    starts = []
+    known_words = set(map(key, sheet.cells[: axis.rows[0]].flat))
+    for position in np.flatnonzero(np.diff(axis.rows) > 1):
+        last_period, next_period = axis.rows[position : position + 2].tolist()
+        between = range(last_period + 1, next_period)
+        gaps = [row for row in between if sheet.row_numbers[row] - sheet.row_numbers[row - 1] > 1]
+        columns = [j for j, cell in enumerate(sheet.cells[next_period]) if j != axis.column and is_number(cell)]
+        for row in between:
+            names = sheet.cells[row, columns]
+            corner = word_above(sheet.cells[row, axis.column : axis.column + 1])
+            is_marked = corner in headers.PERIOD or (corner and corner == axis.name) or (gaps and gaps[0] <= row)
+            if is_marked and _are_names(names) and not set(map(key, names)) <= known_words:
+                starts.append(gaps[0] if gaps and gaps[0] <= row else between[0])
+                known_words = set(map(key, sheet.cells[between].flat))
+                break
+    return starts
+
+
+def _are_names(cells: np.ndarray) -> bool:
+    """As against a line of units, flags or subheadings."""
+    if len(cells) == 0 or not all(map(is_words, cells)) or (len(cells) > 1 and len(set(cells)) == 1):
+        return False
+    return not all(headers.is_unit(cell) or _SUBHEADING.fullmatch(cell.lower()) for cell in cells)
+
+
+# The tables' series together
+
+
+@dataclass(frozen=True)
+class Block:
+    sheet: Sheet
+    axis: Axis
+    series: list[Found]
+
+    def _lone_cells(self) -> Iterator[tuple[int, str]]:
+        """Each line that has one cell of words which is no series' name, by its number in the file."""
+        names = {key(found.name) for found in self.series if not found.is_empty}
+        for number, cells in zip(self.sheet.row_numbers, self.sheet.cells, strict=True):
+            filled = cells[cells != ""]
+            if len(filled) == 1 and is_words(filled[0]) and not read_stamp(filled[0]) and key(filled[0]) not in names:
+                yield number, filled[0]
+
+    @property
+    def captions(self) -> list[str]:
+        """Its titles and footnotes."""
+        return [text for _, text in self._lone_cells()]
+
+    @property
+    def title(self) -> str:
+        """The caption nearest above its periods, or else the words in its corner."""
+        turned = self.axis.sheet
+        first_line = turned.row_numbers[self.axis.rows[0]]
+        if turned.is_transposed:
+            first_line = turned.column_numbers[self.axis.column]
+        above = [text for number, text in self._lone_cells() if number < first_line]
+        if above:
+            return above[-1]
+        corner = as_text(turned.cells[self.axis.rows[0] - 1, self.axis.column]) if self.axis.rows[0] else ""
+        return "" if self.axis.name in headers.PERIOD else corner
+
+
+def series_of_blocks(blocks: list[Block], default_name: str) -> list[Found]:
+    """A name that several blocks use is told apart by their titles or frequencies, or is one series continued."""
+    shared_units = stated_units([[]], [caption for block in blocks for caption in block.captions])[0]
+    by_name: dict[str, list[tuple[Block, Found]]] = {}
+    empty = []
+    for block in blocks:
+        for found in block.series:
+            if found.units is None and shared_units:  # Another block's title may be meant for them all.
+                found = replace(found, units=AMBIGUOUS if block.captions else shared_units)
+            if not found.is_empty:
+                by_name.setdefault(key(found.name), []).append((block, found))
+            elif found.name not in block.captions:
+                empty.append(found)
+    result = []
+    for namesakes in by_name.values():
+        result += _told_apart([block for block, _ in namesakes], [found for _, found in namesakes], default_name)
+    return result + empty
+
+
+def _told_apart(blocks: list[Block], namesakes: list[Found], default_name: str) -> list[Found]:
+    if len(namesakes) == 1:
+        return namesakes
+    titles = [block.title for block in blocks]
+    if all(titles) and len(set(titles)) == len(titles):
+        says_nothing = namesakes[0].name == default_name or headers.word(namesakes[0].name) in headers.VALUE
+        return [
+            replace(found, name=title if says_nothing else f"{title} {found.name}")
+            for title, found in zip(titles, namesakes, strict=True)
+        ]
+    frequencies = {found.frequency for found in namesakes}
+    if 0 not in frequencies and len(frequencies) == len(namesakes):
+        return by_frequency(sorted(namesakes, key=lambda found: PREFERRED.index(found.frequency)))
+    overlap = any(np.isin(left.axis.months, right.axis.months).any() for left, right in combinations(blocks, 2))
+    if overlap or len({(found.frequency, found.units) for found in namesakes}) > 1:
+        return namesakes  # The clash of their names is reported later.
+    return [replace(namesakes[0], build=partial(_end_to_end, namesakes))]
+
+
+def _end_to_end(pieces: list[Found], name: str) -> Series:
+    """One series from blocks that have different periods of it, as a printed table in several columns does."""
+    parts = sorted((piece.build(name) for piece in pieces), key=lambda part: part.first)
+    for earlier, later in pairwise(parts):
+        is_alike = earlier.frequency == later.frequency and not (earlier.vintages or later.vintages)
+        if not is_alike or earlier.periods[-1] >= later.first:
+            raise InputError(f"{later.place(later.first)}: a second table has a series of the same name. Rename one.")
+    first = parts[0].first
+    values = np.full((parts[-1].periods[-1] - first + 1, 1), np.nan)
+    lines: dict[int, str] = {}
+    for part in parts:
+        values[part.periods - first] = part.values
+        lines |= part.lines
+    return replace(parts[0], values=values, lines=lines)
