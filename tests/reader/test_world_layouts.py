@@ -296,7 +296,7 @@ def test_signs_and_flags(read, cell, value):
         (down("period,LAST UPDATE,value", "{y}Q{q},2022-01-05,{a}", "{y}Q{q},2022-04-05,{b}"), "is repeated"),
         (down("geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG", "AT,{y}Q{q},{a},", "AT,{y}Q{q},{b},p"), "is repeated"),
         ("Year Q1 Q2 Q3 Q4\n2019 1.5 2.5\n2020 1.5 2.5 3.5 4.5\n", "2019 has too few values.*NA"),
-        (down("date,a,date,b", "{y}Q{q},{a},2{i}00Q1,{b}"), "row 2, column 3: a second table has other periods"),
+        (down("date,a,b,date", "{y}Q{q},{a},{b},2{i}00Q1"), "row 2, column 4: a second table has other periods"),
         ("Release date,2019Q4,2020Q1\n2019Q3,1,1\n2019Q4,2,2\n2020Q1,,3\n", "quarter of its own label"),
         (zipped(one_csv=PLAIN, two_csv=PLAIN), "one.csv.*two.csv.*--sheet"),
         (gzip.compress(PLAIN.encode())[:-20], "damaged"),
