@@ -96,7 +96,7 @@ def _is_too_still_for_levels(series: Series) -> bool:
 
 def _may_be_logarithms(series: Series) -> bool:
     """Whether numbers that pass for levels are as likely to be their logarithms, in some base or times 100."""
-    if series.units == "log-levels":  # The file says so, and yet they are no natural logarithms.
+    if series.units in ("log-levels", "other-logs"):  # The file speaks of logarithms, yet these are no natural ones.
         return not _is_plainly_levels(series) or _is_too_still_for_levels(series)
     return _moves_like_logarithms(series) and _is_too_still_for_levels(series) and np.median(_numbers(series)) > 2
 
@@ -105,7 +105,7 @@ def stated_units(series: Series) -> str | None:
     """What the file says, unless the numbers plainly say otherwise."""
     if series.units == "log-levels":
         return "log-levels" if _moves_like_logarithms(series) else None
-    if series.units != "levels" and _is_plainly_levels(series):
+    if series.units == "other-logs" or (series.units != "levels" and _is_plainly_levels(series)):
         return None
     if series.units == "yoy" and series.frequency == ANNUAL:
         return "qoq"

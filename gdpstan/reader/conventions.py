@@ -67,6 +67,7 @@ _LOG_OF_LEVEL = _any_of(
     r"\b(logs?|ln|logged|logarithm\w*|logaritm\w*)\b|[对対]数|對數",
     r"\b(log|ln|l)(r|real)?(gd[pi]|gn[pi]|gva|pib|bip)",  # As econometricians name their variables.
 )
+_OTHER_BASE = re.compile(r"\blog ?(10|2)(?!\d)|\bbase 10\b")
 _DIFFERENCE = re.compile(r"\b(d|dlog|dln|delta|diff\w*)\b|δ|差")
 _ANNUAL_CHANGE = re.compile(r"\b(annual|yearly) (% |percent\w* )?(change|growth)")
 # A remark that points elsewhere, compares or quotes a figure does not describe the table.
@@ -96,6 +97,7 @@ def _mentions(text: str) -> frozenset[str]:
         "change": _CHANGE.search(words),
         "logarithm": _LOG.search(words),
         "log of level": _LOG_OF_LEVEL.search(words) and not _DIFFERENCE.search(words),
+        "other base": _OTHER_BASE.search(words) and not _DIFFERENCE.search(words),
         "400": re.search(r"\b400", words),
         "aside": _ASIDE.search(words),
     }
@@ -105,8 +107,8 @@ def _mentions(text: str) -> frozenset[str]:
 def _conventions(said: frozenset[str]) -> set[str]:
     """What these mentions amount to."""
     found = set(said & set(_CODES))
-    if "log of level" in said and not found and not said & {"change", "annual change", "400"}:
-        return {"log-levels"}  # "At an annual rate" is said of levels too.
+    if said & {"log of level", "other base"} and not found and not said & {"change", "annual change", "400"}:
+        return {"other-logs" if "other base" in said else "log-levels"}  # "At an annual rate" is said of levels too.
     if "logarithm" in said and said & {"annual rate", "400"}:
         return found - {"qoq"} | {"log"}
     if "annual rate" in said and said & {"qoq", "change"}:

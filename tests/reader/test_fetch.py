@@ -48,6 +48,14 @@ def test_everything_arrives_despite_a_passing_fault(cli, publishers):
     assert [len(gdpstan.read(file).table) for file in output.split()] == [120] * 3 + [240] * 3
 
 
+@pytest.mark.parametrize("page", [404, b"<p>Moved</p>"])
+def test_gdi_is_sought_at_its_usual_address_if_its_page_fails(cli, publishers, page):
+    publishers.replies["/fed/yrgdi"] = [page]
+    publishers.replies[fetch._GDI_WORKBOOK] = [workbook("YRGDI10M2", "YRGDI10M3")]
+    assert cli("data", "fetch", "--out", "data")[0] == 0
+    assert fetch._GDI_WORKBOOK in publishers.requests
+
+
 @pytest.mark.parametrize(
     ("path", "reply", "cause"),
     [

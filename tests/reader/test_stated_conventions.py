@@ -9,7 +9,7 @@ ROWS = "2020Q1,0.5,0.4\n2020Q2,-0.2,0.1\n2020Q3,0.7,0.9\n"
 
 def units_of(tmp_path, text):
     (tmp_path / "rates.csv").write_text(text, encoding="utf-8")
-    return [one.units for one in gdpstan.read(tmp_path / "rates.csv").series]
+    return [series.units for series in gdpstan.read(tmp_path / "rates.csv").series]
 
 
 @pytest.mark.parametrize(
@@ -24,6 +24,9 @@ def units_of(tmp_path, text):
         ("Variazioni congiunturali", "qoq"),
         ("GDPC1_PCH", "qoq"),
         ("gdpYoY", "yoy"),
+        ("生产总值:当季同比", "yoy"),
+        ("生产总值环比", "qoq"),
+        ("전년동기대비", "yoy"),
         ("Percentage change compared to same period in previous year", "yoy"),
         ("Quarter on same quarter a year ago", "yoy"),
         ("Variación interanual", "yoy"),

@@ -205,6 +205,12 @@ def stray_rows(axis: Axis, header: int, value_columns: Sequence[int], notes: lis
     return faults
 
 
+def note_numbers_above(sheet: Sheet, header: int, notes: list[str]) -> None:
+    """A few numbers above the header are metadata. More may be a table whose periods could not be read."""
+    if not sheet.is_transposed and sum(any(map(is_number, cells)) for cells in sheet.cells[:header]) >= 3:
+        notes.append(f"{sheet.part(slice(header)).as_source()} is above the table's header, and was not read as data.")
+
+
 def remarks(sheet: Sheet, rows: Positions) -> list[str]:
     """The sheet's name, and these lines from around the table."""
     lines = [" ".join(map(str, filter(None, sheet.cells[row]))) for row in rows[: 2 * headers.HEADER_ROWS]]

@@ -20,22 +20,23 @@ from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.axis import PERIOD_COLUMNS, Axis, axis_down, word_above
 from gdpstan.reader.layouts.found import Found, by_frequency
 from gdpstan.reader.layouts.frequencies import PREFERRED
+from gdpstan.reader.layouts.joining import financial_year
 from gdpstan.reader.numbers import is_number, is_words
-from gdpstan.reader.sheet import Sheet
+from gdpstan.reader.sheet import Cell, Sheet
 
 _SAMPLE_ROWS = 2000
 _PROBED_CELLS = 9
 _SUBHEADING = re.compile(r"annual|yearly|quarterly|monthly|provisional|forecasts?|[a-z]{1,2}|.*[£$€¥%].*")
 
 
-def split_into_blocks(sheet: Sheet, axis: Axis, *, is_long: bool) -> list[Sheet]:
+def split_into_blocks(sheet: Sheet, axis: Axis) -> list[Sheet]:
     """The sheet's tables, each the right way up. `axis` is that of the sheet as a whole."""
     grid = sheet.transposed() if axis.sheet.is_transposed else sheet
     height, width = grid.cells.shape
-    if starts := _columns_that_start_tables(grid):
-        blocks = [grid.part(columns=slice(*ends)) for ends in pairwise([0, *starts, width])]
-    elif not is_long and (starts := _rows_that_start_tables(axis)):
+    if starts := _rows_that_start_tables(grid, axis):
         blocks = [grid.part(rows=slice(*ends)) for ends in pairwise([0, *starts, height])]
+    elif starts := _columns_that_start_tables(grid):
+        blocks = [grid.part(columns=slice(*ends)) for ends in pairwise([0, *starts, width])]
     else:
         return [sheet]
     return [block.transposed() if block.is_transposed else block for block in blocks]
@@ -72,10 +73,9 @@ def _may_be_periods(cells: np.ndarray) -> bool:
     if any(word in headers.PERIOD for word in words):
         return True
     probed = filled[:: 1 + len(filled) // _PROBED_CELLS]
-    stamps = list(filter(None, map(read_stamp, probed)))
-    if not stamps or len(stamps) + sum(bool(read_part(cell)) for cell in probed) < len(probed) / 2:
+    if sum(map(_is_period, probed)) < max(len(probed) / 2, 1):
         return False
-    if any(stamp.kind != "year" for stamp in stamps):
+    if any(map(financial_year, probed)) or any(stamp.kind != "year" for stamp in filter(None, map(read_stamp, probed))):
         return True
     years = np.unique([stamp.year for stamp in filter(None, map(read_stamp, filled))])
     return len(years) > 1 and years[0] > 1200 and years[-1] < 2200 and np.mean(np.diff(years) == 1) > 0.7
@@ -113,7 +113,10 @@ def _has_its_own_periods(first: Axis, second: Axis, *, is_apart: bool) -> bool:
     if not has_same_name and (is_about_values or headers.is_attribute(name) or headers.dates_metadata(name)):
         return False
     if first.repeats_periods:  # A long table has many columns of dates that are not periods.
-        return has_same_name or (is_apart and name in headers.PERIOD)
+        if has_same_name or is_apart:
+            return True
+        is_of_other_length = len(second.rows) != len(first.rows) and not second.repeats_periods
+        return not second.agrees_with(first) and (name in ("", *headers.PERIOD) or is_of_other_length)
     if second.agrees_with(first):
         # One table will do, unless the second periods would pass for a series or have a title above them.
         are_numbers = is_number(second.sheet.cells[second.rows[0], second.column])
@@ -156,25 +159,64 @@ def _is_undated_block(block: Sheet, table: Axis) -> bool:
 # Tables one below another
 
 
-def _rows_that_start_tables(axis: Axis) -> list[int]:
-    """A table starts where a new header stands between two periods. A header that is only repeated starts none."""
-    sheet = axis.sheet
+def _rows_that_start_tables(sheet: Sheet, axis: Axis) -> list[int]:
+    """A table starts where a new header stands between two dated rows. A header that is only repeated starts none."""
+    others = [row for row in axis.other_rows()[:_SAMPLE_ROWS].tolist() if any(map(is_number, sheet.cells[row]))]
+    # Among quarters, the word "Year" stands for the whole of one, and so a header may have passed for a period.
+    headed = [row for row in axis.rows[:_SAMPLE_ROWS].tolist() if _is_header_of_years(sheet.cells[row])]
+    data_rows = np.setdiff1d(np.union1d(axis.rows, others), headed).astype(int) if others or headed else axis.rows
+    if len(data_rows) == 0:
+        return []
     starts = []
-    known_words = set(map(key, sheet.cells[: axis.rows[0]].flat))
-    for position in np.flatnonzero(np.diff(axis.rows) > 1):
-        last_period, next_period = axis.rows[position : position + 2].tolist()
-        between = range(last_period + 1, next_period)
-        gaps = [row for row in between if sheet.row_numbers[row] - sheet.row_numbers[row - 1] > 1]
-        columns = [j for j, cell in enumerate(sheet.cells[next_period]) if j != axis.column and is_number(cell)]
-        for row in between:
-            names = sheet.cells[row, columns]
-            corner = word_above(sheet.cells[row, axis.column : axis.column + 1])
-            is_marked = corner in headers.PERIOD or (corner and corner == axis.name) or (gaps and gaps[0] <= row)
-            if is_marked and _are_names(names) and not set(map(key, names)) <= known_words:
-                starts.append(gaps[0] if gaps and gaps[0] <= row else between[0])
+    known_words = set(map(key, sheet.cells[: data_rows[0]].flat))
+    for position in np.flatnonzero(np.diff(data_rows) > 1)[:_SAMPLE_ROWS]:
+        above, below = data_rows[position : position + 2].tolist()
+        between = range(above + 1, below)
+        columns = [j for j, cell in enumerate(sheet.cells[below]) if is_number(cell)]
+        if len(columns) > 1 and read_stamp(sheet.cells[below, columns[0]]):  # A year, which needs no header.
+            columns = columns[1:]
+        new_headers = [
+            row
+            for row in between
+            if _are_names(sheet.cells[row, columns]) and not set(map(key, sheet.cells[row, columns])) <= known_words
+        ]
+        is_after_a_table = above in axis.rows or _are_dated(sheet, data_rows[max(0, position - 2) : position + 1])
+        if not is_after_a_table:  # Still above the first table, among its metadata.
+            known_words |= set(map(key, sheet.cells[between].flat))
+        elif new_headers and any(map(_is_period, sheet.cells[below, :PERIOD_COLUMNS])):
+            header = new_headers[0]
+            gaps = [
+                row for row in range(above + 1, header + 1) if sheet.row_numbers[row] - sheet.row_numbers[row - 1] > 1
+            ]
+            if gaps or headers.find_all(sheet.cells[header], headers.PERIOD) or not _runs_on(axis, above, below):
+                starts.append(gaps[0] if gaps else above + 1)
                 known_words = set(map(key, sheet.cells[between].flat))
-                break
     return starts
+
+
+def _is_header_of_years(cells: np.ndarray) -> bool:
+    return headers.find(cells[:3], headers.YEAR) is not None and not any(map(is_number, cells))
+
+
+def _are_dated(sheet: Sheet, rows: np.ndarray) -> bool:
+    """Whether these are three rows in a run, and some column gives each a period of its own."""
+    if len(rows) < 3 or rows[-1] - rows[0] > 2:
+        return False
+    return any(len(set(cells)) == 3 and all(map(_is_period, cells)) for cells in sheet.cells[rows, :PERIOD_COLUMNS].T)
+
+
+def _is_period(cell: Cell) -> bool:
+    """Or part of one."""
+    return bool(read_stamp(cell) or read_part(cell) or financial_year(cell))
+
+
+def _runs_on(axis: Axis, above: int, below: int) -> bool:
+    """Whether the periods take their usual step from one of these rows to the other."""
+    if above not in axis.rows or below not in axis.rows:
+        return False
+    steps = np.diff(axis.months)
+    position = np.searchsorted(axis.rows, above)
+    return bool(steps[position] != 0 and (steps[max(0, position - 1) : position + 2] == steps[position]).all())
 
 
 def _are_names(cells: np.ndarray) -> bool:

@@ -84,23 +84,27 @@ def _from_financial_years(sheet: Sheet, sample: np.ndarray, parts: list[int]) ->
     return replace(rewritten, has_financial_years=True) if years else None
 
 
+def financial_year(cell: Cell) -> str | None:
+    """The first year of 1975-76 or FY1975."""
+    if not isinstance(cell, str) or not 6 <= len(cell) <= 30 or cell[0] not in "12Ff":
+        return None
+    text = without_flag(cell)
+    if single := _FINANCIAL_YEAR.fullmatch(text):
+        return single[1] or single[2]
+    pair = _TWO_YEARS.fullmatch(text)
+    return pair[1] if pair and str(int(pair[1]) + 1).endswith(pair[2]) else None
+
+
 def _financial_years(cells: np.ndarray) -> dict[Cell, str]:
-    """The first year of each cell that spans two; nothing if any cell of that form is a month such as 2008-10."""
-    years: dict[Cell, str] = {}
-    for cell in set(cells):
-        if not isinstance(cell, str) or not 6 <= len(cell) <= 30 or cell[0] not in "12Ff":
-            continue
-        text = without_flag(cell)
-        if single := _FINANCIAL_YEAR.fullmatch(text):
-            years[cell] = single[1] or single[2]
-        elif pair := _TWO_YEARS.fullmatch(text):
-            if str(int(pair[1]) + 1).endswith(pair[2]):
-                years[cell] = pair[1]
-            elif read_stamp(cell):
-                return {}
+    """By cell; nothing if some cell of that form can only be a month, such as 2008-10."""
+    years = {cell: year for cell in set(cells) if (year := financial_year(cell))}
+    if not years:
+        return {}
+    other_periods = [cell for cell in set(cells) if cell not in years and read_stamp(cell)]
+    if any(_TWO_YEARS.fullmatch(str(cell)) for cell in other_periods):
+        return {}
     # 2003-04 may be April, and a lone span of years is more likely a title or the row of an average.
     may_be_months = all(map(read_stamp, years))
-    other_periods = sum(bool(read_stamp(cell)) for cell in set(cells) if cell not in years)
     if len(years) < 3 and (may_be_months or other_periods or len(cells) > len(years) + 6):
         return {}
     return years

@@ -12,7 +12,7 @@ from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
 from gdpstan.reader.layouts.assemble import Entries, assemble
-from gdpstan.reader.layouts.axis import remarks, stray_rows
+from gdpstan.reader.layouts.axis import note_numbers_above, remarks, stray_rows
 from gdpstan.reader.layouts.batches import Ready, assemble_together
 from gdpstan.reader.layouts.found import Context, Found, by_frequency, empty, failing
 from gdpstan.reader.layouts.frequencies import Stretch, Times
@@ -42,6 +42,7 @@ def read_long(table: LongTable, context: Context) -> list[Found]:
     if not (keys or table.vintage is not None or table.is_sdmx or is_one_series):
         return []
 
+    note_numbers_above(sheet, table.top, context.notes)
     groups = _groups(table, keys, context.notes)
     numbers = read_block(sheet, axis.rows, table.values, context.dialect)
     times = Times(axis, context.dialect)

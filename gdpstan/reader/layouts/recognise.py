@@ -12,7 +12,7 @@ from gdpstan.reader.layouts.found import Context, Found
 from gdpstan.reader.layouts.histories import read_bea_history
 from gdpstan.reader.layouts.joining import with_whole_periods
 from gdpstan.reader.layouts.long import read_long
-from gdpstan.reader.layouts.long_columns import LongTable, long_by_header, long_by_repeats
+from gdpstan.reader.layouts.long_columns import long_by_header, long_by_repeats
 from gdpstan.reader.layouts.matrices import pivot_as_long, with_matrices_folded
 from gdpstan.reader.layouts.wide import read_wide
 from gdpstan.reader.numbers import is_number
@@ -33,7 +33,7 @@ def read_layout(sheet: Sheet, context: Context) -> list[Found]:
     axis = long.axis if long else find_axis(sheet)
     if axis is None:
         return []
-    blocks = split_into_blocks(sheet, axis, is_long=long is not None)
+    blocks = split_into_blocks(sheet, axis)
     if len(blocks) > 1:
         return _read_blocks(blocks, context)
 
@@ -53,7 +53,7 @@ def _read_by_axis(axis: Axis | None, context: Context) -> list[Found]:
         return []
     if axis.sheet.is_chosen_range and axis.rows[0] == 0:
         axis = _with_header(axis, context.default_name)
-    long: LongTable | None = long_by_repeats(axis)
+    long = long_by_repeats(axis)
     table = read_long(long, context) if long else []
     return table or read_wide(axis, context)
 

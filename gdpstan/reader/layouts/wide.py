@@ -13,7 +13,7 @@ from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.assemble import Entries, assemble
-from gdpstan.reader.layouts.axis import Axis, axis_at, stray_rows
+from gdpstan.reader.layouts.axis import Axis, axis_at, note_numbers_above, stray_rows
 from gdpstan.reader.layouts.found import Context, Found, by_frequency, empty, failing
 from gdpstan.reader.layouts.frequencies import Stretch, Times
 from gdpstan.reader.layouts.heading import Heading, read_heading
@@ -41,7 +41,7 @@ def read_wide(axis: Axis, context: Context) -> list[Found]:
     if faults := stray_rows(axis, heading.top, heading.columns, context.notes):
         raise faults[min(faults)]
     _check_unused_dates(axis, heading, context.notes)
-    _note_numbers_above(heading, context.notes)
+    note_numbers_above(sheet, heading.top, context.notes)
     names = heading.names()
     if "" in names and sheet.delimiter and not sheet.is_transposed:  # One separator too many moves a whole row.
         raise _under_no_header(axis, heading.columns[names.index("")])
@@ -75,17 +75,6 @@ def _check_unused_dates(axis: Axis, heading: Heading, notes: list[str]) -> None:
                 f"{other.place(0)}: these dates were not used. The periods are those of "
                 f"{sheet.cross_line} {sheet.column_numbers[axis.column]}."
             )
-
-
-def _note_numbers_above(heading: Heading, notes: list[str]) -> None:
-    """A few numbers above the header are metadata. More may be a table whose periods could not be read."""
-    sheet = heading.axis.sheet
-    if sheet.is_transposed:
-        return
-    rows = [row for row in range(heading.top) if any(map(is_number, sheet.cells[row, heading.columns]))]
-    if len(rows) >= 3:
-        above = sheet.part(slice(heading.top)).as_source()
-        notes.append(f"{above} has numbers above the table's header, which were not read as data.")
 
 
 def _look_like_vintages(names: list[str], values: np.ndarray) -> bool:
