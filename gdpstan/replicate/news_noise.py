@@ -25,12 +25,15 @@ _TABLE_1 = {
     ("uncorrelated", "ragged edge"): (0.1363, 0.4934, None, None, 0.3768, None, None),
 }
 _RMS_REVISIONS = {"GDP++": 0.39, "GDPplus": 1.20, "50/50": 1.15}
+_PRIORS = "triangular"  # Normal on every entry of R, in the paper's order of the measures.
 _OTHER_PRIORS = {"tight": 1.0, "wide": 10.0}  # The sd of every entry of R.
 _FIGURES = "Figures 5 to 7"
 
 
-def _fit(study: Study, variant: str = "correlated", as_of: str = _VINTAGE, prior: str = "default") -> Fit:
-    priors = {kind: {"sd": _OTHER_PRIORS[prior]} for kind in ("news", "noise")} if prior in _OTHER_PRIORS else prior
+def _fit(study: Study, variant: str = "correlated", as_of: str = _VINTAGE, prior: str = _PRIORS) -> Fit:
+    priors: str | dict[str, object] = _PRIORS
+    if prior in _OTHER_PRIORS:
+        priors = {"base": _PRIORS, "news": {"sd": _OTHER_PRIORS[prior]}, "noise": {"sd": _OTHER_PRIORS[prior]}}
     return study.fits.fit(
         f"{variant}, {as_of}, {prior}", "news-noise", study.data.us(), prior,
         priors=priors, variant=variant, as_of=as_of, start=_START, end=_END, releases=_RELEASES,
@@ -141,7 +144,7 @@ def _dynamics(study: Study) -> None:
 def _real_time(study: Study) -> None:
     first, refit_every = ("2018-10", 4) if study.quick else ("2014-01", 2)
     backtest = study.fits.backtest(
-        "real time", "news-noise", study.data.us(), priors="default", start=_START, releases=_RELEASES,
+        "real time", "news-noise", study.data.us(), priors=_PRIORS, start=_START, releases=_RELEASES,
         first_vintage=first, as_of="2019-07", step=3, refit_every=refit_every,
     )  # fmt: skip
     vintages, tables = list(backtest.refits), backtest.tables
