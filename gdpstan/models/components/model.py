@@ -82,6 +82,7 @@ class Components(Model[ComponentsOptions]):
         super().__init__(panel, options)
         self.sectors = panel.names
         self.in_logs = options.scale == "log"
+        assert options.weights is not None
         self.weights = read_weights(options.weights)
         benchmarks, through = self.weights.positions(panel)
         base = int(benchmarks[-1]) if options.base is None else self._position_of_base(options.base)
@@ -144,7 +145,7 @@ class Components(Model[ComponentsOptions]):
     @cached_property
     def error_priors(self) -> dict[str, LogNormal]:
         """The defaults for each sector, or for each of its eras if it has margins."""
-        priors = {}
+        priors: dict[str, LogNormal] = {}
         for name, values, change in zip(self.sectors, self.panel.values.T, self.typical_changes, strict=True):
             if name in self.margins:
                 typical_index = None if self.in_logs else float(np.nanmean(self.ordinary(values)))
@@ -179,7 +180,6 @@ class Components(Model[ComponentsOptions]):
             "n_states": self.layout["lags"].start,  # Stan computes no growth rates, so it does without the lags.
             "K": len(self.sectors),
             "in_logs": int(self.in_logs),
-            "has_volatile": int(self.has_volatile),
             "n_error_sds": len(self.error_priors),
             "n_eras": len(self.sd_used),
             "sd_used": self.sd_used + 1,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period, read_stamp
 from gdpstan.errors import InputError
+from gdpstan.reader.formats import frame_sheet, read_bytes, read_sheets
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.numbers import is_number, read_numbers
 from gdpstan.reader.sheet import Dialect, Sheet
-from gdpstan.reader.sources import Source, open_source
+from gdpstan.reader.sources import Source
 
 _ROUNDING = 0.006  # Shares printed to a tenth of a percent may miss the whole by this much.
 
@@ -63,8 +65,8 @@ class Weights:
 
 def _sheets(source: Source | Sequence[Mapping]) -> list[Sheet]:
     if isinstance(source, pd.DataFrame | list | tuple):
-        return open_source(pd.DataFrame(source), Dialect(), [], "the weights").sheets
-    return open_source(str(source), Dialect(), []).sheets
+        return [frame_sheet(pd.DataFrame(source), "the weights")]
+    return read_sheets(read_bytes(Path(str(source))), str(source), Dialect(), [])
 
 
 def read_weights(source: Source | Sequence[Mapping]) -> Weights:

@@ -102,7 +102,7 @@ class ScalarModel(Model[ModelOptions]):
         return None
 
     @property
-    def could_vary_variances(self) -> bool:  # type: ignore[override]
+    def could_vary_variances(self) -> bool:
         return not self.volatility and self._obstacle_to_volatility() is None
 
     def check_identified(self) -> None:
@@ -146,7 +146,6 @@ class ScalarModel(Model[ModelOptions]):
             **super().stan_data(),
             **self.volatility.stan_data(self.priors),
             "M": len(self.panel.rows),
-            "has_volatile": int(self.has_volatile),
             "n_regimes": len(regimes.span),
             "regime": regimes.of_period + 1,
             "span": regimes.span + 1,
