@@ -237,6 +237,7 @@ def ensure_density_program(executable: Executable) -> Path:
     if target.exists():
         return target
     require_compiler()
+    # The object file is missing from what an earlier gdpstan compiled.
     model_object = executable.path.with_suffix(".o")
     main_object = source.with_name(f"{source.stem}-{digest(_toolchain_ingredients(executable.cmdstan))}.o")
     log_file = executable.path.parent.with_suffix(".log")

@@ -29,7 +29,8 @@ def _screen() -> TextIO | None:
 
 def rough_duration(seconds: float) -> str:
     """With no more digits than a guess deserves."""
-    amount, unit = (seconds / 3600, "hour") if seconds >= 5400 else (seconds / 60, "minute")
+    unit = "hour" if seconds >= 5400 else "minute"
+    amount = seconds / (3600 if unit == "hour" else 60)
     count = max(1, round(amount) if amount < 10 else int(float(f"{amount:.1g}")))
     return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
