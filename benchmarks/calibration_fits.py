@@ -12,9 +12,6 @@ import pandas as pd
 
 from benchmarks.calibration_cases import DataSet, quantities, simulate
 from benchmarks.measure import short_posterior
-from gdpstan.models.components.gibbs import ComponentsGibbs
-from gdpstan.models.gdpplus.gibbs import Elements
-from gdpstan.models.scalar.gibbs import Point
 from gdpstan.models.solera.gibbs import SoleraGibbs
 from gdpstan.samplers.chains import run_chains
 from gdpstan.statespace.form import Draws, count
@@ -69,20 +66,10 @@ def gibbs_from_truth(data: DataSet) -> Fit:
 
 def place(chain: Any, at: Draws) -> None:
     """Moves a Gibbs chain to these parameters. Its next sweep draws the latent series afresh."""
-    log_volatile = np.log(at["volatile_sd"])
     if isinstance(chain, SoleraGibbs):
         chain.mu, chain.rho, chain.sigma, chain.volatile_sd = (at[name] for name in chain.model.variables)
-    elif isinstance(chain, ComponentsGibbs):
-        chain.mu, chain.rho, chain.shocks = at["mu"], at["rho"], np.append(np.log(at["shock_sd"]), log_volatile)
-        chain.errors = np.append(np.log(at["error_sd"][chain.is_free]), at["correlation"][chain.below])
     else:
-        if isinstance(own := chain.shocks, Elements):
-            shocks = np.append(np.log(at["omega"].diagonal()), at["omega"][own.rows, own.columns] / own.units)
-            indicator = np.append(at["intercept"], at["loading"])
-        else:
-            shocks, indicator = at["entries"] / own.unit, np.zeros(0)
-        paths = {name: at[name] for name in chain.point.volatility}
-        chain.point = Point(float(at["mu"]), float(at["rho"]), indicator, np.append(shocks, log_volatile), paths)
+        chain.move_to(at)
 
 
 SAMPLERS: dict[str, Callable[[DataSet], Fit]] = {

@@ -11,8 +11,8 @@ from gdpstan.analysis.diagnostics import mixing
 from gdpstan.engine import runner
 from gdpstan.engine.build import Program, ensure_executable
 from gdpstan.engine.samples import Settings, StanValues
+from gdpstan.models.gdpplus import GdpPlusOptions
 from gdpstan.models.gdpplus.model import GdpPlus
-from gdpstan.models.gdpplus.options import GdpPlusOptions
 
 SEEDS = (1, 2, 3, 4, 5)
 
