@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,10 @@ from gdpstan.data.names import key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period, read_stamp
 from gdpstan.errors import InputError
-from gdpstan.reader.formats import frame_sheet, read_bytes, read_sheets
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.numbers import is_number, read_numbers
 from gdpstan.reader.sheet import Dialect, Sheet
-from gdpstan.reader.sources import Source
+from gdpstan.reader.sources import Source, open_source
 
 _ROUNDING = 0.006  # Shares printed to a tenth of a percent may miss the whole by this much.
 
@@ -65,8 +63,8 @@ class Weights:
 
 def _sheets(source: Source | Sequence[Mapping]) -> list[Sheet]:
     if isinstance(source, pd.DataFrame | list | tuple):
-        return [frame_sheet(pd.DataFrame(source), "the weights")]
-    return read_sheets(read_bytes(Path(str(source))), str(source), Dialect(), [])
+        return open_source(pd.DataFrame(source), Dialect(), [], "the weights").sheets
+    return open_source(str(source), Dialect(), []).sheets
 
 
 def read_weights(source: Source | Sequence[Mapping]) -> Weights:
