@@ -26,7 +26,7 @@ def backtests() -> dict[str, list[str]]:
     return {
         "monthly": ["monthly", *us_vintages(), *indicators, "--start=1985Q1", "--refit-every=96"],
         "solera": ["solera", *quarterly, "--start=1984Q1"],
-        "news-noise": ["news-noise", *quarterly, "--start=1985Q1"],
+        "news-noise": ["news-noise", *us_vintages(), "--refit-every=24"],
         "gdpplus": ["gdpplus", *quarterly, "--start=1985Q1"],
         "gdpplus-volatility": ["gdpplus", *quarterly, "--start=1985Q1", "--stochastic-volatility"],
     }

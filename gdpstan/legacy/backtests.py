@@ -62,7 +62,13 @@ class EarlierBacktest:
         if self.release == FIRST and isinstance(units, Mapping):  # By series, and so not the user's.
             options = replace(options, units=options.units or units)
         sampling = {name: recorded["sampling"].get(name) for name in settings["sampling"]}
-        in_todays_terms = {"format": settings["format"], "options": plain(vars(options)), "sampling": sampling}
+        # Its release refused no number as a slip, so --trust-data may be added.
+        trusted = {"trust_data": True} if "trust_data" in settings["options"] else {}
+        in_todays_terms = {
+            "format": settings["format"],
+            "options": plain(vars(options)) | trusted,
+            "sampling": sampling,
+        }
         return settings == {**recorded, **in_todays_terms}
 
 

@@ -70,13 +70,21 @@ def run_blocks(
     blocks = {name: Block(for_workers, [by_label[label] for label in labels]) for name, labels in waiting.items()}
 
     count = sum(len(labels) for labels in waiting.values())
+    unkept: Tables = {}
     with Progress("Backtest", count, "vintages", show=not request.sampling.quiet) as progress:
 
         def keep(name: str, entries: pd.DataFrame) -> None:
-            folder.keep(name, entries)
+            # Until some vintage has been fitted, the options may be at fault, and the folder is left as it was.
+            unkept[name] = entries
+            if folder.is_started or (entries["kind"] != SKIPPED).any():
+                while unkept:
+                    folder.keep(*unkept.popitem())
             progress.advance(len(waiting[name]))
 
         run_tasks(run_block, blocks, keep, executor, how_to_resume=advice)
+    if unkept:
+        last = unkept[list(waiting)[-1]].iloc[-1]
+        raise InputError(f"No vintage could be fitted. At vintage {last['vintage']}: {last['reason']}")
 
 
 def run_block(block: Block) -> pd.DataFrame:

@@ -31,8 +31,8 @@ class BacktestFolder:
         self._settings = json.dumps(settings, indent=2)
         self._blocks = {f"blocks/{group[0]}.csv": group for group in settings["blocks"]}
         names = [*layouts.BACKTEST.names, *self._blocks]
-        self._is_started = not overwrite and path.is_dir() and RECORD in self._results()
-        if self._is_started:
+        self.is_started = not overwrite and path.is_dir() and RECORD in self._results()
+        if self.is_started:
             self._require_same_settings()
             output.check_writable(path)
             output.replaceable(path, output.written_in(path), [*names, *self._results()], inputs)
@@ -45,7 +45,7 @@ class BacktestFolder:
         return {
             name: group
             for name, group in self._blocks.items()
-            if not (self._is_started and (self._path / name).exists())
+            if not (self.is_started and (self._path / name).exists())
         }
 
     def keep(self, block: str, entries: pd.DataFrame) -> None:
@@ -67,7 +67,7 @@ class BacktestFolder:
 
     @contextmanager
     def _stage(self) -> Iterator[Path]:
-        if self._is_started:
+        if self.is_started:
             self._require_same_settings()
             with output.additions(self._path, self._inputs) as stage:
                 yield stage
@@ -75,7 +75,7 @@ class BacktestFolder:
             with output.output_folder(self._path, self._overwrite, self._inputs) as stage:
                 (stage / RECORD).write_text(self._settings)
                 yield stage
-            self._is_started = True
+            self.is_started = True
 
     def _results(self) -> list[str]:
         """What gdpstan wrote there, apart from the blocks."""

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
@@ -19,11 +18,13 @@ from gdpstan.data.units import describe_convention
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.legacy.backtests import EarlierBacktest
+from gdpstan.machine.files import temporary_folder
 from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.options import require_between
 from gdpstan.reader.sources import Sources
 from gdpstan.report.backtest_page import backtest_page, backtest_summary
+from gdpstan.report.page import as_html
 from gdpstan.report.tables import write_table
 from gdpstan.workflow import backtest_inputs
 from gdpstan.workflow.assembling import announce
@@ -54,6 +55,9 @@ class Backtest:
 
     def plots(self) -> "dict[str, p9.ggplot]":
         return backtest_page(self.details, self.tables).plots()
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self.plots().get("errors"), "The errors of the model and its rivals")
 
 
 @configurable
@@ -118,7 +122,7 @@ def backtest(
     if earlier and earlier.is_described_by(settings, request.spec):
         settings = earlier.settings
     advice = "Finished blocks are kept: run the same command to go on." if out else "Give out= to keep finished blocks."
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         inputs = Inputs.of(data, sources_against, published, options)
         folder = BacktestFolder(Path(scratch if out is None else out), settings, overwrite, inputs)
         run_blocks(request, final, vintages, folder, executor, advice)
@@ -159,8 +163,9 @@ def _settings(request: Request, vintages: Sequence[Vintage], refit_every: int) -
     """What must be the same to resume. The engine need not, since changing it is a remedy. Nor need the rivals."""
     labels = [vintage.label for vintage in vintages]
     sampling = {name: value for name, value in vars(request.sampling).items() if name not in ("engine", "quiet")}
+    trusted = {"trust_data": True} if request.trust_data else {}
     return BacktestSettings(
-        options=plain(vars(request.options)),
+        options=plain(vars(request.options) | trusted),
         sampling=plain(sampling),
         model=request.spec.name,
         inputs=dict(request.data.hashes),

@@ -220,3 +220,38 @@ def test_the_page_gives_a_first_estimate_one_meaning(tmp_path):
     assert "a nowcast does not count" in page and "First estimate" not in page
     written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("[a-z]*.*")}
     assert written <= set(layouts.BACKTEST.names)
+
+
+def test_options_that_no_vintage_can_fit_leave_no_folder(monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise gdpstan.InputError("These options cannot be fitted.")
+
+    monkeypatch.setattr(backtest_blocks, "fit_request", refuse)
+    with ThreadPoolExecutor(1) as here, pytest.raises(gdpstan.InputError, match="No vintage.*These options"):
+        backtest(out=tmp_path / "test", executor=here)
+    assert not (tmp_path / "test").exists()
+
+
+def annual_vintages():
+    table = gdpstan.read(SIMULATED.data).table.query("period.str.endswith('Q1') and vintage.str.endswith('-02')")
+    table = table[table["period"].str[:4] < table["vintage"].str[:4]]
+    return table.assign(period=table["period"].str[:4])
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (annual_vintages(), {"first_vintage": "2004-02", "last_vintage": None, "step": 1}, "The model"),
+        (
+            SIMULATED.data,
+            {"model": "news-noise", "measures": "gdi", "releases": "3,12", "forecast": 0},
+            "the latest figure for gdi",
+        ),
+        (SIMULATED.data, {"end": "1997Q4"}, "There is no outcome yet"),
+    ],
+    ids=["annual", "one measure", "nothing to score"],
+)
+def test_unusual_samples_get_a_page(data, options, words):
+    window = {"model": "gdpplus", "first_vintage": "2003-05", "last_vintage": "2003-11", "step": 2}
+    result = gdpstan.backtest(data=data, **window | options | BRIEF)
+    assert words in repr(result) and "real_time" in result.plots()

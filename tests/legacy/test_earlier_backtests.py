@@ -46,7 +46,7 @@ def test_a_backtest_of_the_second_release_resumes(model, tmp_path):
     assert result.tables["estimates"]["mean"][: len(first_block)].tolist() == pytest.approx(
         first_block["mean"].tolist()
     )
-    assert resumed(model, folder).tables["triangle"].equals(result.tables["triangle"])
+    assert resumed(model, folder, trust_data=True).tables["triangle"].equals(result.tables["triangle"])
 
 
 @pytest.mark.parametrize(("model", "variant"), [("solera", "paper")])
