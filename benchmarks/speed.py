@@ -27,9 +27,10 @@ _WIDE = "monthly/us_wide_vintages.csv.gz"
 _TWELVE = ["--indicators", TWELVE_INDICATORS]
 _JANUARY_2019 = ["--as-of=2019-01-31"]
 _TWO_YEARS = ["--first-vintage=2017-01", "--as-of=2018-12-31", "--refit-every=1000"]
-_HISTORY = ["--first-vintage=2005-01", "--refit-every=24"]
+# There are two vintages a month: the measures' in its middle, and the indicators' on its last day.
+_HISTORY = ["--first-vintage=2005-01", "--refit-every=48"]
 # At the end of the month after each quarter from 2005 to 2019, when the files do not yet hold its advance estimate.
-_NOWCASTS = ["--first-vintage=2005-04", "--as-of=2020-01-31", "--step=3", "--refit-every=8"]
+_NOWCASTS = ["--first-vintage=2005-04-30", "--as-of=2020-01-31", "--step=6", "--refit-every=16"]
 _LAPLACE = ["--sampler=laplace"]
 _AS_DIFFERENCES = ["UNRATE", "AWHMAN"]
 
@@ -78,8 +79,8 @@ def _row(name: str, cost: Cost) -> Row:
 def _verdict(folder: Path) -> str:
     if (folder / "run.json").exists():
         return "failed" if json.loads((folder / "run.json").read_text())["diagnostics"]["problems"] else "passed"
-    failed = json.loads((folder / "backtest.json").read_text())["unmixed"]
-    return f"failed in {len(failed)} fits" if failed else "passed"
+    passed = [pd.read_csv(block, usecols=["mixed"])["mixed"].all() for block in folder.glob("blocks/*.csv")]
+    return "passed" if all(passed) else f"failed in {passed.count(False)} of {len(passed)} blocks"
 
 
 # DynamicFactorMQ, at its defaults: one AR(1) factor, AR(1) errors, and the EM algorithm.
@@ -189,7 +190,7 @@ def _scores(bands: pd.DataFrame) -> Row:
 
 def accuracy(bench: Bench) -> list[Row]:
     row, approximate = _nowcasts(bench, "nowcasts-laplace", _LAPLACE)
-    estimates, cost = _dynamic_factor(_months("2005-04", "2020-01")[::3], 8)
+    estimates, cost = _dynamic_factor(_months("2005-04", "2020-01")[::3], 16)
     rival = estimates[approximate.index].to_frame("mean")
     return [row | _scores(approximate), _row("nowcasts-DynamicFactorMQ", cost) | _scores(rival)]
 
