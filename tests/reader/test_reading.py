@@ -61,6 +61,7 @@ SAVED = {
     "thin spaces for thousands": re.sub(r"1(\d{3}\.)", "1\u202f\\1", CLEAN),
     "title and footnotes": f"Table 1. Real GDP, 2007 to 2008\nSource:,Our office\n\n{CLEAN}\n1. Chained prices.\n",
     "metadata under the header": CLEAN.replace("gdi\n", "gdi\nUnit,bn,bn\nCode,ABMI,YBEZ\n"),
+    "a row of totals": CLEAN + "Total,6196.5,4916.5\n",
     "a row of units": CLEAN.replace("period,gdp,gdi\n", "Quartal,gdp,gdi\n,bn,mn\n"),
     "full-width digits": CLEAN.replace("1234", "１２３４"),
     "empty rows and columns": "".join(f",{line},\n,,,\n" for line in CLEAN.splitlines()),

@@ -187,7 +187,8 @@ def stray_rows(axis: Axis, header: int, value_columns: Sequence[int], notes: lis
         text = str(sheet.cells[row, axis.column])
         numbers = list(filter(is_number, sheet.cells[row, value_columns]))
         is_inside = axis.rows[0] < row < axis.rows[-1]
-        is_like_a_period = read_part(text) or (len(text) <= 10 and any(map(str.isdigit, text)))
+        is_part = read_part(text) and not headers.ends_in_total(text)
+        is_like_a_period = is_part or (len(text) <= 10 and any(map(str.isdigit, text)))
         if not numbers:
             if is_inside and text[:1].isdigit():
                 problem = "is not a period with values. Check the separators."

@@ -13,7 +13,7 @@ PRIORS = {
     "diffuse": "diffuse",
     "paper-moments": "paper-moments (centred on the paper's results)",
 }
-OPTIONS = {"start": "1984Q1", "calendar": "us"}
+OPTIONS = {"variant": "paper", "start": "1984Q1", "calendar": "us"}
 TEXT = "Text and figures"
 
 
