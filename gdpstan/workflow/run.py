@@ -152,6 +152,8 @@ def _as_pandas_period(text: str) -> pd.Period:
 
 def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"A run's folder must come first, and not a {type(folder).__name__}.")
     results, program = read_results(Path(folder))
     return Run(
         **vars(results),
@@ -163,8 +165,6 @@ def load(folder: str | os.PathLike) -> Run:
 
 
 def as_run(run: Run | str | os.PathLike) -> Run:
-    if not isinstance(run, Run | str | os.PathLike):
-        raise InputError(f"The first argument must be a run or its folder, not a {type(run).__name__}.")
     return run if isinstance(run, Run) else load(run)
 
 
