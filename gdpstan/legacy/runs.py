@@ -36,8 +36,7 @@ def meant_options(spec: ModelSpec, given: Mapping[str, object], release: str) ->
     meant: Json = {}
     if spec.name in _ONLY_VARIANT and "variant" in spec.options.names() and given.get("variant") is None:
         meant["variant"] = _ONLY_VARIANT[spec.name]
-    default = _DEFAULT_PRIORS[release].get(spec.name)
-    if default in spec.named_priors:
+    if default := _DEFAULT_PRIORS[release].get(spec.name):
         choice = PriorChoice.read(given.get("priors"), ("default", *spec.named_priors), {})
         meant["priors"] = (choice.starting_from(default) if choice.base == "default" else choice).content
     return meant

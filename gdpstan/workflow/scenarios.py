@@ -71,7 +71,7 @@ def scenario(
     kept = given.from_table(baseline.tables["given"])
     assumptions = _parse(assume, kept, old.panel)
     renewal = _imagined_update(old, kept, assumptions, volatile)
-    imagined = renewed_run(baseline, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet, explains=True)
+    imagined = renewed_run(baseline, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet)
 
     tables = imagined.tables | _marked_tables(imagined, baseline, assumptions)
     tables |= _baseline_tables(baseline, old, old_draws, renewal.model, seed)

@@ -40,7 +40,7 @@ _PARAMETER_TABLES = (
     "parameters", "gains", "gain_draws", "weights", "rmse", "volatility", "prior_sensitivity", "prior_groups"
 )  # fmt: skip
 # These are always the update's own, even if nothing is new.
-_TABLES_OF_THE_DAY = ("changes", "contributions", "data", "measured_growth", "checks", "one_step_errors")
+_TABLES_OF_THE_DAY = ("changes", "contributions", "data", "measured_growth", "checks", "misfits", "one_step_errors")
 
 _STALE_YEARS = 2
 # Revisions of this size, in a series' own sds, move its parameters by about that many posterior sds.
@@ -84,8 +84,10 @@ def update(
     forecast = forecast_of(old_run) if forecast is None else forecast
     require_between(forecast, 0, LONGEST_FORECAST, "--forecast")
     require_between(seed, 0, 2**31, "--seed")
+    old, old_draws = restore_for_update(old_run)
     newer = NewerData(read(data), as_of, end, volatile, trust_data)
-    new_run = advance(old_run, newer, forecast=forecast, seed=seed, quiet=quiet, explains=True)
+    renewal = on_newer_data(old, given.from_table(old_run.tables.get("given")), newer)
+    new_run = renewed_run(old_run, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet)
     return replace(new_run, inputs=Inputs.of(old_run.record, data))
 
 
@@ -109,23 +111,8 @@ def restore_for_update(run: Run) -> tuple[Model, Draws]:
     return model, draws
 
 
-def advance(old_run: Run, newer: NewerData, *, forecast: int, seed: int, quiet: bool, explains: bool) -> Run:
-    """An update. Only if it `explains` does it account for what moved, check the model and keep the record."""
-    old, old_draws = restore_for_update(old_run)
-    renewal = on_newer_data(old, given.from_table(old_run.tables.get("given")), newer)
-    return renewed_run(old_run, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet, explains=explains)
-
-
 def renewed_run(
-    old_run: Run,
-    old: Model,
-    old_draws: Draws,
-    renewal: Renewal,
-    *,
-    forecast: int,
-    seed: int,
-    quiet: bool,
-    explains: bool,
+    old_run: Run, old: Model, old_draws: Draws, renewal: Renewal, *, forecast: int, seed: int, quiet: bool
 ) -> Run:
     """The run of a model that has taken in other numbers, at the old draws."""
     started = time.perf_counter()
@@ -146,10 +133,10 @@ def renewed_run(
         added = summarise(draws["volatile_sd"], parameter=["volatile_sd"])
         tables["parameters"] = pd.concat([old_run.parameters, added], ignore_index=True)
 
-    changes = Changes(old, old_draws, model, draws) if explains else None
+    changes = Changes(old, old_draws, model, draws)
     rng = np.random.default_rng(seed)
-    estimates = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, in_full=explains)
-    is_unchanged = explains and estimates.tables["contributions"].empty and model.panel.labels == old.panel.labels
+    estimates = estimate_tables(model, draws, rng, ahead=forecast, changes=changes, in_full=True)
+    is_unchanged = estimates.tables["contributions"].empty and model.panel.labels == old.panel.labels
     if is_unchanged:
         tables, saved_draws = _as_they_were(old_run, estimates, forecast)
     else:
@@ -176,7 +163,7 @@ def renewed_run(
         dates = [date for date in (before.as_of, details.as_of) if date]
         details = replace(details, as_of=max(dates, key=lambda date: parse_cutoff(date, "run.json")))
     run = as_new_run(model, details, tables, saved_draws)
-    return with_record(run, model, renewal.given, old_run) if explains else run
+    return with_record(run, model, renewal.given, old_run)
 
 
 def _as_they_were(old_run: Run, estimates: Estimates, forecast: int) -> tuple[dict[str, pd.DataFrame], Draws]:

@@ -41,7 +41,7 @@ def test_a_chain_of_updates_knows_its_parents_and_their_estimates(tmp_path, monk
 
 
 def test_without_vintages_the_date_is_the_newest_period():
-    run = gdpstan.fit("gdpplus", gdpstan.simulate("gdpplus", periods=20).data, **QUICK)
+    run = gdpstan.fit("gdpplus", gdpstan.simulate("gdpplus", periods=24).data, **QUICK)
     assert run.info["as_of"] == run.estimate["period"].iloc[-1]
     assert "level_in_units" not in run.tables  # It was given growth rates.
 

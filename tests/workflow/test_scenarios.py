@@ -15,11 +15,11 @@ VINTAGES = gdpstan.simulate("solera")
 
 @cache
 def monthly_data():
-    """Quarterly rates, with `jobs` as a level like payrolls and without its last month."""
+    """Quarterly rates, with `jobs` as a level like payrolls."""
     data = gdpstan.simulate("monthly", periods=72).data
     is_jobs = data["series"] == "jobs"
     data.loc[is_jobs, "value"] = 150_000 * np.exp(data.loc[is_jobs, "value"].cumsum() / 1200)
-    return data[~(is_jobs & (data["period"] == "1995-12")) & (data["period"] != "1995Q4")]
+    return data
 
 
 @cache
@@ -105,7 +105,7 @@ def test_it_is_marked_shown_beside_its_baseline_and_cannot_be_updated(cli):
         ("jobs:1995-12:level=-200", "Check the kind"),
         ("jobs:1995-12:growth=-100", "nothing can fall"),
         ("gdp:1995Q4:level=100", "Use growth="),
-        ("sales:1995-12:growth=2", "does not move like a level"),
+        ("sales:1995-10:growth=2", "does not move like a level"),
         (["jobs:1995-12:change=3", "jobs:1995-12:growth=3"], "assumed twice"),
         ([], "needs one or more"),
     ],
