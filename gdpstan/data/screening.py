@@ -1,5 +1,6 @@
 """Signs that a sample cannot be fitted, or should not be as it stands."""
 
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
@@ -12,8 +13,7 @@ FEWEST_PERIODS = 12
 
 
 def require_enough(panel: Panel, sources: str) -> None:
-    seen = ~np.isnan(panel.values)
-    periods = int(seen.any(axis=1).sum())
+    periods = int((~np.isnan(panel.values)).any(axis=1).sum())
     if periods < FEWEST_PERIODS:
         raise InputError(
             f"{sources}: {periods} periods ({panel.labels[0]} to {panel.labels[-1]}) are too few; a fit needs "
@@ -32,21 +32,27 @@ def require_enough(panel: Panel, sources: str) -> None:
             )
 
 
-def mismatch_warnings(growth: dict[str, np.ndarray]) -> list[str]:
+def mismatch_warnings(growth: Mapping[str, np.ndarray]) -> list[str]:
+    """For each pair of measures whose growth rates (periods,) do not look like those of one quantity."""
     warnings = []
-    for (a, x), (b, y) in combinations(growth.items(), 2):
-        both = ~np.isnan(x - y)
-        if both.sum() < FEWEST_PERIODS or not (x[both].std() and y[both].std()):
+    for first, second in combinations(growth, 2):
+        both = ~np.isnan(growth[first] - growth[second])
+        rates = np.array([growth[first][both], growth[second][both]])  # (2, common periods).
+        if both.sum() < FEWEST_PERIODS or not rates.std(axis=1).all():
             continue
-        gap = x[both] - y[both]
-        correlation = np.corrcoef(x[both], y[both])[0, 1]
-        if np.array_equal(x[both], y[both]):
-            raise InputError(f"'{a}' and '{b}' are the same numbers. Leave one out with --measures.")
+        gap = rates[0] - rates[1]
+        if not gap.any():
+            raise InputError(f"'{first}' and '{second}' are the same numbers. Leave one out with --measures.")
+
+        correlation = np.corrcoef(rates)[0, 1]
+        standard_error = gap.std() / np.sqrt(len(gap))
         if correlation < 0.1:
             reason = f"their growth rates have correlation {correlation:.2f}."
-        elif abs(gap.mean()) > max(4 * gap.std() / np.sqrt(len(gap)), 0.1 * x[both].std()):
+        elif abs(gap.mean()) > max(4 * standard_error, 0.1 * rates.std(axis=1).mean()):
             reason = f"their growth differs by {abs(gap.mean()):.1f} points a year on average. Is one nominal?"
         else:
             continue
-        warnings.append(f"'{a}' and '{b}' do not seem to track the same quantity: {reason} Choose with --measures.")
+        warnings.append(
+            f"'{first}' and '{second}' do not seem to track the same quantity: {reason} Choose with --measures."
+        )
     return warnings

@@ -76,21 +76,25 @@ class OutlierPeriods:
         return found
 
 
-def robust_scores(values: np.ndarray, judged_together: int = _FIRST_MONTHS) -> np.ndarray:
-    """Each number's distance from the median of those up to it, in sds that wild numbers do not inflate.
-
-    It is 0 while most of those numbers are the same.
-    """
+def medians_and_sds(values: np.ndarray, judged_together: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each number, the median of those up to it, and an sd that wild numbers do not inflate."""
     is_seen = ~np.isnan(values)
     numbers = values[is_seen]
     so_far = pd.Series(numbers).expanding()
     last_known = np.maximum(np.arange(len(numbers)), min(judged_together, len(numbers)) - 1)
-    low, median, high = (so_far.quantile(share).to_numpy()[last_known] for share in (0.25, 0.5, 0.75))
-    sd = (high - low) / _QUARTILES_APART
+    quartiles = np.full((3, len(values)), np.nan)
+    quartiles[:, is_seen] = [so_far.quantile(share).to_numpy()[last_known] for share in (0.25, 0.5, 0.75)]
+    low, median, high = quartiles
+    return median, (high - low) / _QUARTILES_APART
 
-    scores = np.full(len(values), np.nan)
-    scores[is_seen] = (numbers - median) / np.where(sd > 1e-9 * np.abs(median), sd, np.inf)
-    return scores
+
+def robust_scores(values: np.ndarray, judged_together: int = _FIRST_MONTHS) -> np.ndarray:
+    """Each number's distance from the median of those up to it, in those sds.
+
+    It is 0 while most of those numbers are the same.
+    """
+    median, sd = medians_and_sds(values, judged_together)
+    return (values - median) / np.where(sd > 1e-9 * np.abs(median), sd, np.inf)
 
 
 def extreme_periods(growth: dict[str, np.ndarray], periods: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gdpstan.data.series import Data
 from gdpstan.machine.files import sha256
+from gdpstan.reader.sources import source_path
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,9 @@ class Inputs:
     def of(cls, *given: object) -> "Inputs":
         """The files among these sources and values of options. A run folder is given by its run.json."""
         found = list(_files_and_hashes(given))
-        paths = frozenset(one for one in found if isinstance(one, Path))
-        return cls(paths, frozenset(one for one in found if isinstance(one, str)))
+        paths = frozenset(item for item in found if isinstance(item, Path))
+        hashes = frozenset(item for item in found if isinstance(item, str))
+        return cls(paths, hashes)
 
     def include(self, file: Path) -> bool:
         is_named = any(path.exists() and path.samefile(file) for path in self.paths)
@@ -33,14 +35,8 @@ def _files_and_hashes(given: object) -> Iterator[Path | str]:
     if isinstance(given, Data):
         yield from given.hashes.values()
     elif isinstance(given, str | os.PathLike):
-        yield from _files_meant(os.fspath(given))
+        if path := source_path(os.fspath(given)):
+            yield path.resolve()
     elif isinstance(given, Mapping | list | tuple):
-        for one in given.values() if isinstance(given, Mapping) else given:
-            yield from _files_and_hashes(one)
-
-
-def _files_meant(source: str) -> list[Path]:
-    """FILE, NAME=FILE and FILE#SHEET, with or without ~."""
-    spellings = [text for file in (source, source.partition("=")[2]) for text in (file, file.rpartition("#")[0])]
-    spellings += map(os.path.expanduser, list(spellings))
-    return [Path(text).resolve() for text in filter(os.path.isfile, spellings)][:1]
+        for item in given.values() if isinstance(given, Mapping) else given:
+            yield from _files_and_hashes(item)

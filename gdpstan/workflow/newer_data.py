@@ -14,7 +14,7 @@ from gdpstan.data.picking import Catalogue, some_of
 from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.data.slips import times
-from gdpstan.data.units import CONVENTIONS, LEVELS, apparent_units, decide_units, stated_units
+from gdpstan.data.units import CONVENTIONS, LEVELS, apparent_units, decide_units, describe_units, stated_units
 from gdpstan.data.volatile import AUTO, NONE, OutlierPeriods
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
@@ -70,7 +70,10 @@ def on_newer_data(old: Model, kept: Mapping[str, Series], newer: NewerData) -> R
     # Slips are named first, since the later refusals would be vaguer about them.
     refuse_or_trust(likely_slips(old, sources(data)), newer.trust_data)
     warnings = refuse_or_trust(_pieces_in_other_units(old, kept, sources(data)), newer.trust_data)
-    fresh = _prepare(old, data, reading, notes)
+    fresh = _prepare(old, data, reading)
+    for name, units in fresh.units.items():
+        if units != old.panel.units.get(name):
+            notes.append(f"'{name}' is now read as {describe_units(units, old.convention)}.")
     data, fresh = _in_the_runs_units(old, data, fresh, reading, notes)
     _refuse_other_series(old, fresh, data.series, newer.trust_data)
 
@@ -131,11 +134,10 @@ def _units_like(old: Model, series: Series) -> str:
     return decide_units(series, None) if was in CONVENTIONS and stated_units(series) else was
 
 
-def _prepare(old: Model, data: Data, reading: Options, notes: list[str]) -> Panel:
-    """The model's own reading, whose advice is for `fit`. That which an update cannot follow is replaced."""
-    said: list[str] = []
+def _prepare(old: Model, data: Data, reading: Options) -> Panel:
+    """The model's own reading, without the notes that the fit gave. Advice that an update cannot follow is replaced."""
     try:
-        fresh, _ = old.prepare(data, reading, said)
+        fresh, _ = old.prepare(data, reading, [])
     except InputError as error:
         first, *others = re.split(r"(?<=\.) (?=[A-Z])", str(error))
         if all(map(_suits_an_update, others)):
@@ -146,7 +148,6 @@ def _prepare(old: Model, data: Data, reading: Options, notes: list[str]) -> Pane
         ) from None
     if fresh.frequency != old.panel.frequency:
         raise InputError(f"{data.series[0].place()} has another frequency than the run's. Fit it afresh.")
-    notes += filter(_suits_an_update, said)
     return fresh
 
 
@@ -180,7 +181,7 @@ def _in_the_runs_units(old: Model, data: Data, fresh: Panel, reading: Options, n
             all_series = list(data.series)
             all_series[position] = replace(series, values=values)
             trial_data = replace(data, series=tuple(all_series))
-            trial = _prepare(old, trial_data, reading, [])
+            trial = _prepare(old, trial_data, reading)
             if Overlap.of(old.panel, trial, series.name).distance < _REMAINDER * overlap.distance:
                 data, fresh = trial_data, trial
                 notes.append(

@@ -24,7 +24,7 @@ from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
 from gdpstan.options import Names, Period, require_between
 from gdpstan.priors.families import describe
-from gdpstan.reader.sources import Sources, read
+from gdpstan.reader.sources import Sources, read_for_update
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import OUTPUTS, summarise
 from gdpstan.workflow.assembling import announce, as_new_run, by_chain, data_details, with_record
@@ -43,8 +43,8 @@ _PARAMETER_TABLES = (
 _TABLES_OF_THE_DAY = ("changes", "contributions", "data", "measured_growth", "checks", "misfits", "one_step_errors")
 
 _STALE_YEARS = 2
-# Revisions of this size, in a series' own sds, move its parameters by about that many posterior sds.
-_LARGE_REVISION = 0.3
+# Revisions of this size, in a series' own sds, move its parameters by about that many posterior sds or more.
+_LARGE_REVISION = 0.2
 _LEFT_OUT = "The run has no parameters for the new"
 
 
@@ -85,10 +85,17 @@ def update(
     require_between(forecast, 0, LONGEST_FORECAST, "--forecast")
     require_between(seed, 0, 2**31, "--seed")
     old, old_draws = restore_for_update(old_run)
-    newer = NewerData(read(data), as_of, end, volatile, trust_data)
+    newer = NewerData(read_for_update(data, _frequencies(old_run)), as_of, end, volatile, trust_data)
     renewal = on_newer_data(old, given.from_table(old_run.tables.get("given")), newer)
     new_run = renewed_run(old_run, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet)
     return replace(new_run, inputs=Inputs.of(old_run.record, data))
+
+
+def _frequencies(run: Run) -> dict[str, int]:
+    """Of its series, by name. A file of one or two periods may not show them."""
+    panel = run.details.panel
+    frequencies = {name: panel.frequencies.get(name, panel.frequency) for name in panel.units}
+    return frequencies | {name: series.frequency for name, series in given.from_table(run.tables.get("given")).items()}
 
 
 def forecast_of(run: Run) -> int:
@@ -117,13 +124,13 @@ def renewed_run(
     """The run of a model that has taken in other numbers, at the old draws."""
     started = time.perf_counter()
     model, before = renewal.model, old_run.details
-    fitted_through = before.fitted_through or before.panel.end
+    fitted_through = before.fitted_through or old.panel.labels[old.panel.cells[0][-1]]
     refit_due = _reasons_to_refit(before, fitted_through, renewal.overlay)
     notes = renewal.notes + [note for note in model.notes() if note not in old.notes()]
     warnings = renewal.warnings + model.warnings()
     if new_reasons := [reason for reason in refit_due if reason not in (before.refit_due or [])]:
         warnings.append(" ".join(["A refit is due.", *new_reasons]))
-    announce(notes, warnings, quiet)
+    announce([note for note in notes if note not in before.notes], warnings, quiet)
 
     draws = model.draws_for_update(old, old_draws)
     tables = {name: table for name, table in old_run.tables.items() if name in _PARAMETER_TABLES}
