@@ -14,9 +14,11 @@ from gdpstan.report.answer import Section
 from gdpstan.report.run_view import RunView
 
 _DECIMALS = 2
-_BRIEF_CAUSES, _LISTED_CAUSES = 3, 10
+_BRIEF_CAUSES = 3
+_LISTED_CAUSES = 10
 _MOST_PERIODS = 3
 _OTHERS = "All else"
+_HEADINGS = {"cause": "True growth, %", "expected": "Figure expected"}
 
 
 class Cause(NamedTuple):
@@ -80,14 +82,24 @@ class Movement:
     # The causes.
 
     def causes(self, *, by_series: bool) -> list[Cause]:
-        """The largest for the answer comes first. With `by_series`, all of a series' revisions are one cause."""
+        """With `by_series`, all of a series' revisions are one cause.
+
+        The first did most to move the answer in the way that it went. The rest follow by their size in all the periods.
+        """
         rows = self.contributions[self.contributions["period"].isin(self.periods)]
         is_pooled = (rows["kind"] == "revised") & by_series
         causes = []
         for _, numbers in rows.groupby([rows["series"], rows["kind"], rows["of"].mask(is_pooled, "")], sort=False):
             parts = numbers.groupby("period")["contribution"].sum()
             causes.append(Cause(*self._describe(numbers.drop_duplicates("of")), parts))
-        return sorted(causes, key=lambda cause: -abs(cause.parts[self.view.period]))
+        direction = 1 if self._has_risen else -1
+        leader = max(causes, key=lambda cause: direction * cause.parts[self.view.period])
+        return sorted(causes, key=lambda cause: (cause is not leader, -cause.parts.abs().sum()))
+
+    @property
+    def _has_risen(self) -> bool:
+        in_the_answer = self.contributions["period"] == self.view.period
+        return bool(self.contributions["contribution"][in_the_answer].sum() >= 0)
 
     def _describe(self, numbers: pd.DataFrame) -> tuple[str, str, str]:
         """A cause as it starts a line and as it stands in a sentence, and what had been expected."""
@@ -112,7 +124,7 @@ class Movement:
             text = f"the revision of {series.label(name)} for {words.date_words(period)}"
             text += f", from {was} to {now}" if was != now else ""
         elif kind == "revised":
-            text = f"revisions to {len(numbers):,} earlier figures for {series.label(name)}"
+            text = f"the revision of {len(numbers):,} earlier figures for {series.label(name)}"
         elif kind == "volatile":
             text = f"marking {period.replace(':', ' to ')} as volatile"
         elif kind == "reweighted":
@@ -146,21 +158,24 @@ class Movement:
     def sentences(self) -> list[str]:
         """Each names its period."""
         view = self.view
+        if self.contributions.empty and view.is_scenario:
+            return [*self._set_aside(), f"The assumptions leave {view.period} where the baseline has it."]
         if self.contributions.empty:
             nothing = "No other number" if self._set_aside() else "No number"
             return [*self._set_aside(), f"{nothing} is new or revised, so the estimate of {view.period} has not moved."]
         subject = "The assumptions move" if view.is_scenario else "This update moved"
         before, after, change = self._change_in(view.period)
         sentences = [f"{subject} {view.period} by {change:+z.2f} points, from {before:z.2f}% to {after:z.2f}%."]
-        causes = self.causes(by_series=True)
-        if not view.is_scenario:
-            share = "The largest part of the change" if len(causes) > 1 else "The change"
-            sentences.append(f"{share} in {view.period} comes from {causes[0].in_sentence}.")
+        leader, *others = self.causes(by_series=True)
+        if not view.is_scenario and change:
+            verb = "raised" if self._has_risen else "lowered"
+            sentences.append(f"What {verb} {view.period}{' most' if others else ''} was {leader.in_sentence}.")
         return sentences + self._set_aside()
 
     def _set_aside(self) -> list[str]:
+        kind = "assumed" if self.view.is_scenario else "new"
         return [
-            f"The new figure for {self.view.series.label(name)} in {words.some_dates(periods)} was set aside as a "
+            f"The {kind} figure for {self.view.series.label(name)} in {words.some_dates(periods)} was set aside as a "
             "blip, and is not used."
             for name, periods in (self.view.details.newly_set_aside or {}).items()
         ]
@@ -172,7 +187,7 @@ class Movement:
         if not self.contributions.empty:
             heading = "What the assumptions do" if self.view.is_scenario else "What moved it"
             table = self.account(_BRIEF_CAUSES, by_series=True)
-            yield Section(heading, table=table, headings={"cause": "True growth, %"}, has_total=True)
+            yield Section(heading, table=table, headings=_HEADINGS, has_total=True)
 
     def by_period(self) -> Iterator[Section]:
         if self.contributions.empty:
@@ -197,14 +212,15 @@ class Movement:
 
     def by_number(self) -> Iterator[Section]:
         """Only where it says more than the first screen does."""
+        if self.contributions.empty:
+            return
         if len(self.causes(by_series=False)) > min(_BRIEF_CAUSES + 1, len(self.causes(by_series=True))):
             text = (
                 "Each number's part is its surprise times its weight, in percentage points. "
                 "The file tables/contributions.csv has every number's part in every recent period."
             )
             table = self.account(_LISTED_CAUSES, by_series=False)
-            headings = {"cause": "True growth, %"}
-            yield Section("The numbers that counted most", text, table=table, headings=headings, has_total=True)
+            yield Section("The numbers that counted most", text, table=table, headings=_HEADINGS, has_total=True)
 
     def by_series(self, most: int) -> pd.DataFrame:
         """For a chart: `value` by `period` and `series`, with the smaller series added together."""
@@ -228,11 +244,10 @@ def record(view: RunView) -> pd.DataFrame | None:
     # Two runs may share a date, but each lists its periods in order.
     starts_a_run = history["period"] <= history["period"].shift(fill_value="")
     history = history.assign(run=starts_a_run.cumsum(), as_of=history["as_of"].fillna("").astype(str))
-    if not history["run"].any():
-        return None
-    if view.is_scenario:
-        history.loc[history["run"] == history["run"].max(), "as_of"] = "Scenario"
-    wanted = [*view.answers.estimate["period"], *view.ahead["period"].head(1)]
-    periods = [period for period in wanted if (history["period"] == period).sum() > 1][-_MOST_PERIODS:]
+    estimates = pd.concat([view.answers.estimate, view.ahead.head(1)])
+    if view.is_scenario:  # It is no part of the record, and is drawn after it.
+        imagined = estimates.assign(run=history["run"].max() + 1, as_of="Scenario")
+        history = pd.concat([history, imagined[history.columns]])
+    periods = [period for period in estimates["period"] if (history["period"] == period).sum() > 1][-_MOST_PERIODS:]
     shown = history[history["period"].isin(periods)].sort_values(["period", "run"])
     return shown if len(shown) else None

@@ -9,17 +9,18 @@ import pandas as pd
 from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.data.periods import ANNUAL, QUARTERLY
-from gdpstan.data.rows import Row
 from gdpstan.report import fit_text, words
 from gdpstan.report.answer import Answer, Section, Verdict
 from gdpstan.report.movement import Movement
 from gdpstan.report.presentation import BAND, MEAN_BAND, Presentation
 from gdpstan.report.run_view import RunView
+from gdpstan.report.series_words import Reading
 from gdpstan.statespace.summaries import Output
 
 TRUE_GROWTH = {"mean": "True growth"}
 _LATEST = 6
 _ROWS_ON_THE_FIRST_SCREEN = 5
+_PERIODS_OF_A_SCENARIO = 3
 _MOST_SERIES_NAMED = 4
 _MOST_PARAMETERS = 24
 _REFIT = "A refit is due"
@@ -67,7 +68,8 @@ def run_answer(view: RunView) -> Answer:
         verdicts.append(sampler)
     if details.refit_due:
         verdicts.append(Verdict("Refit", view.series.in_text(f"{_REFIT}. {' '.join(details.refit_due)}")))
-    alerts = [view.series.in_text(warning) for warning in details.warnings if not warning.startswith(_REFIT)]
+    warnings = [warning for warning in details.warnings if not warning.startswith(_REFIT)]
+    alerts = [view.series.in_text(warning, capital=True) for warning in warnings]
 
     return Answer(
         _subject(view),
@@ -88,13 +90,15 @@ def _subject(view: RunView) -> str:
     """The model and the data."""
     details = view.details
     panel = details.panel
-    names = list(dict.fromkeys(row if row in view.measures else Row.parse(row).measure for row in panel.rows))
+    names = list(dict.fromkeys(map(view.series.measure_of, panel.rows)))
     labels = [view.series.label(name) for name in names]
     indicators = [name for name in names if name not in view.measures]
     if len(names) > _MOST_SERIES_NAMED and len(indicators) > 1:
         labels = [*map(view.series.label, view.measures), words.counted(len(indicators), "indicator")]
     variant = f", {details.options['variant']} variant" if "variant" in details.options else ""
     update = f", updated from a fit through {details.fitted_through}" if details.fitted_through else ""
+    if update and view.as_of and "history" in view.run.tables:
+        update = f", not refitted since {words.date_words(view.run.tables['history']['as_of'].iloc[0])}"
     return f"{details.title}{variant}, on {words.listing(labels)} from {panel.start} to {panel.end}{update}"
 
 
@@ -124,17 +128,28 @@ def _lead(view: RunView) -> list[str]:
 
 
 def _assumptions(view: RunView) -> str:
-    """In the words that the account of what moved has for them."""
     assert view.tables.contributions is not None
-    numbers = view.tables.contributions.query("kind == 'assumed'").drop_duplicates(["series", "of"])
-    events = [
-        f"{view.series.label(name)} {view.series.event(name, period, value)}"
-        for name, period, value in numbers[["series", "of", "value"]].to_numpy()
-    ]
-    if not events:
-        return "The assumed numbers are the ones that the baseline already had."
+    numbers = view.tables.contributions.query("kind == 'assumed'")
+    values = {
+        (view.series.measure_of(row), period): value
+        for row, period, value in numbers[["series", "of", "value"]].to_numpy()
+    }
+    events = []
+    for number in view.details.assumed or []:
+        name = number["series"]
+        period = number["period"]
+        label = view.series.label(name)
+        date = words.date_words(period)
+        if number["kind"] == "growth":  # As it was typed, whatever the series' own convention.
+            event = Reading(number["value"], is_change=True, unit="%").event
+            events.append(f"{label} {event} at a compounded annual rate in {date}")
+        elif (name, period) in values:  # Then the words are those of the account of what moved.
+            events.append(f"{label} {view.series.event(name, period, values[name, period])}")
+        else:
+            events.append(f"the {number['kind']} of {label} in {date} was {number['value']:,g}")
     if len(events) > _MOST_SERIES_NAMED:
-        events[_MOST_SERIES_NAMED - 1 :] = [f"{len(events) - _MOST_SERIES_NAMED + 1} more figures listed below"]
+        more = len(events) - _MOST_SERIES_NAMED + 1
+        events[-more:] = [f"{more} more figures are as the report's last table lists them"]
     return f"It is assumed, and not observed, that {words.listing(events)}."
 
 
@@ -146,17 +161,25 @@ def _evidence(view: RunView) -> Section:
     notes = [view.convention(view.headline)]
 
     if view.is_scenario and "baseline" in view.run.tables:
-        table = _beside_baseline(table[table["period"] >= view.period], view.run.tables["baseline"], "period")
+        is_open = (table["period"] >= view.period) | (table["period"] > view.last_published)
+        table = _beside_baseline(table[is_open].tail(_PERIODS_OF_A_SCENARIO), view.run.tables["baseline"], "period")
     elif len(measured := view.measured):
         table = beside_official(table, measured[~measured["is_assumed"]])
-        when = f"as they stood in the data of {view.as_of}" if view.as_of else "the latest in the data"
-        notes.append(f"Official figures are {when}, in the same units.")
+        notes.append(f"Official figures are {_vintage_of_official_figures(view)}, in the same units.")
     if len(following):
         notes.append(f"{following['period'].iloc[0]} is a forecast.")
     notes += view.presentation.remarks
     return Section(
         "The latest periods", " ".join(notes), table=table, headings=TRUE_GROWTH, decimals=1, highlight=view.period
     )
+
+
+def _vintage_of_official_figures(view: RunView) -> str:
+    panel = view.details.panel
+    has_only_chosen_releases = not panel.published_growth and not set(view.measures) <= set(panel.rows)
+    if has_only_chosen_releases:
+        return "the latest releases that the model used"
+    return f"as they stood in the data of {view.as_of}" if view.as_of else "the latest in the data"
 
 
 def _beside_baseline(scenario: pd.DataFrame, baseline: pd.DataFrame, *keys: str) -> pd.DataFrame:
@@ -177,7 +200,9 @@ def _years(view: RunView) -> Iterator[Section]:
     years = view.tables.years
     if years is None:
         return
-    table = _year_rows(years)
+    # Once a fourth quarter is published, "this year" is the one after it.
+    is_year_over = view.period.endswith("Q4") and view.period <= view.last_published
+    table = _year_rows(years).head(3 if is_year_over else 2)
     if "baseline_years" in view.run.tables:
         table = _beside_baseline(table, _year_rows(view.run.tables["baseline_years"]), "year")
         table["case"] = table["case"].str.removesuffix(" (assumed)")

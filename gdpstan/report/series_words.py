@@ -103,15 +103,16 @@ class SeriesWords:
         if given is not None:
             self._given = dict(zip(zip(given["series"], given["period"], strict=True), given["value"], strict=True))
 
-        names = dict.fromkeys(self._row(name).measure for name in details.panel.rows)
+        names = dict.fromkeys(map(self.measure_of, details.panel.rows))
         labels = {name: self._plain_label(name) for name in names}
         uses = Counter(labels.values())
         self._labels = {name: text if uses[text] == 1 else name for name, text in labels.items()}
 
     # Names.
 
-    def _row(self, name: str) -> Row:
-        return Row(name) if name in self._measures else Row.parse(name)
+    def measure_of(self, row: str) -> str:
+        """The series that a row is a release of, or else the row itself."""
+        return row if row in self._measures else Row.parse(row).measure
 
     def _plain_label(self, name: str) -> str:
         """A name that the user chose is kept. A code gives way to our label for it, or to its title in the file."""
@@ -124,17 +125,23 @@ class SeriesWords:
 
     def label(self, name: str, *, capital: bool = False) -> str:
         """Of a series or one of its releases. Only our own labels take a capital: a user's name stays as it is."""
-        measure = self._row(name).measure
+        measure = self.measure_of(name)
         text = self._labels.get(measure, measure)
         if capital and text != measure:
             text = words.capitalised(text.removeprefix("the "))
         return text + words.row_words(name).removeprefix(measure)
 
-    def in_text(self, text: str) -> str:
-        """With labels in place of the names of series and releases."""
+    def in_text(self, text: str, *, capital: bool = False) -> str:
+        """With labels in place of the names of series and releases, and with `capital` where they start a sentence."""
         names = sorted({*self._details.panel.rows, *self._labels}, key=len, reverse=True)
-        pattern = rf"(?<![\w\[=])(?:{'|'.join(map(re.escape, names))})(?![\w\]=])"
-        return re.sub(pattern, lambda found: self.label(found[0]), text)
+        # A name in a parameter's brackets or in a flag's value stays, since the reader may have to type it.
+        pattern = rf"(?<![\w\[=,])(?:{'|'.join(map(re.escape, names))})(?![\w\]=])"
+
+        def labelled(found: re.Match[str]) -> str:
+            starts_a_sentence = found.start() == 0 or text[: found.start()].endswith(". ")
+            return self.label(found[0], capital=capital and starts_a_sentence)
+
+        return re.sub(pattern, labelled, text)
 
     @property
     def key(self) -> list[str]:
@@ -146,7 +153,7 @@ class SeriesWords:
     def office_convention(self, measure: str) -> str | None:
         """How the measure's file gave its growth rates, or None if it had levels, which do not tell."""
         units = self._details.panel.units
-        stated = next((kind for name, kind in units.items() if self._row(name).measure == measure), "levels")
+        stated = next((kind for name, kind in units.items() if self.measure_of(name) == measure), "levels")
         convention = stated.partition(" ")[0]
         if convention == "growth":
             return self._details.convention
@@ -165,7 +172,7 @@ class SeriesWords:
 
     def reading(self, name: str, period: str, value: float) -> Reading:
         """`value` is a number as the model has it, such as 1200 × the change in a logarithm."""
-        measure = self._row(name).measure
+        measure = self.measure_of(name)
         if self._details.panel.versions:  # A model of levels has 100 × their logarithms.
             level = float(np.exp(value / 100))
             return Reading(level, is_change=False, decimals=_fitting_decimals(level))

@@ -15,7 +15,7 @@ from gdpstan.report.style import save_figure
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
 SECOND = Path(__file__).parents[1] / "legacy" / "second_release"
 MODELS = ("gdpplus", "news-noise", "solera", "components")
-KINDS = (*MODELS, "update", "comparison", "backtest", "revisions", "monthly", "nowcasts")
+KINDS = (*MODELS, "update", "comparison", "backtest", "revisions", "monthly", "nowcasts", "weekly", "scenario")
 
 
 @cache
@@ -24,7 +24,21 @@ def released(model):
 
 
 @cache
+def chain():
+    """A monthly fit and two updates, the second of which opens a new quarter."""
+    data = monthly_vintages()
+    runs = [gdpstan.fit("monthly", data, as_of="1995-05-15", **BRIEF)]
+    for as_of in ("1995-06-15", "1995-07-15"):
+        runs.append(gdpstan.update(runs[-1], data, as_of=as_of, quiet=True))
+    return runs
+
+
+@cache
 def result(kind):
+    if kind == "weekly":
+        return chain()[-1]
+    if kind == "scenario":
+        return gdpstan.scenario(chain()[1], ["jobs:1995-06:change=-0.5"])
     if kind == "monthly":
         return gdpstan.fit("monthly", gdpstan.simulate("monthly", periods=48).data, forecast=3, **BRIEF)
     if kind == "nowcasts":

@@ -1,6 +1,7 @@
 """Every kind of page, opened from its file in Chromium."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -9,6 +10,7 @@ from results import KINDS, write_page
 from gdpstan.report.page import Page, Section
 
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
+A4_BETWEEN_MARGINS = {"width": 680, "height": 1009}
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -29,7 +31,7 @@ def faults(tab, file):
     found = tab.evaluate(
         "[...document.images].filter(image => !image.naturalWidth).map(image => 'broken ' + image.alt)"
     )
-    for screen, first in [(LAPTOP, "header"), (PHONE, "header table, h1, .badge")]:
+    for screen, first in [(LAPTOP, "header"), (PHONE, ".evidence table, h1, .badge")]:
         tab.set_viewport_size(screen)
         if tab.evaluate("document.documentElement.scrollWidth") > screen["width"]:
             found.append(f"scrolls sideways at {screen['width']}")
@@ -42,8 +44,36 @@ def faults(tab, file):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_answer_is_on_the_first_screen(tab, kind, tmp_path):
     assert not faults(tab, write_page(kind, tmp_path, drawn=kind == "revisions"))
-    assert all(tab.locator(f"header {part}").is_visible() for part in ("h1", "table", "img"))
+    assert all(tab.locator(f"header {part}").first.is_visible() for part in ("h1", "table", "img"))
     assert not tab.locator("script").count()
+
+
+def sheets(tab):
+    return len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4")))
+
+
+@pytest.mark.parametrize("kind", ["weekly", "scenario"])
+def test_the_first_screen_prints_on_one_sheet_of_a4(tab, kind, tmp_path):
+    tab.goto(write_page(kind, tmp_path, drawn=False).as_uri())
+    tab.set_viewport_size(A4_BETWEEN_MARGINS)
+    tab.emulate_media(media="print")
+    try:
+        assert tab.evaluate("document.documentElement.scrollWidth") <= A4_BETWEEN_MARGINS["width"]
+        tab.evaluate("document.querySelector('.body').remove()")
+        assert sheets(tab) == 1
+        tab.evaluate("document.querySelector('h1').append(' and more'.repeat(150))")
+        assert sheets(tab) > 1
+    finally:
+        tab.emulate_media(media="null")
+
+
+def test_the_committee_sees_the_briefing_and_a_failed_sampler_above_it(tab, tmp_path):
+    tab.set_viewport_size(LAPTOP)
+    tab.goto(write_page("weekly", tmp_path, drawn=False).as_uri())
+    first_screen = tab.locator("header").inner_text()
+    assert all(words in first_screen for words in ("As of 15 July 1995", "What moved it", "The year's growth"))
+    failure = tab.locator(".failure")
+    assert "FAILED" in failure.inner_text() and failure.bounding_box()["y"] < tab.locator("h1").bounding_box()["y"]
 
 
 def test_faults_are_noticed(tab, tmp_path):
