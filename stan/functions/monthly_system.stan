@@ -1,125 +1,84 @@
 /*
- * The monthly model's parameters as the form in state_space.stan. With K indicators and E errors, the state is
+ * The monthly model's parameters as the form in state_space.stan.
  *
- *   (f, the K indicators, g / 9, four running sums of past g, the E errors, 0).
- *
- * The first running sum is (2 g_{t-1} + 3 g_{t-2} + 2 g_{t-3} + g_{t-4}) / 9, so with g / 9 it makes the growth of
- * the quarter that ends in month t. The last element fills the terms of an observation that needs fewer than three.
+ * The state begins with the `parts` that move growth: f, any jolt k, and each u. Then come this month's growth and its
+ * four lags, the measures' errors, and standard normal noises for young figures and for surveys.
  */
 
 /**
- * @param K the number of indicators
- * @return the (row, column) of each entry of the transition off its diagonal, in the order of monthly_weights
+ * @param n the size of the state
+ * @param persistence, effects each part's autoregressive coefficient, and what it adds to growth
+ * @return T
  */
-array[,] int monthly_links(int K) {
-  int g = K + 2;
-  array[2 * K + 8, 2] int links;
-  for (i in 1:K) {
-    links[i, 1] = 1 + i;
-    links[i, 2] = 1;
+matrix monthly_transition(int n, vector persistence, vector effects) {
+  int parts = rows(persistence);
+  int growth = parts + 1;
+  matrix[n, n] T = rep_matrix(0, n, n);
+  for (p in 1:parts) {
+    T[p, p] = persistence[p];
+    T[growth, p] = effects[p] * persistence[p];
   }
-  for (i in 1:(K + 1)) {
-    links[K + i, 1] = g;
-    links[K + i, 2] = i;
-  }
-  for (i in 1:4) {
-    links[2 * K + 1 + i, 1] = g + i;
-    links[2 * K + 1 + i, 2] = g;
-  }
-  for (i in 1:3) {
-    links[2 * K + 5 + i, 1] = g + i;
-    links[2 * K + 5 + i, 2] = g + i + 1;
-  }
-  return links;
+  for (lag in 1:4) T[growth + lag, growth + lag - 1] = 1;
+  return T;
 }
 
 /**
  * @param n the size of the state
- * @param factor_rho, rho the persistence of f, and of each indicator's own part u
- * @param loading each indicator's lambda on f
- * @param factor_effect, effect beta and gamma: what f and each u add to true growth
- * @return the transition's diagonal, and then its entries at monthly_links
+ * @param sds, effects the usual sd of each part's shock, and what the part adds to growth
+ * @param white_sd that of w
+ * @param error_root a square root of the errors' covariance
+ * @return R. Each state has a shock, in order, except for growth's lags
  */
-vector monthly_weights(int n, real factor_rho, vector rho, vector loading, real factor_effect, vector effect) {
-  int K = rows(rho);
-  vector[n + 2 * K + 8] weights = rep_vector(0, n + 2 * K + 8);
-  real growth_on_factor = factor_effect * factor_rho;
-  weights[1] = factor_rho;
-  for (i in 1:K) {
-    weights[1 + i] = rho[i];
-    weights[n + i] = loading[i] * (factor_rho - rho[i]);
-    weights[n + K + 1 + i] = effect[i] * rho[i] / 9;
-    growth_on_factor -= effect[i] * rho[i] * loading[i];
+matrix monthly_shock_loadings(int n, vector sds, vector effects, real white_sd, matrix error_root) {
+  int parts = rows(sds);
+  int growth = parts + 1;
+  int E = rows(error_root);
+  matrix[n, n - 4] R = rep_matrix(0, n, n - 4);
+  for (p in 1:parts) {
+    R[p, p] = sds[p];
+    R[growth, p] = effects[p] * sds[p];
   }
-  weights[n + K + 1] = growth_on_factor / 9;
-  weights[(n + 2 * K + 2):(n + 2 * K + 8)] = [2, 3, 2, 1, 1, 1, 1]';
-  return weights;
+  R[growth, growth] = white_sd;
+  for (i in 1:E) {
+    for (j in 1:E) R[growth + 4 + i, growth + j] = error_root[i, j];
+  }
+  for (shock in (growth + E + 1):(n - 4)) R[shock + 4, shock] = 1;
+  return R;
 }
 
 /**
- * @param n the size of the state
- * @param mu the mean of true growth
- * @param centre each indicator's mean
- * @param rho, effect as for monthly_weights
- * @return the state's intercept
+ * @param shocks, K how many shocks and indicators there are
+ * @param has_jolt whether what a wild month adds to the common shock passes with that month
+ * @param turbulence, is_volatile each regime's sds as a multiple of the usual ones, and whether it is marked volatile
+ * @param most_lasting the largest such multiple that f's shock has, if there is a jolt
+ * @param volatile_sd the sd of a volatile month's extra shocks, as a multiple of the usual ones
+ * @return each regime's scales of the shocks
  */
-vector monthly_intercept(int n, real mu, vector centre, vector rho, vector effect) {
-  int K = rows(rho);
-  vector[n] intercept = rep_vector(0, n);
-  intercept[K + 2] = mu / 9;
-  for (i in 1:K) {
-    intercept[1 + i] = centre[i] * (1 - rho[i]);
-    intercept[K + 2] -= effect[i] * rho[i] * centre[i] / 9;
+array[] vector monthly_scales(int shocks, int K, int has_jolt, vector turbulence, array[] int is_volatile,
+                              real most_lasting, real volatile_sd) {
+  array[rows(turbulence)] vector[shocks] scales = rep_array(rep_vector(1, shocks), rows(turbulence));
+  for (r in 1:rows(turbulence)) {
+    real variance = square(turbulence[r]) + is_volatile[r] * square(volatile_sd);
+    scales[r, 1:(K + 2 + has_jolt)] = rep_vector(sqrt(variance), K + 2 + has_jolt);
+    if (has_jolt) {
+      scales[r, 1] = fmin(turbulence[r], most_lasting);
+      scales[r, 2] = 0;
+      // A square root has no derivative at 0.
+      if (is_volatile[r] || turbulence[r] > most_lasting) scales[r, 2] = sqrt(variance - square(scales[r, 1]));
+    }
   }
-  return intercept;
+  return scales;
 }
 
 /**
- * @param variances of f, each u and w, or of their shocks
- * @param loading, factor_effect, effect as for monthly_weights
- * @param error_cov the covariance of the measures' errors, which has no rows if there is one measure
- * @return the covariance that these give the state, leaving out the running sums
+ * @param R, ordinary_scales how the shocks move the state, and their scales in an ordinary month
+ * @param persistence each part's autoregressive coefficient
+ * @return the stationary covariance of the state, leaving out growth's lags
  */
-matrix monthly_covariance(vector variances, vector loading, real factor_effect, vector effect, matrix error_cov) {
-  int K = rows(loading);
-  int g = K + 2;
-  int n = g + 5 + rows(error_cov);
-  vector[g] on_factor = append_row(append_row(1, loading), factor_effect / 9);
-  matrix[n, n] whole = rep_matrix(0, n, n);
-  for (i in 1:g) {
-    for (j in 1:i) whole[i, j] = variances[1] * on_factor[i] * on_factor[j];
-  }
-  whole[g, g] += variances[g] / 81;
-  for (i in 2:(K + 1)) {
-    whole[i, i] += variances[i];
-    whole[g, i] += variances[i] * effect[i - 1] / 9;
-    whole[g, g] += variances[i] * square(effect[i - 1] / 9);
-  }
-  for (i in 1:rows(error_cov)) {
-    for (j in 1:i) whole[g + 4 + i, g + 4 + j] = error_cov[i, j];
-  }
-  for (i in 2:n) {
-    for (j in 1:(i - 1)) whole[j, i] = whole[i, j];
-  }
-  return whole;
-}
-
-/**
- * @param variances of the shocks to f, each u and w
- * @param volatile_sd empty, or the sd of each one's extra shock in a volatile month, as a multiple of its own
- * @param loading, factor_effect, effect, error_cov as for monthly_covariance
- * @return the covariance of the state's shocks in ordinary months and, with volatile_sd, in volatile ones
- */
-array[] matrix monthly_shocks(vector variances, vector volatile_sd, vector loading, real factor_effect, vector effect,
-                              matrix error_cov) {
-  int n = rows(variances) + 5 + rows(error_cov);
-  array[1 + rows(volatile_sd)] matrix[n, n] shocks;
-  for (r in 1:size(shocks)) {
-    vector[rows(variances)] own = variances;
-    if (r == 2) own *= 1 + square(volatile_sd[1]);
-    shocks[r] = monthly_covariance(own, loading, factor_effect, effect, error_cov);
-  }
-  return shocks;
+matrix monthly_start_cov(matrix R, vector ordinary_scales, vector persistence) {
+  vector[cols(R)] scales = ordinary_scales;
+  for (p in 1:rows(persistence)) scales[p] /= sqrt(1 - square(persistence[p]));
+  return tcrossprod(diag_post_multiply(R, scales));
 }
 
 /**
@@ -128,7 +87,7 @@ array[] matrix monthly_shocks(vector variances, vector volatile_sd, vector loadi
  *
  * @param diagonal_entries the factor's diagonal. The last is the sd of an error that all measures share
  * @param lower_entries what lies below it, row by row
- * @return the covariance of the errors
+ * @return a square root of the errors' covariance
  */
 matrix errors_by_gaps(vector diagonal_entries, vector lower_entries) {
   int E = rows(diagonal_entries);
@@ -148,5 +107,25 @@ matrix errors_by_gaps(vector diagonal_entries, vector lower_entries) {
       }
     }
   }
-  return tcrossprod(root);
+  return root;
+}
+
+/**
+ * @param values, prior some parameters, and their priors' means and sds
+ * @return their log density, without its constant
+ */
+real normal_log_prior(vector values, array[] vector prior) {
+  real total = 0;
+  for (i in 1:rows(values)) total -= 0.5 * square((values[i] - prior[1, i]) / prior[2, i]);
+  return total;
+}
+
+/**
+ * @param sds, prior some standard deviations, and their lognormal priors' medians and spreads
+ * @return the log density of their logarithms, without its constant
+ */
+real lognormal_log_prior(vector sds, array[] vector prior) {
+  real total = 0;
+  for (i in 1:rows(sds)) total -= 0.5 * square(log(sds[i] / prior[1, i]) / prior[2, i]);
+  return total;
 }

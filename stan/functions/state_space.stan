@@ -92,54 +92,6 @@ array[] int period_counts(int T, array[] int period) {
 }
 
 /**
- * @param terms for each observation, the elements of the state that it adds up
- * @param done how many observations the earlier periods have
- * @param k how many this period has
- * @param n the size of the state
- * @return the period's Z, of zeros and ones, in: observations = Z state
- */
-matrix measurement_matrix(array[,] int terms, int done, int k, int n) {
-  matrix[k, n] Z = rep_matrix(0, k, n);
-  for (i in 1:k) {
-    for (j in 1:size(terms[1])) Z[i, terms[done + i, j]] = 1;
-  }
-  return Z;
-}
-
-/**
- * @param state one period's state
- * @param links, weights the transition A
- * @return A state: the next period's, before its intercept and shock
- */
-vector advance(vector state, array[,] int links, vector weights) {
-  int n = rows(state);
-  vector[n] moved = head(weights, n) .* state;
-  for (l in 1:size(links)) moved[links[l, 1]] += weights[n + l] * state[links[l, 2]];
-  return moved;
-}
-
-/**
- * @param states a state in each column
- * @param links, weights the transition A
- * @return A states
- */
-matrix advance_columns(matrix states, array[,] int links, vector weights) {
-  int n = rows(states);
-  matrix[n, cols(states)] moved = diag_pre_multiply(head(weights, n), states);
-  for (l in 1:size(links)) moved[links[l, 1]] += weights[n + l] * states[links[l, 2]];
-  return moved;
-}
-
-/**
- * @param P the covariance of one period's state
- * @param links, weights the transition A
- * @return A P A': the next period's covariance, before its shock
- */
-matrix advance_covariance(matrix P, array[,] int links, vector weights) {
-  return advance_columns(advance_columns(P, links, weights)', links, weights);
-}
-
-/**
  * @param S a covariance that is symmetric but for rounding
  * @return its lower Cholesky factor
  */

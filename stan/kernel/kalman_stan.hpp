@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "kalman.hpp"
-#include "sums.hpp"
 
 namespace gdpstan {
 

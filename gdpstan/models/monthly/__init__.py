@@ -1,7 +1,48 @@
 """True monthly growth, and a nowcast of the quarter, from quarterly measures and monthly indicators."""
 
-from gdpstan.models.monthly.options import MonthlyOptions
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
 from gdpstan.models.spec import Example, ModelSpec
+from gdpstan.options import Names, Options, listed, option
+
+REVISIONS = "revisions"
+BASIC = "basic"
+VARIANTS = (REVISIONS, BASIC)
+MOST_INDICATORS = 20
+# In the order of FRED-MD's codes, from 1 to 7.
+TRANSFORMS = ("none", "change", "second-change", "log", "growth", "growth-change", "percent-change-change")
+
+
+@dataclass(frozen=True)
+class MonthlyOptions(Options):
+    indicators: Names | None = option(
+        f"Use these monthly series, up to {MOST_INDICATORS}. By default, all are used.", metavar="A,B"
+    )
+    transform: Names | Mapping[str, str | int] | None = option(
+        "Say how an indicator enters: growth, change, none, log, or a code of FRED-MD's. "
+        "By default, the file or the values decide.",
+        nargs="+",
+        metavar="NAME=HOW",
+    )
+    variant: str | None = option("Choose revisions (the default), or basic, which takes the latest vintage as final.")
+    surveys: Names | None = option(
+        "Take these series as forecasts of their quarter's growth. "
+        "By default, they are the measures that are dated before their quarters end.",
+        metavar="A,B",
+    )
+
+    def for_series(self, names: Collection[str]) -> Self:
+        transform = self.transform if isinstance(self.transform, Mapping) else {}
+        indicators = [name for name in listed(self.indicators) if name in names]
+        return replace(
+            self,
+            indicators=indicators,
+            transform={name: transform[name] for name in indicators},
+            surveys=[name for name in listed(self.surveys) if name in names],
+        )
+
 
 SPEC = ModelSpec(
     name="monthly",

@@ -1,72 +1,47 @@
-"""True monthly growth moves with a factor and with each indicator's own part. Quarterly measures see it with error."""
+"""The two variants: one takes the latest vintage as final, and the other knows that it will be revised."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 
-from gdpstan.data import sample, screening
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import MONTHLY
 from gdpstan.data.series import Data
+from gdpstan.data.volatile import OutlierPeriods
+from gdpstan.errors import InputError
 from gdpstan.models.contract import Model, Tuning
-from gdpstan.models.monthly import SPEC, outliers
-from gdpstan.models.monthly.form import monthly_form, observation_rows
-from gdpstan.models.monthly.options import MonthlyOptions
-from gdpstan.models.monthly.panel import monthly_panel, require_overlap, through_current_quarter
-from gdpstan.models.monthly.transforms import is_persistent
-from gdpstan.priors.families import (
-    InverseWishart,
-    LogNormal,
-    Normal,
-    Priors,
-    draw_bartlett,
-    inverse_wishart_log_density,
-    pair,
-    pairs,
-)
-from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH
-from gdpstan.statespace.form import Draws, Observations, StateSpace, transposed
-from gdpstan.statespace.summaries import GROWTH, LEVEL, QUARTERS
+from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, form, ladder, outliers
+from gdpstan.models.monthly.base import Kinds, MonthlyModel
+from gdpstan.models.monthly.panel import latest_release, monthly_panel, through_current_quarter
+from gdpstan.options import choose
+from gdpstan.priors.families import LogNormal, Normal
+from gdpstan.priors.parameters import Parameter, Vector
+from gdpstan.statespace.form import Draws
+from gdpstan.statespace.system import OfficialFigure
 
-# Stan's variables that have one value for each indicator, with the user's names for them.
-BY_INDICATOR = {"centre": "mu", "loading": "loading", "rho": "rho", "own_sd": "sd", "effect": "effect"}
-_OF_FACTOR = {"factor_rho": "rho[factor]", "factor_effect": "effect[factor]"}
-_UNUSED = Normal(0, 1)
-_RECENT_MONTHS = 3
+_RECENT_MONTHS = 3  # A wild number among these gets a warning.
+_ORDINARY_QUARTER = 3  # The turbulence up to which a quarter's figures are revised as usual.
+_OFFICIAL_QUARTERS = 12  # How many of the last have their official figures drawn.
+_OF_REVISIONS = "the revisions"
+_OF_SURVEYS = "the surveys"
 
 
-class Monthly(Model[MonthlyOptions]):
-    spec = SPEC
-    variables = ("mu", *_OF_FACTOR, *BY_INDICATOR, "white_sd", "error_cov", "volatile_sd")
+class Basic(MonthlyModel):
+    """Every number is final and exact, and blips are set aside."""
+
     tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.9, metric="pilot")
-    representative_draws = 100
-    outputs = (GROWTH, QUARTERS, LEVEL)
+    has_jolt = False
 
     @classmethod
     def prepare(cls, data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
-        return monthly_panel(data, options, notes)
-
-    @classmethod
-    def screen(cls, panel: Panel, sources: str) -> None:
-        require_overlap(panel, sources)
-        super().screen(panel, sources)
+        return monthly_panel(data, replace(options, variant=BASIC), notes)
 
     def __init__(self, panel: Panel, options: MonthlyOptions) -> None:
-        self._with_blips = outliers.with_blips(through_current_quarter(panel, options.end))
-        super().__init__(self._with_blips, options)
-        self.panel = outliers.without_blips(self.panel, self.volatile.holds(self.panel.periods))
-        self.measures = list(panel.frequencies)
-        self.indicators = panel.names[len(self.measures) :]
-        self.has_factor, self.has_errors = len(self.indicators) > 1, len(self.measures) > 1
-
-    @cached_property
-    def extremes(self) -> np.ndarray:
-        return outliers.extreme_months(self._with_blips)
-
-    @property
-    def driving_series(self) -> list[str]:
-        return self.panel.names
+        whole = outliers.with_blips(through_current_quarter(panel, options.end))
+        super().__init__(whole, options)
+        positions, _ = whole.cells
+        self._recent_months = whole.labels[: positions[-1] + 1][-_RECENT_MONTHS:]
+        self.panel = outliers.without_blips(whole, self.volatile.holds(whole.periods))
 
     def notes(self) -> list[str]:
         return [
@@ -76,163 +51,253 @@ class Monthly(Model[MonthlyOptions]):
 
     def warnings(self) -> list[str]:
         labels = self.panel.labels
-        recent = labels[: self._with_blips.cells[0][-1] + 1][-_RECENT_MONTHS:]
         doubts = [
             f"{name} is wild in {month} and most indicators are not, so it is set aside as a blip. If the economy "
             f"itself moved, add: --volatile {month}"
             for name, months in self.panel.set_aside.items()
             for month in months
-            if month in recent and labels[labels.index(month) - 1] not in months
+            if month in self._recent_months and labels[labels.index(month) - 1] not in months
         ]
-        return screening.mismatch_warnings(self.measured_growth()) + doubts + super().warnings()
+        return super().warnings() + doubts
 
-    def measured_growth(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.measures, self.panel.values.T, strict=False))
+    def turbulence(self, periods: np.ndarray) -> np.ndarray:
+        return np.ones(len(periods))
 
-    def months_to_release(self, periods: np.ndarray) -> np.ndarray:
-        months = super().months_to_release(periods)
-        months[periods % 3 != 2, : len(self.measures)] = np.inf
-        return months
+    def kinds_of(self, panel: Panel) -> Kinds:
+        _, rows = panel.cells
+        return Kinds(rows, np.full(len(rows), ladder.EVENTUAL), np.ones(len(rows)))
 
-    # Priors. Each scales with the ordinary months' data, which amounts to standardising the indicators.
+    def noise_variances(self, panel: Panel) -> np.ndarray:
+        return np.zeros(len(panel.observed))
+
+    def quarterly_rows(self, draws: Draws, kinds: Kinds) -> tuple[np.ndarray, np.ndarray]:
+        matrix = np.tile(form.eventual_rows(self.layout)[kinds.series], (len(draws["mu"]), 1, 1))
+        return matrix, np.zeros(matrix.shape[:2])
+
+
+@dataclass(frozen=True)
+class FirstReleases(Panel):
+    """Imagined numbers, each of which is a first release and none of which is wild."""
+
+
+class WithRevisions(MonthlyModel):
+    """A young number counts for less, by how such numbers have been revised, and so does a wild one."""
+
+    tuning = Tuning(warmup=100, draws=600, adapt_delta=0.85, metric="pilot")
+    has_jolt = True
+
+    @classmethod
+    def settled_options(cls, options: MonthlyOptions, sampler: str, notes: list[str]) -> MonthlyOptions:
+        if options.variant is None and sampler == "gibbs":
+            notes.append(
+                "Gibbs can fit only --variant basic, which takes the latest vintage as final, so that is used."
+            )
+            return replace(options, variant=BASIC)
+        return replace(options, variant=choose(options.variant, VARIANTS, "--variant"))
+
+    @classmethod
+    def variant_for(cls, options: MonthlyOptions) -> type[Model]:
+        return Basic if choose(options.variant, VARIANTS, "--variant") == BASIC else cls
+
+    @classmethod
+    def prepare(cls, data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
+        return monthly_panel(data, replace(options, variant=REVISIONS), notes)
+
+    def __init__(self, panel: Panel, options: MonthlyOptions) -> None:
+        super().__init__(through_current_quarter(panel, options.end), options)
+        self._jumps = outliers.Jumps.of(self.panel)
+        self._turbulence = self._jumps.turbulence()
+
+    def check_sampler(self, sampler: str) -> None:
+        if sampler == "gibbs":
+            raise InputError("Gibbs cannot fit --variant revisions. Use --sampler hmc, or choose --variant basic.")
+
+    def with_extremes(self, marked: OutlierPeriods, extremes: np.ndarray) -> OutlierPeriods:
+        """A rebound that the indicators show makes its own month turbulent, so it needs no mark."""
+        marked = replace(marked, periods=marked.periods | set(extremes.tolist()))
+        return marked.around(np.intersect1d(extremes, self._extreme_quarters))
+
+    def _blips(self) -> dict[str, list[str]]:
+        """By indicator: the months in which it lies so far out that it hardly counts."""
+        is_blip = self._jumps.distances(self._shock_sizes(self.panel.periods)) > outliers.BLIP
+        labels = np.array(self.panel.labels)
+        months = {name: labels[flags].tolist() for name, flags in zip(self.indicators, is_blip.T, strict=True)}
+        return {name: found for name, found in months.items() if found}
+
+    def notes(self) -> list[str]:
+        found = [
+            f"{name} alone is wild in these months, so it counts for little there: {', '.join(months)}."
+            for name, months in self._blips().items()
+        ]
+        if not self.revisions:
+            found.append("The measures have no vintages that show revisions, so the bands leave revisions out.")
+        return found
+
+    def warnings(self) -> list[str]:
+        positions, _ = self.panel.cells
+        recent = self.panel.labels[: positions[-1] + 1][-_RECENT_MONTHS:]
+        doubts = [
+            f"{name} is wild in {month} and most indicators are not, so it counts for little. If the economy itself "
+            f"moved, add: --volatile {month}"
+            for name, months in self._blips().items()
+            for month in months
+            if month in recent
+        ]
+        return super().warnings() + doubts
+
+    def declare_parameters(self) -> list[Parameter]:
+        size = self.typical_growth.sd
+        stages = list(ladder.STAGES) if self.revisions else []
+        steps = [f"{measure}@{stage}" for stage in stages for measure in self.measures]
+        shared_steps = steps if self.has_errors else []
+        shared_stages = stages if self.has_errors else []
+
+        def alike(variable: str, members: list[str], prior: Normal | LogNormal, group: str) -> Vector:
+            return Vector(variable, {f"{variable}[{member}]": prior for member in members}, group=group)
+
+        return [
+            *super().declare_parameters(),
+            alike("revision_slope", steps, Normal(0.95, 0.1), _OF_REVISIONS),
+            alike("revision_pull", shared_steps, Normal(0, 0.3), _OF_REVISIONS),
+            alike("revision_bias", stages, Normal(0, 0.05 * size), _OF_REVISIONS),
+            alike("revision_sd", steps, LogNormal(0.3 * size, 0.5), _OF_REVISIONS),
+            alike("revision_shared_sd", shared_stages, LogNormal(0.25 * size, 0.5), _OF_REVISIONS),
+            alike("survey_slope", self.surveys, Normal(0.6, 0.3), _OF_SURVEYS),
+            alike("survey_bias", self.surveys, Normal(0, 0.25 * size), _OF_SURVEYS),
+            alike("survey_sd", self.surveys, LogNormal(0.5 * size, 0.5), _OF_SURVEYS),
+        ]
+
+    # Wild months.
+
+    def turbulence(self, periods: np.ndarray) -> np.ndarray:
+        positions = periods - self.panel.first
+        is_inside = (positions >= 0) & (positions < len(self._turbulence))
+        return np.where(is_inside, self._turbulence[np.where(is_inside, positions, 0)], 1.0)
+
+    def _shock_sizes(self, periods: np.ndarray) -> np.ndarray:
+        """Like the turbulence, but with a volatile month's shock at the centre of its default prior."""
+        return np.hypot(self.turbulence(periods), self.volatile_prior.median_sd * self.volatile.holds(periods))
+
+    def _quarter_turbulence(self, ends: np.ndarray) -> np.ndarray:
+        """How many times too large for ordinary revisions the shocks of these quarters are. It is mostly 1."""
+        months = ends[:, None] - np.arange(form.LEAD)
+        sizes = self._shock_sizes(months.ravel()).reshape(months.shape)
+        variances = np.average(sizes**2, axis=1, weights=form.QUARTER_WEIGHTS**2)
+        return np.maximum(np.sqrt(variances) / _ORDINARY_QUARTER, 1)
+
+    # Each number's age.
+
+    def imagined_panel(self, first: int, is_known: np.ndarray) -> Panel:
+        return FirstReleases(**vars(super().imagined_panel(first, is_known)))
+
+    def _is_published(self, panel: Panel) -> np.ndarray:
+        """For each of a panel's numbers: whether this model's own data have it."""
+        if isinstance(panel, FirstReleases):
+            return np.zeros(len(panel.observed), bool)
+        return np.isfinite(self.panel.spanning(panel.first, panel.periods[-1]).values[panel.cells])
 
     @cached_property
-    def _typical(self) -> np.ndarray:
-        """The median and the sd of the measures together, and then of each indicator."""
-        measures, indicators = np.hsplit(self.panel.values, [len(self.measures)])
-        columns = [self.ordinary(values) for values in (measures, *indicators.T)]
-        return np.array([(np.nanmedian(values), sample.robust_sd(values)) for values in columns]).T
+    def _first_ages(self) -> np.ndarray:
+        """By row: the months from a period's end to its first release."""
+        return np.array([self.panel.months.get(name, 1) for name in self.panel.names])
 
-    @property
-    def typical_shock(self) -> float:
-        return float(self._typical[1, 0])
+    @cached_property
+    def _latest_releases(self) -> np.ndarray:
+        """By row: the month of its last release. The measures share theirs, so that a quarter has one age."""
+        months = np.array([latest_release(self.panel, name) for name in self.panel.names])
+        months[: len(self.measures)] = months[: len(self.measures)].max()
+        return months
 
-    @property
-    def volatile_prior(self) -> LogNormal:
-        """Each shock's extra sd is this multiple of its own."""
-        return LogNormal(10, 1)
-
-    def default_priors(self) -> Priors:
-        (mean, *centres), (size, *sds) = self._typical.tolist()
-        priors: Priors = {"mu": Normal(mean, 2 * size), "sd[truth]": LogNormal(size, 0.75)}
-        if self.has_factor:
-            priors |= {"rho[factor]": Normal(0.5, 0.4), "effect[factor]": Normal(0, size)}
-        for name, centre, sd in zip(self.indicators, centres, sds, strict=True):
-            # In growth rates, what lasts is taken to be shared. Else US payrolls' persistence may be f's or their own,
-            # in two modes that no chain crosses.
-            is_level = is_persistent(self.ordinary(self.panel.values[:, self.panel.names.index(name)]))
-            priors[f"rho[{name}]"] = Normal(0.5, 0.4) if is_level else Normal(0, 0.15 if self.has_factor else 0.4)
-            priors[f"mu[{name}]"] = Normal(centre, sd)
-            priors |= {f"loading[{name}]": Normal(0, sd / 2)} if self.has_factor else {}
-            priors[f"sd[{name}]"] = LogNormal(0.7 * sd, 0.6)
-            # However many there are, together they are expected to move a month by twice a quarter's sd.
-            priors[f"effect[{name}]"] = Normal(0, 2 * size / sd / len(sds) ** 0.5)
-        return priors | ({"errors": InverseWishart(0.75 * size**2, 0, 4)} if self.has_errors else {})
-
-    def indicator_priors(self, variable: str) -> list:
-        return [self.priors.get(f"{BY_INDICATOR[variable]}[{name}]", _UNUSED) for name in self.indicators]
-
-    @property
-    def wishart(self) -> tuple[float, np.ndarray]:
-        """The errors' prior: its degrees of freedom and scale matrix."""
-        prior = self.priors.get("errors", InverseWishart(1, 0, 1))
-        return len(self.measures) + prior.extra_df, prior.matrix(len(self.measures))
-
-    def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
-        draws = {"mu": self.priors["mu"].draw(rng, n), "white_sd": self.priors["sd[truth]"].draw(rng, n)}
-        for variable in BY_INDICATOR:
-            bounds = (-1, 1) if variable == "rho" else ()
-            draws[variable] = np.column_stack([one.draw(rng, n, *bounds) for one in self.indicator_priors(variable)])
-        if self.has_factor:
-            draws["loading"][:, 0] = self.indicator_priors("loading")[0].draw(rng, n, low=0)
-            draws["factor_rho"] = self.priors["rho[factor]"].draw(rng, n, -1, 1)[:, None]
-            draws["factor_effect"] = self.priors["effect[factor]"].draw(rng, n)
-        else:
-            draws |= {"loading": np.zeros((n, 1)), "factor_rho": np.zeros((n, 0)), "factor_effect": np.zeros(n)}
-        draws["error_cov"] = np.zeros((n, 0))
-        if self.has_errors:
-            df, scale = self.wishart
-            bartlett = draw_bartlett(df - np.arange(len(scale)), rng, n)
-            root = np.linalg.solve(bartlett, np.linalg.cholesky(scale).T[None])
-            draws["error_cov"] = transposed(root) @ root
-        return draws | super().draw_prior(rng, n)
-
-    def log_priors(self, draws: Draws) -> Draws:
-        values = {name: own for name, own in self.named(draws).items() if name in self.priors and name != "volatile_sd"}
-        truth = {name: values.pop(name) for name in list(values) if name.startswith("effect[") or "[" not in name}
-        truth["sd[truth]"] = values.pop("sd[truth]")
-        groups = {OF_TRUTH: self.log_prior_of(truth), "the indicators": self.log_prior_of(values)}
-        if self.has_errors:
-            groups[OF_ERRORS] = inverse_wishart_log_density(draws["error_cov"], *self.wishart)
-        return groups | super().log_priors(draws)
-
-    # Into Stan, and back.
-
-    def stan_data(self) -> dict:
-        (mean, *centres), (size, *sds) = self._typical.tolist()
-        singles = {"mu": "mu", "white_sd": "sd[truth]"} | _OF_FACTOR
-        return super().stan_data() | {
-            "J": len(self.measures),
-            "K": len(self.indicators),
-            "has_volatile": int(self.has_volatile),
-            "typical_mean": mean,
-            "typical_sd": size,
-            "indicator_mean": centres,
-            "indicator_sd": sds,
-            **{f"{variable}_prior": pair(self.priors.get(name, _UNUSED)) for variable, name in singles.items()},
-            **{f"{variable}_prior": pairs(self.indicator_priors(variable)) for variable in BY_INDICATOR},
-            **dict(zip(("wishart_df", "wishart_scale"), self.wishart, strict=True)),
-        }
-
-    def starting_loadings(self, rng: np.random.Generator) -> np.ndarray:
-        """In the indicators' sds, scattered about their first principal component."""
-        values = self.ordinary(self.panel.values[:, len(self.measures) :])
-        scores = np.nan_to_num((values - self._typical[0, 1:]) / self._typical[1, 1:])
-        component = np.linalg.eigh(scores.T @ scores)[1][:, -1]
-        return component / np.abs(component).max() * rng.uniform(0.2, 0.6, len(component))
-
-    def stan_start(self, rng: np.random.Generator) -> dict:
-        count, factors, errors = len(self.indicators), int(self.has_factor), len(self.measures) * self.has_errors
-        return {
-            "mu": self._typical[0, 0] + self.typical_shock * rng.uniform(-0.5, 0.5),
-            "factor_rho": rng.uniform(0.2, 0.9, factors),
-            "rho": rng.uniform(-0.4, 0.4, count),
-            "centre_score": rng.uniform(-0.3, 0.3, count),
-            "loading_score": self.starting_loadings(rng)[: count * factors],
-            "factor_effect_score": rng.uniform(-0.5, 0.5, factors),
-            "effect_score": rng.uniform(-0.5, 0.5, count),
-            "own_sd_score": rng.uniform(-0.7, 0, count),
-            "unexplained_score": rng.uniform(-1, 0),
-            "shared_error_logit": rng.uniform(-1, 1, int(self.has_errors)),
-            "gap_score": rng.uniform(-1, 0, errors - self.has_errors),
-            "gap_slope_score": rng.uniform(-0.3, 0.3, errors * (errors - 1) // 2),
-            "volatile_sd": super().draw_prior(rng, 1)["volatile_sd"][0],
-        }
-
-    def named(self, draws: Draws) -> Draws:
-        result = {"mu": draws["mu"], "sd[truth]": draws["white_sd"]}
-        if self.has_factor:
-            result |= {name: draws[variable].reshape(-1) for variable, name in _OF_FACTOR.items()}
-        for variable in sorted(BY_INDICATOR, key=lambda variable: variable != "effect"):
-            if self.has_factor or variable != "loading":
-                names = [f"{BY_INDICATOR[variable]}[{name}]" for name in self.indicators]
-                result |= dict(zip(names, draws[variable].T, strict=True))
-        for (i, one), (j, other) in combinations_with_replacement(enumerate(self.measures * self.has_errors), 2):
-            result[f"var[{one}]" if i == j else f"cov[{one},{other}]"] = draws["error_cov"][:, i, j]
-        return result | super().named(draws)
-
-    def observations(self, draws: Draws, panel: Panel) -> Observations:
+    def _ages(self, panel: Panel) -> np.ndarray:
+        """For each number: the months from its period's end to the release that it stands in."""
         positions, rows = panel.cells
-        return Observations.exact(positions, observation_rows(len(self.measures), len(self.indicators))[rows])
+        ages = self._latest_releases[rows] - (panel.first + positions)
+        return np.where(self._is_published(panel), ages, self._first_ages[rows])
 
-    def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
-        return monthly_form(draws, np.sqrt(1 + self.volatile_scales(draws, periods) ** 2))
+    def kinds_of(self, panel: Panel) -> Kinds:
+        positions, rows = panel.cells
+        rungs = np.full(len(rows), ladder.EVENTUAL)
+        if self.revisions:
+            rungs = np.where(rows < len(self.measures), ladder.rung_of(self._ages(panel)), rungs)
+        is_survey = (rows >= len(self.measures)) & (rows < len(panel.frequencies))
+        is_uncertain = is_survey | (rungs < ladder.EVENTUAL)
+        turbulence = np.ones(len(rows))
+        turbulence[is_uncertain] = self._quarter_turbulence(panel.first + positions[is_uncertain])
+        return Kinds(rows, rungs, turbulence)
 
-    def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
-        """The level is 100 in the first quarter."""
-        logs = truth[:, 0].cumsum(axis=1) / (100 * MONTHLY)
-        level = 100 * np.exp(logs - logs[:, :3].mean(axis=1, keepdims=True))
-        return {"growth": truth[:, 0], "level": level, "quarters": truth[:, 1, 2::3]}
+    def noise_variances(self, panel: Panel) -> np.ndarray:
+        """An indicator's number has noise if it is young, and if it is wild."""
+        positions, rows = panel.cells
+        learnt = self.panel.revisions.get("indicators", {})
+        to_come = np.array([learnt.get(name, [0.0] * len(ladder.INDICATOR_AGES)) for name in panel.names])
+        since_first = np.maximum(self._ages(panel) - self._first_ages[rows], 0)
+        variances = to_come[rows, np.searchsorted(ladder.INDICATOR_AGES, since_first, side="right") - 1]
+
+        wild = self._jumps.noise_variances(self._shock_sizes(self.panel.periods))
+        indicator = rows - len(panel.frequencies)
+        is_judged = self._is_published(panel) & (indicator >= 0)
+        variances[is_judged] += wild[positions[is_judged] + panel.first - self.panel.first, indicator[is_judged]]
+        return variances
+
+    def quarterly_rows(self, draws: Draws, kinds: Kinds) -> tuple[np.ndarray, np.ndarray]:
+        """A figure is what it would be if it were final, plus a shortfall, plus noise.
+
+        The shortfall is the news that it lacks, and its bias. News of the usual size is a smaller share of a turbulent
+        quarter's growth, so there the shortfall fades, while the noise grows.
+        """
+        n = len(draws["mu"])
+        eventual = form.eventual_rows(self.layout)
+        truth = form.quarter_row(self.layout)
+        final = np.vstack([eventual, np.tile(truth, (len(self.surveys), 1))])[kinds.series]
+        shortfall = np.zeros((n, *final.shape))
+        noise = np.zeros_like(shortfall)
+        intercept = np.zeros(shortfall.shape[:2])
+
+        is_measure = kinds.series < len(self.measures)
+        if self.revisions:
+            rungs = ladder.Ladder.at(draws, len(self.measures))
+            rung, measure = kinds.rung[is_measure], kinds.series[is_measure]
+            shortfall[:, is_measure] = rungs.slope[:, rung, measure] @ eventual - eventual[measure]
+            noise[:, is_measure] = rungs.noise_root[:, rung, measure] @ self.layout.picks("revision_noise")
+            intercept[:, is_measure] = rungs.intercept[:, rung, measure]
+
+        survey = kinds.series[~is_measure] - len(self.measures)
+        slope = draws["survey_slope"][:, survey]
+        shortfall[:, ~is_measure] = (slope[:, :, None] - 1) * truth
+        noise[:, ~is_measure] = draws["survey_sd"][:, survey, None] * self.layout.picks("survey_noise")[survey]
+        intercept[:, ~is_measure] = (1 - slope) * draws["mu"][:, None] + draws["survey_bias"][:, survey]
+
+        turbulence = kinds.turbulence[:, None]
+        return final + shortfall / turbulence**2 + noise * turbulence, intercept / kinds.turbulence**2
+
+    # What the office will say.
+
+    def official_figures(
+        self, draws: Draws, states: np.ndarray, rng: np.random.Generator
+    ) -> dict[OfficialFigure, np.ndarray]:
+        """The state holds the noise of every figure to come, so nothing more is drawn."""
+        periods = self.panel.first + np.arange(states.shape[1])
+        ends = np.flatnonzero(periods % 3 == 2)
+        ends = ends[ends > len(self.panel.values) - 3 * _OFFICIAL_QUARTERS]
+        published = self.panel.spanning(periods[0], periods[-1]).values
+        turbulence = self._quarter_turbulence(periods[ends])
+
+        figures = {}
+        for row, measure in enumerate(self.measures):
+            is_unpublished = ends > np.flatnonzero(np.isfinite(published[:, row])).max(initial=-1)
+            is_young = ladder.rung_of(self._latest_releases[row] - periods[ends]) < ladder.EVENTUAL
+            stages = {
+                "first": (ladder.rung_of(self._first_ages[row]), is_unpublished),
+                "eventual": (ladder.EVENTUAL, is_unpublished | (is_young & bool(self.revisions))),
+            }
+            for stage, (rung, is_coming) in stages.items():
+                coming = ends[is_coming]
+                kinds = Kinds(np.full(len(coming), row), np.full(len(coming), rung), turbulence[is_coming])
+                matrix, intercept = self.quarterly_rows(draws, kinds)
+                growth = np.full(states.shape[:2], np.nan)
+                growth[:, coming] = (matrix * states[:, coming]).sum(axis=2) + intercept
+                figures[OfficialFigure(measure, stage)] = growth
+        return figures
 
 
-MODEL = Monthly
+MODEL = WithRevisions

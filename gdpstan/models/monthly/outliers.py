@@ -1,19 +1,33 @@
-"""Wild numbers. When most indicators have one the economy did, and when few do it is their own blip."""
+"""Wild numbers. When most indicators have one the economy did, and when few do it is their own blip.
 
-from dataclasses import replace
+Every rule here judges a month by that month and the ones before it, never by later ones.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from gdpstan.data.panel import Panel
-from gdpstan.data.volatile import EXTREME, extreme_periods, robust_scores
+from gdpstan.data.volatile import extreme_periods, robust_scores
+from gdpstan.models.monthly.form import LEAD
 
-_BLIP = 6  # Robust sds.
+BLIP = 6  # Robust sds.
+_WILD = 3  # Beyond so many sds, a number's weight falls with the square of its distance.
+_CALM = 1.5  # A month is turbulent if most indicators jump by more sds than this.
+_RECENT_MONTHS = 6  # A jump is measured from the median of these.
+_FEWEST_JUMPS = 12  # Needed to tell an indicator's usual jump.
+
+
+def indicator_values(panel: Panel) -> np.ndarray:
+    """(months, indicators)."""
+    return panel.values[:, len(panel.frequencies) :]
 
 
 def _scores(panel: Panel) -> np.ndarray:
-    """By month and indicator."""
-    return np.column_stack([robust_scores(values) for values in panel.values.T[len(panel.frequencies) :]])
+    return np.column_stack([robust_scores(values) for values in indicator_values(panel).T])
 
 
 def _most_are_beyond(scores: np.ndarray, limit: float) -> np.ndarray:
@@ -21,10 +35,15 @@ def _most_are_beyond(scores: np.ndarray, limit: float) -> np.ndarray:
     return (beyond > 1) & (2 * beyond > np.isfinite(scores).sum(axis=1))
 
 
-def extreme_months(panel: Panel) -> np.ndarray:
-    """Those of an extreme quarter, and those in which most indicators are extreme."""
-    ends = extreme_periods(dict(zip(panel.frequencies, panel.values.T, strict=False)), panel.periods)
-    return np.union1d(ends[:, None] - np.arange(3), panel.periods[_most_are_beyond(_scores(panel), EXTREME)])
+def extreme_months(panel: Panel, measures: int) -> tuple[np.ndarray, np.ndarray]:
+    """Those in which most indicators are extreme, and the last months of extreme quarters that have none of those."""
+    by_indicators = _most_are_beyond(_scores(panel), BLIP)
+    is_explained = np.convolve(by_indicators, np.ones(LEAD))[: len(by_indicators)] > 0
+    by_measures = extreme_periods(dict(zip(panel.names[:measures], panel.values.T, strict=False)), panel.periods)
+    return panel.periods[by_indicators], np.setdiff1d(by_measures, panel.periods[is_explained])
+
+
+# The basic variant sets blips aside.
 
 
 def _a_month_later(flags: np.ndarray) -> np.ndarray:
@@ -38,22 +57,69 @@ def without_blips(panel: Panel, is_volatile: np.ndarray) -> Panel:
     """
     scores = _scores(panel)
     jumps = scores - pd.DataFrame(scores).shift().fillna(0).to_numpy()
-    is_blip = (np.abs(scores) > _BLIP) & (np.abs(jumps) > _BLIP / 2)
-    is_shared = is_volatile | _most_are_beyond(scores, _BLIP / 2)
-    is_blip[is_shared] = False
+    is_shared = is_volatile | _most_are_beyond(scores, BLIP / 2)
+    is_blip = (np.abs(scores) > BLIP) & (np.abs(jumps) > BLIP / 2) & ~is_shared[:, None]
     is_first = is_blip & ~_a_month_later(is_blip)
     is_blip |= _a_month_later(is_first) & np.isfinite(scores) & ~is_shared[:, None]
-    values, labels, set_aside = panel.values.copy(), panel.labels, dict[str, dict[str, float]]()
-    for t, row in np.argwhere(is_blip) + [0, len(panel.frequencies)]:
-        set_aside.setdefault(panel.names[row], {})[labels[t]], values[t, row] = float(values[t, row]), np.nan
+
+    values = panel.values.copy()
+    labels = panel.labels
+    set_aside: dict[str, dict[str, float]] = {}
+    for month, indicator in np.argwhere(is_blip):
+        row = len(panel.frequencies) + indicator
+        set_aside.setdefault(panel.names[row], {})[labels[month]] = float(values[month, row])
+        values[month, row] = np.nan
     return replace(panel, values=values, set_aside=set_aside)
 
 
 def with_blips(panel: Panel) -> Panel:
-    """Back in their cells, unless a newer number is there: what counts as a blip changes as data come in."""
-    values, labels = panel.values.copy(), panel.labels
+    """Back in their cells, unless a newer number is there: a revision can change what counts as a blip."""
+    values = panel.values.copy()
+    labels = panel.labels
     for name, blips in panel.set_aside.items():
+        row = panel.names.index(name)
         for month, value in blips.items():
-            if month in labels and np.isnan(values[cell := (labels.index(month), panel.names.index(name))]):
-                values[cell] = value
+            if month in labels and np.isnan(values[labels.index(month), row]):
+                values[labels.index(month), row] = value
     return replace(panel, values=values, set_aside={})
+
+
+# The revisions variant weighs them, as heavy tails would, and stays linear given the weights.
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """How far each indicator's number lies from its recent ones. Both arrays are (months, indicators)."""
+
+    scores: np.ndarray  # In usual sds, without their sign. NaN where there is no number, or too little history.
+    usual_sd: np.ndarray
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        values = pd.DataFrame(indicator_values(panel))
+        recent = values.shift().rolling(_RECENT_MONTHS, min_periods=1).median().ffill()
+        jumps = (values - recent).abs()
+        usual_sd = jumps.shift().expanding(_FEWEST_JUMPS).quantile(0.75) / ndtri(0.875)
+        usual_sd = usual_sd.where(usual_sd > 0)
+        return cls((jumps / usual_sd).to_numpy(), usual_sd.to_numpy())
+
+    def turbulence(self) -> np.ndarray:
+        """By month: its shocks' sd as a multiple of the usual one, from the median jump. It is 1 in most months.
+
+        One ordinary jump is counted too, so that a single wild number is half believed until others are in.
+        """
+        months, indicators = self.scores.shape
+        if indicators == 1:
+            return np.ones(months)
+        logarithms = np.column_stack([np.log(np.maximum(self.scores, 1)), np.zeros(months)])
+        median = np.exp(np.nanmedian(logarithms, axis=1))
+        return np.sqrt(1 + np.maximum(median**2 - _CALM**2, 0))
+
+    def distances(self, shock_sizes: np.ndarray) -> np.ndarray:
+        """The scores in sds of their own month, whose shocks have these sizes."""
+        return np.nan_to_num(self.scores / shock_sizes[:, None])
+
+    def noise_variances(self, shock_sizes: np.ndarray) -> np.ndarray:
+        """The noise that brings a wild number back to `_WILD` sds. Unlike u, it does not pass into GDP."""
+        excess = np.maximum((self.distances(shock_sizes) / _WILD) ** 2 - 1, 0)
+        return excess * np.nan_to_num(self.usual_sd * shock_sizes[:, None]) ** 2

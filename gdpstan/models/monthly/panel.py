@@ -1,5 +1,9 @@
-"""The monthly model's numbers: the measures' growth in each quarter's last month, and then the indicators."""
+"""The monthly model's numbers: measures and surveys in each quarter's last month, and then the indicators.
 
+A panel holds only the latest vintage. What the earlier ones show of revisions goes into its record `revisions`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -8,66 +12,96 @@ import pandas as pd
 
 from gdpstan.data import limits, sample
 from gdpstan.data.panel import Panel, join
-from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, QUARTERLY, parse_period
+from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, QUARTERLY, last_month, parse_period
 from gdpstan.data.picking import FIND, some_of
+from gdpstan.data.releases import usual_first_month
 from gdpstan.data.rows import Row
 from gdpstan.data.screening import FEWEST_PERIODS
 from gdpstan.data.series import Data, Series, named
-from gdpstan.data.units import within
+from gdpstan.data.units import CONVENTIONS, describe_units, growth_rates, stated_units, within
+from gdpstan.data.vintages import read_vintage, to_vintages
 from gdpstan.errors import InputError
-from gdpstan.models.monthly.options import MOST_INDICATORS, MonthlyOptions
+from gdpstan.models.monthly import BASIC, MOST_INDICATORS, MonthlyOptions, ladder
 from gdpstan.models.monthly.transforms import choose_transforms, transformed
 from gdpstan.options import listed
 
 _LEAST_OVERLAP = 24  # Months.
 _RESERVED = ("truth", "factor")
+_SURVEY_MONTH = -1  # When a survey comes out, counted from its quarter's last month.
 
 
 def monthly_panel(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
     """An empty list of measures or of indicators means none, since an update may bring only the others."""
-    measures, indicators = _choose(data, options, notes)
+    measures, surveys, indicators = _choose(data, options, notes)
     first, last = sample.bounds(options, MONTHLY)
-    first = None if first is None else first - first % 3
-    columns, units = sample.as_growth(measures, options, "log", notes) if measures else ([], {})
-    columns = [within(_in_last_months(one), first, last) for one in columns]
-    seen = [within(one, None if first is None else first - 2, last) for one in indicators]
-    kinds = choose_transforms(seen, options.transform, notes)
-    changes = [transformed(one, kinds[one.name]) for one in seen]
-    if first is None and columns and changes:  # Where there is something of both kinds.
-        starts = max(min(map(_first_seen, columns)), min(map(_first_seen, changes)))
-        first = None if starts > max(one.periods[-1] for one in changes) else starts - starts % 3
-    panel = join([*columns, *changes], first, last)
-    panel = replace(
-        panel.spanning(panel.first - panel.first % 3, panel.periods[-1]), frequencies=dict.fromkeys(units, QUARTERLY)
+    if first is not None:
+        first -= first % 3
+    growth, units = sample.as_growth(measures, options, "log", notes) if measures else ([], {})
+    forecasts = [_last_forecasts(survey, notes) for survey in surveys]
+    quarterly = [within(_in_last_months(series), first, last) for series in (*growth, *forecasts)]
+
+    indicators = [within(series, None if first is None else first - 2, last) for series in indicators]
+    transforms = choose_transforms(indicators, options.transform, notes)
+    monthly = [transformed(series, transforms[series.name]) for series in indicators]
+
+    if first is None and growth and monthly:
+        first = _common_start(quarterly[: len(growth)], monthly)
+    panel = join([*quarterly, *monthly], first, last)
+    panel = panel.spanning(panel.first - panel.first % 3, panel.periods[-1])
+    panel = replace(panel, frequencies={series.name: QUARTERLY for series in quarterly})
+    panel = sample.with_origin(panel, [*measures, *surveys, *indicators], units)
+    if options.variant != BASIC:
+        panel = _with_revisions(panel, growth, monthly)
+    resolved = replace(
+        options,
+        measures=list(units),
+        surveys=[survey.name for survey in surveys],
+        indicators=list(transforms),
+        transform=transforms,
     )
-    resolved = replace(options, measures=list(units), indicators=list(kinds), transform=kinds)
-    return sample.with_origin(panel, [*measures, *indicators], units), resolved
+    return panel, resolved
 
 
-def _choose(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[list[Series], list[Series]]:
-    usable = [one for one in data.series if one.is_default]
-    if options.indicators is None:
-        indicators = [one for one in usable if one.frequency == MONTHLY]
-    else:
+def _choose(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[list[Series], list[Series], list[Series]]:
+    """The measures, the surveys and the indicators, as they stood at --as-of."""
+    usable = [series for series in data.series if series.is_default]
+    indicators = [series for series in usable if series.frequency == MONTHLY]
+    if options.indicators is not None:
         indicators = named(data, listed(options.indicators), "--indicators")
-    if options.measures is None:
-        measures = [one for one in usable if one.frequency == QUARTERLY and not any(one is i for i in indicators)]
-    else:
+    measures = [series for series in usable if series.frequency == QUARTERLY]
+    if options.measures is not None:
         measures = named(data, listed(options.measures), "--measures")
-    for role, chosen, frequency in (("indicators", indicators, MONTHLY), ("measures", measures, QUARTERLY)):
-        for one in chosen:
-            _require_usable(one, role, frequency)
+    surveys = [series for series in measures if _is_survey(series)]
+    if options.surveys is not None:
+        surveys = named(data, listed(options.surveys), "--surveys")
+    measures = [series for series in measures if series.name not in {survey.name for survey in surveys}]
+
+    roles = (("indicators", indicators, MONTHLY), ("measures", measures, QUARTERLY), ("surveys", surveys, QUARTERLY))
+    for role, chosen, frequency in roles:
+        for series in chosen:
+            _require_usable(series, role, frequency)
+    if surveys and options.variant == BASIC:
+        raise InputError(
+            f"{surveys[0].place()} is a survey's forecast, which --variant basic cannot use. "
+            "Leave it out with --measures, or fit --variant revisions."
+        )
     if data.unread and None in (options.measures, options.indicators):
         raise InputError(f"{data.unread[0].fault} Or do without it, by choosing with --measures and --indicators.")
-    if not measures and not indicators:
+    if not (measures or indicators or surveys):
         raise InputError("The monthly model needs a quarterly measure and a monthly indicator, and these have neither.")
     if indicators:
         remedy = f"Choose with --indicators. {FIND}"
         limits.enforce(len(indicators), MOST_INDICATORS, indicators[0].source, "indicators", remedy)
-    used = {one.name for one in (*measures, *indicators)}
-    if unused := [one.name for one in data.series if one.name not in used]:
+
+    used = {series.name for series in (*measures, *surveys, *indicators)}
+    if unused := [series.name for series in data.series if series.name not in used]:
         notes.append(f"Left out: {some_of(unused)}.")
-    return [_latest(one, options.as_of) for one in measures], [_latest(one, options.as_of) for one in indicators]
+
+    def known(chosen: list[Series]) -> list[Series]:
+        cut = chosen if options.as_of is None else [series.as_of(options.as_of) for series in chosen]
+        return [_latest_only(series) for series in cut] if options.variant == BASIC else cut
+
+    return known(measures), known(surveys), known(indicators)
 
 
 def _require_usable(series: Series, role: str, frequency: int) -> None:
@@ -82,9 +116,37 @@ def _require_usable(series: Series, role: str, frequency: int) -> None:
         raise InputError(f"{series.place()} has a release in its name, or one that the model uses. Rename it.")
 
 
-def _latest(series: Series, as_of: str | None) -> Series:
-    known = series if as_of is None else series.as_of(as_of)
-    return replace(known, values=known.values[:, -1:], vintages=known.vintages and known.vintages[-1:])
+def _latest_only(series: Series) -> Series:
+    return replace(series, values=series.values[:, -1:], vintages=series.vintages and series.vintages[-1:])
+
+
+def _is_forecast(series: Series) -> np.ndarray:
+    """By quarter and vintage: whether there is a figure that is dated before the quarter was over."""
+    if series.vintages is None:
+        return np.zeros(series.values.shape, bool)
+    return np.isfinite(series.values) & (series.vintages.months <= last_month(series.periods, QUARTERLY)[:, None])
+
+
+def _is_survey(series: Series) -> bool:
+    """Whether most of the quarters that its vintages span were forecast. An office publishes only afterwards."""
+    if series.vintages is None or series.frequency != QUARTERLY:
+        return False
+    is_spanned = last_month(series.periods, QUARTERLY) >= series.vintages.months[0]
+    is_spanned &= np.isfinite(series.values).any(axis=1)
+    return 2 * int(_is_forecast(series).any(axis=1).sum()) > int(is_spanned.sum())
+
+
+def _last_forecasts(survey: Series, notes: list[str]) -> Series:
+    """For each quarter, the last forecast that was made within it. Earlier ones know far less, and are not used."""
+    units = stated_units(survey) or "compounded"
+    if units not in CONVENTIONS:
+        raise InputError(f"{survey.place()} is a survey, so it must hold each quarter's growth. Give annual rates.")
+    notes.append(f"{survey.name} is taken as a survey's forecast of each quarter, in {describe_units(units, 'log')}.")
+    values = survey.values
+    if survey.vintages:
+        has_begun = survey.vintages.months >= 3 * survey.periods[:, None]
+        values = np.where(_is_forecast(survey) & has_begun, values, np.nan)
+    return growth_rates(replace(survey, values=sample.last_seen(values)[:, None], vintages=None), units)
 
 
 def _in_last_months(quarterly: Series) -> Series:
@@ -93,8 +155,35 @@ def _in_last_months(quarterly: Series) -> Series:
     return replace(quarterly, frequency=MONTHLY, first=3 * quarterly.first, values=values, vintages=None)
 
 
-def _first_seen(series: Series) -> int:
-    return series.first + int(np.isnan(series.latest).argmin())
+def _common_start(measures: Sequence[Series], indicators: Sequence[Series]) -> int | None:
+    """The first month of the first quarter with both kinds of number, if there is one."""
+
+    def first_seen(series: Series) -> int:
+        return series.first + int(np.isnan(series.latest).argmin())
+
+    start = max(min(map(first_seen, measures)), min(map(first_seen, indicators)))
+    return None if start > max(series.periods[-1] for series in indicators) else start - start % 3
+
+
+def _with_revisions(panel: Panel, measures: Sequence[Series], indicators: Sequence[Series]) -> Panel:
+    """With when each series first comes out, and how the sample's numbers have been revised since."""
+    months = dict.fromkeys(panel.frequencies, _SURVEY_MONTH)
+    months |= {series.name: usual_first_month(series) for series in (*measures, *indicators)}
+    revisions = {
+        "measures": ladder.measure_revisions([within(series, panel.first // 3, None) for series in measures]),
+        "indicators": {series.name: ladder.indicator_revisions(series) for series in indicators},
+    }
+    return replace(panel, months=months, revisions=revisions)
+
+
+def latest_release(panel: Panel, name: str) -> int:
+    """The month of a series' last release: that of its last vintage, or a later one that its last number implies."""
+    has_number = np.isfinite(panel.values[:, panel.names.index(name)])
+    month = int(panel.periods[has_number].max(initial=panel.first)) + panel.months.get(name, 1)
+    if vintage := read_vintage(panel.last_vintages.get(name, "")):
+        _, stamp = vintage
+        month = max(month, int(to_vintages([stamp], None, str).release_months[0]))
+    return month
 
 
 def through_current_quarter(panel: Panel, end: str | int | None) -> Panel:
@@ -102,17 +191,20 @@ def through_current_quarter(panel: Panel, end: str | int | None) -> Panel:
     now = max([0, *(parse_period(vintage, MONTHLY, "run.json") for vintage in panel.last_vintages.values())])
     if end is not None:
         now = min(now, parse_period(end, MONTHLY, "--end", end=True))
-    return panel.spanning(panel.first, max(now, int(panel.periods[-1])) // 3 * 3 + 2)
+    last = max(now, int(panel.periods[-1]))
+    return panel.spanning(panel.first, last - last % 3 + 2)
 
 
 def require_overlap(panel: Panel, sources: str) -> None:
     table = pd.DataFrame(panel.values, columns=panel.names)
-    measures, indicators = table[list(panel.frequencies)], table.drop(columns=list(panel.frequencies))
+    measures = table[[name for name in panel.frequencies if name in panel.units]]
+    indicators = table.drop(columns=list(panel.frequencies))
     if measures.empty or indicators.empty:
         lacking = "quarterly measure, such as real GDP" if measures.empty else "monthly indicator, such as production"
         raise InputError(f"{sources}: there is no {lacking}. The monthly model needs one: add its file.")
+
     span = f"from {panel.labels[0]} to {panel.labels[-1]}"
-    is_measured = measures.notna().any(axis=1).groupby(table.index // 3).transform("any")
+    is_measured = measures.notna().any(axis=1).groupby(table.index // 3).transform("any")  # By month.
     for name, values in indicators.items():
         if (months := int((values.notna() & is_measured).sum())) < _LEAST_OVERLAP:
             raise InputError(
@@ -123,10 +215,10 @@ def require_overlap(panel: Panel, sources: str) -> None:
             raise InputError(
                 f"{sources}: the indicator '{name}' is constant {span}, once transformed. Leave it out of --indicators."
             )
-    correlations = indicators.corr(min_periods=_LEAST_OVERLAP).abs()
-    for one, other in combinations(indicators, 2):
-        if correlations.loc[one, other] > 1 - 1e-6:
-            raise InputError(f"{sources}: '{one}' and '{other}' move exactly alike. Leave one out of --indicators.")
+    correlations = indicators.corr(min_periods=_LEAST_OVERLAP).abs().to_numpy()
+    for (i, first), (j, second) in combinations(enumerate(indicators), 2):
+        if correlations[i, j] > 1 - 1e-6:
+            raise InputError(f"{sources}: '{first}' and '{second}' move exactly alike. Leave one out of --indicators.")
     if is_measured.sum() < 3 * FEWEST_PERIODS:
         raise InputError(
             f"{sources}: {is_measured.sum() // 3} measured quarters {span} are too few; a fit needs {FEWEST_PERIODS}. "

@@ -1,12 +1,48 @@
 """The monthly model's words in the report. The nowcast's sections come with any model that has quarters."""
 
+from dataclasses import replace
+
+from gdpstan.analysis.results import Results
+from gdpstan.models.monthly import BASIC
 from gdpstan.report.presentation import Presentation
+
+_METHOD = (
+    "True growth in each month moves with what the indicators share, with what each does alone, and with a noise of "
+    "its own. Each quarterly measure is the growth that five months imply, plus an error. Where a quarter is not yet "
+    "published, the indicators and their persistence give its nowcast."
+)
+_BASIC = "The latest vintage is taken as final, and a single measure as exact. One indicator's blip is set aside."
+_WILD_NUMBERS = (
+    "When most indicators jump at once, the month's shocks are larger. One that jumps alone counts for less."
+)
+_LADDER = (
+    "A young figure counts for less than an old one, by how figures of its age have been revised in the vintages so "
+    "far. A figure is taken as final after ten years."
+)
+_SURVEYS = "A survey's forecast counts as far as its past forecasts foretold growth."
+
+
+def _for_variant(presentation: Presentation, run: Results) -> Presentation:
+    options = run.details.options
+    if options.get("variant") == BASIC:
+        remark = "This variant takes the latest vintage as final, so the intervals leave revisions out."
+        return replace(presentation, method=f"{_METHOD} {_BASIC}", remarks=[remark])
+
+    sentences = [_METHOD, _WILD_NUMBERS]
+    remarks = []
+    if run.details.panel.revisions.get("measures"):
+        sentences.append(_LADDER)
+    else:
+        remarks.append("The data have no vintages that show revisions, so the intervals leave revisions out.")
+    if options.get("surveys"):
+        sentences.append(_SURVEYS)
+    return replace(presentation, method=" ".join(sentences), remarks=remarks)
+
 
 PRESENTATION = Presentation(
     {},
-    method="True growth in each month moves with what the indicators share, with what each does alone, and with a "
-    "noise of its own. Each quarterly measure is the growth that five months imply, plus an error; a single measure "
-    "is taken as exact. Where a quarter is not yet published, the indicators and their persistence give its nowcast.",
+    method=_METHOD,
     level_axis="Monthly level, first quarter = 100",
     release_units="quarterly growth at an annual rate for a measure, and its own monthly units for an indicator",
+    tailor=_for_variant,
 )

@@ -1,34 +1,32 @@
-"""Simulated quarterly measures, and four indicators with a ragged edge."""
+"""Simulated quarterly measures, and four indicators with a ragged edge. With revisions, they come as vintages."""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import MONTHLY, QUARTERLY
+from gdpstan.data.periods import MONTHLY, QUARTERLY, label
 from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
-from gdpstan.models.monthly.model import Monthly
-from gdpstan.models.monthly.options import MonthlyOptions
+from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, ladder
+from gdpstan.models.monthly.model import Basic, WithRevisions
 from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec
+from gdpstan.options import choose
+from gdpstan.statespace.form import Draws
 
 _FEWEST_MONTHS = 39
 _MONTHS_BEHIND = {"jobs": 1, "production": 1, "income": 2, "sales": 3}
 
 
-def _as_growth_rates(panel: Panel) -> pd.DataFrame:
-    return panel.table().round(4).sort_values("series", key=lambda names: names.map(panel.names.index), kind="stable")
-
-
-def simulation_spec(periods: int = 180, measures: int = 2) -> SimulationSpec:
+def simulation_spec(periods: int = 180, measures: int = 2, variant: str | None = None) -> SimulationSpec:
+    """With no variant, the data are never revised, and suit either."""
     if periods % 3 or periods < _FEWEST_MONTHS:
         raise InputError(f"--periods counts months for this model. Give a multiple of 3, from {_FEWEST_MONTHS} up.")
-    months_left = np.arange(periods)[::-1, None]
-    is_measured = np.tile((months_left % 3 == 0) & (months_left > 0), measures)
-    is_seen = np.hstack([is_measured, months_left >= np.array(list(_MONTHS_BEHIND.values()))])
-    rows, frequencies = (*MEASURES[:measures], *_MONTHS_BEHIND), dict.fromkeys(MEASURES[:measures], QUARTERLY)
-    values = np.where(is_seen, 1.0, np.nan)
-    panel = Panel(MONTHLY, 3 * FIRST_QUARTER, tuple(map(Row, rows)), values, frequencies=frequencies)
-    parameters = {
+    panel = _pattern(periods, measures)
+    parameters: dict[str, ArrayLike] = {
         "mu": 2.5,
         "white_sd": 2,
         "factor_rho": [0.7],
@@ -40,4 +38,70 @@ def simulation_spec(periods: int = 180, measures: int = 2) -> SimulationSpec:
         "effect": [0.3, 0.25, 0.1, 0.1],
         "error_cov": np.diag([1.5, 1, 1.2][:measures]) + 0.2 if measures > 1 else [],
     }
-    return SimulationSpec(Monthly(panel, MonthlyOptions()), parameters, _as_growth_rates)
+    options = {"variant": choose(variant, VARIANTS, "--variant")} if variant else {}
+    if variant != REVISIONS:
+        return SimulationSpec(Basic(panel, MonthlyOptions(variant=BASIC)), parameters, _as_table, options=options)
+
+    stages = len(ladder.STAGES)
+    parameters |= {
+        "revision_slope": np.repeat([0.95, 0.85, 0.95], measures),
+        "revision_pull": np.full(stages * measures if measures > 1 else 0, 0.15),
+        "revision_bias": [0, 0.15, 0],
+        "revision_sd": np.repeat([0.5, 0.9, 0.6], measures),
+        "revision_shared_sd": [0.4, 0.8, 0.5] if measures > 1 else [],
+        **{f"survey_{name}": [] for name in ("slope", "bias", "sd")},
+    }
+    draw = {name: np.array([value], float) for name, value in parameters.items()}
+    return SimulationSpec(eventual_template(panel), parameters, partial(as_vintages, draw=draw), options=options)
+
+
+def _pattern(periods: int, measures: int) -> Panel:
+    """Ones in the cells that are known at the end of the last month."""
+    months_left = np.arange(periods)[::-1, None]
+    is_measured = np.tile((months_left % 3 == 0) & (months_left > 0), measures)
+    is_seen = np.hstack([is_measured, months_left >= np.array(list(_MONTHS_BEHIND.values()))])
+    rows = tuple(map(Row, (*MEASURES[:measures], *_MONTHS_BEHIND)))
+    frequencies = dict.fromkeys(MEASURES[:measures], QUARTERLY)
+    return Panel(MONTHLY, 3 * FIRST_QUARTER, rows, np.where(is_seen, 1.0, np.nan), frequencies=frequencies)
+
+
+def eventual_template(panel: Panel) -> WithRevisions:
+    """A model with a ladder, whose figures all stand at its top."""
+    months = dict.fromkeys(panel.frequencies, int(ladder.RUNG_AGES[-1]))
+    stand_in = ladder.Revisions(rung=0, seen=[], count=0, moments=[])
+    panel = replace(panel, months=months, revisions={"measures": [stand_in]})
+    return WithRevisions(panel, MonthlyOptions(variant=REVISIONS))
+
+
+def _as_table(panel: Panel) -> pd.DataFrame:
+    return panel.table().round(4).sort_values("series", key=lambda names: names.map(panel.names.index), kind="stable")
+
+
+def as_vintages(panel: Panel, draw: Draws) -> pd.DataFrame:
+    """Every release up to the end of the panel, whose measures are eventual figures. Indicators are not revised."""
+    rng = np.random.default_rng(np.frombuffer(panel.observed.tobytes(), np.uint32))  # As random as the panel itself.
+    measures = list(panel.frequencies)
+    ends = panel.periods[2::3]
+    figures = panel.values[2::3, : len(measures)]
+    slopes, intercepts, noise_covs = (part[0] for part in ladder.steps_down(draw, len(measures)))
+
+    releases = []
+    for rung in reversed(range(ladder.EVENTUAL + 1)):
+        if rung < ladder.EVENTUAL:
+            noise = rng.multivariate_normal(np.zeros(len(measures)), noise_covs[rung], len(ends))
+            figures = figures @ slopes[rung].T + intercepts[rung] + noise
+        for name, column in zip(measures, figures.T, strict=True):
+            releases += [
+                (name, label(end // 3, QUARTERLY), end + ladder.RUNG_AGES[rung], value)
+                for end, value in zip(ends, column, strict=True)
+            ]
+    for name, column in zip(panel.names[len(measures) :], panel.values.T[len(measures) :], strict=True):
+        releases += [
+            (name, label(month, MONTHLY), month + _MONTHS_BEHIND[name], value)
+            for month, value in zip(panel.periods, column, strict=True)
+        ]
+
+    table = pd.DataFrame(releases, columns=["series", "period", "month", "value"]).dropna().round(4)
+    table = table[table["month"] <= panel.periods[-1]].sort_values(["month", "period"], kind="stable")
+    table.insert(2, "vintage", [f"{label(month, MONTHLY)}-28" for month in table.pop("month")])
+    return table.sort_values("series", key=lambda names: names.map(panel.names.index), kind="stable")

@@ -1,15 +1,18 @@
 """Turning an indicator into a stationary series. Both numbers of a change come from one vintage."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.panel import Panel
+from gdpstan.data.periods import MONTHLY
 from gdpstan.data.series import Data, Series, named
-from gdpstan.data.units import stated_units
+from gdpstan.data.units import LEVELS, as_levels, behaves_year_on_year, stated_units
 from gdpstan.errors import InputError
-from gdpstan.models.monthly.options import TRANSFORMS
+from gdpstan.models.monthly import TRANSFORMS
 from gdpstan.options import Names, listed
 
 MEANINGS = {
@@ -21,31 +24,37 @@ MEANINGS = {
     "growth-change": "the change in monthly growth at an annual rate",
     "percent-change-change": "the change in the monthly percent change, at an annual rate",
 }
+_OF_POSITIVE_NUMBERS = ("log", "growth", "growth-change", "percent-change-change")
 _PERSISTENT = 0.9  # The rank correlation with the month before, above which a series is no growth rate.
+_TRENDING = 0.95  # The rank correlation with time, above which a series is a level.
 _LARGEST_RATE = 35  # A positive series that stays below this is a percentage, such as unemployment.
+_YEAR_ON_YEAR = "Each covers twelve months, so they say little about any one, and lag behind the economy."
+
+Transforms = Names | Mapping[str, str | int] | None
 
 
-def choose_transforms(
-    indicators: Sequence[Series], given: Names | Mapping[str, str | int] | None, notes: list[str]
-) -> dict[str, str]:
+def choose_transforms(indicators: Sequence[Series], given: Transforms, notes: list[str]) -> dict[str, str]:
     """The user's word comes first, then the file's, and then the look of the numbers."""
-    wanted, chosen, groups = _given(indicators, given), {}, dict[tuple[str, str], list[str]]()
-    for one in indicators:
-        if one.name in wanted:
-            chosen[one.name], reason = wanted[one.name], ""
-        elif one.transform:
-            chosen[one.name], reason = TRANSFORMS[one.transform - 1], ", as the file says"
+    wanted = _given(indicators, given)
+    chosen = {}
+    groups = defaultdict(list)
+    for series in indicators:
+        if series.name in wanted:
+            kind, reason = wanted[series.name], ""
+        elif series.transform:
+            kind, reason = TRANSFORMS[series.transform - 1], ", as the file says"
         else:
-            chosen[one.name], reason = _apparent(one), ", judging by the values"
-        groups.setdefault((chosen[one.name], reason), []).append(one.name)
+            kind, reason = _apparent(series), ", judging by the values"
+        chosen[series.name] = kind
+        groups[kind, reason].append(series.name)
     for (kind, reason), names in groups.items():
-        notes.append(f"Indicators taken {'as ' * (kind != 'none')}{MEANINGS[kind]}{reason}: {', '.join(names)}.")
+        notes.append(f"Indicators taken as {MEANINGS[kind].removeprefix('as ')}{reason}: {', '.join(names)}.")
     if len(wanted) < len(indicators):
         notes.append("To change that, give --transform NAME=growth, NAME=change or NAME=none.")
     return chosen
 
 
-def _given(indicators: Sequence[Series], given: Names | Mapping[str, str | int] | None) -> dict[str, str]:
+def _given(indicators: Sequence[Series], given: Transforms) -> dict[str, str]:
     if isinstance(given, Mapping):
         pairs = [(name, str(kind)) for name, kind in given.items()]
     else:
@@ -59,44 +68,79 @@ def _given(indicators: Sequence[Series], given: Names | Mapping[str, str | int] 
                 f"--transform: '{name}{'=' * bool(name)}{kind}' is not NAME=HOW, where HOW is one of "
                 f"{', '.join(TRANSFORMS)}, or FRED-MD's code for it from 1 to 7."
             )
-        found[named(Data(tuple(indicators)), [name], "--transform")[0].name] = by_word[kind.lower()]
+        (series,) = named(Data(tuple(indicators)), [name], "--transform")
+        found[series.name] = by_word[kind.lower()]
     return found
 
 
 def is_persistent(values: np.ndarray) -> bool:
-    own = pd.Series(values)
-    return own.nunique() > 2 and own.count() > 3 and own.rank().autocorr() >= _PERSISTENT
+    numbers = pd.Series(values)
+    return numbers.nunique() > 2 and numbers.count() > 3 and numbers.rank().autocorr() >= _PERSISTENT
 
 
 def _apparent(series: Series) -> str:
-    values = pd.Series(series.latest)
-    is_small_or_signed = values.min() <= 0 or values.max() < _LARGEST_RATE
-    if stated_units(series) not in (None, "levels"):
+    stated = stated_units(series)
+    if stated == "yoy":
+        raise InputError(
+            f"{series.place()} holds year-on-year changes. {_YEAR_ON_YEAR} Give its levels or its monthly changes. "
+            f"To use it all the same, give --transform {series.name}=change or {series.name}=none."
+        )
+    if stated not in (None, *LEVELS):
         return "none"
-    if stated_units(series) == "levels" and values.min() > 0 or not is_small_or_signed:
+    values = pd.Series(series.latest)
+    is_positive = values.min() > 0
+    if stated == "log-levels" or (is_positive and (stated == "levels" or values.max() >= _LARGEST_RATE)):
         return "growth"
     if not is_persistent(series.latest):
         return "none"
-    is_trending = values.min() > 0 and values.rank().corr(pd.Series(range(len(values)))) > 0.95
-    return "growth" if is_trending else "change"
+    is_trending = values.rank().corr(pd.Series(range(len(values)))) > _TRENDING
+    return "growth" if is_positive and is_trending else "change"
+
+
+def year_on_year_warnings(panel: Panel, transforms: Transforms) -> list[str]:
+    """For the indicators that enter as they are, or as changes, and whose numbers move like annual changes."""
+    found = []
+    for name, kind in transforms.items() if isinstance(transforms, Mapping) else ():
+        values = panel.values[:, panel.names.index(name)]
+        if kind == "change":
+            values = np.where(np.isnan(values), np.nan, np.nancumsum(values))
+        series = Series(name, MONTHLY, panel.first, values[:, None], None, "", "", {})
+        if kind in ("none", "change") and np.isfinite(values).any() and behaves_year_on_year(series):
+            found.append(
+                f"{name} moves like year-on-year changes. {_YEAR_ON_YEAR} "
+                "If it holds those, give its levels or its monthly changes instead."
+            )
+    return found
 
 
 def transformed(series: Series, kind: str) -> Series:
-    """Its latest vintage."""
-    values = series.latest
-    if kind not in ("none", "change", "second-change") and (bad := np.flatnonzero(values <= 0)).size:
-        raise InputError(
-            f"{series.place(series.first + bad[0])}: {values[bad[0]]:g} is not positive, so '{kind}' cannot be taken. "
-            f"Leave the cell empty if it is missing, or give --transform {series.name}=change or {series.name}=none."
-        )
-    if kind == "percent-change-change":
-        values = 1200 * _change(values) / np.roll(values, 1)
-    elif kind in ("log", "growth", "growth-change"):
-        values = (100 if kind == "log" else 1200) * np.log(values)
-    for _ in range({"none": 0, "log": 0, "second-change": 2, "growth-change": 2}.get(kind, 1)):
-        values = _change(values)
-    return replace(series, values=values[:, None], vintages=None)
+    """In every vintage. A number that cannot be transformed is refused in the latest, and is missing in the others."""
+    values = series.values
+    if kind in _OF_POSITIVE_NUMBERS:
+        if stated_units(series) == "log-levels":
+            values = as_levels(series, "log-levels").values
+        if (bad := np.flatnonzero(values[:, -1] <= 0)).size:
+            raise InputError(
+                f"{series.place(series.first + bad[0])}: {values[bad[0], -1]:g} is not positive, so '{kind}' cannot be "
+                f"taken. Leave the cell empty if it is missing, or give --transform {series.name}=change or "
+                f"{series.name}=none."
+            )
+        values = np.where(values > 0, values, np.nan)
+    match kind:
+        case "change":
+            values = _change(values)
+        case "second-change":
+            values = _change(_change(values))
+        case "log":
+            values = 100 * np.log(values)
+        case "growth":
+            values = _change(1200 * np.log(values))
+        case "growth-change":
+            values = _change(_change(1200 * np.log(values)))
+        case "percent-change-change":
+            values = _change(1200 * _change(values) / np.roll(values, 1, axis=0))
+    return replace(series, values=values)
 
 
 def _change(values: np.ndarray) -> np.ndarray:
-    return np.diff(values, prepend=np.nan)
+    return np.diff(values, axis=0, prepend=np.nan)
