@@ -144,6 +144,11 @@ def _size(values: pd.Series) -> float:
     return float(np.sqrt((values**2).mean()))
 
 
+def _size_lately(model: System, scores: pd.Series) -> float:
+    """Of values that should be standard normal. A wild one is pulled in, so that it cannot speak for five years."""
+    return _size(_recent(model, scores, RECENT_YEARS, FEWEST_NUMBERS).clip(-_WILD, _WILD))
+
+
 def _is_wrong_size(ratio: float) -> bool:
     return not 1 / _WRONG_SIZE < ratio < _WRONG_SIZE
 
@@ -218,7 +223,7 @@ def _explain_errors(model: System, failure: Failure, errors: pd.Series) -> Expla
         width = "wide" if failure.is_high else "narrow"
         finding = f"The {level}% intervals for {name} are too {width} (they hold {failure.figures('.0%')})"
         advice = f"Fit again with --volatile for any turbulent periods, with {_LATER_START} or with {_OTHER_PRIORS}"
-    lately = _size(_recent(model, errors, RECENT_YEARS, FEWEST_NUMBERS))
+    lately = _size_lately(model, errors)
     ease = "harder" if lately > 1 else "easier"
     doubt = f"{name} has lately been {ease} to predict than the model assumes, {_intervals_may_be(lately > 1)}"
     return Explanation(finding, advice, doubt, _is_wrong_size(lately))
@@ -234,7 +239,7 @@ def _explain_gap(model: System, failure: Failure, gap: Gap) -> Explanation:
         values = pd.Series(gap.read(model.panel.observed[None])[0], periods)
         change, period = _break_in(values)
         by_era = ". You can also give margins by era in a --priors file" if model.takes_margins else ""
-        lately = _size(_recent(model, values, RECENT_YEARS, FEWEST_NUMBERS)) / max(_size(values), 1e-12)
+        lately = _size_lately(model, values / max(_size(values), 1e-12))
         size = "larger" if lately > 1 else "smaller"
         return Explanation(
             f"{subject} has {change}",

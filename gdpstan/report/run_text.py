@@ -242,7 +242,7 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
         figures = figures[is_main & (figures["period"] >= view.last_published)]
         # A quarter's first figure is the news until it is out, and then its eventual one is.
         figures = figures.sort_values("stage", ascending=False).drop_duplicates("period")
-    figures = figures.sort_values(["period", "stage"], ascending=[True, False])
+    figures = figures.sort_values(["period", "stage"], ascending=[is_brief, False])
     if figures.empty:
         return
 
@@ -251,6 +251,9 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
     convention = stated or "compounded"
     table = figures[["period", "measure", "stage"]].copy()
     table["measure"] = table["measure"].map(view.series.label)
+    measured = view.measured[~view.measured["is_assumed"]]
+    standing = table.merge(measured.rename(columns={"series": "measure"}), how="left")["value"].to_numpy(float)
+    table["now"] = view.series.in_convention(standing, convention, frequency)
     table[MEAN_BAND] = view.series.in_convention(figures[MEAN_BAND].to_numpy(), convention, frequency)
     if stated is None and frequency == QUARTERLY:
         table["On the quarter"] = view.series.in_convention(figures["mean"].to_numpy(), "qoq", frequency)
@@ -261,7 +264,9 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
     if is_brief:
         heading = f"What the office will say of {view.series.label(main_measure)}{assumed}, %"
         text = f"Expected figures are {units}."
-        yield Section(heading, text, table=table.drop(columns="measure").head(3), headings=headings, decimals=1)
+        yield Section(
+            heading, text, table=table.drop(columns=["measure", "now"]).head(3), headings=headings, decimals=1
+        )
         return
     text = (
         "Each period has a first figure, and an eventual one once all revisions are in. The table has those that are "

@@ -248,3 +248,16 @@ def test_a_laplace_fit_says_that_it_is_approximate_and_when_its_check_fails():
         sampler = run.info["sampler"] | {"name": "laplace"}
         text = str(replace(run, info=run.info | {"sampler": sampler, "diagnostics": {"problems": problems}}))
         assert "This fit is approximate" in text and verdict in text and "converged" not in text
+
+
+# On US data.
+
+
+def test_june_2023_in_words(real):
+    indicators = real / "monthly/us_indicator_vintages.csv"
+    sources = [f"gdp={real / 'us/gdp_vintages.csv'}", f"gdi={real / 'us/gdi_vintages.csv'}", indicators]
+    june = gdpstan.fit("monthly", sources, indicators="PAYEMS,INDPRO", start="2000Q1", as_of="2023-06-30", **BRIEF)
+    july = gdpstan.update(june, sources, as_of="2023-07-31", quiet=True)
+    assert_one_set_of_numbers(june, july)
+    assert "Payrolls rose by 209,000 in June 2023" in str(july) and "As of 31 July 2023" in str(july)
+    assert answer_of(july).briefs[0].table.columns[2:].tolist() == ["2023Q2", "2023Q3", "2023Q4"]
