@@ -41,8 +41,9 @@ class Schedule:
         observations = self.model.observations(self.draws, panel)
         form = self.form.with_constant_scales(self.form.shocks.scales[:, 0], len(is_known))
         if averaged:
-            form = form.averaged()
-            observations = observations.averaged()
+            basis = self.model.reference_basis(self.draws)
+            form = form.averaged(basis)
+            observations = observations.averaged(basis)
 
         rows = np.array([form.rows_for(output)[_HISTORY] for output in outputs])
         weights, variances = Smoother(form, observations).weights(np.full(len(outputs), _HISTORY), rows)

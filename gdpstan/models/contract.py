@@ -271,10 +271,6 @@ class Model(System, Generic[OwnOptions]):
         """A chain's starting point, or None for Stan's own random one."""
         return None
 
-    def simulation_basis(self, draw: Draws) -> np.ndarray:
-        """The combinations (states, states) in which shocks are simulated. They decide only which data a seed gives."""
-        return np.eye(self.state_space(draw, self.panel.periods[:1]).n_states)
-
     def named(self, draws: Draws) -> Draws:
         """Every parameter as a scalar, under the user's names."""
         scalars: Draws = {}

@@ -38,7 +38,7 @@ def simulate_panel(model: Model, draw: Draws, rng: np.random.Generator) -> tuple
     # Through each covariance's symmetric root, so that a seed's data do not depend on how a model factors its shocks.
     covariances = np.stack(list(form.shocks.covariances()))
     covariances[0] = form.start_cov
-    basis = model.simulation_basis(draw)
+    basis = model.reference_basis(draw)[0]
     roots = np.linalg.solve(basis, square_root(basis @ covariances @ basis.T))
     impulses = roots @ rng.standard_normal((form.n_periods, 1, form.n_states, 1))
     states = form.mean_states() + form.propagate(impulses)

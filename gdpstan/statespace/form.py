@@ -140,11 +140,16 @@ class StateSpace:
         repeated = np.repeat(scales[:, None], periods, axis=1)
         return replace(self, shocks=Shocks(self.shocks.loadings, repeated))
 
-    def averaged(self) -> Self:
-        """One system, with the mean of every matrix over the draws. The scales must be constant."""
-        loadings = square_root(self.shocks.covariance(0).mean(axis=0))
-        names = ("transition", "intercept", "start_mean", "start_cov")
-        means = {name: getattr(self, name).mean(axis=0, keepdims=True) for name in names}
+    def averaged(self, basis: np.ndarray) -> Self:
+        """One system for `basis` times the state, with the mean of every matrix. The scales must be constant."""
+        loadings = square_root((basis @ self.shocks.covariance(0) @ transposed(basis)).mean(axis=0))
+        parts = {
+            "transition": basis @ self.transition @ np.linalg.inv(basis),
+            "intercept": (basis @ self.intercept[..., None])[..., 0],
+            "start_mean": (basis @ self.start_mean[..., None])[..., 0],
+            "start_cov": basis @ self.start_cov @ transposed(basis),
+        }
+        means = {name: part.mean(axis=0, keepdims=True) for name, part in parts.items()}
         return replace(self, shocks=Shocks.of((loadings, np.ones((self.n_periods, 1)))), **means)
 
     def propagate(self, impulses: np.ndarray) -> np.ndarray:
@@ -189,8 +194,10 @@ class Observations:
             self.period[chosen], self.matrix[:, chosen], self.intercept[:, chosen], self.variance[:, chosen]
         )
 
-    def averaged(self) -> Self:
-        means = (part.mean(axis=0, keepdims=True) for part in (self.matrix, self.intercept, self.variance))
+    def averaged(self, basis: np.ndarray) -> Self:
+        """To go with `StateSpace.averaged`."""
+        matrix = self.matrix @ np.linalg.inv(basis)
+        means = (part.mean(axis=0, keepdims=True) for part in (matrix, self.intercept, self.variance))
         return type(self)(self.period, *means)
 
     def by_period(self, periods: int) -> list[slice]:

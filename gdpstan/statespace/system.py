@@ -107,6 +107,13 @@ class System(ABC):
         coming = self.imagined_panel(self.panel.first, is_coming)
         return self.observations(draws, coming).simulate(states, rng)
 
+    def reference_basis(self, draws: Draws) -> np.ndarray:
+        """The combinations of the state (draws, states, states) in which shocks are simulated and systems averaged.
+
+        They must leave the outputs' states as they are. No estimate depends on them.
+        """
+        return np.eye(self.state_space(take(draws, slice(1)), self.panel.periods[:1]).n_states)[None]
+
     # What follows from that.
 
     @property
