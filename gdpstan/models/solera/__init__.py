@@ -15,16 +15,17 @@ NO_CALENDAR = "none"  # Each series is then its latest figures, and has no vinta
 @dataclass(frozen=True)
 class SoleraOptions(Options):
     priors: Toml = option(
-        "the paper's form has shrinkage (its default), diffuse and paper-moments (centred on the paper's results)",
+        "The paper's form has the sets shrinkage (its default), diffuse and paper-moments, which is centred on the "
+        "paper's results.",
         default="default",
         is_file=True,
     )
     calendar: Toml | None = option(
-        "when releases came out; with none, only each series' latest figures are used",
+        "Say when releases came out. With none, only each series' latest figures are used.",
         is_file=True,
         metavar="us|none|FILE",
     )
-    variant: str | None = option("revisions (the default), or paper for the paper's own form")
+    variant: str | None = option("Choose revisions (the default), or paper for the paper's own form.")
 
 
 SPEC = ModelSpec(

@@ -1,4 +1,4 @@
-"""Gibbs for solera. The latent variables are every version's level, and the errors of missing numbers."""
+"""Gibbs for the paper's form. The latent variables are every version's level, and the errors of missing numbers."""
 
 import numpy as np
 
@@ -18,45 +18,60 @@ class SoleraGibbs(Chain):
     """`series` is (growth, errors) by period: a diagonal VAR(1) whose blocks are independent."""
 
     # On US data a chain can spend thousands of sweeps in a minor mode, where the truth follows early GDI.
-    default_warmup, default_thin = 10_000, 30
+    default_warmup = 10_000
+    default_thin = 30
 
     def __init__(self, model: PaperSolera, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.n, self.size = model, rng, model.n_versions, len(model.covariance.members)
+        self.model = model
+        self.rng = rng
+        self.n_versions = model.n_versions
+        self.n_series = len(model.covariance.members)
+        self.blocks = model.covariance.slices
         self.wisharts = [block.wishart(model.priors) for block in model.covariance.blocks]
-        start = model.draw_start(rng)
-        self.mu, self.rho, self.sigma, self.volatile_sd = (start[name] for name in model.variables)
         self.mu_prior = pairs([model.priors[f"mu[{version}]"] for version in model.panel.versions])
         self.rho_prior = pairs([model.priors[f"rho[{name}]"] for name in model.covariance.members])
-        self.walk, self.sparse_rows = steps.RandomWalk(1, 2), self._sparse_rows()
+
+        start = model.draw_start(rng)
+        self.mu = start["mu"]
+        self.rho = start["rho"]
+        self.sigma = start["sigma"]
+        self.volatile_sd = start["volatile_sd"]
+        self.walk = steps.RandomWalk(1, 2)
+        self.sparse_rows = self._sparse_rows()
+
         regime = model.regimes(model.panel.periods)[1:]
         self.members = steps.periods_by_regime(regime, 1 + model.has_volatile)
 
         # Period 0 holds the levels before the sample. An error is its observation less its version's level.
-        known = np.pad(np.pad(model.panel.values, ((1, 0), (0, 0))), ((0, 0), (self.n, 0)), constant_values=np.nan)
-        minus = np.pad(model.version, ((1, 0), (self.n, 0)), constant_values=-1)
+        with_period_0 = np.pad(model.panel.values, ((1, 0), (0, 0)))
+        known = np.pad(with_period_0, ((0, 0), (self.n_versions, 0)), constant_values=np.nan)
+        minus = np.pad(model.version, ((1, 0), (self.n_versions, 0)), constant_values=-1)
         self.states = LatentStates(known, minus, np.concatenate([[0, 1], regime + 2]), self._equations())
 
     def _sparse_rows(self) -> list[SparseRow]:
-        found, values = [], self.model.panel.values
-        for block, wishart in zip(self.model.covariance.slices[1:], self.wisharts[1:], strict=True):
+        values = self.model.panel.values
+        found = []
+        for block, wishart in zip(self.blocks[1:], self.wisharts[1:], strict=True):
             for row in range(block.start, block.stop):
-                seen = np.flatnonzero(~np.isnan(values[:, row - self.n]))
+                seen = np.flatnonzero(~np.isnan(values[:, row - self.n_versions]))
                 if 0 < len(seen) < _SPARSE_SHARE * len(values) and block.stop - block.start > 1:
                     found.append(SparseRow(row, block, seen, wishart, self.rho_prior[:, row]))
         return found
 
     def _mean(self) -> np.ndarray:
-        return np.append(self.mu, np.zeros(self.size - self.n))
+        return np.append(self.mu, np.zeros(self.n_series - self.n_versions))
 
     def _covariances(self, sigma: np.ndarray, volatile_sd: np.ndarray) -> list[np.ndarray]:
         covariances = [sigma]
         for sd in volatile_sd:
             covariances.append(sigma.copy())
-            covariances[-1][: self.n, : self.n] += sd**2
+            covariances[-1][: self.n_versions, : self.n_versions] += sd**2
         return covariances
 
     def _equations(self) -> list[Equation]:
-        n, size = self.n, self.size
+        """Those of period 0, of period 1 and of each regime, on the latent variables of three periods in a row."""
+        n = self.n_versions
+        size = self.n_series
         now = np.eye(size, 3 * size, 2 * size)
         now[:n] -= np.eye(n, 3 * size, size)
         step = now - self.rho[:, None] * np.roll(now, -size, axis=1)
@@ -72,7 +87,7 @@ class SoleraGibbs(Chain):
     def sweep(self, is_adapting: bool) -> None:
         self.latent = self.states.draw(self._equations(), self.rng)
         series = self.latent[1:].copy()
-        series[:, : self.n] -= self.latent[:-1, : self.n]
+        series[:, : self.n_versions] -= self.latent[:-1, : self.n_versions]
         groups = steps.with_precisions(self.members, self._covariances(self.sigma, self.volatile_sd))
         self._draw_mu(series, groups)
         centred = series - self._mean()
@@ -85,7 +100,8 @@ class SoleraGibbs(Chain):
             self.sparse_rows[self.rng.integers(len(self.sparse_rows))].move(self.rho, self.sigma, centred, self.rng)
 
     def _draw_mu(self, series: np.ndarray, groups: steps.Groups) -> None:
-        n, rho = self.n, self.rho[: self.n]
+        n = self.n_versions
+        rho = self.rho[:n]
         start_precision = invert(self.sigma[:n, :n] / (1 - np.outer(rho, rho)))[0]
         self.mu = steps.draw_means(series, self.rho, groups, self.mu_prior, start_precision, self.rng)
 
@@ -95,41 +111,49 @@ class SoleraGibbs(Chain):
 
     def _draw_rho(self, centred: np.ndarray, groups: steps.Groups) -> None:
         """Conjugate but for the bounds and the stationary start, which a Metropolis step puts right."""
-        conditional = steps.regression(centred[1:], centred[:-1], np.arange(self.size), groups, self.rho_prior)
+        conditional = steps.regression(centred[1:], centred[:-1], np.arange(self.n_series), groups, self.rho_prior)
         proposal = steps.draw_normal(*conditional, self.rng)
-        for block in self.model.covariance.slices:
+        for block in self.blocks:
             if np.abs(proposal[block]).max() < 1:
                 sigma = self.sigma[block, block]
-                new, old = (self._start_density(centred[0, block], rho[block], sigma) for rho in (proposal, self.rho))
+                new = self._start_density(centred[0, block], proposal[block], sigma)
+                old = self._start_density(centred[0, block], self.rho[block], sigma)
                 if steps.accepts(new - old, self.rng):
                     self.rho[block] = proposal[block]
 
     def _draw_sigma(self, first: np.ndarray, moments: list[tuple[np.ndarray, int]]) -> None:
         """Inverse Wishart given the ordinary periods; a Metropolis step adds the start and the volatile ones."""
         scatter, count = moments[0]
-        for block, (df, scale) in zip(self.model.covariance.slices, self.wisharts, strict=True):
-            proposal = steps.draw_inverse_wishart(df + count, scale + scatter[block, block], self.rng)
-            heights = []
-            for sigma in (proposal, self.sigma[block, block]):
-                heights.append(self._start_density(first[block], self.rho[block], sigma))
-                for sd, (wild, periods) in zip(self.volatile_sd, moments[1:], strict=True):
-                    heights[-1] += normal_log_density(sigma + sd**2 * (block.start == 0), wild[block, block], periods)
-            if steps.accepts(heights[0] - heights[1], self.rng):
+
+        def log_density_of_the_rest(block: slice, sigma: np.ndarray) -> float:
+            density = self._start_density(first[block], self.rho[block], sigma)
+            for sd, (volatile_scatter, periods) in zip(self.volatile_sd, moments[1:], strict=True):
+                extra_variance = sd**2 if block == self.blocks[0] else 0
+                density += normal_log_density(sigma + extra_variance, volatile_scatter[block, block], periods)
+            return density
+
+        for block, (degrees_of_freedom, scale) in zip(self.blocks, self.wisharts, strict=True):
+            proposal = steps.draw_inverse_wishart(degrees_of_freedom + count, scale + scatter[block, block], self.rng)
+            new = log_density_of_the_rest(block, proposal)
+            old = log_density_of_the_rest(block, self.sigma[block, block])
+            if steps.accepts(new - old, self.rng):
                 self.sigma[block, block] = proposal
 
     def _walk_volatile(self, moments: tuple[np.ndarray, int], is_adapting: bool) -> None:
-        signal, prior = self.model.covariance.slices[0], self.model.priors["volatile_sd"]
+        signal = self.blocks[0]
+        prior = self.model.priors["volatile_sd"]
+        scatter, periods = moments
 
         def log_density(log_sd: np.ndarray) -> float:
             covariance = self.sigma[signal, signal] + np.exp(2 * log_sd[0])
-            density = normal_log_density(covariance, moments[0][signal, signal], moments[1])
+            density = normal_log_density(covariance, scatter[signal, signal], periods)
             return density + steps.normal_prior(log_sd, np.array([np.log(prior.median_sd), prior.spread]))
 
         self.volatile_sd = np.exp(self.walk.move(np.log(self.volatile_sd), log_density, self.rng, is_adapting))
 
     def state(self) -> Draws:
         parameters = {"mu": self.mu, "rho": self.rho, "sigma": self.sigma, "volatile_sd": self.volatile_sd}
-        return parameters | {"truth": self.latent[1:, : self.n].T}
+        return parameters | {"truth": self.latent[1:, : self.n_versions].T}
 
 
 CHAIN = SoleraGibbs

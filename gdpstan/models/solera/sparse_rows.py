@@ -16,14 +16,19 @@ def elliptical_slice(
     point: np.ndarray, log_likelihood: Callable[[np.ndarray], float], rng: np.random.Generator
 ) -> np.ndarray:
     """One step under a standard normal prior (Murray, Adams and MacKay, 2010)."""
-    floor, other = log_likelihood(point) - rng.standard_exponential(), rng.standard_normal(len(point))
+    floor = log_likelihood(point) - rng.standard_exponential()
+    other = rng.standard_normal(len(point))
     angle = rng.uniform(0, 2 * np.pi)
-    low, high = angle - 2 * np.pi, angle
+    low = angle - 2 * np.pi
+    high = angle
     while high - low > 1e-9:
         proposal = point * np.cos(angle) + other * np.sin(angle)
         if log_likelihood(proposal) > floor:
             return proposal
-        low, high = (angle, high) if angle < 0 else (low, angle)
+        if angle < 0:
+            low = angle
+        else:
+            high = angle
         angle = rng.uniform(low, high)
     return point
 
@@ -35,12 +40,22 @@ class SparseRow:
     def __init__(
         self, row: int, block: slice, seen: np.ndarray, wishart: tuple[float, np.ndarray], rho_prior: np.ndarray
     ) -> None:
-        self.row, self.seen, self.rho_prior = row, seen, rho_prior
+        self.row = row
+        self.seen = seen  # The periods in which it has a number.
         self.others = np.setdiff1d(np.arange(block.start, block.stop), row)
-        (df, scale), own, rest = wishart, row - block.start, self.others - block.start
+
+        # The prior of the slopes is normal, and that of the residual variance is inverse gamma.
+        degrees_of_freedom, scale = wishart
+        place = row - block.start
+        rest = self.others - block.start
         precision = invert(scale[np.ix_(rest, rest)])[0]
-        self.centre, self.root = precision @ scale[rest, own], np.linalg.cholesky(precision)
-        self.shape, self.scale = df / 2, (scale[own, own] - scale[own, rest] @ self.centre) / 2
+        self.centre = precision @ scale[rest, place]
+        self.root = np.linalg.cholesky(precision)
+        self.shape = degrees_of_freedom / 2
+        self.scale = (scale[place, place] - scale[place, rest] @ self.centre) / 2
+
+        # The prior of rho is a normal, of which these shares lie below -1 and below 1.
+        self.rho_prior = rho_prior
         self.below, self.above = ndtr((np.array([-1, 1]) - rho_prior[0]) / rho_prior[1])
 
     def _parameters(self, scores: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -55,20 +70,24 @@ class SparseRow:
 
     def move(self, rho: np.ndarray, sigma: np.ndarray, errors: np.ndarray, rng: np.random.Generator) -> None:
         """Changes the row's entries of `rho` and `sigma` in place. `errors` are by period."""
-        row, others, seen = self.row, self.others, self.seen
-        known, persistence = sigma[np.ix_(others, others)], rho[others]
+        row = self.row
+        others = self.others
+        seen = self.seen
+        known = sigma[np.ix_(others, others)]
+        persistence = rho[others]
         start_precision = invert(known / (1 - np.outer(persistence, persistence)))[0]
         path = errors[: seen[-1] + 1, others]
-        shocks, lags = path[1:] - persistence * path[:-1], seen[:, None] - np.arange(len(path))
+        shocks = path[1:] - persistence * path[:-1]
+        lags = seen[:, None] - np.arange(len(path))
 
         def log_likelihood(scores: np.ndarray) -> float:
-            own_rho, variance, slopes = self._parameters(scores)
+            row_rho, variance, slopes = self._parameters(scores)
             across = known @ slopes
-            at_start = across / (1 - own_rho * persistence)
+            at_start = across / (1 - row_rho * persistence)
             start_slopes = start_precision @ at_start
             variances = np.full(len(path), variance)
-            variances[0] = (variance + slopes @ across) / (1 - own_rho**2) - start_slopes @ at_start
-            responses = np.append(own_rho ** np.arange(len(path)), 0)[np.maximum(lags, -1)]
+            variances[0] = (variance + slopes @ across) / (1 - row_rho**2) - start_slopes @ at_start
+            responses = np.append(row_rho ** np.arange(len(path)), 0)[np.maximum(lags, -1)]
             gaps = errors[seen, row] - responses @ np.append(path[0] @ start_slopes, shocks @ slopes)
             return normal_log_density((responses * variances) @ responses.T, np.outer(gaps, gaps), 1)
 

@@ -1,0 +1,132 @@
+"""Which form a call gets, and the default form in updates, backtests, comparisons and saved runs. All simulated."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import BRIEF
+
+import gdpstan
+from gdpstan.errors import InputError
+from gdpstan.workflow.fitting import read_request
+
+SIMULATED = gdpstan.simulate("solera", variant="revisions")
+CALENDAR = {"calendar": SIMULATED.options["calendar"]}
+QUICK = {"sampler": "laplace", "chains": 1, "draws": 40, "quiet": True}
+
+
+@cache
+def fitted(as_of="2003-05"):
+    return gdpstan.fit("solera", SIMULATED.data, as_of=as_of, forecast=2, **CALENDAR, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("given", "variant", "reason"),
+    [
+        ({}, "revisions", None),
+        ({"sampler": "laplace", "priors": "default"}, "revisions", None),
+        ({"priors": {"mu": {"sd": 2}, "rho[2000-08]": {"sd": 0.3}, "noise_sd": {"spread": 1}}}, "revisions", None),
+        ({"variant": "paper"}, "paper", None),
+        ({"variant": "paper", "sampler": "gibbs"}, "paper", None),
+        ({"sampler": "gibbs"}, "paper", "the sampler is gibbs"),
+        ({"sampler": "mle"}, "paper", "the sampler is mle"),
+        ({"priors": "shrinkage"}, "paper", "shrinkage are named"),
+        ({"priors": {"base": "diffuse"}}, "paper", "diffuse are named"),
+        ({"priors": {"error_cov": {"scale": 1}}}, "paper", "the errors' priors are changed"),
+        ({"priors": {"rho[gdp@early1]": {"sd": 0.3}}}, "paper", "the errors' priors are changed"),
+        ({"priors": {"format": 1, "mu": {"sd": 2}}}, "paper", "format = 1"),
+    ],
+)
+def test_the_form_follows_the_priors_and_the_sampler(given, variant, reason):
+    request = read_request("solera", SIMULATED.data, CALENDAR | given, 0)
+    model = request.model([])
+    assert model.options.variant == variant
+    assert model.program == {"paper": "solera", "revisions": "solera_revisions"}[variant]
+    assert model.stan_data()["N"] == 364
+    notices = [note for note in request.data.notes if "paper's form" in note]
+    assert [reason in notice for notice in notices] == ([True] if reason else [])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"variant": "revisions", "sampler": "gibbs"}, "sampler is gibbs.*use --variant paper"),
+        ({"variant": "revisions", "priors": "diffuse"}, "diffuse are named.*use --variant paper"),
+        ({"variant": "ladder"}, "Choose from: revisions, paper"),
+        ({"variant": "paper", "priors": {"margin": [{"series": "gdp", "within": 1}]}}, "takes no margins"),
+        ({"priors": {"margin": [{"benchmark": "all", "within": 1}]}}, "no shares"),
+    ],
+)
+def test_what_a_form_cannot_do_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        gdpstan.fit("solera", SIMULATED.data, **CALENDAR, **given)
+
+
+def test_simulated_data_name_their_form():
+    assert SIMULATED.options["variant"] == "revisions"
+    assert gdpstan.simulate("solera").options["variant"] == "paper"
+
+
+def test_the_default_form_keeps_the_tables_and_the_names_of_the_papers():
+    paper = gdpstan.fit("solera", SIMULATED.data, as_of="2003-05", forecast=2, **CALENDAR, **BRIEF)
+    run = fitted()
+    for name, table in paper.tables.items():
+        if name != "prior_draws":
+            assert list(run.tables[name])[: table.shape[1]] == list(table), name
+    of_growth = {name for name in paper.parameters["parameter"] if "@" not in name}
+    assert len(of_growth) == 7 and of_growth < set(run.parameters["parameter"])
+    assert "paper's own form of the model" in repr(paper) and "ladder of revisions" in repr(run)
+
+
+def test_a_saved_run_updates_as_a_live_one_does_and_its_changes_add_up(tmp_path):
+    fitted().save(tmp_path / "run", report=False)
+    new = gdpstan.update(tmp_path / "run", SIMULATED.data, as_of="2003-08", quiet=True)
+    live = gdpstan.update(fitted(), SIMULATED.data, as_of="2003-08", quiet=True)
+    assert new.info["options"]["variant"] == "revisions"
+    np.testing.assert_allclose(new.estimate["mean"], live.estimate["mean"], atol=1e-3)
+
+    changes = new.tables["changes"].set_index("period")
+    parts = new.tables["contributions"].groupby("period")["contribution"].sum()
+    assert changes["change"].abs().max() > 0.3
+    np.testing.assert_allclose(parts[changes.index], changes["change"], atol=1e-6)
+    same = gdpstan.update(tmp_path / "run", SIMULATED.data, as_of="2003-05", quiet=True)
+    assert same.tables["changes"]["change"].abs().max() < 1e-4
+
+
+def test_a_level_shift_of_a_whole_vintage_is_not_read_as_growth():
+    """This is what the form is for: the paper's reads the same shift as a jump in the newest quarter's growth."""
+    table = gdpstan.read(SIMULATED.data).table
+    shifted = table.assign(value=table["value"] * np.where(table["vintage"] >= "2003-07", 1.004, 1))
+    paper = gdpstan.fit("solera", table, as_of="2003-05", **CALENDAR, **BRIEF)
+
+    def effect(run):
+        plain, moved = (gdpstan.update(run, data, as_of="2003-11", quiet=True).estimate for data in (table, shifted))
+        return (moved["mean"] - plain["mean"]).abs().max()
+
+    assert effect(fitted()) < 0.15 < 0.4 < effect(paper)
+
+
+def test_the_weights_on_the_level_add_up_to_one():
+    weights = fitted().tables["weights"].set_index("month")[["earlier", "same", "later"]]
+    np.testing.assert_allclose(weights.sum(axis=1).groupby("month").sum(), 1, atol=0.01)
+
+
+def test_official_figures_are_forecast_until_they_are_out():
+    figures = fitted().tables["official_figures"].set_index(["measure", "stage", "period"])
+    assert list(figures.loc["gdp", "first"].index) == ["2003Q2", "2003Q3"]
+    eventual = figures.loc["gdp", "eventual"]["sd"]
+    assert eventual["2001Q3"] < eventual["2003Q1"] < eventual["2003Q2"]
+    # Even a mature figure has a benchmark still to come.
+    own_noise = fitted().parameters.set_index("parameter").loc["benchmark_sd[gdp]", "mean"]
+    assert eventual.min() > 2 * 4 * own_noise
+
+
+def test_a_backtest_and_a_comparison():
+    result = gdpstan.backtest("solera", SIMULATED.data, first_vintage="2003-05", as_of="2004-02", **CALENDAR, **QUICK)
+    first = result.tables["triangle"].set_index("period")["2003-05"].dropna()
+    pd.testing.assert_series_equal(first, fitted().estimate.set_index("period")["mean"], check_names=False, atol=0.05)
+    assert result.tables["coverage"]["inside_90"].min() > 0.6
+
+    paper = gdpstan.fit("solera", SIMULATED.data, as_of="2003-05", **CALENDAR, **BRIEF)
+    assert "solera" in repr(gdpstan.compare(fitted(), paper))
