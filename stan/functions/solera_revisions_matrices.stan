@@ -3,22 +3,33 @@
 // How the state moves.
 vector[n_states] c = with_values(no_states, growth, mu .* (1 - rho));
 matrix[n_states, n_states] transition = level_transition(n_states, last_level, growth, autoregressive,
-                                                         append_row(rho, persistence));
+                                                         append_row(append_row(rho, cycle_persistence), persistence));
+for (v in 1:C) transition[growth[v], cycle] = cycle_persistence - rho[v];
 for (i in 1:K) transition[last_lasting[i], lasting[i]] = 1;
 vector[size(T_index)] T_values = entries(transition, T_index);
 
 matrix[n_states, n_shocks] R = loadings;
 R[growth, 1:C] = bartlett_root(bartlett_diagonal, bartlett_lower, 1, scale_factor);
-vector[n_shocks - 1] shock_sd = append_row(append_row(rep_vector(1, C), sqrt(1 - square(persistence))),
-                                           append_row(noise_sd, news_sd));
-array[1 + has_volatile] vector[n_shocks] scales = regime_scales(shock_sd, volatile_sd);
+vector[cycle_shock - 1] shock_sd = append_row(append_row(rep_vector(1, C), sqrt(1 - square(persistence))),
+                                              append_row(noise_sd, news_sd));
+real cycle_shock_sd = cycle_sd * sqrt(1 - square(cycle_persistence));
+array[1 + has_volatile] vector[n_shocks] usual_scales
+  = regime_scales(append_row(shock_sd, cycle_shock_sd), volatile_sd);
+array[n_regimes] vector[n_shocks] scales;
+for (g in 1:n_regimes) {
+  scales[g] = usual_scales[1 + regime_is_volatile[g]];
+  scales[g, n_shocks] += regime_tail_sd[g];
+}
 
 // All but the levels start stationary.
 vector[n_states] start_mean = with_values(start_levels, growth, mu);
 matrix[n_states, n_states] start_cov = level_start_covariance(
   n_states, last_level, first_level_variance, with_news,
   stationary_covariance(append_row(rho, rep_vector(0, n_young)),
-                        tcrossprod(diag_post_multiply(R[with_news], scales[1]))));
+                        tcrossprod(diag_post_multiply(R[with_news, 1:rows(shock_sd)], shock_sd))));
+for (s in with_cycle) {
+  for (other in with_cycle) start_cov[s, other] += square(cycle_sd);
+}
 for (i in 1:K) {
   start_cov[lasting[i], lasting[i]] = 1;
   start_cov[last_lasting[i], last_lasting[i]] = 1;

@@ -3,12 +3,12 @@
  */
 
 /**
- * @param offset, n where a block of the state lies, and its size
+ * @param before, n how many states lie before a block, and its size
  * @return the positions of its states
  */
-array[] int block_states(int offset, int n) {
+array[] int block_states(int before, int n) {
   array[n] int states;
-  for (i in 1:n) states[i] = offset + i;
+  for (i in 1:n) states[i] = before + i;
   return states;
 }
 

@@ -4,6 +4,7 @@ Each step up the ladder removes noise, which is no part of the truth, and adds n
 error is the noise less the news of all the steps that are still to come. At the top, a number is mature.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 from gdpstan.data.panel import Panel
 from gdpstan.data.rows import Row
 from gdpstan.models.solera.calendar import Calendar
-from gdpstan.statespace.form import Observations
+from gdpstan.statespace.form import Draws, Observations
 
 NONE = -1  # In place of a position, for a number that has no such part.
 
@@ -87,6 +88,41 @@ class Ladder:
             else:
                 rungs[:, m] = self.rungs_reached(row.measure, panel.periods, months[:, m])
         return rungs
+
+    def variances_to_come(self, draws: Draws) -> Draws:
+        """Of the noise and the news in each rung's error: (draws, rungs)."""
+        return {
+            "noise": draws["noise_sd"] ** 2 @ self.noise_to_come.T,
+            "news": draws["news_sd"] ** 2 @ self.news_to_come.T,
+        }
+
+    def level_covariance(self, draws: Draws, rows: Sequence[Row], persistence: np.ndarray, period: int) -> np.ndarray:
+        """(draws, rows, rows): of what young errors leave in the levels that one measure's rows give for a period.
+
+        A level holds a fading part of the young error of every earlier period in its vintage. A comprehensive row
+        is taken as mature.
+        """
+        lags = np.arange(12 * self.frequency)  # Further back than any ladder reaches.
+        rungs = np.full((len(rows), len(lags)), NONE)
+        for i, row in enumerate(rows):
+            if row in self.rungs:
+                month = self.calendar.due(str(row.release), np.array([period]), self.frequency)
+                rungs[i] = self.rungs_reached(row.measure, period - lags, month)
+        steps = np.hstack([self.noise_to_come, self.news_to_come])
+        to_come = np.vstack([steps, np.zeros(steps.shape[1])])[rungs]  # (rows, lags, steps). NONE picks the zeros.
+        step_variances = np.hstack([draws["noise_sd"], draws["news_sd"]]) ** 2
+        fading = persistence[:, None] ** (2 * lags)
+        return np.einsum("dl,ds,als,bls->dab", fading, step_variances, to_come, to_come, optimize=True)
+
+
+def latest_by_measure(panel: Panel, calendar: Calendar, cells: np.ndarray) -> dict[str, np.ndarray]:
+    """From (periods, rows), each measure's last published entry in each period."""
+    months = np.where(np.isnan(cells), -1, calendar.publication_months(panel))
+    latest = {}
+    for measure in panel.measures:
+        rows = panel.rows_of(measure)
+        latest[measure] = cells[np.arange(len(cells)), rows[months[:, rows].argmax(axis=1)]]
+    return latest
 
 
 class Links(NamedTuple):

@@ -156,11 +156,9 @@ class PaperSolera(VersionedLevels):
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         versions = slice(self.n_versions)
         rows = slice(self.n_versions, None)
-        variances = np.einsum("dii->di", draws["sigma"])
-        persistence = draws["rho"][:, rows]
-        error_sds = np.sqrt(variances[:, rows] / (1 - persistence**2))
-
+        rho = draws["rho"]
+        variances = np.einsum("dii->di", draws["sigma"]) / (1 - rho**2)
         few = self.representative(draws)
         covariance = few["sigma"] / (1 - few["rho"][:, :, None] * few["rho"][:, None, :])
-        tables = self.version_tables(draws, variances[:, versions])
-        return tables | self.error_tables(error_sds, persistence, covariance[:, rows, rows])
+        tables = self.version_tables(draws, rho[:, versions], variances[:, versions])
+        return tables | self.error_tables(np.sqrt(variances[:, rows]), rho[:, rows], covariance[:, rows, rows])

@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.panel import Panel
-from gdpstan.data.periods import ANNUAL
+from gdpstan.data.periods import ANNUAL, QUARTERLY
+from gdpstan.data.picking import some_of
+from gdpstan.data.screening import FEWEST_PERIODS
+from gdpstan.data.volatile import medians_and_sds
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Tuning
 from gdpstan.models.solera import REVISIONS, SoleraOptions, priors
-from gdpstan.models.solera.ladder import NONE, Ladder, LinkedObservations, Links, find_links, find_parents
+from gdpstan.models.solera.coming import ComingNumbers
+from gdpstan.models.solera.ladder import NONE, Ladder, LinkedObservations, Links, find_links, latest_by_measure
 from gdpstan.models.solera.versions import VersionedLevels, stack_quantities
 from gdpstan.priors.eras import Eras, margin_priors
 from gdpstan.priors.families import LogNormal, Normal
-from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH, Parameter, StanData, Vector
-from gdpstan.statespace.form import Draws, StateLayout, StateSpace, count, square_root
+from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH, Parameter, Scalar, StanData, Vector
+from gdpstan.statespace.form import Draws, Shocks, StateLayout, StateSpace, count, square_root
 from gdpstan.statespace.system import OfficialFigure
 
 # Published levels are rounded. This also keeps the likelihood finite if some step never revises anything.
 ROUNDING_SD = 0.01
+FAR_OUT = 3  # Robust sds from the median, beyond which measured growth gets a shock of its own.
 _OF_REVISIONS = "the revisions"
 # In percent of the level.
 _LASTING_ERROR = LogNormal(1.0, 0.5)
@@ -59,6 +64,7 @@ class RevisionsSolera(VersionedLevels):
         self.layout = StateLayout(
             last_level=self.n_versions,
             growth=self.n_versions,
+            cycle=1,
             lasting=len(panel.measures),
             last_lasting=len(panel.measures),
             young=len(self.ladder.rungs),
@@ -73,16 +79,35 @@ class RevisionsSolera(VersionedLevels):
         panel = self.panel
         growth = np.full(panel.values.shape, np.nan)
         growth[panel.cells] = panel.frequency * (panel.observed - self.links(panel).previous)
-        return self._latest_by_measure(growth)
+        return latest_by_measure(panel, self.calendar, growth)
 
-    def _latest_by_measure(self, cells: np.ndarray) -> dict[str, np.ndarray]:
-        """From (periods, rows), each measure's last published entry in each period."""
-        months = np.where(np.isnan(cells), -1, self.calendar.publication_months(self.panel))
-        latest = {}
-        for measure in self.panel.measures:
-            rows = self.panel.rows_of(measure)
-            latest[measure] = cells[np.arange(len(cells)), rows[months[:, rows].argmax(axis=1)]]
-        return latest
+    # Heavy tails. They are normal shocks with a variance for each period, of which only the few that lie far out
+    # matter. Those are read off the data, so that the model stays linear and an update needs no sampling.
+
+    @property
+    def growth_for_tails(self) -> dict[str, np.ndarray]:
+        return self.measured_growth()
+
+    @cached_property
+    def tail_sds(self) -> np.ndarray:
+        """By period: an extra shock, whose variance is what the measures' mean growth has beyond `FAR_OUT` sds.
+
+        Each period is judged by those up to it. A volatile one has its own extra shock instead.
+        """
+        growth = pd.DataFrame(self.growth_for_tails).mean(axis=1).to_numpy() / self.panel.frequency
+        medians, sds = medians_and_sds(growth, FEWEST_PERIODS)
+        excess = np.nan_to_num((growth - medians) ** 2 - (FAR_OUT * sds) ** 2)
+        return np.sqrt(np.maximum(excess, 0)) * ~self.volatile.holds(self.panel.periods)
+
+    def extra_growth_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
+        tails = pd.Series(self.tail_sds, self.panel.periods).reindex(periods, fill_value=0).to_numpy()
+        return self.volatile_scales(draws, periods) + tails[:, None]
+
+    def notes(self) -> list[str]:
+        far_out = np.array(self.panel.labels)[self.tail_sds > 0]
+        if not len(far_out):
+            return []
+        return [f"Growth is far from the usual in {some_of(far_out)}, so the true shocks may be larger there."]
 
     # Parameters.
 
@@ -108,7 +133,10 @@ class RevisionsSolera(VersionedLevels):
 
     def declare_parameters(self) -> list[Parameter]:
         panel = self.panel
-        persistent = Normal(0.8, 0.2) if panel.frequency == ANNUAL else Normal(0.9, 0.1)
+        is_annual = panel.frequency == ANNUAL
+        cycle_persistence = Normal(0.5, 0.2) if is_annual else Normal(0.7, 0.2)
+        cycle_sd = LogNormal(0.3 * QUARTERLY / panel.frequency, 0.5)
+        persistent = Normal(0.8, 0.2) if is_annual else Normal(0.9, 0.1)
         persistence = {f"persistence[{measure}]": persistent for measure in panel.measures}
         error_sds = {}
         for measure in panel.measures:
@@ -124,6 +152,8 @@ class RevisionsSolera(VersionedLevels):
             priors.mean_growth(panel),
             Vector("rho", priors.growth_persistence_priors(panel), bounds=(-1, 1), group=OF_TRUTH),
             self.covariance,
+            Scalar("cycle_persistence", {"cycle_persistence": cycle_persistence}, bounds=(-1, 1), group=OF_TRUTH),
+            Scalar("cycle_sd", {"cycle_sd": cycle_sd}, group=OF_TRUTH),
             Vector("persistence", persistence, bounds=(-1, 1), group=OF_ERRORS),
             Vector("error_sd", error_sds, group=OF_ERRORS),
             Vector("noise_sd", noise, group=_OF_REVISIONS),
@@ -134,7 +164,8 @@ class RevisionsSolera(VersionedLevels):
 
     def named(self, draws: Draws) -> Draws:
         """`sd` and `corr` describe the whole of each version's growth shock, as they do in the paper's form."""
-        return super().named(draws | {"sigma": _with_news(draws)})
+        of_cycle = draws["cycle_sd"] ** 2 * (1 - draws["cycle_persistence"] ** 2)
+        return super().named(draws | {"sigma": _with_news(draws) + of_cycle[:, None, None]})
 
     def _error_sd_positions(self, periods: np.ndarray) -> np.ndarray:
         """(periods, measures): which of `error_sd` holds."""
@@ -173,6 +204,8 @@ class RevisionsSolera(VersionedLevels):
         previous = self.links(self.panel).previous
         by_number = np.column_stack([*self._kinds(self.panel), ~np.isnan(previous)])
         distinct, kind = np.unique(by_number, axis=0, return_inverse=True)
+        by_period = np.column_stack([self.volatile.holds(self.panel.periods), self.tail_sds])
+        regimes, regime = np.unique(by_period, axis=0, return_inverse=True)
         return super().stan_data() | {
             "K": len(self.panel.measures),
             "n_error_sds": int((self.eras.margin_used[-1] + 1).sum()),
@@ -188,6 +221,10 @@ class RevisionsSolera(VersionedLevels):
             "kind": kind.ravel() + 1,
             "previous": np.nan_to_num(previous),
             "rounding_sd": ROUNDING_SD,
+            "n_regimes": len(regimes),
+            "regime": regime.ravel() + 1,
+            "regime_is_volatile": regimes[:, 0].astype(int),
+            "regime_tail_sd": regimes[:, 1],
         }
 
     def stan_start(self, rng: np.random.Generator) -> StanData:
@@ -222,7 +259,17 @@ class RevisionsSolera(VersionedLevels):
         form.start_cov[:, layout["last_lasting"], layout["last_lasting"]] = each_measure
         form.start_cov[:, layout["last_lasting"], layout["lasting"]] = persistence[:, None] * each_measure
         form.start_cov[:, layout["lasting"], layout["last_lasting"]] = persistence[:, None] * each_measure
-        return form
+
+        # Growth moves around the cycle, so it has the cycle's shock and its variance too.
+        cycle = layout["cycle"].start
+        cycle_persistence = draws["cycle_persistence"]
+        with_cycle = growth.sum(axis=1, keepdims=True) + layout.picks("cycle").T  # (states, 1).
+        form.transition[:, cycle, cycle] = cycle_persistence
+        form.transition[:, layout["growth"], cycle] = cycle_persistence[:, None] - draws["rho"]
+        form.start_cov[:] += draws["cycle_sd"][:, None, None] ** 2 * (with_cycle @ with_cycle.T)
+        shock_sd = draws["cycle_sd"] * np.sqrt(1 - cycle_persistence**2)
+        shocks = Shocks.of((form.shocks.loadings, form.shocks.scales), (with_cycle, shock_sd[:, None, None]))
+        return replace(form, shocks=shocks)
 
     def observations(self, draws: Draws, panel: Panel) -> LinkedObservations:
         return self._linked_observations(draws, panel, self.links(panel))
@@ -245,7 +292,7 @@ class RevisionsSolera(VersionedLevels):
         matrix[:, numbers[is_young], layout["young"].start + kinds.young[is_young]] = 1
 
         benchmark_variance = _or_zero(draws["benchmark_sd"], kinds.benchmark_sd) ** 2
-        young_variance = _or_zero(sum(self._variances_to_come(draws).values()), kinds.young)
+        young_variance = _or_zero(np.add(*self.ladder.variances_to_come(draws).values()), kinds.young)
         left_by_earlier = (young_variance + benchmark_variance) * persistence**2 / (1 - persistence**2)
         return LinkedObservations(
             period=panel.cells[0],
@@ -257,61 +304,19 @@ class RevisionsSolera(VersionedLevels):
             carried=link * (links.parent != NONE),
         )
 
-    def _variances_to_come(self, draws: Draws) -> Draws:
-        """Of the noise and the news in each rung's error: (draws, rungs)."""
-        return {
-            "noise": draws["noise_sd"] ** 2 @ self.ladder.noise_to_come.T,
-            "news": draws["news_sd"] ** 2 @ self.ladder.news_to_come.T,
-        }
+    def imagined_panel(self, first: int, is_known: np.ndarray) -> Panel:
+        return replace(super().imagined_panel(first, is_known), previous=None)
 
     # What the office will publish.
 
-    def _pending(self, periods: int) -> np.ndarray:
-        """(periods, rows): the scheduled cells that come out after their measure's newest number."""
-        panel = self.panel.extended(periods - len(self.panel.values))
-        months = self.calendar.publication_months(panel)
-        is_pending = np.zeros(panel.values.shape, bool)
-        for measure in panel.measures:
-            rows = panel.rows_of(measure)
-            newest = months[:, rows][~np.isnan(panel.values[:, rows])].max()
-            is_pending[:, rows] = months[:, rows] > newest
-        return is_pending & [row in self.ladder.rungs for row in panel.rows]
-
-    def _latest_levels(self, periods: int) -> np.ndarray:
-        """(periods, rows): each row's measure in its latest vintage, which may have revised what the rows hold."""
-        panel = self.panel
-        growth = self.official_growth()
-        levels = np.full((periods, len(panel.rows)), np.nan)
-        for measure, latest in self._latest_by_measure(np.where(self.version == 0, panel.values, np.nan)).items():
-            for t in range(len(latest) - 1, 0, -1):
-                carried_back = latest[t] - growth[measure][t] / panel.frequency
-                if not np.isnan(carried_back):
-                    latest[t - 1] = carried_back
-            levels[: len(latest), panel.rows_of(measure)] = latest[:, None]
-        return levels
-
-    def _draw_cells(
-        self, draws: Draws, is_drawn: np.ndarray, states: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Coming numbers (draws, numbers, copies), and the previous level that each one's vintage will give."""
-        coming = self.imagined_panel(self.panel.first, is_drawn)
-        positions, rows = coming.cells
-        parent = find_parents(coming, self.calendar, may_borrow=False)
-        published = np.where(positions > 0, self._latest_levels(len(is_drawn))[positions - 1, rows], np.nan)
-        links = Links(np.where(parent == NONE, published, coming.observed[parent]), parent)
-        numbers = self._linked_observations(draws, coming, links).simulate(states, rng)
-        return numbers, np.where(parent[:, None] == NONE, published[:, None], numbers[:, parent])
-
-    def imagined_panel(self, first: int, is_known: np.ndarray) -> Panel:
-        return replace(super().imagined_panel(first, is_known), previous=None)
+    @property
+    def _coming(self) -> ComingNumbers:
+        return ComingNumbers(self.panel, self.ladder, self.official_growth(), self._linked_observations)
 
     def draw_releases(
         self, draws: Draws, is_coming: np.ndarray, states: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Every release in between is drawn too, since each is built on those before it."""
-        is_drawn = is_coming | self._pending(len(is_coming))
-        numbers, _ = self._draw_cells(draws, is_drawn, states, rng)
-        return numbers[:, is_coming[is_drawn]]
+        return self._coming.draw(draws, is_coming, states, rng)
 
     def official_figures(
         self, draws: Draws, states: np.ndarray, rng: np.random.Generator
@@ -319,89 +324,67 @@ class RevisionsSolera(VersionedLevels):
         """The eventual figure is the mature one, after one more benchmark revision like those in the data."""
         if not self.ladder.rungs:
             return {}
-        panel = self.panel.extended(states.shape[1] - len(self.panel.values))
-        first_figures = self._draw_first_figures(draws, panel, states, rng)
+        layout = self.layout
+        first = self._coming.draw_first_growth(draws, states.swapaxes(0, 1)[..., None], rng)
 
-        size = (len(states), len(panel.values))
-        truth = states[:, :, self.layout["growth"].start] + _redefinition_sd(draws)[:, None] * rng.standard_normal(size)
-        lasting = draws["error_sd"][:, self._error_sd_positions(panel.periods)] * states[:, :, self.layout["lasting"]]
-        lasting_change = np.diff(lasting, axis=1, prepend=np.nan)  # (draws, periods, measures).
+        size = states.shape[:2]
+        periods = self.panel.first + np.arange(size[1])
+        truth = states[:, :, layout["growth"].start] + _redefinition_sd(draws)[:, None] * rng.standard_normal(size)
+        error = draws["error_sd"][:, self._error_sd_positions(periods)] * states[:, :, layout["lasting"]]
+        last_error = draws["error_sd"][:, self._error_sd_positions(periods - 1)] * states[:, :, layout["last_lasting"]]
         figures = {}
-        for i, measure in enumerate(panel.measures):
+        for i, measure in enumerate(self.panel.measures):
             benchmark_noise = draws["benchmark_sd"][:, i, None] * rng.standard_normal(size)
-            eventual = truth + lasting_change[:, :, i] + benchmark_noise
-            figures[OfficialFigure(measure, "first")] = first_figures[measure]
-            figures[OfficialFigure(measure, "eventual")] = panel.frequency * eventual
-        return figures
-
-    def _draw_first_figures(self, draws: Draws, panel: Panel, states: np.ndarray, rng: np.random.Generator) -> Draws:
-        """By measure, (draws, periods): growth in the first release, where the period has none yet."""
-        is_drawn = self._pending(len(panel.values))
-        is_drawn[: max(0, len(self.panel.values) - 2 * panel.frequency)] = False  # Too old to matter to these.
-        numbers, previous = self._draw_cells(draws, is_drawn, states.swapaxes(0, 1)[..., None], rng)
-        growth = panel.frequency * (numbers - previous)[:, :, 0]
-        places = np.full(is_drawn.shape, NONE)
-        places[is_drawn] = np.arange(is_drawn.sum())
-        months = np.where(is_drawn, self.calendar.publication_months(panel), np.inf)
-
-        figures = {}
-        for measure in panel.measures:
-            rows = panel.rows_of(measure)
-            figures[measure] = np.full(states.shape[:2], np.nan)
-            is_unpublished = np.isnan(panel.values[:, rows]).all(axis=1) & is_drawn[:, rows].any(axis=1)
-            for t in np.flatnonzero(is_unpublished):
-                figures[measure][:, t] = growth[:, places[t, rows[months[t, rows].argmin()]]]
+            eventual = truth + error[:, :, i] - last_error[:, :, i] + benchmark_noise
+            figures[OfficialFigure(measure, "first")] = first[measure]
+            figures[OfficialFigure(measure, "eventual")] = self.panel.frequency * eventual
         return figures
 
     # Its own tables.
 
     def tables(self, draws: Draws, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-        tables = self.version_tables(draws, np.einsum("dii->di", _with_news(draws)))
+        panel = self.panel
+        around_cycle = np.einsum("dii->di", _with_news(draws)) / (1 - draws["rho"] ** 2)
+        of_cycle = draws["cycle_sd"][:, None] ** 2
+        variance = around_cycle + of_cycle
+        autocovariance = draws["rho"] * around_cycle + draws["cycle_persistence"][:, None] * of_cycle
+        tables = self.version_tables(draws, autocovariance / variance, variance)
+
         few = self.representative(draws)
         covariance = self._error_covariance(few)
-        measures = [self.panel.measures.index(row.measure) for row in self.panel.rows]
-        sds = np.sqrt(np.einsum("dii->di", covariance))
-        tables |= self.error_tables(sds, few["persistence"][:, measures], covariance)
+        persistence = few["persistence"][:, [panel.measures.index(row.measure) for row in panel.rows]]
+        tables |= self.error_tables(np.sqrt(np.einsum("dii->di", covariance)), persistence, covariance)
+
         if self.ladder.rungs:
-            to_come = self._variances_to_come(draws)
-            sds_of_growth = {name: self.panel.frequency * np.sqrt(variance) for name, variance in to_come.items()}
+            to_come = self.ladder.variances_to_come(draws)
+            sds_of_growth = {name: panel.frequency * np.sqrt(variance) for name, variance in to_come.items()}
             tables["ladder"] = stack_quantities(sds_of_growth, series=self.ladder.noise_names)
         return tables
 
     def _error_covariance(self, draws: Draws) -> np.ndarray:
         """(draws, rows, rows): of the errors in the level, within each measure, in the last era.
 
-        A level holds what is left of the young errors of every earlier period in its vintage. That depends a little
-        on the time of year, so this is for a third quarter, like the weights. A comprehensive row is taken as mature.
+        It depends a little on the time of year, so it is for a third quarter, like the weights.
         """
         panel = self.panel
         last = int(panel.periods[-1])
-        target = last - (last - 2) % panel.frequency
-        lags = np.arange(12 * panel.frequency)  # Further back than any ladder reaches.
-        steps = np.hstack([self.ladder.noise_to_come, self.ladder.news_to_come])
-        steps = np.vstack([steps, np.zeros(steps.shape[1])])  # So that NONE picks no step.
-        step_variances = np.hstack([draws["noise_sd"], draws["news_sd"]]) ** 2
-
+        period = last - (last - 2) % panel.frequency
+        lasting_variances = draws["error_sd"][:, self._error_sd_positions(panel.periods[-1:])[0]] ** 2
         covariance = np.zeros((count(draws), len(panel.rows), len(panel.rows)))
         for i, measure in enumerate(panel.measures):
-            rows = panel.rows_of(measure)
-            is_scheduled = np.array([panel.rows[m] in self.ladder.rungs for m in rows])
-            rungs = np.full((len(rows), len(lags)), NONE)
-            for j in np.flatnonzero(is_scheduled):
-                month = self.calendar.due(str(panel.rows[rows[j]].release), np.array([target]), panel.frequency)
-                rungs[j] = self.ladder.rungs_reached(measure, target - lags, month)
+            places = panel.rows_of(measure)
+            rows = [panel.rows[m] for m in places]
             persistence = draws["persistence"][:, i]
-            fading = persistence[:, None] ** (2 * lags)
-            young = np.einsum("dl,ds,als,bls->dab", fading, step_variances, steps[rungs], steps[rungs], optimize=True)
-            lasting = draws["error_sd"][:, self._error_sd_positions(panel.periods[-1:])[0, i]] ** 2
-            benchmark = _or_zero(draws["benchmark_sd"], np.array(i if self.benchmarked else NONE)) ** 2
-            own_noise = (benchmark / (1 - persistence**2))[:, None, None] * np.diag(~is_scheduled)
-            covariance[:, rows[:, None], rows] = young + lasting[:, None, None] + own_noise
+            block = self.ladder.level_covariance(draws, rows, persistence, period) + lasting_variances[:, i, None, None]
+            if self.benchmarked:
+                benchmark_variance = draws["benchmark_sd"][:, i] ** 2 / (1 - persistence**2)
+                block += benchmark_variance[:, None, None] * np.diag([row not in self.ladder.rungs for row in rows])
+            covariance[:, places[:, None], places] = block
         return covariance
 
 
 def _with_news(draws: Draws) -> np.ndarray:
-    """The covariance (draws, versions, versions) of the whole shock to growth. Every version gets all the news."""
+    """The covariance (draws, versions, versions) of growth's shocks around the cycle, with all the news."""
     return draws["sigma"] + (draws["news_sd"] ** 2).sum(axis=1)[:, None, None]
 
 

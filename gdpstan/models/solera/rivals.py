@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data import sample
 from gdpstan.data.panel import Panel, join
@@ -52,7 +53,7 @@ class RivalLevels(RevisionsSolera):
         notes = ["The series are taken as estimates of one level, each with a persistent error and no revisions."]
         for measure in self.base_gaps:
             notes.append(f"'{measure}' is on another base than '{first}', so only its movements count.")
-        return notes
+        return notes + super().notes()
 
     def links(self, panel: Panel) -> Links:
         """None, so that the error's own persistence carries the level across any gap."""
@@ -71,6 +72,15 @@ class RivalLevels(RevisionsSolera):
     def measured_growth(self) -> dict[str, np.ndarray]:
         growth = self.panel.frequency * np.diff(self.panel.values, axis=0, prepend=np.nan)
         return dict(zip(self.panel.measures, growth.T, strict=True))
+
+    @property
+    def growth_for_tails(self) -> dict[str, np.ndarray]:
+        """Where no series gives a period's growth, the mean growth across the gap stands in."""
+        levels = pd.DataFrame(self.panel.values, columns=self.panel.measures)
+        growth = levels.diff()
+        is_in_gap = growth.isna().all(axis=1)
+        growth[is_in_gap] = levels.interpolate(limit_area="inside").diff()[is_in_gap]
+        return {measure: self.panel.frequency * growth[measure].to_numpy() for measure in self.panel.measures}
 
     @property
     def benchmarked(self) -> list[str]:

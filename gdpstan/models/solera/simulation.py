@@ -72,12 +72,13 @@ def _papers_parameters(model: PaperSolera) -> dict[str, ArrayLike]:
 
 
 def _ladders_parameters(model: RevisionsSolera) -> dict[str, ArrayLike]:
-    sd, correlation, persistence = _BLOCKS[0]
     measures = len(model.panel.measures)
     return {
         "mu": [_MEAN_GROWTH] * model.n_versions,
-        "rho": [persistence] * model.n_versions,
-        "sigma": _equally_correlated(sd, correlation, model.n_versions),
+        "rho": [0.2] * model.n_versions,
+        "sigma": _equally_correlated(0.4, 0.9, model.n_versions),
+        "cycle_persistence": 0.7,
+        "cycle_sd": 0.3,
         "persistence": [0.9, 0.85, 0.9][:measures],
         "error_sd": [0.6, 0.8, 0.7][:measures],
         "noise_sd": [0.12] * len(model.ladder.noise_names),

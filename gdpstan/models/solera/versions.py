@@ -112,7 +112,6 @@ class VersionedLevels(Model[SoleraOptions]):
             **super().stan_data(),
             **self.layout.stan_data(),
             "C": self.n_versions,
-            "has_volatile": int(self.has_volatile),
             "first_level": self.first_level,
             "first_level_variance": FIRST_LEVEL_VARIANCE,
         }
@@ -136,7 +135,7 @@ class VersionedLevels(Model[SoleraOptions]):
         intercept[:, growth] = draws["mu"] * (1 - rho[:, growth])
         shocks = Shocks.of(
             (loadings, np.ones((len(periods), 1))),
-            (layout.picks("growth").sum(axis=0)[:, None], self.volatile_scales(draws, periods)),
+            (layout.picks("growth").sum(axis=0)[:, None], self.extra_growth_scales(draws, periods)),
         )
 
         start_mean = np.zeros_like(rho)
@@ -156,23 +155,26 @@ class VersionedLevels(Model[SoleraOptions]):
             output_rows={"growth": self.panel.frequency * layout.picks("growth")[0], "level": levels[0]},
         )
 
+    def extra_growth_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
+        """The sd (draws, periods, 1) of a shock that all versions share, which is 0 in an ordinary period."""
+        return self.volatile_scales(draws, periods)
+
     def paths(self, draws: Draws, truth: np.ndarray, rng: np.random.Generator) -> Draws:
         newest = truth[:, 0]
         return {"growth": self.panel.frequency * np.diff(newest), "level": np.exp(newest / 100)}
 
-    def version_tables(self, draws: Draws, shock_variances: np.ndarray) -> dict[str, pd.DataFrame]:
-        """Each version's path, and how its growth behaves. `shock_variances` are by draw and version."""
+    def version_tables(self, draws: Draws, persistence: np.ndarray, variance: np.ndarray) -> dict[str, pd.DataFrame]:
+        """Each version's path, and its growth's first autocorrelation and variance (draws, versions)."""
         panel = self.panel
         paths = []
         for version, level in zip(panel.versions, draws["truth"].swapaxes(0, 1), strict=True):
             growth = panel.frequency * np.diff(level)
             paths.append(summarise(np.exp(level / 100), version=version, quantity="level", period=panel.labels))
             paths.append(summarise(growth, version=version, quantity="growth", period=panel.labels[1:]))
-        rho = draws["rho"][:, : self.n_versions]
         dynamics = {
             "mean": panel.frequency * draws["mu"],
-            "persistence": rho,
-            "variance": panel.frequency**2 * shock_variances / (1 - rho**2),
+            "persistence": persistence,
+            "variance": panel.frequency**2 * variance,
         }
         return {
             "versions": pd.concat(paths, ignore_index=True),
