@@ -43,7 +43,7 @@ def test_the_form_follows_the_priors_and_the_sampler(given, variant, reason):
     model = request.model([])
     assert model.options.variant == variant
     assert model.program == {"paper": "solera", "revisions": "solera_revisions"}[variant]
-    assert model.stan_data()["N"] == 364
+    assert ("noise_sd_prior" in model.stan_data()) == (variant == "revisions")
     notices = [note for note in request.data.notes if "paper's form" in note]
     assert [reason in notice for notice in notices] == ([True] if reason else [])
 
