@@ -13,7 +13,7 @@ from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.rows import Row
 from gdpstan.models.contract import Model
-from gdpstan.models.monthly.model import Monthly
+from gdpstan.models.monthly.model import Basic
 from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
 from gdpstan.models.solera import SoleraOptions
 from gdpstan.models.solera.paper import PaperSolera
@@ -50,7 +50,9 @@ CASES: dict[str, Callable[[], Model]] = {
     "components": partial(_from_example, "components", FEWEST_PERIODS, 2),
     "solera": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@annual1"], ["1991-08", "1990-02"]),
     "solera-mirror": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@early3"], ["1990-02"]),
-    "monthly": partial(_from_example, "monthly", 39, 2, indicators="jobs,production", volatile="1991-01:1991-03"),
+    "monthly": partial(
+        _from_example, "monthly", 39, 2, indicators="jobs,production", volatile="1991-01:1991-03", variant="basic"
+    ),
 }
 
 
@@ -74,7 +76,7 @@ def simulate(case: str, seed: int) -> DataSet:
     panel, latent = simulate_panel(known, truth, rng)
     model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
     vars(model).update({name: getattr(known, name) for name in ("priors", "first_level") if hasattr(known, name)})
-    if isinstance(model, Monthly):
+    if isinstance(model, Basic):
         model.panel = panel  # No blip is set aside, since that follows the data too.
     return DataSet(model, truth | known.paths(truth, latent, rng), seed)
 

@@ -1,6 +1,5 @@
 """The two modes of the paper's form with one version. The data are simulated."""
 
-
 import numpy as np
 import pytest
 import references
