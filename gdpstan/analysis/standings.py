@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gdpstan.analysis.accuracy import FEWEST_TESTED, score_tables
+from gdpstan.analysis.accuracy import score_tables
 from gdpstan.analysis.comparison import AGREE, DIFFER, NOT_MIXED
 from gdpstan.analysis.real_time import BacktestDetails, Tables
 from gdpstan.analysis.rivals import BUILT_IN, FIRST, LATEST, LATEST_MEAN, MEAN, MODEL
@@ -84,20 +84,18 @@ class Standings:
         return last_months
 
     def shown(self, scores: pd.DataFrame) -> pd.DataFrame:
-        """The rows for the verdict's outcome that are worth a reader's time, with their `share` of the model's cases.
+        """The rows for the verdict's outcome that are worth a reader's time.
 
         Left out are an outsider's stale forecasts, and the odd case in which a figure came early or late.
         """
         rows = scores[scores["outcome"] == self.outcome]
-        all_cases = self.scores[
-            (self.scores["outcome"] == self.outcome) & (self.scores["forecaster"] == self.models[0])
-        ]
-        rows = rows.assign(share=rows["cases"] / rows["month"].map(all_cases.set_index("month")["cases"]))
-        is_outsider = rows["forecaster"].isin(list(self._last_months))
+        our_cases = self.reference_cases.groupby("month")[self.outcome].count()
+        most_cases = rows.groupby("forecaster")["cases"].transform("max")
+        is_odd = rows["cases"] <= np.minimum(rows["month"].map(our_cases), most_cases) / 2
+        is_odd &= ~rows["forecaster"].isin(self.models)
         is_stale = rows["month"] > rows["forecaster"].map(self._last_months).astype(float)
-        is_rare = (rows["share"] <= 0.5) & ~(is_outsider & (rows["cases"] >= FEWEST_TESTED))
         is_double = (rows["forecaster"] == MEAN) & (len(self.measures) == 1)
-        return rows[~(is_stale | is_rare | is_double)]
+        return rows[~(is_stale | is_odd | is_double)]
 
     def against_each(self, periods: str = "all") -> pd.DataFrame:
         """Each month's rivals, best first by the `ratio` of their error to the reference's on the same cases.

@@ -1,5 +1,6 @@
 """A backtest's scores, against independent calculations. The data are simulated unless a test asks for the US's."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -35,16 +36,13 @@ def forecasts(miss, days_before=100):
 
 
 @cache
-def tested():
+def backtested():
     against = {"oracle": forecasts(0.25), "late": forecasts(9).query("period >= '2001'")}
     return gdpstan.backtest("gdpplus", DATA, against=against, **WINDOW)
 
 
-tested.__test__ = False
-
-
 def score(forecaster, month, outcome="latest_mean", table="scores"):
-    return tested().tables[table].set_index(["forecaster", "outcome", "month"]).loc[forecaster, outcome, month]
+    return backtested().tables[table].set_index(["forecaster", "outcome", "month"]).loc[forecaster, outcome, month]
 
 
 def by_hand(triangle, month):
@@ -58,19 +56,19 @@ def by_hand(triangle, month):
 
 
 def test_the_table_runs_from_a_quarter_before_to_three_years_after():
-    scores = tested().tables["scores"]
+    scores = backtested().tables["scores"]
     assert ",".join(scores) == "forecaster,outcome,month,cases,rms,bias,crps,inside_50,inside_90,p_value"
     assert list(scores["forecaster"].unique()) == ["model", "ar", "last", "official", "mean", "oracle", "late"]
     assert scores.query("forecaster == 'model' and outcome == 'first'")["month"].tolist() == list(range(-4, 37))
-    assert tested().info["vintages"][-1] == "2001-11" and tested().info["outcomes_as_of"] == "2005-04"
-    assert tested().tables["forecasts"].groupby("vintage").size().max() == 1
+    assert backtested().info["vintages"][-1] == "2001-11" and backtested().info["outcomes_as_of"] == "2005-04"
+    assert backtested().tables["forecasts"].groupby("vintage").size().max() == 1
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
 @pytest.mark.parametrize("month", [2, 4, 13])
 def test_errors_are_those_of_a_plain_calculation(outcome, month):
     both = pd.concat([GDP, GDI]).groupby(level=0).mean()
-    triangles = {"model": tested().tables["triangle"].set_index("period"), "official": GDP, "mean": both}
+    triangles = {"model": backtested().tables["triangle"].set_index("period"), "official": GDP, "mean": both}
     for forecaster, triangle in triangles.items():
         errors = (by_hand(triangle, month) - OUTCOMES[outcome]).dropna()
         found = score(forecaster, month, outcome)
@@ -79,7 +77,7 @@ def test_errors_are_those_of_a_plain_calculation(outcome, month):
 
 
 def test_the_autoregression_and_the_last_figure_use_that_days_vintage():
-    cases = tested().tables["scored"].set_index(["forecaster", "period", "month"])
+    cases = backtested().tables["scored"].set_index(["forecaster", "period", "month"])
     history = GDP["2000-05"].dropna()  # It stood until July, and ends in 2000Q1.
     prediction = AutoReg(history.to_numpy(), 1).fit().get_prediction(len(history), len(history) + 1)
     ours = cases.loc[[("ar", "2000Q2", 0), ("ar", "2000Q3", -3)]]
@@ -102,18 +100,19 @@ def test_later_vintages_change_the_outcomes_and_no_estimate():
 
 def test_an_outsider_is_converted_dated_and_set_beside_the_model_on_common_periods():
     assert score("oracle", -3)[["rms", "bias", "crps"]].tolist() == pytest.approx([0.25] * 3)
-    assert tested().tables["scores"].query("forecaster == 'oracle'")["month"].min() == -3
+    assert backtested().tables["scores"].query("forecaster == 'oracle'")["month"].min() == -3
     assert np.isnan(score("oracle", 0)["inside_90"]) and score("oracle", 0)["p_value"] < 0.05
-    contest = tested().tables["head_to_head"].query("periods == 'all' and forecaster == 'late'")
+    contest = backtested().tables["head_to_head"].query("periods == 'all' and forecaster == 'late'")
     contest = contest.set_index(["outcome", "month"]).loc["latest_mean", 0]
-    ours = tested().tables["scored"].query("forecaster == 'model' and month == 0 and period >= '2001'")
+    ours = backtested().tables["scored"].query("forecaster == 'model' and month == 0 and period >= '2001'")
     assert contest["cases"] == len(ours) == 3 and np.isnan(contest["p_value"])
     assert contest["model_rms"] == pytest.approx(np.sqrt(((ours["mean"] - ours["latest_mean"]) ** 2).mean()))
 
 
 def test_the_verdict_admits_a_loss():
-    assert "The model lost to oracle before the first official figure" in repr(tested())
-    assert "still young" not in repr(tested())
+    assert "The model lost to oracle before the first official figure" in repr(backtested())
+    assert re.search(r"1 +late +3 +9.00", repr(backtested()))  # However few its cases.
+    assert "still young" not in repr(backtested())
 
 
 def test_young_outcomes_and_idle_outsiders_are_called_so():
