@@ -34,7 +34,7 @@ def news_noise_case(variant, gaps=True, **options):
     volatile = _between(model, "1995Q1", "1995Q4") & ("volatile" in options)
 
     def reference(draw):
-        named = one(model.named({name: np.array([value]) for name, value in draw.items()}), 0)
+        named = one(model.named({name: np.array([draw[name]]) for name in model.variables}), 0)
         return references.news_noise(model.panel.values, draw, named, volatile)
 
     return model, reference, 1

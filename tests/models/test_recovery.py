@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from helpers import model_on, simulated_model
+from scipy import stats
 
 import gdpstan
+from benchmarks.calibration_cases import simulate as from_the_prior
 from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.models.simulation import simulate_panel
 from gdpstan.statespace.form import take
+from gdpstan.statespace.summaries import summarise
 from gdpstan.workflow.run import restore
 from gdpstan.workflow.sampling import Sampling, draw_posterior
 
@@ -16,21 +19,62 @@ def inside(table, truth):
     return ((table["q05"] <= truth) & (truth <= table["q95"])).to_numpy()
 
 
+def assert_bands_hold(tables, truths):
+    """Neither too narrow nor too wide. One sample's bands err together, so the samples set the standard errors.
+
+    Bands that are half as wide again, or two thirds as wide, must fail: or there were too few samples to tell.
+    """
+
+    def misses(widening):
+        """How far the 50% and 90% bands' coverage is from those, in standard errors."""
+        by_sample = []
+        for table, truth in zip(tables, truths, strict=True):
+            moved = table["q50"] + (np.asarray(truth) - table["q50"]) / widening
+            by_sample.append([moved.between(table["q25"], table["q75"]).mean(), inside(table, moved).mean()])
+        errors = np.std(by_sample, axis=0, ddof=1) / np.sqrt(len(by_sample))
+        return (np.mean(by_sample, axis=0) - [0.5, 0.9]) / errors
+
+    limit = stats.t.isf(0.005, len(tables) - 1)
+    assert np.abs(misses(1)).max() < limit
+    assert misses(1.5).max() > limit
+    assert misses(1 / 1.5).min() < -limit
+
+
+def short_fit(model, seed):
+    return draw_posterior(model, Sampling(chains=1, warmup=120, draws=150, adapt_delta=0.8, seed=seed)).draws
+
+
 def scores(run, simulation):
     return ((run.parameters["mean"] - simulation.parameters["value"]) / run.parameters["sd"]).set_axis(
         run.parameters["parameter"]
     )
 
 
+@pytest.mark.parametrize(
+    ("case", "path"),
+    [
+        ("block", "growth"),
+        ("news-noise-two", "growth"),
+        pytest.param("changing", "log_variance", marks=pytest.mark.slow),
+        pytest.param("solera", "growth", marks=pytest.mark.slow),
+    ],
+)
+def test_bands_cover_the_truth_over_replications(case, path):
+    """Each sample has its own parameters from the prior. At fixed ones, a right posterior need not cover exactly."""
+    tables, truths = [], []
+    for seed in range(40):
+        data = from_the_prior(case, seed)
+        drawn = short_fit(data.model, seed)[path]
+        tables.append(summarise(drawn.reshape(len(drawn), -1)))
+        truths.append(data.truth[path].ravel())
+    assert_bands_hold(tables, truths)
+
+
 @pytest.mark.parametrize("measures", [1, 2, 3])
 def test_news_noise(measures):
-    covered = []
-    for seed in (1, 2, 3):  # One sample's bands all rest on one estimate of the last release's noise.
-        simulation = gdpstan.simulate("news-noise", periods=200, measures=measures, seed=seed)
-        run = gdpstan.fit("news-noise", simulation.data, chains=1, warmup=150, draws=200, adapt_delta=0.8)
-        covered.append(inside(run.estimate, simulation.truth["growth"]).mean())
-        assert abs(scores(run, simulation)["rho"]) < 3.5
-    assert 0.8 < np.mean(covered) < 0.98
+    simulation = gdpstan.simulate("news-noise", periods=200, measures=measures, seed=3)
+    run = gdpstan.fit("news-noise", simulation.data, chains=1, warmup=150, draws=200, adapt_delta=0.8)
+    assert abs(scores(run, simulation)["rho"]) < 3.5
 
     model, draws = restore(run)
     known = simulation.parameters.set_index("parameter")["value"]
@@ -39,7 +83,7 @@ def test_news_noise(measures):
         "rho": known[["rho"]].to_numpy(),
         "entries": known.to_numpy()[None, 3:],
     }
-    drawn, exact = (model.state_space(own, model.panel.periods).start_cov[:, 1:, 1:] for own in (draws, truth))
+    drawn, exact = (model.state_space(at, model.panel.periods).start_cov[:, 1:, 1:] for at in (draws, truth))
     assert np.abs((drawn.mean(axis=0) - exact[0]) / drawn.std(axis=0)).max() < 3.5
 
     parts = model.draw_revisions(take(draws, slice(50)), np.random.default_rng(1))
@@ -55,27 +99,19 @@ def test_solera():
     run = gdpstan.fit("solera", simulation.data, **simulation.options, priors="diffuse", chains=2, draws=250)
     assert list(run.parameters["parameter"]) == list(simulation.parameters["parameter"])
     assert scores(run, simulation).abs().max() < 4
-    assert inside(run.estimate, simulation.truth["growth"][1:].to_numpy()).mean() > 0.8
+    assert 0.8 < inside(run.estimate, simulation.truth["growth"][1:].to_numpy()).mean() < 0.99
     assert inside(run.level, simulation.truth["level"]).mean() > 0.75
 
 
 def test_components_bands_cover_gdp_over_replications():
-    covered = []
+    exact_shares = {"margin": [{"benchmark": "all", "within": 0}]}
+    tables, truths = [], []
     for seed in range(30):
         simulation = gdpstan.simulate("components", periods=60, seed=seed)
-        model = model_on(
-            "components",
-            simulation.data,
-            **simulation.options,
-            priors={"margin": [{"benchmark": "all", "within": 0}]},
-        )
-        level = draw_posterior(model, Sampling(chains=1, warmup=120, draws=150, adapt_delta=0.8, seed=seed)).draws[
-            "level"
-        ]
-        low, high = np.quantile(level, [0.05, 0.95], axis=0)
-        covered.append(simulation.truth["level"].between(low, high)[:-1].mean())
-    assert np.mean(covered) == pytest.approx(0.9, abs=3 * np.std(covered) / np.sqrt(30))
-    assert np.std(covered) < 0.2
+        model = model_on("components", simulation.data, **simulation.options, priors=exact_shares)
+        tables.append(summarise(short_fit(model, seed)["level"][:, :-1]))  # The last period is the base.
+        truths.append(simulation.truth["level"][:-1])
+    assert_bands_hold(tables, truths)
 
 
 @pytest.mark.parametrize("name", ["gdpplus", "news-noise", "solera"])
