@@ -18,7 +18,7 @@ from gdpstan.errors import InputError
 from gdpstan.models import MODELS
 from gdpstan.models.spec import ModelSpec
 from gdpstan.options import Options, Toml, listed
-from gdpstan.priors.families import LogNormal, Priors, pair
+from gdpstan.priors.families import LogNormal, Priors
 from gdpstan.priors.file import PriorChoice
 from gdpstan.priors.parameters import Parameter, StanData, Vector
 from gdpstan.statespace.form import Draws, count, take
@@ -168,9 +168,9 @@ class Model(System, Generic[OwnOptions]):
         owners = {name: spec.name for spec in MODELS.values() for name in spec.named_priors}
         return PriorChoice.read(given, ("default", *cls.spec.named_priors), owners)
 
+    @abstractmethod
     def declare_parameters(self) -> list[Parameter]:
         """Each parameter once, with its default prior, in the order of parameters.csv."""
-        return []
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -196,8 +196,7 @@ class Model(System, Generic[OwnOptions]):
 
     @cached_property
     def priors(self) -> Priors:
-        volatile = {"volatile_sd": self.volatile_prior} if self.has_volatile else {}
-        return self.choice.apply(self.default_priors() | volatile)
+        return self.choice.apply(self.default_priors())
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> Draws:
         return {parameter.variable: parameter.draw_prior(self.priors, rng, n) for parameter in self.parameters}
@@ -234,10 +233,6 @@ class Model(System, Generic[OwnOptions]):
         shuffled = np.random.default_rng(0).permutation(quantiles)  # Not by --seed, which must not move the estimate.
         return draws | {"volatile_sd": prior.median_sd * np.exp(prior.spread * shuffled)[:, None]}
 
-    def log_prior_of(self, values: Draws) -> np.ndarray:
-        """The sum over some priors, from values under their names."""
-        return np.sum([self.priors[name].log_density(own) for name, own in values.items()], axis=0)
-
     def quantities(self, draws: Draws) -> Draws:
         """What is tested for leaning on the prior: the parameters, and any result that follows from them alone."""
         return self.named(draws)
@@ -264,7 +259,6 @@ class Model(System, Generic[OwnOptions]):
             "has_volatile": int(self.has_volatile),
             "regime": self.regimes(self.panel.periods) + 1,
             "use_priors": 1,
-            "volatile_prior": pair(self.priors.get("volatile_sd", LogNormal(1, 1))),
         }
 
     def stan_start(self, rng: np.random.Generator) -> dict | None:
