@@ -37,10 +37,6 @@ def sources_of(panel: Panel, data: Data, as_of: str | None, end: str | int | Non
     return sources
 
 
-def latest_only(series: Series) -> Series:
-    return replace(series, values=series.values[:, -1:], vintages=series.vintages and series.vintages[-1:])
-
-
 def as_table(sources: Sequence[Series]) -> pd.DataFrame:
     """Series, period and value, in the latest vintage."""
     parts = []

@@ -25,11 +25,10 @@ def release_panel(data: Data, options: Sample, releases: Releases | None, notes:
     wanted = {key(name): names for name, names in release_rules.parse_releases(releases or {}).items()}
     if unknown := sorted(set(wanted) - {"", *map(key, by_measure)}):
         raise InputError(f"--releases: there is no measure '{unknown[0]}'. Choose from: {', '.join(by_measure)}.")
-    columns = [
-        column
-        for measure, own in by_measure.items()
-        for column in _releases_of(measure, own, wanted.get(key(measure), wanted.get("")))
-    ]
+
+    columns = []
+    for measure, its_series in by_measure.items():
+        columns += _releases_of(measure, its_series, wanted.get(key(measure), wanted.get("")))
     panel = join(columns, *sample.bounds(options, chosen[0].frequency))
     notes.append(f"Releases: {', '.join(panel.names)}.")
     months = {
@@ -60,27 +59,27 @@ def stage_months(rows: Sequence[Row]) -> list[int]:
     def month_of_first(measure: str) -> int:
         following = min((month for row, month in dated.items() if row.measure == measure), default=np.inf)
         earlier = [month for month in dated.values() if month < following]
-        return (max if following < np.inf else min)(earlier, default=-1)
+        return max(earlier, default=-1) if following < np.inf else min(earlier, default=-1)
 
     return [dated[row] if row in dated else month_of_first(row.measure) for row in rows]
 
 
 def _choose_series(data: Data, options: Sample, notes: list[str]) -> list[Series]:
     """--measures names measures, also where the columns are ready releases."""
-    rows = [row for one in data.series if (row := Row.parse(one.name)).release is not None]
+    rows = [row for series in data.series if (row := Row.parse(series.name)).release is not None]
     columns: list[str] = []
     for name in listed(options.measures):
         columns += [str(row) for row in rows if key(row.measure) == key(name)] or [name]
     return sample.choose_series(data, replace(options, measures=columns), notes)
 
 
-def _by_measure(series: list[Series]) -> dict[str, list[Series]]:
+def _by_measure(all_series: list[Series]) -> dict[str, list[Series]]:
     """Under each measure's first spelling."""
     groups: dict[str, list[Series]] = {}
     spellings: dict[str, str] = {}
-    for one in series:
-        measure = Row.parse(one.name).measure.strip()
-        groups.setdefault(spellings.setdefault(key(measure), measure), []).append(one)
+    for series in all_series:
+        measure = Row.parse(series.name).measure.strip()
+        groups.setdefault(spellings.setdefault(key(measure), measure), []).append(series)
     return groups
 
 
@@ -90,7 +89,7 @@ def _releases_of(measure: str, columns: list[Series], wanted: list[str] | None) 
         vintages = first.vintages if wanted and first.vintages else release_rules.require_revisions(first)
         names = wanted or release_rules.default_releases(first, vintages)
         return [release_rules.release(first, vintages, name) for name in names]
-    ready = {str(Row.parse(one.name).release).strip().lower(): one for one in columns}
+    ready = {str(Row.parse(series.name).release).strip().lower(): series for series in columns}
     for name in wanted or []:
         if name not in ready:
             raise InputError(

@@ -42,9 +42,10 @@ def parse_releases(given: str | Sequence[str] | Mapping[str, Sequence]) -> dict[
 
 def _first_estimates(series: Series, vintages: Vintages) -> tuple[np.ndarray, np.ndarray]:
     """Each period's first vintage, and its months after the period: NaN for history that was filled in."""
-    seen = ~np.isnan(series.values)
+    seen = ~np.isnan(series.values)  # (periods, vintages).
     column = seen.argmax(axis=1)
     lag = vintages.release_months[column] - last_month(series.periods, series.frequency)
+    # A number is a true first estimate if it ended its vintage, or if it appeared within a year of its period.
     newest = len(seen) - 1 - seen[::-1].argmax(axis=0)
     is_newest = newest[column] == np.arange(len(seen))
     is_prompt = (column > 0) & (lag <= 12)

@@ -16,6 +16,7 @@ from gdpstan.options import Sample, listed
 
 
 def bounds(options: Sample, frequency: int) -> tuple[int | None, int | None]:
+    """The first and last period that the user allows."""
     first = None if options.start is None else parse_period(options.start, frequency, "--start")
     last = None if options.end is None else parse_period(options.end, frequency, "--end", end=True)
     if first is not None and last is not None and first > last:
@@ -25,46 +26,52 @@ def bounds(options: Sample, frequency: int) -> tuple[int | None, int | None]:
 
 def choose_series(data: Data, options: Sample, notes: list[str], *, besides: Sequence[Series] = ()) -> list[Series]:
     """The measures, cut to --as-of. Whatever is neither chosen nor in `besides` is listed as left out."""
-    others = {one.name for one in besides}
+    others = {series.name for series in besides}
     if options.measures:
         chosen = named(data, listed(options.measures), "--measures")
     else:
-        usable = [one for one in data.series if one.is_default and one.name not in others]
-        chosen = [one for one in usable if one.frequency != MONTHLY] or usable
+        usable = [series for series in data.series if series.is_default and series.name not in others]
+        chosen = [series for series in usable if series.frequency != MONTHLY] or usable
     if not chosen:
         raise InputError("No series is left to be a measure. Give at least one besides the indicator.")
-    if unused := [one.name for one in data.series if one.name not in others | {one.name for one in chosen}]:
+
+    used = others | {series.name for series in chosen}
+    if unused := [series.name for series in data.series if series.name not in used]:
         notes.append(f"Left out: {some_of(unused)}.")
     remedy = f"Choose with --measures. {FIND}"
     limits.enforce(len(chosen), limits.ROWS_IN_A_MODEL, chosen[0].source, "series in one model", remedy)
     if data.unread and not options.measures:  # It would have been a measure.
         raise InputError(f"{data.unread[0].fault} Or do without it, by choosing with --measures.")
-    for one in chosen:
-        if one.frequency == MONTHLY or one.frequency != chosen[0].frequency:
+    for series in chosen:
+        if series.frequency == MONTHLY or series.frequency != chosen[0].frequency:
             raise InputError(
-                f"{one.place()} is {FREQUENCY_NAMES[one.frequency]}. The measures must be all quarterly or all "
+                f"{series.place()} is {FREQUENCY_NAMES[series.frequency]}. The measures must be all quarterly or all "
                 "annual: choose them with --measures. Monthly series are indicators, as for `fit monthly`."
             )
-    return [one if options.as_of is None else one.as_of(options.as_of) for one in chosen]
+    return chosen if options.as_of is None else [series.as_of(options.as_of) for series in chosen]
 
 
 def as_growth(
     chosen: Sequence[Series], options: Sample, convention: str, notes: list[str]
 ) -> tuple[list[Series], dict[str, str]]:
-    units = {one.name: decide_units(one, options.units) for one in chosen}
+    """Growth within the sample, in the model's convention, and the units that each series was read in."""
+    units = {series.name: decide_units(series, options.units) for series in chosen}
     for kind in dict.fromkeys(units.values()):
         names = ", ".join(name for name in units if units[name] == kind)
         notes.append(f"Read as {describe_units(kind, convention)}: {names}.")
     if "growth" in units.values() and not options.units:
         notes.append("The file states no convention. If it has another, give --units qoq, compounded or log.")
+
     first, last = bounds(options, chosen[0].frequency)
-    needed = [within(one, None if first is None else first - 1, last) for one in chosen]
-    return [growth_rates(one, units[one.name], convention) for one in needed], units
+    first_level = None if first is None else first - 1
+    growth = [growth_rates(within(series, first_level, last), units[series.name], convention) for series in chosen]
+    return growth, units
 
 
 def with_origin(panel: Panel, sources: Sequence[Series], units: dict[str, str]) -> Panel:
-    vintages = {one.name: one.vintages.labels[-1] for one in sources if one.vintages}
-    stated = {one.name: found for one in sources if one.name in units and (found := stated_units(one))}
+    """With what its source series say of themselves."""
+    vintages = {series.name: series.vintages.labels[-1] for series in sources if series.vintages}
+    stated = {series.name: found for series in sources if series.name in units and (found := stated_units(series))}
     titles = {series.name: series.title for series in sources if series.title not in ("", series.name)}
     return replace(panel, units=units, stated_units=stated, titles=titles, last_vintages=vintages)
 

@@ -16,14 +16,14 @@ from gdpstan.errors import InputError
 @dataclass(frozen=True)
 class Series:
     name: str
-    frequency: int
-    first: int
+    frequency: int  # Periods in a year.
+    first: int  # Periods are counted from the start of year 0.
     values: np.ndarray  # Consecutive periods by vintages; one column if there are no vintages.
     vintages: Vintages | None
     source: str
     layout: str
     lines: Mapping[int, str]  # Where each period stands in the file.
-    units: str | None = None  # As the file states them: levels, compounded, log, qoq, yoy or ambiguous.
+    units: str | None = None  # As the file states them: levels, log-levels, compounded, log, qoq, yoy or ambiguous.
     is_default: bool = True
     title: str = ""
     codes: tuple[str, ...] = ()  # What else the file calls it: first its code or full key, if it has one.
@@ -42,6 +42,9 @@ class Series:
         """Its code or key, if the name is not that already."""
         return self.codes[0] if self.codes and self.codes[0] != self.name else ""
 
+    def latest_only(self) -> "Series":
+        return replace(self, values=self.values[:, -1:], vintages=self.vintages and self.vintages[-1:])
+
     def place(self, period: int | None = None) -> str:
         if period is None:
             return f"{self.source}, series '{self.name}'"
@@ -50,7 +53,8 @@ class Series:
     def trimmed(self) -> "Series":
         """Without the empty periods at either end and the vintages that hold nothing."""
         seen = ~np.isnan(self.values)
-        rows, used = np.flatnonzero(seen.any(axis=1)), seen.any(axis=0)
+        rows = np.flatnonzero(seen.any(axis=1))
+        used = seen.any(axis=0)
         return replace(
             self,
             first=self.first + int(rows[0]),
@@ -100,35 +104,41 @@ class Data:
     @property
     def table(self) -> pd.DataFrame:
         """One row for each value: series, period, vintage (empty if there are none), value."""
-        labels = cache(label)
+        period_label = cache(label)  # Thousands of series may share their periods.
         columns: dict[str, list[np.ndarray]] = {"series": [], "period": [], "vintage": [], "value": []}
-        for one in self.series:
-            row, column = np.nonzero(~np.isnan(one.values))
-            periods = [labels(period, one.frequency) for period in one.periods.tolist()]
-            columns["series"].append(np.full(len(row), one.name, object))
-            columns["period"].append(np.array(periods, object)[row])
-            columns["vintage"].append(np.array(one.vintages.labels if one.vintages else [""], object)[column])
-            columns["value"].append(one.values[row, column])
+        for series in self.series:
+            rows, vintages = np.nonzero(~np.isnan(series.values))
+            period_labels = [period_label(period, series.frequency) for period in series.periods.tolist()]
+            vintage_labels = series.vintages.labels if series.vintages else [""]
+            columns["series"].append(np.full(len(rows), series.name, object))
+            columns["period"].append(np.array(period_labels, object)[rows])
+            columns["vintage"].append(np.array(vintage_labels, object)[vintages])
+            columns["value"].append(series.values[rows, vintages])
         return pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()}).infer_objects()
 
     @property
     def summary(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "series": one.name,
-                "frequency": FREQUENCY_NAMES[one.frequency],
-                "periods": " to ".join(label(period, one.frequency) for period in one.periods[[0, -1]]),
-                "vintages": f"{len(one.vintages)}: {one.vintages.labels[0]} to {one.vintages.labels[-1]}"
-                if one.vintages
-                else "none",
-                "layout": one.layout,
-            }
-            for one in self.series
-        )
+        return pd.DataFrame(map(_summary, self.series))
 
     def as_of(self, vintage: str | None) -> "Data":
         """The data as they stood at that vintage."""
-        return self if vintage is None else replace(self, series=tuple(s.as_of(vintage) for s in self.series))
+        if vintage is None:
+            return self
+        return replace(self, series=tuple(series.as_of(vintage) for series in self.series))
+
+
+def _summary(series: Series) -> dict[str, str]:
+    vintages = "none"
+    if series.vintages:
+        labels = series.vintages.labels
+        vintages = f"{len(labels)}: {labels[0]} to {labels[-1]}"
+    return {
+        "series": series.name,
+        "frequency": FREQUENCY_NAMES[series.frequency],
+        "periods": " to ".join(label(period, series.frequency) for period in series.periods[[0, -1]]),
+        "vintages": vintages,
+        "layout": series.layout,
+    }
 
 
 def named(data: Data, names: Iterable[str], option: str) -> list[Series]:
@@ -136,13 +146,13 @@ def named(data: Data, names: Iterable[str], option: str) -> list[Series]:
     catalogue = Catalogue[Series | Unread]([*data.series, *data.unread])
     chosen: dict[str, Series] = {}
     for name in catalogue.rejoined(names):
-        one = catalogue.pick(name, option)
-        if one is None:
-            sources = ", ".join(dict.fromkeys(one.source for one in data.series))
+        found = catalogue.pick(name, option)
+        if found is None:
+            sources = ", ".join(dict.fromkeys(series.source for series in data.series))
             raise InputError(f"{option}: there is no series '{name}' in {sources}. {choices(data.series)}")
-        if isinstance(one, Unread):
-            raise InputError(one.fault)
-        if one.name in chosen:
+        if isinstance(found, Unread):
+            raise InputError(found.fault)
+        if found.name in chosen:
             raise InputError(f"{option}: '{name}' is named twice. Name each series once.")
-        chosen[one.name] = one
+        chosen[found.name] = found
     return list(chosen.values())

@@ -14,7 +14,9 @@ from gdpstan.data.periods import label, parse_span
 
 AUTO, NONE = "auto", "none"
 EXTREME = 8  # Robust sds. 2008Q4 is at about 6 in recent US samples, and 2020Q2 at 14.
-_QUARTILES_APART = 1.349  # In sds of a normal distribution.
+# In sds of a normal distribution.
+_QUARTILES_APART = 1.349
+_DECILES_APART = 2.563
 # A series' first numbers have too few before them, and are judged together. No fit has fewer than these.
 _FIRST_PERIODS = 12
 _FIRST_MONTHS = 24
@@ -82,10 +84,16 @@ def medians_and_sds(values: np.ndarray, judged_together: int) -> tuple[np.ndarra
     numbers = values[is_seen]
     so_far = pd.Series(numbers).expanding()
     last_known = np.maximum(np.arange(len(numbers)), min(judged_together, len(numbers)) - 1)
-    quartiles = np.full((3, len(values)), np.nan)
-    quartiles[:, is_seen] = [so_far.quantile(share).to_numpy()[last_known] for share in (0.25, 0.5, 0.75)]
-    low, median, high = quartiles
-    return median, (high - low) / _QUARTILES_APART
+
+    def quantile(share: float) -> np.ndarray:
+        by_period = np.full(len(values), np.nan)
+        by_period[is_seen] = so_far.quantile(share).to_numpy()[last_known]
+        return by_period
+
+    sd = (quantile(0.75) - quantile(0.25)) / _QUARTILES_APART
+    # Where many numbers are equal, as in early interpolated accounts, the quartiles lie far too close together.
+    floor = (quantile(0.9) - quantile(0.1)) / _DECILES_APART / 2
+    return quantile(0.5), np.where(sd > 0, np.maximum(sd, floor), sd)
 
 
 def robust_scores(values: np.ndarray, judged_together: int = _FIRST_MONTHS) -> np.ndarray:

@@ -36,6 +36,7 @@ def check_writable(folder: Path) -> None:
 
 
 def written_in(folder: Path) -> Manifest:
+    """What gdpstan can show that it wrote there."""
     return Manifest.read(folder / manifest.RESULT) or recognise(folder) or Manifest()
 
 
@@ -83,7 +84,9 @@ def additions(folder: Path, inputs: Inputs, stale: Collection[str] = ()) -> Iter
 
 def _only(known: Manifest, names: Collection[str]) -> Manifest:
     """Without the files that the user has deleted."""
-    return Manifest(*({name: own[name] for name in names if name in own} for own in (known.files, known.outgoing)))
+    files = {name: digest for name, digest in known.files.items() if name in names}
+    outgoing = {name: digest for name, digest in known.outgoing.items() if name in names}
+    return Manifest(files, outgoing)
 
 
 @contextmanager

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gdpstan.analysis.revision_tests import revision_correlations, revision_statistics
+from gdpstan.data.given import sources_of
 from gdpstan.data.release_panel import CONVENTION, release_panel
-from gdpstan.data.units import describe_convention, misreadings
+from gdpstan.data.slips import level_slip
+from gdpstan.data.units import LEVELS, describe_convention, misreadings
 from gdpstan.errors import InputError
 from gdpstan.options import Names, Releases, Sample, require_between
 from gdpstan.reader.sources import Sources, read
@@ -51,11 +53,16 @@ def revisions(
 ) -> Revisions:
     """Size, bias and predictability of revisions to growth. Nothing here is random, so `seed` has no effect."""
     require_between(seed, 0, 2**31, "--seed")
-    read_data, sample = read(data), Sample(start, end, as_of, measures, units)
+    read_data = read(data)
+    sample = Sample(start, end, as_of, measures, units)
     notes = list(read_data.notes)
     panel = early = release_panel(read_data, sample, releases, notes)
     notes.append(f"Growth is {describe_convention(CONVENTION, panel.frequency)}.")
-    announce(notes, misreadings(panel.units, panel.stated_units, CONVENTION), quiet=False)
+    # A slip would pass for a revision. It is no reason to refuse, since finding such things is this command's job.
+    levels = [series for series in sources_of(panel, read_data, as_of, end) if panel.units[series.name] in LEVELS]
+    slips = [slip for series in levels if (slip := level_slip(series, is_measure=True))]
+    announce(notes, slips + misreadings(panel.units, panel.stated_units, CONVENTION), quiet=False)
+
     statistics = revision_statistics(panel)
     if statistics.empty:
         raise InputError(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data import slips
-from gdpstan.data.given import latest_only
 from gdpstan.data.periods import label
 from gdpstan.data.series import Series
 from gdpstan.data.units import LEVELS, convert
@@ -38,7 +37,7 @@ def likely_slips(model: Model, sources: Sequence[Series]) -> list[str]:
         if is_measure and panel.units[series.name] not in LEVELS:
             continue  # Any growth rate could be an event.
         has_one_row = series.name in panel.names
-        doubts.append(slips.level_slip(latest_only(series) if has_one_row else series, is_measure=is_measure))
+        doubts.append(slips.level_slip(series.latest_only() if has_one_row else series, is_measure=is_measure))
     # Without vintages, a model of levels allows each measure a base of its own.
     if is_in_levels(model) and panel.last_vintages:
         doubts.append(slips.rivals_in_other_units(panel, model.rival_measures()))
