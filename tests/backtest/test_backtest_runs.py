@@ -255,3 +255,10 @@ def test_unusual_samples_get_a_page(data, options, words):
     window = {"model": "gdpplus", "first_vintage": "2003-05", "last_vintage": "2003-11", "step": 2}
     result = gdpstan.backtest(data=data, **window | options | BRIEF)
     assert words in repr(result) and "real_time" in result.plots()
+
+
+def test_it_goes_past_the_withdrawn_months_of_us_consumer_sentiment(real):
+    sources = [f"gdp={real / 'us/gdp_vintages.csv'}", real / "monthly/us_wide_vintages.csv.gz"]
+    window = {"start": "2005Q1", "first_vintage": "2014-12", "as_of": "2015-03"}
+    result = gdpstan.backtest("monthly", sources, indicators="PAYEMS,UMCSENTx", **window, **BRIEF)
+    assert len(result.info["vintages"]) == 8 and not result.info["skipped"]

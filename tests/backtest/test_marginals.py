@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import model_on
 from scipy import stats
 
 import gdpstan
@@ -27,11 +28,20 @@ def assert_same_bands(model, draws):
         gaps = gaps / np.maximum(table["sd"].to_numpy(), 1e-6)
         # Each side has at most the error of 1,000 independent paths, which is 0.05 sds in the tails.
         assert np.abs(gaps).max() < 0.3 and np.abs(gaps).mean() < 0.05, name
+    return quick
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_bands_are_those_of_drawn_paths(name):
     assert_same_bands(*restore(gdpstan.load(RELEASED / name)))
+
+
+@pytest.mark.parametrize(("name", "periods"), [("monthly", 72), ("solera", 24)])
+def test_so_are_the_official_figures_of_models_with_revisions(name, periods):
+    simulation = gdpstan.simulate(name, periods=periods, variant="revisions")
+    model = model_on(name, simulation.data, **simulation.options)
+    quick = assert_same_bands(model, model.draw_prior(np.random.default_rng(1), 1))
+    assert set(quick["official_figures"]["stage"]) == {"first", "eventual"}
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -49,7 +49,7 @@ def test_a_backtest_of_the_second_release_resumes(model, tmp_path):
     assert resumed(model, folder, trust_data=True).tables["triangle"].equals(result.tables["triangle"])
 
 
-@pytest.mark.parametrize(("model", "variant"), [("solera", "paper")])
+@pytest.mark.parametrize(("model", "variant"), [("monthly", "basic"), ("solera", "paper")])
 def test_it_keeps_its_variant_under_a_sampler_whose_default_is_another(model, variant, tmp_path, monkeypatch):
     folder = Path(shutil.copytree(SECOND / f"{model}-backtest", tmp_path / "test"))
     record = folder / "backtest.json"
