@@ -17,6 +17,7 @@ SECOND = Path(__file__).parent / "second_release"
 RUNS = sorted(record.parent for release in (FIRST, SECOND) for record in release.glob("*/run.json"))
 OF_SECOND = [folder for folder in RUNS if folder.parent == SECOND]
 
+pytestmark = pytest.mark.filterwarnings("ignore:stanli:RuntimeWarning")  # On which parts it runs slowly.
 needs_stanli = pytest.mark.skipif(stanli_version() is None, reason="needs stanli")
 
 

@@ -17,11 +17,7 @@ from gdpstan.data.volatile import extreme_periods
 from gdpstan.models import MODELS
 
 VARIANTS = {"solera": ("paper", "revisions"), "monthly": ("basic", "revisions")}
-CASES = [
-    (name, variant)
-    for name, spec in MODELS.items()
-    for variant in (VARIANTS.get(name, [None]) if "variant" in spec.options.names() else [None])
-]
+CASES = [(name, variant) for name in MODELS for variant in VARIANTS.get(name, [None])]
 
 
 @cache
@@ -87,7 +83,10 @@ def test_later_numbers_change_nothing_earlier(name, variant, kind, seed):
     # A quarter's number belongs to all three of its months, so a cut falls between quarters.
     step = model.headline.step
     cut = step * int(rng.integers(14, min(24, len(model.panel.values) // step - 2)))
-    other = changed(model, later_changes(model, cut, rng, kind))
+    additions = later_changes(model, cut, rng, kind)
+    if name == "components":  # A benchmark year's indices define GDP's weights, and so are held like parameters.
+        additions[model.link.benchmarks] = 0
+    other = changed(model, additions)
 
     known, known_otherwise = knowledge_before(model, draws, cut), knowledge_before(other, draws, cut)
     for what in known:
