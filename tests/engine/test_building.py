@@ -130,9 +130,5 @@ def test_a_home_with_spaces_builds_elsewhere(cmdstan, machine, monkeypatch):
 def test_doctor_on_a_sound_machine(cli, cmdstan):
     ensure_executable(Program("gdpplus"))
     status, output, _ = cli("doctor")
-    assert (
-        status == 0
-        and "2.30.0" in output
-        and "gdpplus.stan     compiled" in output
-        and "solera.stan      not compiled" in output
-    )
+    assert status == 0 and "2.30.0" in output
+    assert re.search("gdpplus.stan +compiled", output) and re.search("solera.stan +not compiled", output)
