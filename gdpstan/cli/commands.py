@@ -135,5 +135,5 @@ def doctor() -> int:
 
     findings = examine(all_programs())
     for finding in findings:
-        print(f"{'FAULT' if finding.is_fault else 'ok':6}{finding.subject:17}{finding.text}")
+        print(f"{'FAULT' if finding.is_fault else 'ok':6}{finding.subject:23}{finding.text}")
     return int(any(finding.is_fault for finding in findings))
