@@ -210,7 +210,12 @@ class Components(Model[ComponentsOptions]):
     @cached_property
     def _growth_slopes(self) -> np.ndarray:
         """By period and sector: how GDP growth responds to the sector's change, around the recorded indices."""
-        filled = self.indices(pd.DataFrame(self.panel.values).interpolate(limit_direction="both").to_numpy())
+        recorded = pd.DataFrame(self.panel.values)
+        # A gap takes the last number before it, so that no filtered estimate knows how the gap ends.
+        values = recorded.ffill().bfill().to_numpy(copy=True)
+        benchmarks = self.link.benchmarks
+        values[benchmarks] = recorded.interpolate(limit_direction="both").to_numpy()[benchmarks]
+        filled = self.indices(values)
         slopes = self.link.current_shares(filled, self.weights.shares)
         return self.panel.frequency * (slopes if self.in_logs else 100 * slopes / filled)
 
