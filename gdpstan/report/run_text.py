@@ -92,9 +92,10 @@ def _subject(view: RunView) -> str:
     panel = details.panel
     names = list(dict.fromkeys(map(view.series.measure_of, panel.rows)))
     labels = [view.series.label(name) for name in names]
-    indicators = [name for name in names if name not in view.measures]
+    of_gdp = [name for name in names if name in view.measures or view.series.is_survey(name)]
+    indicators = [name for name in names if name not in of_gdp]
     if len(names) > _MOST_SERIES_NAMED and len(indicators) > 1:
-        labels = [*map(view.series.label, view.measures), words.counted(len(indicators), "indicator")]
+        labels = [*map(view.series.label, of_gdp), words.counted(len(indicators), "indicator")]
     variant = f", {details.options['variant']} variant" if "variant" in details.options else ""
     update = f", updated from a fit through {details.fitted_through}" if details.fitted_through else ""
     if update and view.as_of and "history" in view.run.tables:

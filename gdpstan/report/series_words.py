@@ -114,6 +114,10 @@ class SeriesWords:
         """The series that a row is a release of, or else the row itself."""
         return row if row in self._measures else Row.parse(row).measure
 
+    def is_survey(self, name: str) -> bool:
+        """A series of the measures' frequency that forecasts their growth, and is not one of them."""
+        return name in self._details.panel.frequencies and name not in self._measures
+
     def _plain_label(self, name: str) -> str:
         """A name that the user chose is kept. A code gives way to our label for it, or to its title in the file."""
         if known := _known(name):
@@ -178,7 +182,7 @@ class SeriesWords:
             return Reading(level, is_change=False, decimals=_fitting_decimals(level))
         if measure in self._transforms:
             return self._indicator_reading(measure, period, value)
-        if measure in self._measures:
+        if measure in self._measures or self.is_survey(measure):
             return self._growth_reading(measure, value)
         return Reading(value, is_change=False, decimals=2, remark=" as the model reads it")
 
@@ -230,4 +234,6 @@ class SeriesWords:
     def event(self, name: str, period: str, value: float) -> str:
         """What follows the label, such as `rose by 209,000 in June 2023`."""
         reading = self.reading(name, period, value)
+        if self.is_survey(name):
+            return f"forecast growth of {reading.figure}{reading.remark} for {words.date_words(period)}"
         return f"{reading.event}{reading.remark} in {words.date_words(period)}"
