@@ -19,26 +19,35 @@ _SCREENFUL = 30
 
 
 def data_show(csv: bool = False, as_of: str | None = None, find: str | None = None, **options: Any) -> int:
-    target, files = Target("data", options), input_files(options)
+    target = Target("data", options)
+    files = input_files(options)
     data = read_sources(options)
-    data = (data if find is None else _containing(data, find)).as_of(as_of)
+    if find is not None:
+        data = _containing(data, find)
+    data = data.as_of(as_of)
     for note in data.notes:
         log.info("%s", note)
     if csv:
-        sys.stdout.write("# Simulated data.\n" * data.is_simulated + table_text(data.table))
+        if data.is_simulated:
+            print("# Simulated data.")
+        sys.stdout.write(table_text(data.table))
         return DONE
+    # Imported here, since plotting is slow to load and --csv needs none.
     from gdpstan.report.data_plot import data_plot
     from gdpstan.report.style import save_figure
 
     folder = target.checked(*files).folder
     with output_folder(folder, target.overwrite) as stage:
         save_figure(data_plot(data), stage / "data.png")
-    print("The data are simulated.\n" * data.is_simulated + f"{_summary(data)}\n\nPicture: {folder / 'data.png'}")
+    if data.is_simulated:
+        print("The data are simulated.")
+    print(f"{_summary(data)}\n\nPicture: {folder / 'data.png'}")
     return DONE
 
 
 def _containing(data: Data, text: str) -> Data:
-    found, unread = containing(data.series, text), containing(data.unread, text)
+    found = containing(data.series, text)
+    unread = containing(data.unread, text)
     if not found:
         missing = f"--find: no series has '{text}' in its name, code or title. Try fewer words."
         raise InputError(unread[0].fault if unread else f"{missing} {choices(data.series, hint=False)}")
@@ -46,10 +55,15 @@ def _containing(data: Data, text: str) -> Data:
 
 
 def _summary(data: Data) -> str:
-    table = data.summary.assign(units=[apparent_units(one) or "unclear" for one in data.series])
-    if any(one.code for one in data.series):
-        table.insert(1, "code", [one.code for one in data.series])
-    if any(one.title for one in data.series):
-        table["title"] = [one.title for one in data.series]
-    hint = f"\n\n{len(table):,} series. Narrow the list with --find WORD, and pick one as CODE=FILE or with --measures."
-    return as_text(table) + hint * (len(table) > _SCREENFUL)
+    table = data.summary.assign(units=[apparent_units(series) or "unclear" for series in data.series])
+    if any(series.code for series in data.series):
+        table.insert(1, "code", [series.code for series in data.series])
+    if any(series.title for series in data.series):
+        table["title"] = [series.title for series in data.series]
+    text = as_text(table)
+    if len(table) > _SCREENFUL:
+        text += (
+            f"\n\nThere are {len(table):,} series. Narrow the list with --find WORD, and pick one as CODE=FILE or "
+            "with --measures."
+        )
+    return text

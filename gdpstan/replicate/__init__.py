@@ -1,4 +1,7 @@
-"""One module or folder for each paper. They reach the models through the public API alone."""
+"""One module for each paper, over a common rule, store of fits and page.
+
+The papers reach the models through the public API alone.
+"""
 
 import logging
 import os

@@ -3,19 +3,25 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
 import gdpstan
 from gdpstan import bundled
+from gdpstan.data.series import Data
 from gdpstan.workflow.output import check_output
+from gdpstan.workflow.run import Run
 
 log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+Keywords: TypeAlias = dict[str, Any]  # Of `gdpstan.fit` or `gdpstan.backtest`.
+Changes: TypeAlias = dict[str, float]  # To a sampler's settings.
 
 _PACKAGE = Path(gdpstan.__file__).parent
 _MAKE_NO_FITS = {"replicate", "report", "report.py", "cli"}
@@ -36,14 +42,29 @@ def code_digest() -> list[str]:
 
 @dataclass
 class Fit:
-    """What a claim can rest on. `problems` are the diagnostics that failed, and `first_problems` those of an
-    earlier attempt."""
+    """What a claim can rest on."""
 
     name: str
     prior: str
+    problems: list[str]  # The diagnostics that failed.
+    first_problems: list[str] = field(default_factory=list)  # Those of an earlier attempt.
+
+
+@dataclass(kw_only=True)
+class Fitted(Fit, Generic[Result]):
+    """A fit with its result."""
+
+    run: Result
+
+
+ModelFit: TypeAlias = Fitted[Run]
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[Result]):
+    result: Result
     problems: list[str]
-    run: Any = None
-    first_problems: list[str] = field(default_factory=list)
+    longer: Changes  # For the one repeat; empty if there is to be none.
 
 
 @dataclass(frozen=True)
@@ -51,72 +72,86 @@ class Backtest:
     tables: dict[str, pd.DataFrame]
     refits: dict[str, Fit]  # For each vintage, the fit whose parameters it uses.
 
-    def behind(self, vintages: Any) -> list[Fit]:
+    def behind(self, vintages: Iterable[str]) -> list[Fit]:
         return [self.refits[vintage] for vintage in vintages]
 
+    def triangle(self, table: str) -> pd.DataFrame:
+        """Its median estimates, as periods by vintages."""
+        return self.tables[table].pivot(index="period", columns="vintage", values="q50")
 
-def _longer(settings: dict[str, Any], divergences: int) -> dict[str, Any]:
+
+def _longer(run: Run) -> Changes:
     """The one repeat: chains twice as long, with smaller steps if any diverged."""
-    longer = {name: 2 * settings[name] for name in ("warmup", "draws")}
-    return longer | ({"adapt_delta": 1 - (1 - settings["adapt_delta"]) / 5} if divergences else {})
+    settings = run.info["sampler"]
+    changes = {"warmup": 2 * settings["warmup"], "draws": 2 * settings["draws"]}
+    if run.info["diagnostics"]["divergences"]:
+        changes["adapt_delta"] = 1 - (1 - settings["adapt_delta"]) / 5
+    return changes
 
 
 class Fits:
+    """One paper's fits, by name. Each is made once."""
+
     def __init__(self, folder: Path, paper: str, seed: int, quick: bool) -> None:
-        self.folder, self.paper, self.seed, self.quick = folder, paper, seed, quick
+        self.folder = folder
+        self.paper = paper
+        self.seed = seed
+        self.quick = quick
         self.made: dict[str, Fit] = {}
 
-    def kept(self, name: str, inputs: list) -> Path:
+    def kept(self, name: str, inputs: list[object]) -> Path:
         """Where finished work with these inputs and today's code is kept."""
         digest = hashlib.sha256(json.dumps([code_digest(), *inputs], default=str).encode()).hexdigest()
         return self.folder / f"{self.paper}-{name}-{digest[:12]}".replace(", ", "-").replace(" ", "-")
 
-    def fit(self, name: str, model: str, data: Any, prior: str = "", **options: Any) -> Fit:
-        """`prior` describes priors that have no name."""
+    def fit(self, name: str, model: str, data: Data, prior: str = "", **options: Any) -> ModelFit:
+        """`options` go to `gdpstan.fit`, and `prior` describes priors that have no name."""
         options = self._completed(model, options)
+        may_repeat = options.get("sampler") != "mle" and not self.quick
 
-        def attempt(changes: dict[str, Any]) -> tuple[gdpstan.Run, list[str], dict[str, Any]]:
-            run = self._run(name, model, data, options | changes)
-            if options.get("sampler") == "mle" or self.quick:
-                return run, run.problems, {}
-            return run, run.problems, _longer(run.info["sampler"], run.info["diagnostics"]["divergences"])
+        def attempt(changes: Changes) -> Attempt[Run]:
+            run = self._run(name, model, data, {**options, **changes})
+            return Attempt(run, run.problems, _longer(run) if may_repeat else {})
 
         return self.repeating(name, prior or options.get("priors", "none"), attempt)
 
-    def repeating(self, name: str, prior: str, attempt: Callable[[dict], tuple[Any, list[str], dict]]) -> Fit:
-        """`attempt` takes changes to its settings, and returns its result, its problems, and the changes for a
-        repeat."""
-        if name not in self.made:
-            run, problems, longer = attempt({})
-            fit = Fit(name, prior, problems, run)
-            if problems and longer:
-                run, later_problems, _ = attempt(longer)
-                fit = Fit(name, prior, later_problems, run, problems)
-            self.made[name] = fit
-        return self.made[name]
+    def repeating(self, name: str, prior: str, attempt: Callable[[Changes], Attempt[Result]]) -> Fitted[Result]:
+        """One attempt, and a longer one if its diagnostics fail."""
+        made = self.made.get(name)
+        if isinstance(made, Fitted):
+            return made
+        first = attempt({})
+        fit = Fitted(name, prior, first.problems, run=first.result)
+        if first.problems and first.longer:
+            second = attempt(first.longer)
+            fit = Fitted(name, prior, second.problems, first.problems, run=second.result)
+        self.made[name] = fit
+        return fit
 
-    def backtest(self, name: str, model: str, data: Any, **options: Any) -> Backtest:
-        options = self._completed(model, options) | {"forecast": 0, "quiet": False}  # It shows a progress bar.
+    def backtest(self, name: str, model: str, data: Data, **options: Any) -> Backtest:
+        """`options` go to `gdpstan.backtest`."""
+        options = {**self._completed(model, options), "forecast": 0, "quiet": False}  # It shows a progress bar.
         log.info("  backtest %s", name)
         result = gdpstan.backtest(model, data, out=self.kept(name, [model, dict(data.hashes), options]), **options)
         refits = {}
-        for vintage in result.info["vintages"]:
+        for vintage in result.info["vintages"]:  # The first is always a refit.
             if vintage in result.info["refits"]:
-                problems = ["A backtest does not repeat its fits."] * (vintage in result.info["unmixed"])
+                problems = ["A backtest does not repeat its fits."] if vintage in result.info["unmixed"] else []
                 fit = Fit(f"{name} at {vintage}", options["priors"], problems)
                 self.made[fit.name] = fit
             refits[vintage] = fit
         return Backtest(result.tables, refits)
 
-    def _completed(self, model: str, options: dict[str, Any]) -> dict[str, Any]:
+    def _completed(self, model: str, options: Keywords) -> Keywords:
         # No paper gives extreme periods a shock of their own.
-        common = {"seed": self.seed, "quiet": True, "volatile": "none"}
+        common: Keywords = {"seed": self.seed, "quiet": True, "volatile": "none"}
         if self.quick and options.get("sampler") != "mle":
-            # Solera's search for an HMC metric alone would take longer.
-            common |= _QUICK | ({"sampler": "gibbs", "thin": 1} if model == "solera" else {})
+            common |= _QUICK
+            if model == "solera":  # Its search for an HMC metric alone would take longer.
+                common |= {"sampler": "gibbs", "thin": 1}
         return common | options
 
-    def _run(self, name: str, model: str, data: Any, options: dict[str, Any]) -> gdpstan.Run:
+    def _run(self, name: str, model: str, data: Data, options: Keywords) -> Run:
         folder = self.kept(name, [model, dict(data.hashes), options])
         if not (folder / "run.json").is_file():
             check_output(folder, False)

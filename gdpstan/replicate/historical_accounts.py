@@ -1,13 +1,13 @@
 """Historical national accounts: a state space approach."""
 
-import numpy as np
 import pandas as pd
 
 import gdpstan
+from gdpstan.options import Toml
 from gdpstan.replicate import sources
-from gdpstan.replicate.findings import Table
-from gdpstan.replicate.fits import Fit
-from gdpstan.replicate.gdpplus.published import BLOCK_QUARTILES, OTHER_PRIORS
+from gdpstan.replicate.claims import Table
+from gdpstan.replicate.fits import ModelFit
+from gdpstan.replicate.published import GDPPLUS_BLOCK_QUARTILES, GDPPLUS_OTHER_PRIORS
 from gdpstan.replicate.series import long, rmse, values
 from gdpstan.replicate.study import Paper, Part, Study
 from gdpstan.report import charts
@@ -19,65 +19,83 @@ ENGLISH_SHARES = [
     {"benchmark": 1600, "through": 1650, "Agriculture": 41.1, "Industry": 36.1, "Services": 22.8},
     {"benchmark": 1700, "through": 1700, "Agriculture": 26.7, "Industry": 41.3, "Services": 32.0},
 ]
-_READ_OFF_ITS_FIGURE = dict(zip(BLOCK_QUARTILES, (3.10, 0.664, 4.15, 5.05, 2.35, 3.45), strict=True))
 _ENGLISH_SPANS = (("1270:1279", "1340:1347"), ("1340:1347", "1350:1359"), ("1500:1509", "1691:1700"))
+_READ_OFF_ITS_FIGURE = {
+    "mu": 3.10,
+    "rho": 0.664,
+    "var[truth]": 4.15,
+    "var[gdp]": 5.05,
+    "cov[gdp,gdi]": 2.35,
+    "var[gdi]": 3.45,
+}
 
 
-def _fit(study: Study, prior: str, priors: object) -> tuple[Fit, pd.Series]:
+def _fit(study: Study, prior: str, priors: Toml) -> tuple[ModelFit, pd.Series]:
     """The block model on the workbook's log growth rates, and the published GDPplus."""
-    workbook = study.data.columns(sources.GDPPLUS_2020)
-    data = gdpstan.read({"gdp": workbook["GRGDP_DATA"], "gdi": workbook["GRGDI_DATA"]})
+    data, official = study.data.gdpplus_workbook()
     fit = study.fits.fit(f"block, {prior}", "gdpplus", data, prior, priors=priors, units="log", end="2011Q4")
-    return fit, workbook["GDPPLUS_DATA"][:"2011Q4"]
+    return fit, official.truncate(after="2011Q4")
 
 
-def _claims(table: Table, label: str, fit: Fit, published: pd.Series) -> None:
-    means, path = fit.run.parameter_draws.mean(), values(fit.run.estimate, "mean")
+def _compare_claims(table: Table, column: str, fit: ModelFit, official: pd.Series) -> None:
+    means = fit.run.parameter_draws.mean()
     for name in ("mu", "rho"):
-        stated = BLOCK_QUARTILES[name][1]
+        _, stated, _ = GDPPLUS_BLOCK_QUARTILES[name]
         words = f"within 10% of {stated}"
-        table.in_words(f"mean of {name}", label, words, means[name], fit, above=0.9 * stated, below=1.1 * stated)
-    table.in_words("correlation with GDPplus", label, "nearly identical", path.corr(published), fit, above=0.98)
-    largest = (path - published).iloc[1:].abs().max()
-    table.in_words("largest gap after the first quarter", label, "only the first deviates", largest, fit, below=0.5)
+        table.in_words(f"mean of {name}", column, words, means[name], fit, above=0.9 * stated, below=1.1 * stated)
+    path = values(fit.run.estimate, "mean")
+    table.in_words("correlation with GDPplus", column, "nearly identical", path.corr(official), fit, above=0.98)
+    largest = (path - official).iloc[1:].abs().max()
+    table.in_words("largest gap after the first quarter", column, "only the first deviates", largest, fit, below=0.5)
 
 
 def _benchmark(study: Study) -> None:
-    (fit, published), table = _fit(study, "paper", "paper"), study.found.table("Claims")
-    _claims(table, "", fit, published)
+    fit, official = _fit(study, "paper", "paper")
+    table = study.found.table("Claims")
+    _compare_claims(table, "", fit, official)
     table.note("The model is GDPplus's block variant, from 1960Q1 to 2011Q4, under the GDPplus paper's priors.")
-    table.note(f"Its RMSE to the published GDPplus is {rmse(values(fit.run.estimate, 'mean') - published):.2f}.", fit)
-    draws, table = fit.run.parameter_draws, study.found.table("Its own estimates, read off its figure")
-    for name, value in _READ_OFF_ITS_FIGURE.items():
-        table.compare(name, "", value, draws[name].to_numpy(), fit, decimals=3 if name == "rho" else 2)
+    table.note(f"Its RMSE to the published GDPplus is {rmse(values(fit.run.estimate, 'mean') - official):.2f}.", fit)
+
+    draws = fit.run.parameter_draws
+    table = study.found.table("Its own estimates, read off its figure")
+    for name, stated in _READ_OFF_ITS_FIGURE.items():
+        table.compare(name, "", stated, draws[name].to_numpy(), fit, decimals=3 if name == "rho" else 2)
 
     columns = ["q05", "q50", "q95"]  # The chart's names for an interval; these are quartiles.
     estimates = {
         "gdpstan": draws.quantile([0.25, 0.5, 0.75]).set_axis(columns).T,
-        "Aruoba et al.": pd.DataFrame(BLOCK_QUARTILES, columns).T,
+        "Aruoba et al.": pd.DataFrame(GDPPLUS_BLOCK_QUARTILES, columns).T,
         "historical accounts paper": pd.DataFrame(_READ_OFF_ITS_FIGURE, columns).T,
     }
     chart = charts.intervals(pd.concat(estimates, names=["series", "name"]).reset_index(), x="Median and quartiles")
     study.found.figure("param_compare", "Parameters of the block model", chart, fit)
-    chart = charts.bands(fit.run.estimate, long({"published GDPplus": published}))
+    chart = charts.bands(fit.run.estimate, long({"published GDPplus": official}))
     study.found.figure("gdpplus_compare", "The path, against the published GDPplus", chart, fit)
 
 
 def _other_priors(study: Study) -> None:
-    for prior, priors in OTHER_PRIORS.items():
-        _claims(study.found.table("Claims under other priors", counted=False), prior, *_fit(study, prior, priors))
+    table = study.found.table("Claims under other priors", counted=False)
+    for prior, priors in GDPPLUS_OTHER_PRIORS.items():
+        fit, official = _fit(study, prior, priors)
+        _compare_claims(table, prior, fit, official)
 
 
 def _england(study: Study) -> None:
-    data, published = gdpstan.read(study.data.path(sources.ENGLAND)), study.data.columns(sources.ENGLAND)["GDP"]
+    data = gdpstan.read(study.data.path(sources.ENGLAND))
+    broadberry = study.data.columns(sources.ENGLAND)["GDP"]
+
+    def mean_level(span: str) -> float:
+        first, last = span.split(":")
+        return broadberry.truncate(first, last).mean()
+
     fit = study.fits.fit("england", "components", data, priors="default", weights=ENGLISH_SHARES)
     table = study.found.table("England, 1270 to 1700", counted=False)
     for earlier, later in _ENGLISH_SPANS:
-        before, after = (np.mean(published[slice(*span.split(":"))]) for span in (earlier, later))
+        stated = 100 * (mean_level(later) / mean_level(earlier) - 1)
         growth = fit.run.growth_between(earlier, later).iloc[0]
-        table.compare(f"growth from {earlier} to {later}, %", "", 100 * (after / before - 1), growth, fit, decimals=1)
+        table.compare(f"growth from {earlier} to {later}, %", "", stated, growth, fit, decimals=1)
     table.note("The paper states this model but does not estimate it. In its place stands Broadberry et al.'s GDP.")
-    chart = charts.bands(fit.run.tables["level"], long({"Broadberry et al.": published}), y="GDP, 1700 = 100")
+    chart = charts.bands(fit.run.tables["level"], long({"Broadberry et al.": broadberry}), y="GDP, 1700 = 100")
     study.found.figure("england", "English GDP from its sectors", chart, fit)
 
 

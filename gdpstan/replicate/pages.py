@@ -8,9 +8,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gdpstan.replicate.claims import AGREES, DIFFERS, NO_VERDICT, NOT_REPRODUCED, RULE, UNCERTAIN, Claim
-from gdpstan.replicate.findings import Findings, Table
-from gdpstan.report.page import Page, Section
+from gdpstan.replicate.claims import (
+    AGREES,
+    DIFFERS,
+    NO_VERDICT,
+    NOT_REPRODUCED,
+    RULE,
+    UNCERTAIN,
+    Claim,
+    Findings,
+    Table,
+)
+from gdpstan.report.answer import Section
+from gdpstan.report.page import Page
 from gdpstan.report.tables import write_table
 
 _MARKS = {DIFFERS: "**", UNCERTAIN: "*"}
@@ -31,7 +41,8 @@ def tally(claims: Iterable[Claim]) -> str:
 
 
 def write_pages(title: str, citation: str, findings: Findings, alerts: list[str], folder: Path) -> None:
-    lead, tables = f"{citation} {tally(findings.claims)}", findings.tables.values()
+    lead = f"{citation} {tally(findings.claims)}"
+    tables = findings.tables.values()
     write_table(as_table(findings.claims), folder / "claims.csv")
     markdown = [f"# {title}", lead, *alerts, _KEY, *map(_markdown, tables)]
     (folder / "claims.md").write_text("\n\n".join(markdown) + "\n", encoding="utf-8")
@@ -41,8 +52,13 @@ def write_pages(title: str, citation: str, findings: Findings, alerts: list[str]
 
 def _remarks(table: Table) -> str:
     priors = dict.fromkeys(name for claim in table.claims for name in claim.prior.split("; ") if name)
-    named = [f"Prior{'s' * (len(priors) > 1)}: {'; '.join(priors)}."] if priors else []
-    return " ".join([*named, *table.notes, *[_NOT_COUNTED] * (not table.counted)])
+    sentences = list(table.notes)
+    if priors:
+        word = "Priors" if len(priors) > 1 else "Prior"
+        sentences.insert(0, f"{word}: {'; '.join(priors)}.")
+    if not table.counted:
+        sentences.append(_NOT_COUNTED)
+    return " ".join(sentences)
 
 
 def _markdown(table: Table) -> str:
@@ -61,7 +77,7 @@ def _grid(claims: list[Claim]) -> list[list[str]]:
     """Items by quantities. Only claims in words need their thresholds shown; the rule gives the others."""
     rows: dict[str, dict[str, str]] = {claim.item: {} for claim in claims}
     for claim in claims:
-        withheld = f" ({NO_VERDICT})" * (claim.verdict == NO_VERDICT)
+        withheld = f" ({NO_VERDICT})" if claim.verdict == NO_VERDICT else ""
         rows[claim.item][claim.quantity] = f"{claim.paper} / {_ours(claim)}{withheld}"
     columns = list(dict.fromkeys(claim.quantity for claim in claims))
     if in_words := [claim for claim in claims if not claim.threshold.startswith("within")]:
@@ -80,5 +96,12 @@ def _ours(claim: Claim) -> str:
 
 
 def _number(value: float) -> str:
-    is_near_a_bound = 0.96 <= abs(value) < 1 or 0 < abs(value) < 0.1
-    return f"{value:z.{0 if value % 1 == 0 else 1 if abs(value) >= 20 else 3 if is_near_a_bound else 2}f}"
+    if value % 1 == 0:
+        decimals = 0
+    elif abs(value) >= 20:
+        decimals = 1
+    elif 0.96 <= abs(value) < 1 or abs(value) < 0.1:  # Two decimals would hide how near it is to 1 or 0.
+        decimals = 3
+    else:
+        decimals = 2
+    return f"{value:z.{decimals}f}"

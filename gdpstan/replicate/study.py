@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gdpstan.replicate import pages
-from gdpstan.replicate.findings import Findings
+from gdpstan.replicate.claims import Findings
 from gdpstan.replicate.fits import Fits
 from gdpstan.replicate.sources import HOW_TO_GET, Sources
 from gdpstan.report.tables import as_text
@@ -22,6 +22,8 @@ _QUICK_WARNING = (
 
 @dataclass(frozen=True)
 class Part:
+    """Some of a paper's results, and the files without which they cannot be rebuilt."""
+
     title: str
     needs: tuple[str, ...]
     build: Callable[["Study"], None]
@@ -35,8 +37,13 @@ class Paper:
 
 
 class Study:
+    """What a paper's parts work with: its data, its fits, and the findings that they add to."""
+
     def __init__(self, paper: Paper, data: Sources, out: Path, seed: int, quick: bool) -> None:
-        self.paper, self.data, self.seed, self.quick = paper, data, seed, quick
+        self.paper = paper
+        self.data = data
+        self.seed = seed
+        self.quick = quick
         self.folder = out / paper.name
         self.fits = Fits(out / "fits", paper.name, seed, quick)
         self.found = Findings(is_trial=quick)

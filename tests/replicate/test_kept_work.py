@@ -36,8 +36,8 @@ def test_missing_data_are_named(cli):
 def test_a_rerun_needs_no_flag_and_refits_only_after_the_code_changes(england, monkeypatch):
     first = england()
     assert "can rebuild: England." in first[2] and "gdpplus_2020-02-27: the Philadelphia Fed's" in first[2]
-    for own in (FOLDER / "notes.txt", Path("out/fits/notes.txt")):
-        own.write_text("mine")
+    for users_file in (FOLDER / "notes.txt", Path("out/fits/notes.txt")):
+        users_file.write_text("mine")
     second = england()
     assert "fitting england" in first[2] and "fitting" not in second[2]
     assert first[0] == 0 and first[:2] == second[:2]
@@ -52,13 +52,13 @@ def test_a_rerun_needs_no_flag_and_refits_only_after_the_code_changes(england, m
     assert status == 0 and "fitting england" in messages
 
 
-@pytest.mark.parametrize("own", [FOLDER / "claims.csv", FOLDER / "thesis.tex", Path("out/fits")])
-def test_a_users_file_stops_the_work_before_it_starts(england, own):
-    own.parent.mkdir(parents=True)
-    own.write_text("mine")
+@pytest.mark.parametrize("users_file", [FOLDER / "claims.csv", FOLDER / "thesis.tex", Path("out/fits")])
+def test_a_users_file_stops_the_work_before_it_starts(england, users_file):
+    users_file.parent.mkdir(parents=True)
+    users_file.write_text("mine")
     status, _, messages = england()
     assert status == 2 and "--out" in messages and "fitting" not in messages
-    assert own.read_text() == "mine"
+    assert users_file.read_text() == "mine"
 
 
 def test_the_data_are_never_replaced(england):
@@ -78,7 +78,7 @@ def test_the_data_are_never_replaced(england):
         ("gdpstan/data/*.py", True),
         ("gdpstan/replicate/regime_switching.py", True),
         ("data/us_calendar.toml", True),
-        ("gdpstan/replicate/solera/*.py", False),
+        ("gdpstan/replicate/solera.py", False),
         ("gdpstan/report/*.py", False),
     ],
 )

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from gdpstan.replicate import pages
-from gdpstan.replicate.claims import AGREES, DIFFERS, RULE, UNCERTAIN, judge_number, judge_words
-from gdpstan.replicate.findings import Findings
+from gdpstan.replicate.claims import AGREES, DIFFERS, RULE, UNCERTAIN, Findings, judge_number, judge_words
 from gdpstan.replicate.fits import Fit
 from gdpstan.replicate.series import compounded, known_at, log_growth
 

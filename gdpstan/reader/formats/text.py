@@ -163,9 +163,9 @@ def _long_sheet(text: str, name: str, delimiter: str, head: list[str], height: i
     missing_marks = {j: ["", "NaN", "NA", ":"] for j in types if j not in text_types}
     try:
         with warnings.catch_warnings(action="ignore"):  # Of text among numbers, which is kept as it is.
-            frame = pd.read_csv(
-                _TextFile(text), sep=delimiter, names=range(width), skiprows=1, skip_blank_lines=False,
-                dtype=text_types, float_precision="round_trip",
+            frame = pd.read_csv(  # type: ignore[call-overload]  # pandas-stubs wants columns named by text.
+                _TextFile(text), sep=delimiter, names=range(width), skiprows=1,
+                skip_blank_lines=False, dtype=text_types, float_precision="round_trip",
                 keep_default_na=False, na_values=missing_marks, skipinitialspace=True,
             )  # fmt: skip
     except (ValueError, OverflowError):

@@ -73,7 +73,7 @@ def stata_sheet(content: bytes, name: str) -> Sheet:
     """Variable labels stand above the names, where they serve as titles."""
     try:
         with warnings.catch_warnings(action="ignore"), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
-            frame = reader.read()
+            frame = reader.read()  # type: ignore[attr-defined]  # pandas-stubs lacks it.
             titles = reader.variable_labels()
             stored = pd.read_stata(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
     except Exception as error:  # pandas checks little, so a damaged file fails in any way.

@@ -78,7 +78,7 @@ def _may_be_periods(cells: np.ndarray) -> bool:
     if any(map(financial_year, probed)) or any(stamp.kind != "year" for stamp in filter(None, map(read_stamp, probed))):
         return True
     years = np.unique([stamp.year for stamp in filter(None, map(read_stamp, filled))])
-    return len(years) > 1 and years[0] > 1200 and years[-1] < 2200 and np.mean(np.diff(years) == 1) > 0.7
+    return bool(len(years) > 1 and years[0] > 1200 and years[-1] < 2200 and np.mean(np.diff(years) == 1) > 0.7)
 
 
 def _starts_a_table(sheet: Sheet, column: int, left: Sheet, *, is_apart: bool) -> bool:

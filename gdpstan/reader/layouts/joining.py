@@ -80,7 +80,7 @@ def _from_financial_years(sheet: Sheet, sample: np.ndarray, parts: list[int]) ->
     if parts or any(j != column and _is_within_year(sample[:, j]) for j in counted):
         raise parts_of_financial_years(sheet)
     years = _financial_years(sheet.cells[:, column])
-    rewritten = sheet.with_column(column, [years.get(cell, cell) for cell in sheet.cells[:, column]])
+    rewritten = sheet.with_column(column, [years.get(cell) or cell for cell in sheet.cells[:, column]])
     return replace(rewritten, has_financial_years=True) if years else None
 
 
