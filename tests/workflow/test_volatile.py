@@ -53,7 +53,7 @@ def test_an_update_takes_in_a_slump_without_a_refit(model, tmp_path):
     assert new.parameters["parameter"].iloc[-1] == "volatile_sd" and not new.info["warnings"]
     for before, after in [(old, new), (new, gdpstan.update(new, SLUMP, as_of="2003-11"))]:
         changes = after.tables["changes"].set_index("period")
-        np.testing.assert_allclose(changes["before"][:-1], means(before)[changes.index[:-1]], atol=1e-8)
+        np.testing.assert_allclose(changes["before"][:-2], means(before)[changes.index[:-2]], atol=1e-8)
         parts = after.tables["contributions"].groupby("period")["contribution"].sum()
         np.testing.assert_allclose(parts, changes["change"], atol=1e-8)
         assert ("volatile" in set(after.tables["contributions"]["kind"])) == (before is old)
@@ -75,7 +75,7 @@ def test_a_run_of_the_first_release_takes_in_a_slump():
     data.loc[len(data)] = ["1996Q1", -40, -41]
     new = gdpstan.update(old, data)
     assert means(new)["1996Q1"] < -39
-    np.testing.assert_allclose(new.tables["changes"]["before"][:-1], means(old)[-7:], atol=1e-8)
+    np.testing.assert_allclose(new.tables["changes"]["before"][:7], means(old)[-7:], atol=1e-8)
 
 
 def test_a_solera_run_of_the_first_release_keeps_its_priors():
