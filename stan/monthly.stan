@@ -2,19 +2,19 @@
  * True monthly growth g, from quarterly measures y and monthly indicators z (after Mariano and Murasawa):
  *
  *   z_{i,t} = centre_i + loading_i (f_t + k_t) + u_{i,t} + N(0, noise_variance)
- *   g_t     = mu + factor_effect (f_t + k_t) + effect'u_t + w_t
+ *   g_t     = mu + factor_effect (f_t + k_t) + effect'u_t + trend_t + w_t
  *   x_t     = (g_t + 2 g_{t-1} + 3 g_{t-2} + 2 g_{t-3} + g_{t-4}) / 9,  the growth of the quarter that ends in month t
  *   y_{j,t} = x_t + e_{j,t}, eventually
  *
- * f and each u_i are AR(1), f's shock has variance 1, and w is white noise. One measure has no error, and one indicator
- * no f. A turbulent or volatile month has larger shocks. The jolt k is white noise, and is 0 in all other months.
+ * f, each u_i and the trend are AR(1), f's shock has variance 1, and w is white noise. One measure has no error, and one
+ * indicator no f. A turbulent or volatile month has larger shocks. The jolt k is white noise, and is 0 in other months.
  *
  * A young figure stands on a rung of a ladder. Over a whole stage, figures y follow from those at its top, y+:
  *
  *   y_j = mu + bias + slope_j (y+_j - mu) + pull_j (mean(y+) - y+_j) + N(0, shared_sd^2) + N(0, sd_j^2)
  *
  * A survey forecasts mu + bias + slope (x_t - mu) + N(0, sd^2).
- * The basic variant has no jolt, turbulence, noise, ladder or survey.
+ * The basic variant has no trend, jolt, turbulence, noise, ladder or survey.
  */
 functions {
 #include functions/state_space.stan
@@ -40,6 +40,8 @@ data {
   array[n_kinds] int<lower=1, upper=n_rungs> kind_rung;
   vector<lower=1>[n_kinds] kind_turbulence;   // of the quarter
 
+  int<lower=0, upper=1> has_trend;
+  real<lower=0, upper=1> trend_rho;
   int<lower=0, upper=1> has_jolt;
   int<lower=0, upper=1> has_volatile;
   int<lower=1> n_regimes;                     // kinds of month; the first is ordinary
@@ -58,6 +60,7 @@ data {
 
   int<lower=1> n_states;                      // element i of a block of the state is its offset + i
   int<lower=0> specific_offset;               // f and any k come before it
+  int<lower=0> trend_offset;
   int<lower=0> growth_offset;
   int<lower=0> errors_offset;
   int<lower=0> revision_noise_offset;
@@ -84,6 +87,7 @@ data {
   array[2] vector[S] survey_bias_prior;
   vector[2] white_sd_prior;                   // lognormal: medians, and sds of the log
   array[2] vector[K] own_sd_prior;
+  array[2] vector[has_trend] trend_sd_prior;
   array[2] vector[n_stages * J] revision_sd_prior;
   array[2] vector[n_stages * (J > 1)] revision_shared_sd_prior;
   array[2] vector[S] survey_sd_prior;
@@ -95,7 +99,7 @@ transformed data {
   int has_factor = K > 1;
   int has_errors = J > 1;
   int E = has_errors * J;
-  int parts = growth_offset;                  // f, k and each u
+  int parts = growth_offset;                  // f, k, each u and the trend
   int shocks = n_states - 4;
   int lead = 5;                               // empty months before the sample, in which growth's lags fill
   array[N] int month;
@@ -110,7 +114,7 @@ transformed data {
     ladder_readings(J, ladder_steps(J, stage, halves, halves, halves[1:n_stages], halves, halves, 1.0), stage, 0), 1.0,
     indicator_sd, indicator_sd, rep_vector(1, S), rep_vector(1, S), rep_vector(1, S))[:, 1:n_states];
   matrix[n_states, n_states] T_pattern = monthly_transition(
-    n_states, append_row(append_row(1, rep_vector(0, has_jolt)), rep_vector(1, K)), rep_vector(1, parts));
+    n_states, append_row(append_row(1, rep_vector(0, has_jolt)), rep_vector(1, K + has_trend)), rep_vector(1, parts));
   int Z_size = nonzero_count(Z_pattern);
   array[Z_size, 2] int Z_index = nonzero_index(Z_pattern);
   array[nonzero_count(T_pattern), 2] int T_index = nonzero_index(T_pattern);
@@ -133,6 +137,7 @@ parameters {
   vector[E - has_errors] gap_score;
   vector[(E * (E - 1)) %/% 2] gap_slope_score;
   vector<lower=0>[has_volatile] volatile_sd;
+  vector<lower=0>[has_trend] trend_sd;
 
   vector[n_stages * J] revision_slope;        // by stage, and then by measure
   vector[n_stages * E] revision_pull;
@@ -153,9 +158,9 @@ transformed parameters {
   vector[E] error_diagonal;
   matrix[E, E] error_root;
   matrix[E, E] error_cov;
-  vector[parts] persistence = append_row(append_row(sum(factor_rho), rep_vector(0, has_jolt)), rho);
-  vector[parts] part_sd = append_row(rep_vector(1, 1 + has_jolt), own_sd);
-  vector[parts] part_effect;
+  vector[parts] persistence = rep_vector(0, parts);
+  vector[parts] part_sd = rep_vector(1, parts);
+  vector[parts] part_effect = part_sd;
   vector[Z_size] Z_values;
   vector[n_kinds] intercepts;
   real log_likelihood;
@@ -166,7 +171,17 @@ transformed parameters {
     loading = direction * indicator_sd .* loading_score;
     factor_effect = direction * typical_sd * factor_effect_score[1];
   }
-  part_effect = append_row(rep_vector(factor_effect, 1 + has_jolt), effect);
+  persistence[1] = sum(factor_rho);
+  for (common in 1:specific_offset) part_effect[common] = factor_effect;
+  for (i in 1:K) {
+    persistence[specific_offset + i] = rho[i];
+    part_sd[specific_offset + i] = own_sd[i];
+    part_effect[specific_offset + i] = effect[i];
+  }
+  if (has_trend) {
+    persistence[trend_offset + 1] = trend_rho;
+    part_sd[trend_offset + 1] = trend_sd[1];
+  }
   if (has_errors) {
     for (j in 1:(E - 1)) error_diagonal[j] = typical_sd * exp(gap_score[j]);
     error_diagonal[E] = typical_sd * exp(unexplained_score) * sqrt(inv_logit(shared_error_logit[1]));
@@ -188,8 +203,8 @@ transformed parameters {
   }
   {
     matrix[n_states, shocks] R = monthly_shock_loadings(n_states, part_sd, part_effect, white_sd, error_root);
-    array[n_regimes] vector[shocks] scales = monthly_scales(shocks, K, has_jolt, turbulence, is_volatile, most_lasting,
-                                                            sum(volatile_sd));
+    array[n_regimes] vector[shocks] scales = monthly_scales(shocks, trend_offset, growth_offset, has_jolt, turbulence,
+                                                            is_volatile, most_lasting, sum(volatile_sd));
     log_likelihood += kalman_log_likelihood(
       value, month, kind, Z_index, Z_values, intercepts[kind], noise_variance,
       mu * this_month, T_index, entries(monthly_transition(n_states, persistence, part_effect), T_index),
@@ -222,6 +237,7 @@ model {
     target += normal_log_prior(survey_bias, survey_bias_prior);
     // These are declared as sds, so their density is that of their logarithms over their value.
     target += lognormal_log_prior(volatile_sd, volatile_sd_prior) - sum(log(volatile_sd));
+    target += lognormal_log_prior(trend_sd, trend_sd_prior) - sum(log(trend_sd));
     target += lognormal_log_prior(revision_sd, revision_sd_prior) - sum(log(revision_sd));
     target += lognormal_log_prior(revision_shared_sd, revision_shared_sd_prior) - sum(log(revision_shared_sd));
     target += lognormal_log_prior(survey_sd, survey_sd_prior) - sum(log(survey_sd));
@@ -231,8 +247,8 @@ generated quantities {
   matrix[2, T] truth;                         // each month's growth, and that of the three months that it ends
   {
     matrix[n_states, shocks] R = monthly_shock_loadings(n_states, part_sd, part_effect, white_sd, error_root);
-    array[n_regimes] vector[shocks] scales = monthly_scales(shocks, K, has_jolt, turbulence, is_volatile, most_lasting,
-                                                            sum(volatile_sd));
+    array[n_regimes] vector[shocks] scales = monthly_scales(shocks, trend_offset, growth_offset, has_jolt, turbulence,
+                                                            is_volatile, most_lasting, sum(volatile_sd));
     matrix[n_states, lead + T] states = states_rng(
       value, month, kind, Z_index, Z_values, intercepts[kind], noise_variance,
       mu * this_month, T_index, entries(monthly_transition(n_states, persistence, part_effect), T_index),

@@ -1,8 +1,8 @@
 /*
  * The monthly model's parameters as the form in state_space.stan.
  *
- * The state begins with the `parts` that move growth: f, any jolt k, and each u. Then come this month's growth and its
- * four lags, the measures' errors, and standard normal noises for young figures and for surveys.
+ * The state begins with the `parts` that move growth: f, any jolt k, each u, and any trend. Then come this month's
+ * growth and its four lags, the measures' errors, and standard normal noises for young figures and for surveys.
  */
 
 /**
@@ -47,19 +47,22 @@ matrix monthly_shock_loadings(int n, vector sds, vector effects, real white_sd, 
 }
 
 /**
- * @param shocks, K how many shocks and indicators there are
+ * @param shocks how many shocks there are
+ * @param trend_offset, growth_offset the state's layout. The trend's shock is always of its usual size
  * @param has_jolt whether what a wild month adds to the common shock passes with that month
  * @param turbulence, is_volatile each regime's sds as a multiple of the usual ones, and whether it is marked volatile
  * @param most_lasting the largest such multiple that f's shock has, if there is a jolt
  * @param volatile_sd the sd of a volatile month's extra shocks, as a multiple of the usual ones
  * @return each regime's scales of the shocks
  */
-array[] vector monthly_scales(int shocks, int K, int has_jolt, vector turbulence, array[] int is_volatile,
-                              real most_lasting, real volatile_sd) {
+array[] vector monthly_scales(int shocks, int trend_offset, int growth_offset, int has_jolt, vector turbulence,
+                              array[] int is_volatile, real most_lasting, real volatile_sd) {
   array[rows(turbulence)] vector[shocks] scales = rep_array(rep_vector(1, shocks), rows(turbulence));
   for (r in 1:rows(turbulence)) {
     real variance = square(turbulence[r]) + is_volatile[r] * square(volatile_sd);
-    scales[r, 1:(K + 2 + has_jolt)] = rep_vector(sqrt(variance), K + 2 + has_jolt);
+    real multiple = sqrt(variance);
+    for (part in 1:trend_offset) scales[r, part] = multiple;
+    scales[r, growth_offset + 1] = multiple;
     if (has_jolt) {
       scales[r, 1] = fmin(turbulence[r], most_lasting);
       scales[r, 2] = 0;

@@ -26,6 +26,7 @@ OF_INDICATORS = "the indicators"
 _OPTIONAL = (
     *(f"revision_{name}" for name in ("slope", "pull", "bias", "sd", "shared_sd")),
     *(f"survey_{name}" for name in ("slope", "bias", "sd")),
+    "trend_sd",
     "volatile_sd",
 )
 
@@ -91,7 +92,9 @@ class MonthlyModel(Model[MonthlyOptions]):
     representative_draws = 100
     outputs = (GROWTH, QUARTERS, LEVEL)
     has_jolt: ClassVar[bool]  # Whether a wild month's common shock passes with it.
-    error_correlation: ClassVar[float] = 0.0  # At the centre of the prior.
+    has_trend: ClassVar[bool]
+    # At the centre of the errors' prior: the variance of their mean, as a share of what independent errors would give.
+    shared_error: ClassVar[float]
 
     @classmethod
     def screen(cls, panel: Panel, sources: str) -> None:
@@ -169,7 +172,8 @@ class MonthlyModel(Model[MonthlyOptions]):
 
     @property
     def errors(self) -> Covariance:
-        prior = InverseWishart(0.75 * self.typical_growth.sd**2, self.error_correlation, 4)
+        correlation = (self.shared_error - 1) / max(len(self.measures) - 1, 1)
+        prior = InverseWishart(0.75 * self.typical_growth.sd**2, correlation, 4)
         return Covariance("error_cov", "errors", prior, self.measures if self.has_errors else [], group=OF_ERRORS)
 
     def declare_parameters(self) -> list[Parameter]:
@@ -207,7 +211,9 @@ class MonthlyModel(Model[MonthlyOptions]):
     @cached_property
     def layout(self) -> StateLayout:
         sizes = len(self.indicators), len(self.measures), len(self.surveys)
-        return form.state_layout(*sizes, has_jolt=self.has_jolt, has_ladder=bool(self.revisions))
+        return form.state_layout(
+            *sizes, has_jolt=self.has_jolt, has_trend=self.has_trend, has_ladder=bool(self.revisions)
+        )
 
     @abstractmethod
     def turbulence(self, periods: np.ndarray) -> np.ndarray:
@@ -280,6 +286,8 @@ class MonthlyModel(Model[MonthlyOptions]):
             "kind_rung": kinds.rung + 1,
             "kind_turbulence": kinds.turbulence,
             "noise_variance": self.noise_variances(self.panel),
+            "has_trend": int(self.has_trend),
+            "trend_rho": form.TREND_RHO,
             "has_jolt": int(self.has_jolt),
             "n_regimes": len(regimes),
             "regime": regime.ravel()[1:] + 1,

@@ -3,19 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gdpstan.statespace.form import Draws, Shocks, StateLayout, StateSpace, square_root, transposed
 
 QUARTER_WEIGHTS = np.array([1, 2, 3, 2, 1]) / 9  # Of five months' growth, in that of the quarter which they end.
 LEAD = len(QUARTER_WEIGHTS)  # Months from the stationary start to the sample's first, in which the lags fill.
 MOST_LASTING = 2.5  # The largest multiple of its usual sd that turbulence gives f's shock. The rest does not last.
+TREND_RHO = 0.99  # A half-life of six years. The data could hardly tell it.
+_USUAL = np.ones((1, 1))  # The scale of a shock that has its usual size in every month.
 
 
-def state_layout(indicators: int, measures: int, surveys: int, *, has_jolt: bool, has_ladder: bool) -> StateLayout:
+def state_layout(
+    indicators: int, measures: int, surveys: int, *, has_jolt: bool, has_trend: bool, has_ladder: bool
+) -> StateLayout:
     return StateLayout(
         factor=1,  # f
         jolt=int(has_jolt),  # k
         specific=indicators,  # u
+        trend=int(has_trend),
         growth=LEAD,  # g, this month and in the four before
         errors=measures if measures > 1 else 0,  # e
         revision_noise=measures if has_ladder else 0,  # Standard normal, like the next.
@@ -60,46 +66,67 @@ class ShockSizes:
         return cls(np.sqrt(lasting) * np.ones_like(variance), np.sqrt(variance - lasting), np.sqrt(variance))
 
 
-def monthly_form(draws: Draws, layout: StateLayout, sizes: ShockSizes) -> StateSpace:
-    n = len(draws["mu"])
-    factor, jolt, specific, errors = (layout.picks(name).T for name in ("factor", "jolt", "specific", "errors"))
-    months = layout.picks("growth")
-    this_month = months[0]
+@dataclass(frozen=True)
+class Part:
+    """A block of independent AR(1) series that move growth."""
 
-    # Each of f, k and u moves its own state and this month's growth: (draws, states, its size).
-    factor_effect = this_month[:, None] * draws["factor_effect"][:, None, None]
-    moves_factor = factor + factor_effect
-    moves_jolt = jolt + factor_effect * np.ones(jolt.shape[1])
-    moves_specific = specific + this_month[:, None] * draws["effect"][:, None, :]
+    picks: np.ndarray  # (its size, states).
+    moves: np.ndarray  # (draws, states, its size): a unit of each moves its own state, and this month's growth.
+    rho: np.ndarray  # (draws, its size), like the next.
+    sd: np.ndarray  # Of its usual shocks.
 
+    @property
+    def stationary_scale(self) -> np.ndarray:
+        return (1 - self.rho[:, None] ** 2) ** -0.5
+
+
+def _parts(draws: Draws, layout: StateLayout) -> list[Part]:
+    """f, k, each u, and the trend."""
+
+    def part(block: str, effect: ArrayLike, rho: ArrayLike, sd: ArrayLike) -> Part:
+        picks = layout.picks(block)
+        shape = (len(draws["mu"]), len(picks))
+        moves = picks.T + layout.picks("growth")[:1].T * np.broadcast_to(effect, shape)[:, None]
+        return Part(picks, moves, np.broadcast_to(rho, shape), np.broadcast_to(sd, shape))
+
+    factor_effect = draws["factor_effect"][:, None]
     factor_rho = draws["factor_rho"].sum(axis=1, keepdims=True)  # With one indicator there is none.
-    transition = months[1:].T @ months[:-1]
-    transition = transition + (moves_factor * factor_rho[:, None]) @ factor.T
-    transition = transition + (moves_specific * draws["rho"][:, None]) @ specific.T
-
-    error_cov = draws["error_cov"].reshape(n, errors.shape[1], errors.shape[1])
-    noises = np.vstack([layout.picks("revision_noise"), layout.picks("survey_noise")]).T
-    loadings = [
-        moves_factor,
-        moves_jolt,
-        moves_specific * draws["own_sd"][:, None],
-        this_month[:, None] * draws["white_sd"][:, None, None],
-        errors @ square_root(error_cov),
-        noises,
+    return [
+        part("factor", factor_effect, factor_rho, 1),
+        part("jolt", factor_effect, 0, 1),
+        part("specific", draws["effect"], draws["rho"], draws["own_sd"]),
+        part("trend", 1, TREND_RHO, draws.get("trend_sd", 0)),
     ]
 
-    def shocks_of(of_factor: np.ndarray, of_jolt: np.ndarray, of_specific: np.ndarray, of_white: np.ndarray) -> Shocks:
-        constant = np.ones((1, 1))
-        return Shocks.of(*zip(loadings, [of_factor, of_jolt, of_specific, of_white, constant, constant], strict=True))
 
-    shocks = shocks_of(*(size[:, :, None] for size in (sizes.factor, sizes.jolt, sizes.specific, sizes.specific)))
-    usual, none = np.ones((1, 1)), np.zeros((1, 1))
-    ordinary_cov = shocks_of(usual, none, usual, usual).covariance(0)
-    stationary = shocks_of(
-        (1 - factor_rho[:, None] ** 2) ** -0.5, none, (1 - draws["rho"][:, None] ** 2) ** -0.5, usual
-    )
+def _shocks(draws: Draws, layout: StateLayout, parts: list[Part], scales: list[np.ndarray]) -> Shocks:
+    """`scales` has those of each part, and then of w. The errors and the noises never change their size."""
+    n = len(draws["mu"])
+    white = layout.picks("growth")[:1].T * draws["white_sd"][:, None, None]
+    count = size_of(layout, "errors")
+    errors = layout.picks("errors").T @ square_root(draws["error_cov"].reshape(n, count, count))
+    noises = np.vstack([layout.picks("revision_noise"), layout.picks("survey_noise")]).T
+    loadings = [*(part.moves * part.sd[:, None] for part in parts), white, errors, noises]
+    return Shocks.of(*zip(loadings, [*scales, _USUAL, _USUAL], strict=True))
+
+
+def monthly_form(draws: Draws, layout: StateLayout, sizes: ShockSizes) -> StateSpace:
+    n = len(draws["mu"])
+    months = layout.picks("growth")
+    this_month = months[0]
+    factor, jolt, specific, trend = parts = _parts(draws, layout)
+
+    transition = np.tile(months[1:].T @ months[:-1], (n, 1, 1))  # Each month's growth becomes a lag.
+    for part in parts:
+        transition += (part.moves * part.rho[:, None]) @ part.picks
+
+    by_month = [size[:, :, None] for size in (sizes.factor, sizes.jolt, sizes.specific)]
+    shocks = _shocks(draws, layout, parts, [*by_month, _USUAL, by_month[-1]])
+    ordinary = _shocks(draws, layout, parts, [_USUAL, 0 * _USUAL, _USUAL, _USUAL, _USUAL])
+    stationary_scales = [factor.stationary_scale, 0 * jolt.stationary_scale, specific.stationary_scale]
+    stationary = _shocks(draws, layout, parts, [*stationary_scales, trend.stationary_scale, _USUAL])
     start_cov = stationary.covariance(0)
-    for shock_cov in [ordinary_cov] * (LEAD - 1) + [shocks.covariance(0)]:
+    for shock_cov in [ordinary.covariance(0)] * (LEAD - 1) + [shocks.covariance(0)]:
         start_cov = transition @ start_cov @ transposed(transition) + shock_cov
 
     return StateSpace(

@@ -15,7 +15,7 @@ from gdpstan.models.monthly.base import Kinds, MonthlyModel
 from gdpstan.models.monthly.panel import latest_release, monthly_panel, through_current_quarter
 from gdpstan.options import choose
 from gdpstan.priors.families import LogNormal, Normal
-from gdpstan.priors.parameters import Parameter, Vector
+from gdpstan.priors.parameters import OF_TRUTH, Parameter, Vector
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.system import OfficialFigure
 
@@ -31,6 +31,8 @@ class Basic(MonthlyModel):
 
     tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.9, metric="pilot")
     has_jolt = False
+    has_trend = False
+    shared_error = 1.0
 
     @classmethod
     def prepare(cls, data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
@@ -85,6 +87,8 @@ class WithRevisions(MonthlyModel):
 
     tuning = Tuning(warmup=100, draws=600, adapt_delta=0.85, metric="pilot")
     has_jolt = True
+    has_trend = True
+    shared_error = 0.4
 
     @classmethod
     def settled_options(cls, options: MonthlyOptions, sampler: str, notes: list[str]) -> MonthlyOptions:
@@ -157,6 +161,7 @@ class WithRevisions(MonthlyModel):
 
         return [
             *super().declare_parameters(),
+            Vector("trend_sd", {"trend_sd": LogNormal(0.06 * size, 0.5)}, group=OF_TRUTH),
             alike("revision_slope", steps, Normal(0.95, 0.1), _OF_REVISIONS),
             alike("revision_pull", shared_steps, Normal(0, 0.3), _OF_REVISIONS),
             alike("revision_bias", stages, Normal(0, 0.05 * size), _OF_REVISIONS),

@@ -44,6 +44,7 @@ def simulation_spec(periods: int = 180, measures: int = 2, variant: str | None =
 
     stages = len(ladder.STAGES)
     parameters |= {
+        "trend_sd": [0.15],
         "revision_slope": np.repeat([0.95, 0.85, 0.95], measures),
         "revision_pull": np.full(stages * measures if measures > 1 else 0, 0.15),
         "revision_bias": [0, 0.15, 0],

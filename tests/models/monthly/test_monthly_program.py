@@ -105,7 +105,7 @@ def autoregression(rho, sds):
 def joint_normal(model, draw):
     """The log-likelihood of the panel, and the mean and covariance of monthly growth given it.
 
-    The unknowns are f + k, each u and w, in the sample's months and the five before.
+    The unknowns are f + k, each u, and w plus the trend, in the sample's months and the five before.
     """
     panel, count, months = model.panel, len(model.measures), MONTHS + 5
     is_basic = model.options.variant == "basic"
@@ -116,7 +116,8 @@ def joint_normal(model, draw):
     cov = linalg.block_diag(
         autoregression(draw["factor_rho"].sum(), lasting) + np.diag(sizes**2 - lasting**2),
         *(autoregression(rho, sd * sizes) for rho, sd in zip(draw["rho"], draw["own_sd"], strict=True)),
-        np.diag((draw["white_sd"] * sizes) ** 2),
+        np.diag((draw["white_sd"] * sizes) ** 2)
+        + autoregression(0.99, np.full(months, np.sum(draw.get("trend_sd", 0)))),
     )
     common, *specific, white = np.split(np.eye(len(cov)), len(cov) // months)
     growth = draw["factor_effect"] * common + np.tensordot(draw["effect"], specific, 1) + white
