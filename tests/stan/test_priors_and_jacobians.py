@@ -3,6 +3,9 @@
 The data are simulated. Many cases change the priors, so that no two parameters have the same one.
 """
 
+import ast
+from pathlib import Path
+
 import numpy as np
 import pytest
 from exact_density import assert_exact_density, lower_triangle, scipy_log_prior
@@ -11,7 +14,18 @@ from program_cases import CHANGING, GDP_ERAS, SECTOR_ERAS, components_case, gdpp
 from references import gdpplus_log_prior
 from scipy import stats
 
+from gdpstan import bundled
 from gdpstan.workflow.sampling import program_of
+
+
+def test_every_program_has_an_exact_check():
+    checked = set()
+    for file in Path(__file__).parents[1].rglob("test_*.py"):
+        text = file.read_text()
+        if "assert_exact_density(" in text:
+            checked |= {node.name for node in ast.parse(text).body if isinstance(node, ast.FunctionDef)}
+    programs = [file.stem for file in bundled.STAN.glob("*.stan")]
+    assert programs and [name for name in programs if f"test_{name}_priors_and_jacobian" not in checked] == []
 
 
 def check(model, parameters, log_posterior):
