@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -10,8 +11,10 @@ from helpers import BRIEF_FLAGS, model_on
 import gdpstan
 from gdpstan import bundled
 from gdpstan.cli.parser import PAPERS, build_parser
+from gdpstan.workflow.config import Config
 
 ROOT = Path(__file__).parent.parent
+TUTORIALS = ROOT / "docs/tutorials"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 COMMANDS = [
     "fit",
@@ -34,22 +37,73 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if blocks(page, "console") or blocks(page, "python")],
-    ids=lambda page: page.name,
-)
-def test_examples_run(cli, monkeypatch, page):
-    """`console` and `python` blocks run in order, with short chains. A block `toml NAME` or `csv NAME` is a file."""
-    if page.name not in ("choosing.md", "components.md"):  # Drawing takes most of the time.
-        monkeypatch.setattr("gdpstan.report.page.save_figure", lambda plot, path: path.touch())
+def follow(cli, page, shorten=lambda command: []):
+    """Run a page's `console` and `python` blocks in order. A block `toml NAME` or `csv NAME` is a file.
+
+    Returns the commands' statuses and output, and the Python blocks' variables.
+    """
     for name, content in re.findall(r"```(?:toml|csv) (\S+)\n(.*?)```", page.read_text(), re.DOTALL):
         Path(name).write_text(content)
+    statuses, outputs, variables = [], [], {}
     for line in re.findall(r"^\$ gdpstan (.*)", "".join(blocks(page, "console")).replace("\\\n", ""), re.MULTILINE):
-        arguments = shlex.split(line, comments=True)
-        status, _, messages = cli(*arguments, *(BRIEF_FLAGS if arguments[0] in ("fit", "backtest") else []))
+        command = [os.path.expandvars(word) for word in shlex.split(line, comments=True)]
+        status, output, messages = cli(*command, *shorten(command))
         assert status in (0, 3), (line, messages)
-    exec("\n".join(blocks(page, "python")), {})
+        statuses.append(status)
+        outputs.append(output)
+    exec("\n".join(blocks(page, "python")), variables)
+    return statuses, outputs, variables
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes most of the time."""
+    monkeypatch.setattr("gdpstan.report.page.save_figure", lambda plot, path: path.touch())
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.parent != TUTORIALS and (blocks(page, "console") or blocks(page, "python"))],
+    ids=lambda page: page.name,
+)
+def test_examples_run(cli, request, page):
+    if page.name != "components.md":
+        request.getfixturevalue("undrawn")
+    follow(cli, page, lambda command: BRIEF_FLAGS if command[0] in ("fit", "backtest") else [])
+
+
+def test_the_weekly_tutorial(cli, undrawn):
+    statuses, outputs, _ = follow(cli, TUTORIALS / "weekly-nowcast.md")
+    assert statuses == [0, 0, 0, 0] and "2016Q4" in outputs[0] and "2017Q1" in outputs[1]
+    assert "revisions" in Path("runs/week-1/report.html").read_text()
+    baseline, scenario = (gdpstan.load(f"runs/{name}").by_period("quarters") for name in ("week-2", "bad-february"))
+    assert scenario.loc["2017Q1", "mean"] < baseline.loc["2017Q1", "mean"]
+    Path("job.toml").write_text(blocks(TUTORIALS / "weekly-nowcast.md", "toml")[0])
+    assert len(Config.read("job.toml", "fit").settings["sources"]) == 3
+
+
+def test_the_notebook_tutorial(cli, undrawn):
+    _, _, variables = follow(cli, TUTORIALS / "old-accounts.md")
+    level, truth = variables["level"], variables["truth"].to_numpy()
+    assert not variables["run"].problems and variables["run"].info["is_simulated"]
+    assert ((level["q05"] < truth) & (truth < level["q95"])).mean() > 0.75
+    assert level.loc["1916", "sd"] > 2 * level.loc["1912", "sd"]
+
+
+def test_the_replication_tutorial_with_short_chains(cli, undrawn, real, monkeypatch):
+    monkeypatch.setenv("GDPSTAN_DATA", str(real))
+    shorter = {"replicate": ["--quick"], "fit": ["--chains", "2", "--warmup", "150", "--draws", "50"]}
+    follow(cli, TUTORIALS / "replication.md", lambda command: shorter.get(command[0], []))
+    assert Path("runs/replications/historical-accounts/report.html").exists()
+    assert Path("runs/samplers/figures/densities.png").exists()
+
+
+@pytest.mark.slow
+def test_the_replication_tutorial_as_written(cli, undrawn, real, monkeypatch):
+    monkeypatch.setenv("GDPSTAN_DATA", str(real))
+    statuses, _, _ = follow(cli, TUTORIALS / "replication.md")
+    assert statuses == [0, 0, 0, 0]
+    assert gdpstan.compare("runs/hmc", "runs/gibbs").verdict == "agree"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
