@@ -1,5 +1,7 @@
 """Where a command reads, and where it writes."""
 
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -9,7 +11,7 @@ from typing import Any
 
 import gdpstan
 from gdpstan.data.series import Data
-from gdpstan.errors import InputError
+from gdpstan.errors import InputError, MachineError
 from gdpstan.models import MODELS
 from gdpstan.workflow.config import DIALECT, Settings, merged
 from gdpstan.workflow.inputs import NO_INPUTS, Inputs
@@ -66,6 +68,14 @@ class Target:
             except InputError as refusal:  # The folder has changed since it was checked.
                 result.save(spare := _claim(folder.resolve()))
                 raise InputError(f"{refusal} The result is not lost: it is in {spare}.") from None
+            except MachineError as failure:  # Another disk may have room for what took so long to compute.
+                spare = Path(tempfile.mkdtemp(prefix="gdpstan-result-"))
+                try:
+                    result.save(spare)
+                except MachineError:
+                    shutil.rmtree(spare, ignore_errors=True)
+                    raise failure from None
+                raise MachineError(f"{failure} The result is not lost: it is in {spare}.") from None
         print(f"{result}\n\nReport: {folder / 'report.html'}")
 
 
