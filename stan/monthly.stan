@@ -108,10 +108,11 @@ transformed data {
   vector[n_states] this_month = rep_vector(0, n_states);
   // Where Z and T have entries, from parameters at which none is 0 by chance.
   vector[n_stages * J] halves = rep_vector(0.5, n_stages * J);
+  vector[n_stages] biases = rep_vector(0.5, n_stages);
   matrix[n_kinds, n_states] Z_pattern = observation_equation(
     J, n_states, specific_offset, growth_offset, errors_offset, revision_noise_offset, survey_noise_offset,
     kind_series, kind_rung, kind_turbulence,
-    ladder_readings(J, ladder_steps(J, stage, halves, halves, halves[1:n_stages], halves, halves, 1.0), stage, 0), 1.0,
+    ladder_readings(J, ladder_steps(J, stage, halves, halves, biases, halves, halves, 1.0), stage, 0), 1.0,
     indicator_sd, indicator_sd, rep_vector(1, S), rep_vector(1, S), rep_vector(1, S))[:, 1:n_states];
   matrix[n_states, n_states] T_pattern = monthly_transition(
     n_states, append_row(append_row(1, rep_vector(0, has_jolt)), rep_vector(1, K + has_trend)), rep_vector(1, parts));

@@ -95,6 +95,7 @@ class MonthlyModel(Model[MonthlyOptions]):
     has_trend: ClassVar[bool]
     # At the centre of the errors' prior: the variance of their mean, as a share of what independent errors would give.
     shared_error: ClassVar[float]
+    white_prior: ClassVar[LogNormal]  # On w's sd, in sds of quarterly growth.
 
     @classmethod
     def screen(cls, panel: Panel, sources: str) -> None:
@@ -187,6 +188,7 @@ class MonthlyModel(Model[MonthlyOptions]):
         persistences = {f"rho[{name}]": self._persistence_prior(name) for name in self.indicators}
         sds = {f"sd[{name}]": LogNormal(0.7 * typical.sd, 0.6) for name, typical in indicators}
 
+        white_prior = LogNormal(self.white_prior.median_sd * growth.sd, self.white_prior.spread)
         factor_rho = {"rho[factor]": Normal(0.5, 0.4)} if self.has_factor else {}
         factor_effect: Parameter = Scalar("factor_effect", {"effect[factor]": Normal(0, growth.sd)}, group=OF_TRUTH)
         loading: Parameter = Loadings("loading", loadings, group=OF_INDICATORS)
@@ -195,7 +197,7 @@ class MonthlyModel(Model[MonthlyOptions]):
             loading = Unused("loading", (1,), group=OF_INDICATORS)
         return [
             Scalar("mu", {"mu": Normal(growth.median, 2 * growth.sd)}, group=OF_TRUTH),
-            Scalar("white_sd", {"sd[truth]": LogNormal(growth.sd, 0.75)}, group=OF_TRUTH),
+            Scalar("white_sd", {"sd[truth]": white_prior}, group=OF_TRUTH),
             Vector("factor_rho", factor_rho, (-1, 1), group=OF_INDICATORS),
             factor_effect,
             Vector("effect", effects, group=OF_TRUTH),

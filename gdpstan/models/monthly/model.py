@@ -33,6 +33,7 @@ class Basic(MonthlyModel):
     has_jolt = False
     has_trend = False
     shared_error = 1.0
+    white_prior = LogNormal(1, 0.75)
 
     @classmethod
     def prepare(cls, data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
@@ -88,7 +89,9 @@ class WithRevisions(MonthlyModel):
     tuning = Tuning(warmup=100, draws=600, adapt_delta=0.85, metric="pilot")
     has_jolt = True
     has_trend = True
+    # The data hardly tell w from an error that all measures share. What they eventually agree on is mostly believed.
     shared_error = 0.4
+    white_prior = LogNormal(1.5, 0.3)
 
     @classmethod
     def settled_options(cls, options: MonthlyOptions, sampler: str, notes: list[str]) -> MonthlyOptions:
