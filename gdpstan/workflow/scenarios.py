@@ -185,6 +185,8 @@ def _imagined_update(
     for assumption in assumptions:
         name = assumption["series"]
         imagined[name] = replace(_with_assumption(imagined[name], assumption, old), source="the scenario")
+    for assumption in assumptions:
+        _require_whole_period(imagined[assumption["series"]], assumption["period"], old.panel)
     assumed_names = {assumption["series"] for assumption in assumptions}
     if not assumed_names <= set(old.panel.names):
         return _with_next_releases(old, imagined, assumptions, volatile)
@@ -194,6 +196,18 @@ def _imagined_update(
     data = Data(tuple(_as_read(imagined[name], old.panel) for name in names))
     # An assumption is deliberate, so however wild it is it gets only a warning.
     return on_newer_data(old, kept, NewerData(data, volatile=volatile, trust_data=True))
+
+
+def _require_whole_period(series: Series, period: str, panel: Panel) -> None:
+    """A model that is slower than its indicator takes the mean of a period's months, and so needs them all."""
+    parts = max(series.frequency // panel.frequency, 1)
+    first = parse_period(period, series.frequency, "--assume") // parts * parts
+    known = given.numbers_of(series).index
+    if lacking := [label(month, series.frequency) for month in range(first, first + parts) if month not in known]:
+        raise InputError(
+            f"--assume: this model sees {series.name} only in whole periods, so {period} alone would change nothing. "
+            f"Assume {', '.join(lacking)} too."
+        )
 
 
 def _as_read(series: Series, panel: Panel) -> Series:

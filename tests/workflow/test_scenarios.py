@@ -113,3 +113,14 @@ def test_it_is_marked_shown_beside_its_baseline_and_cannot_be_updated(cli):
 def test_what_cannot_be_imagined_is_refused(assume, message):
     with pytest.raises(gdpstan.InputError, match=message):
         gdpstan.scenario(monthly_run(), assume)
+
+
+def test_a_quarterly_model_needs_every_month_of_its_indicator():
+    months = pd.period_range("1989-01", "1995-09", freq="M")
+    rate = pd.DataFrame({"period": months.astype(str), "rate": 6 + np.sin(np.arange(len(months)) / 5)})
+    quarters = monthly_data().query("series in ('gdp', 'gdi')")
+    run = gdpstan.fit("gdpplus", [quarters, rate], indicator="rate", **QUICK)
+    with pytest.raises(gdpstan.InputError, match="Assume 1995-11, 1995-12 too"):
+        gdpstan.scenario(run, "rate:1995-10:change=0.3")
+    whole = gdpstan.scenario(run, [f"rate:1995-{month}:change=0.3" for month in (10, 11, 12)])
+    assert whole.tables["data"].query("assumed")["period"].tolist() == ["1995Q4"]
