@@ -92,7 +92,7 @@ _NOT_A_PERIOD = re.compile(r"\D*|-.*|\d*\.(?!0$)\d{1,3}")  # Most cells, turned 
 # What marks a period as provisional, or points to a footnote: 2018*, 2018 (e), 2018(*), 2018 [r], 2018 1), 2018p/.
 _FLAG = re.compile(
     r" ?([*†‡]+|\([a-z.*†, ]{1,12}\)|\(\d(?:st|nd|rd) [a-z]{1,3}\)|\[[^\]]*\]|\(\d\)| \d[)/]"
-    r"|(?<=[\d ])[pre]/?|(?<=[\d ])(?:pr|prel|prov|est|rev)\.?)$"
+    r"|(?<=[\d ])[pre]/?|(?<= )/?[pre]\d?/?|(?<=[\d ])(?:pr|prel|prov|est|rev)\.?)$"
 )
 _SUPERSCRIPTS = re.compile(r" ?[⁰¹²³⁴-⁹⁽⁾]+\)?$")
 _ERA = re.compile(r"(昭和|平成|令和)(\d\d?|元)")

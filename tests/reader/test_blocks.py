@@ -132,6 +132,15 @@ BLOCKS = {
         below(block(part(GDP, slice(5)), "GDP"), block(part(GDP, slice(5, 9)), "GDP")),
         {"GDP": GDP},
     ),
+    "a remark between the periods": (
+        below(block(part(GDP, slice(5)), "GDP"), block(part(GDP, slice(5, 9)), "New base year", "")),
+        {"GDP": GDP},
+    ),
+    "months of publication between the series": (
+        [["Date", "GDP", "Julkaistu", "GDI"]]
+        + [[period, value, str(pd.Period(period).asfreq("M") + 1), value] for period, value in GDP.items()],
+        {"GDP": GDP, "GDI": GDP},
+    ),
     "dates of publication between the series": (
         [["Date", "GDP", "Julkaistu", "GDI"]]
         + [
@@ -169,6 +178,12 @@ def test_a_block_without_periods_is_left_out_with_a_note(tmp_path, other):
     data = gdpstan.read(saved(tmp_path, beside(block(GDP, "GDP"), other)))
     assert by_name(data) == {"GDP": GDP}
     assert re.search(r"table.csv#!D1:E\d+' was left out", data.notes[0])
+
+
+def test_downloads_that_were_pasted_together_are_one_table(tmp_path):
+    header = "unit,revdate,geo\\time\t2018Q3\t2018Q4\n"
+    (tmp_path / "two.tsv").write_text(f"{header}EUR,2018-11-14,AT\t1.5\t:\n{header}EUR,2019-02-14,AT\t1.6\t2.5\n")
+    assert gdpstan.read(tmp_path / "two.tsv").table["value"].tolist() == [1.5, 1.6, 2.5]
 
 
 def test_dates_that_are_not_used_are_noted(tmp_path):

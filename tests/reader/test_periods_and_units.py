@@ -51,7 +51,7 @@ def test_quarters_of_financial_years_are_not_taken_for_the_calendars(read, conte
         read(content)
 
 
-@pytest.mark.parametrize("flag", ["(*)", " (**)", "†", "¹", " 1/", " (Pr)", " prel.", "p/"])
+@pytest.mark.parametrize("flag", ["(*)", " (**)", "†", "¹", " 1/", " (Pr)", " prel.", "p/", " /p1"])
 def test_flags_on_periods(read, flag):
     assert list(by_period(read(table_of(["2017", "2018", f"2019{flag}"])))) == ["2017", "2018", "2019"]
     assert list(by_period(read(table_of(["2019 Q1", f"2019 Q2{flag}"], "period,gdp")))) == ["2019Q1", "2019Q2"]

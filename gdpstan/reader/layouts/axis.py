@@ -10,7 +10,7 @@ from gdpstan.data.periods import Stamp, frequency_of_dates, read_part, read_stam
 from gdpstan.errors import InputError
 from gdpstan.reader.layouts import headers
 from gdpstan.reader.layouts.joining import with_whole_periods
-from gdpstan.reader.numbers import is_number, is_zero
+from gdpstan.reader.numbers import is_number, is_words, is_zero
 from gdpstan.reader.sheet import Cell, Positions, Sheet
 
 PERIOD_COLUMNS = 20  # How far across the periods are looked for, unless the first row names them.
@@ -47,6 +47,11 @@ class Axis:
     def repeats_periods(self) -> bool:
         """As a table of several countries does, and not merely by a slip."""
         return len(self.rows) >= 1.2 * len(self.stamps)
+
+    @property
+    def heading(self) -> list[Cell]:
+        """The filled cells above the first period."""
+        return [cell for cell in self.sheet.cells[: self.rows[0], self.column] if cell != ""]
 
     @property
     def name(self) -> str:
@@ -193,6 +198,8 @@ def stray_rows(axis: Axis, header: int, value_columns: Sequence[int], notes: lis
             if is_inside and text[:1].isdigit():
                 problem = "is not a period with values. Check the separators."
                 faults[row] = InputError(f"{sheet.place(row)}: '{text[:40]}' {problem}")
+            elif is_inside and (remark := _remark_among_values(sheet, row, header, value_columns)):
+                left_out.append(f"{sheet.place(row)} ('{remark[:40]}') is text among the numbers, and was passed over.")
         elif not text and all(map(is_zero, numbers)):  # A formula that was copied into an empty row.
             left_out.append(f"{sheet.place(row)} has only zeros and no period, and was left out.")
         elif is_inside or not text or is_like_a_period:
@@ -204,6 +211,12 @@ def stray_rows(axis: Axis, header: int, value_columns: Sequence[int], notes: lis
     if len(left_out) > _MOST_NOTES:
         notes.append(f"{sheet.name}: {len(left_out) - _MOST_NOTES} more {sheet.line}s without a period were left out.")
     return faults
+
+
+def _remark_among_values(sheet: Sheet, row: int, header: int, value_columns: Sequence[int]) -> str:
+    """It may mark a break in the series. Flags and a repeated header are no remarks."""
+    cells = [sheet.cells[row, j] for j in value_columns if sheet.cells[row, j] != sheet.cells[header, j]]
+    return next((cell for cell in cells if is_words(cell) and len(cell) > 2), "")
 
 
 def note_numbers_above(sheet: Sheet, header: int, notes: list[str]) -> None:

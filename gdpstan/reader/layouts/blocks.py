@@ -120,21 +120,26 @@ def _has_its_own_periods(first: Axis, second: Axis, *, is_apart: bool) -> bool:
     if second.agrees_with(first):
         # One table will do, unless the second periods would pass for a series or have a title above them.
         are_numbers = is_number(second.sheet.cells[second.rows[0], second.column])
-        has_title = np.count_nonzero(second.sheet.cells[: second.rows[0], second.column] != "") > 1
+        has_title = len(second.heading) > 1 and second.heading != first.heading
         return (is_apart or has_same_name or not name) and (are_numbers or has_title)
     return is_apart or has_same_name or not name or not _are_dates_of_publication(first, second)
 
 
 def _are_dates_of_publication(periods: Axis, dates: Axis) -> bool:
-    """They stand in the same rows as the periods, come a little later, and fall on any day of the month."""
+    """They stand in the same rows as the periods, come a little later, and are months beside quarters or odd days."""
     _, here, there = np.intersect1d(
         periods.sheet.row_numbers[periods.rows], dates.sheet.row_numbers[dates.rows], return_indices=True
     )
-    if len(there) < len(dates.rows) or any(stamp.kind not in ("date", "unordered") for stamp in dates.stamps):
+    if len(there) < len(dates.rows) or not _keep_step(periods, dates):
         return False
+    kinds = {stamp.kind for stamp in dates.stamps}
+    if kinds == {"month"}:
+        months_later = dates.months[there] - periods.months[here]
+        is_finer = all(stamp.kind in ("quarter", "year") for stamp in periods.stamps)
+        return is_finer and bool(((months_later >= 3) & (months_later <= 24)).all())
     years_later = dates.months[there] // 12 - periods.months[here] // 12
-    on_first_days = all(1 in (stamp.day, stamp.part) for stamp in dates.stamps)
-    return not on_first_days and bool(np.isin(years_later, (-1, 0, 1, 2)).all()) and _keep_step(periods, dates)
+    are_first_days = all(1 in (stamp.day, stamp.part) for stamp in dates.stamps)
+    return kinds <= {"date", "unordered"} and not are_first_days and bool(np.isin(years_later, (-1, 0, 1, 2)).all())
 
 
 def _keep_step(periods: Axis, dates: Axis) -> bool:
@@ -188,7 +193,10 @@ def _rows_that_start_tables(sheet: Sheet, axis: Axis) -> list[int]:
             gaps = [
                 row for row in range(above + 1, header + 1) if sheet.row_numbers[row] - sheet.row_numbers[row - 1] > 1
             ]
-            if gaps or headers.find_all(sheet.cells[header], headers.PERIOD) or not _runs_on(axis, above, below):
+            # Where the periods run on, one cell of text is more likely a remark, such as "New base year".
+            is_headed = headers.find(sheet.cells[header], headers.PERIOD) is not None
+            is_set_off = gaps and np.count_nonzero(sheet.cells[header] != "") > 1
+            if is_headed or is_set_off or not _runs_on(axis, above, below):
                 starts.append(gaps[0] if gaps else above + 1)
                 known_words = set(map(key, sheet.cells[between].flat))
     return starts
