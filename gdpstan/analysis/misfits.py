@@ -27,6 +27,7 @@ _INFLUENCE_DRAWS = 10
 # An update prints this advice too, and has few options of its own. So the advice is always to fit again.
 _LATER_START = "a later --start"
 _OTHER_PRIORS = "other --priors for the errors"
+_OLD_INTERVALS = "so the intervals of earlier periods may be wrong"
 _COLUMNS = ["check", "series", "side", "influence", "bears", "doubt", "finding", "advice"]
 
 
@@ -196,7 +197,7 @@ def _explain_errors(model: System, failure: Failure, errors: pd.Series) -> Expla
         return Explanation(
             f"{subject} have heavy tails, with {largest} in {period} at {sizes.max():.1f} standard deviations",
             f"Check that period's numbers, and if they are right, fit again with --volatile {','.join(spans)}",
-            f"a recent figure for {name} was far more surprising than the model allows, so it may count for too much",
+            f"{name} in {period} was far more surprising than the model allows, so it may count for too much",
             is_current,
         )
     if failure.check == "seasonal_autocorrelation":
@@ -224,9 +225,12 @@ def _explain_errors(model: System, failure: Failure, errors: pd.Series) -> Expla
         finding = f"The {level}% intervals for {name} are too {width} (they hold {failure.figures('.0%')})"
         advice = f"Fit again with --volatile for any turbulent periods, with {_LATER_START} or with {_OTHER_PRIORS}"
     lately = _size_lately(model, errors)
+    if not _is_wrong_size(lately):
+        doubt = f"{name} was once harder or easier to predict than the model assumes, {_OLD_INTERVALS}"
+        return Explanation(finding, advice, doubt, is_current=False)
     ease = "harder" if lately > 1 else "easier"
     doubt = f"{name} has lately been {ease} to predict than the model assumes, {_intervals_may_be(lately > 1)}"
-    return Explanation(finding, advice, doubt, _is_wrong_size(lately))
+    return Explanation(finding, advice, doubt)
 
 
 def _explain_gap(model: System, failure: Failure, gap: Gap) -> Explanation:
@@ -240,13 +244,14 @@ def _explain_gap(model: System, failure: Failure, gap: Gap) -> Explanation:
         change, period = _break_in(values)
         by_era = ". You can also give margins by era in a --priors file" if model.takes_margins else ""
         lately = _size_lately(model, values / max(_size(values), 1e-12))
+        finding = f"{subject} has {change}"
+        advice = _advice_for_a_break(model, period) + by_era
+        if not _is_wrong_size(lately):
+            doubt = f"{in_words} have changed in size over time, {_OLD_INTERVALS}"
+            return Explanation(finding, advice, doubt, is_current=False)
         size = "larger" if lately > 1 else "smaller"
-        return Explanation(
-            f"{subject} has {change}",
-            _advice_for_a_break(model, period) + by_era,
-            f"{in_words} have lately been {size} than the model assumes, {_intervals_may_be(lately > 1)}",
-            _is_wrong_size(lately),
-        )
+        doubt = f"{in_words} have lately been {size} than the model assumes, {_intervals_may_be(lately > 1)}"
+        return Explanation(finding, advice, doubt)
     if failure.check.endswith("size"):
         if failure.is_high:
             advice = f"Check that both have the same units and definition, or fit again with {_OTHER_PRIORS}"

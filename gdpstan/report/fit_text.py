@@ -100,8 +100,8 @@ def fit_verdict(run: Results) -> str:
     fails = f"The model fails {checks['flagged'].sum()} of {len(checks)} checks of its fit to the data"
     if misfits is None:
         return f"{fails}."
-    if bearing := misfits["bears"].sum():
-        return f"{fails}, of which {bearing} bear{'s' if bearing == 1 else ''} on this answer."
+    if bearing := int(misfits["bears"].sum()):
+        return f"{fails}, and {words.counted(bearing, 'failure')} {'bears' if bearing == 1 else 'bear'} on this answer."
     return f"{fails}, but no failure bears on this answer."
 
 
