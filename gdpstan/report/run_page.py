@@ -7,7 +7,7 @@ import pandas as pd
 import plotnine as p9
 
 from gdpstan.analysis.results import Results
-from gdpstan.data.periods import ANNUAL, parse_period, parse_span
+from gdpstan.data.periods import ANNUAL
 from gdpstan.report import charts, fit_sections, run_text, words
 from gdpstan.report.movement import Movement, record
 from gdpstan.report.page import Page, Section
@@ -18,6 +18,7 @@ from gdpstan.statespace.summaries import GROWTH, LEVEL, Output
 
 _FEWEST_IN_THE_FAN = 4  # Estimated periods.
 _MOST_IN_THE_FAN = 12
+_WILD = 12  # Median distances from the median, or about eight standard deviations.
 _RECENT_YEARS = 3  # Of an output that is finer than the headline.
 _TABULATED = 8
 _LEVELS = 4
@@ -84,11 +85,12 @@ def _main_figure(view: RunView, paths: Figures) -> str:
 
 
 def _periods_in_the_fan(view: RunView) -> int:
-    """It starts after the last volatile period if it can, since one such as 2020Q2 would flatten all the rest."""
-    frequency = view.frequency(view.headline)
-    last = parse_period(view.period, frequency, "run.json")
-    spans = [parse_span(span, frequency, "run.json") for span in view.details.volatile_spans]
-    periods_since = [last - span[-1] for span in spans]
+    """It starts after the last wild figure if it can, since one such as that of 2020Q3 would flatten all the rest."""
+    growth = view.answers.estimate.set_index("period")["mean"]
+    typical_distance = (growth - growth.median()).abs().median()
+    figures = pd.concat([growth, view.measured.set_index("period")["value"]])
+    wild_periods = figures.index[(figures - growth.median()).abs() > _WILD * typical_distance]
+    periods_since = [int((growth.index > period).sum()) for period in wild_periods]
     return min([_MOST_IN_THE_FAN, *(count for count in periods_since if count >= _FEWEST_IN_THE_FAN)])
 
 
@@ -128,7 +130,7 @@ def _other_paths(view: RunView, paths: Figures) -> Iterator[Section]:
     if level := taken(LEVEL.name):
         yield Section("True level", "The chart has the estimate of each period, given all the data.", level)
     if (in_units := view.run.tables.get("level_in_units")) is not None:
-        text = f"The table has true GDP in the units of the file of {view.series.label(in_units['units_of'].iloc[0])}."
+        text = f"The table has true GDP in the units that {view.series.label(in_units['units_of'].iloc[0])} came in."
         table = in_units.loc[in_units["period"] >= view.answers.estimate["period"].iloc[-_LEVELS:].min()]
         headings = {"mean": "True GDP"}
         yield Section("The level in its own units", text, table=table[["period", *MEAN_BAND]], headings=headings)

@@ -243,6 +243,8 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
         figures = figures[is_main & (figures["period"] >= view.last_published)]
         # A quarter's first figure is the news until it is out, and then its eventual one is.
         figures = figures.sort_values("stage", ascending=False).drop_duplicates("period")
+    else:
+        figures = figures[figures["period"].isin(sorted(figures["period"].unique())[-_LATEST:])]
     figures = figures.sort_values(["period", "stage"], ascending=[is_brief, False])
     if figures.empty:
         return
@@ -263,16 +265,16 @@ def official_figures(view: RunView, *, is_brief: bool) -> Iterator[Section]:
     assumed = " in this scenario" if view.is_scenario else ""
     headings = {"mean": "Expected", "stage": "Figure"}
     if is_brief:
-        heading = f"What the office will say of {view.series.label(main_measure)}{assumed}, %"
-        text = f"Expected figures are {units}."
+        heading = "What the office will say, %"
+        text = f"These are {view.series.label(main_measure)}'s {units}{assumed}."
         yield Section(
             heading, text, table=table.drop(columns=["measure", "now"]).head(3), headings=headings, decimals=1
         )
         return
     text = (
-        "Each period has a first figure, and an eventual one once all revisions are in. The table has those that are "
-        f"still to come, as {units}. The file tables/official_figures.csv has them in the units of the run's other "
-        "tables."
+        "Each period has a first figure, and an eventual one once all revisions are in. The table has the latest that "
+        f"are still to come, as {units}. The file tables/official_figures.csv has more, in the units of the run's "
+        "other tables."
     )
     yield Section(f"What the office will say{assumed}", text, table=table, headings=headings, decimals=1)
 

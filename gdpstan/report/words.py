@@ -12,6 +12,7 @@ _RELEASES = {
     r"annual(\d+)": r"annual update \1",
     r"(\d{4}-\d\d)": r"\1 benchmark",
     r"first": "first release",
+    r"(early|annual|benchmark)": r"\1 revisions",
 }
 _PARAMETERS = {
     "mu": "Mean growth",
@@ -20,6 +21,9 @@ _PARAMETERS = {
     "news[first]": "News in the first releases",
     "sd[truth]": "Size of growth's own noise",
     "volatile_sd": "Size of volatile shocks",
+    "cycle_persistence": "Persistence of the cycle",
+    "cycle_sd": "Size of the cycle's shocks",
+    "trend_sd": "Size of changes in trend growth",
 }
 _FAMILIES = {
     "mu": "Mean",
@@ -32,6 +36,19 @@ _FAMILIES = {
     "error_sd": "Size of errors",
     "news": "News",
     "noise": "Noise",
+    "news_sd": "Size of news",
+    "noise_sd": "Size of noise",
+    "benchmark_sd": "Size of a benchmark's noise",
+    "persistence": "Persistence of errors",
+    "base": "Difference of base",
+    "revision_slope": "Slope of revisions",
+    "revision_pull": "Pull towards the other measures",
+    "revision_bias": "Bias of revisions",
+    "revision_sd": "Size of revisions",
+    "revision_shared_sd": "Size of shared revisions",
+    "survey_slope": "Slope of the survey",
+    "survey_bias": "Bias of the survey",
+    "survey_sd": "Size of the survey's errors",
     "intercept": "Intercept",
     "loading": "Loading",
     "effect": "Effect on true growth",

@@ -1,5 +1,6 @@
 """A result of every kind, made with hardly any sampling. The data are simulated."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from unittest.mock import patch
@@ -36,7 +37,11 @@ def chain():
 @cache
 def result(kind):
     if kind == "weekly":
-        return chain()[-1]
+        # Gibbs gives a variant that does not forecast the office's figures, so the outlook stands in for them.
+        run = chain()[-1]
+        figures = run.tables["outlook"].assign(measure="gdp", stage="first")
+        info = run.info | {"panel": run.info["panel"] | {"units": {"gdp": "levels"}}}
+        return replace(run, info=info, tables=run.tables | {"official_figures": figures})
     if kind == "scenario":
         return gdpstan.scenario(chain()[1], ["jobs:1995-06:change=-0.5"])
     if kind == "monthly":

@@ -11,6 +11,7 @@ from gdpstan.report.page import Page, Section
 
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
 A4_BETWEEN_MARGINS = {"width": 680, "height": 1009}
+CUT_TABLES = "[...document.querySelectorAll('header .scroll')].some(box => box.scrollWidth > box.clientWidth)"
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -35,6 +36,8 @@ def faults(tab, file):
         tab.set_viewport_size(screen)
         if tab.evaluate("document.documentElement.scrollWidth") > screen["width"]:
             found.append(f"scrolls sideways at {screen['width']}")
+        if screen == LAPTOP and tab.evaluate(CUT_TABLES):
+            found.append("a table on the first screen is cut")
         bottoms = tab.locator(first).evaluate_all("parts => parts.map(part => part.getBoundingClientRect().bottom)")
         if max(bottoms) > screen["height"]:
             found.append(f"the answer leaves the first screen at {screen['width']}")
