@@ -71,12 +71,12 @@ def with_numbers(series: Series, numbers: pd.Series) -> Series:
 
 
 def continued(old: Series, new: Series) -> Series:
-    """The new numbers, after the old ones from before them. Old levels on another base are left out."""
+    """The new numbers, after the old ones from before their first number or blank. Those on another base go."""
     earlier, later = numbers_of(old), numbers_of(new)
     start = later.index[0]
     if usual_step(old.latest) and start in earlier.index and abs(later[start] / earlier[start] - 1) > _SAME_BASE:
         return with_numbers(new, later)
-    return with_numbers(new, pd.concat([earlier[earlier.index < start], later]))
+    return with_numbers(new, pd.concat([earlier[earlier.index < new.first], later]))
 
 
 def renewed(kept: Mapping[str, Series], newer: Sequence[Series]) -> list[Series]:

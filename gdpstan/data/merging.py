@@ -1,6 +1,6 @@
 """Laying newer data over a run's, and refusing data that are not a newer version of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,8 +83,13 @@ class Overlap:
         return not (is_as_variable and np.corrcoef(self.before, self.after)[0, 1] > 0.2)
 
 
-def overlay(old: Panel, fresh: Panel, sources: Sequence[Series], last: int | None) -> Overlay:
-    """The old numbers with the fresh ones on top. `sources` are the fresh ones' series, and `last` ends the sample."""
+def overlay(
+    old: Panel, fresh: Panel, sources: Sequence[Series], last: int | None, since: Mapping[str, int] | None = None
+) -> Overlay:
+    """The old numbers with the fresh ones on top. `sources` are the fresh ones' series, and `last` ends the sample.
+
+    With `since`, only its rows may change, and each only from its period on.
+    """
     _refuse_older(old, fresh, last)
     end = max(old.periods[-1], fresh.periods[-1])
     merged = old.spanning(old.first, end)
@@ -101,6 +106,9 @@ def overlay(old: Panel, fresh: Panel, sources: Sequence[Series], last: int | Non
     novel = [f"benchmark version {name}" for name in fresh.versions if name not in old.versions]
     novel = novel or [f"release {row}" for row in fresh.rows if row not in old.rows]
 
+    if since is not None:
+        covered &= merged.periods[:, None] >= [since.get(name, np.inf) for name in merged.names]
+        usable &= fresh.periods[:, None] >= [since.get(name, np.inf) for name in fresh.names]
     revision_sizes = _revision_sizes(merged, fresh)
     before = merged.values.copy()
     merged.values[covered] = np.nan

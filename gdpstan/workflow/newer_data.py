@@ -34,6 +34,7 @@ class NewerData:
     end: Period | None = None
     volatile: Names | None = None
     trust_data: bool = False
+    since: Mapping[str, int] | None = None  # For a scenario: the rows that may change, and from which period on.
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,9 @@ def on_newer_data(old: Model, kept: Mapping[str, Series], newer: NewerData) -> R
     data, fresh = _in_the_runs_units(old, data, fresh, reading, notes)
     _refuse_other_series(old, fresh, data.series, newer.trust_data)
 
-    laid = overlay(old.panel, fresh, known, last)
+    laid = overlay(old.panel, fresh, known, last, newer.since)
     model = on_panel(old, laid.panel, options, notes, is_rule_new=bool(newer.volatile))
-    warnings += _withdrawals(laid) + vet(model, sources(data), newer.trust_data)
+    warnings += _withdrawals(laid, notes) + vet(model, sources(data), newer.trust_data)
     return Renewal(model, data, laid, given.renewed(kept, sources(data)), notes, warnings)
 
 
@@ -202,12 +203,20 @@ def _refuse_other_series(old: Model, fresh: Panel, all_series: Sequence[Series],
             )
 
 
-def _withdrawals(laid: Overlay) -> list[str]:
-    if not laid.withdrawn.any():
-        return []
-    cells = replace(laid.panel, values=np.where(laid.withdrawn, 0.0, np.nan)).table()
-    parts = [f"{series} in {some_of(rows['period'])}" for series, rows in cells.groupby("series", sort=False)]
-    return [f"The newer data leave blanks where the run had numbers, so these are withdrawn: {'; '.join(parts)}."]
+def _withdrawals(laid: Overlay, notes: list[str]) -> list[str]:
+    """A warning, or only a note where a series now begins later, which says nothing of the recent past."""
+    has_begun = np.logical_or.accumulate(~np.isnan(laid.panel.values), axis=0)
+
+    def named(is_chosen: np.ndarray) -> str:
+        cells = replace(laid.panel, values=np.where(is_chosen, 0.0, np.nan)).table()
+        by_series = cells.groupby("series", sort=False)["period"]
+        return "; ".join(f"{series} in {some_of(periods)}" for series, periods in by_series)
+
+    if (at_the_start := laid.withdrawn & ~has_begun).any():
+        notes.append(f"The newer data begin later than the run's, so these are withdrawn: {named(at_the_start)}.")
+    if (later := laid.withdrawn & has_begun).any():
+        return [f"The newer data leave blanks where the run had numbers, so these are withdrawn: {named(later)}."]
+    return []
 
 
 # Volatile periods.

@@ -194,8 +194,13 @@ def _imagined_update(
     # The measures come along unchanged, since some models take no update without one.
     names = [name for name in imagined if name in assumed_names or name in old.panel.units]
     data = Data(tuple(_as_read(imagined[name], old.panel) for name in names))
+    # The kept levels may come from several files, so earlier changes in them need not be the model's own numbers.
+    since = {
+        assumption["series"]: parse_period(assumption["period"], old.panel.frequency, "--assume")
+        for assumption in reversed(assumptions)
+    }
     # An assumption is deliberate, so however wild it is it gets only a warning.
-    return on_newer_data(old, kept, NewerData(data, volatile=volatile, trust_data=True))
+    return on_newer_data(old, kept, NewerData(data, volatile=volatile, trust_data=True, since=since))
 
 
 def _require_whole_period(series: Series, period: str, panel: Panel) -> None:

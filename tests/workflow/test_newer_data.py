@@ -75,8 +75,9 @@ def test_a_later_vintage_withdraws_at_either_end(kept):
     later = LEVELS.iloc[kept].reindex(PERIODS[:70])
     data = pd.concat([vintage(LEVELS.iloc[:70], "2030-01"), vintage(later, "2030-02")])
     updated = gdpstan.update(gdpstan.fit("gdpplus", data, as_of="2030-01", **QUICK), data)
-    assert updated.tables["data"].equals(gdpstan.fit("gdpplus", data, **QUICK).tables["data"])
-    assert adds_up(updated)
+    refit = gdpstan.fit("gdpplus", data, **QUICK)
+    assert all(updated.tables[name].equals(refit.tables[name]) for name in ("data", "given")) and adds_up(updated)
+    assert any("withdrawn" in warning for warning in updated.info["warnings"]) == (kept.start == 0)
 
 
 # Other units.

@@ -124,3 +124,10 @@ def test_a_quarterly_model_needs_every_month_of_its_indicator():
         gdpstan.scenario(run, "rate:1995-10:change=0.3")
     whole = gdpstan.scenario(run, [f"rate:1995-{month}:change=0.3" for month in (10, 11, 12)])
     assert whole.tables["data"].query("assumed")["period"].tolist() == ["1995Q4"]
+
+
+def test_only_the_typed_numbers_are_assumed_after_a_short_file_with_a_revision():
+    jobs = monthly_data().query("series == 'jobs'")["value"].iloc[-1]
+    release = pd.DataFrame({"period": ["1995-11", "1995-12"], "jobs": [jobs + 150, jobs + 400]})
+    imagined = gdpstan.scenario(gdpstan.update(monthly_run(), release), "jobs:1996-01:change=-200")
+    assert imagined.tables["data"].query("assumed")["period"].tolist() == ["1996-01"]
