@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-import gdpstan
 from benchmarks.measure import TWELVE_INDICATORS, command, data, show, us_vintages
 from gdpstan.analysis.accuracy import score_tables
+from gdpstan.analysis.rivals import MODEL
+from gdpstan.analysis.standings import ScoredBacktest, compare_backtests
 from gdpstan.data.periods import QUARTERLY
-from gdpstan.workflow.comparing import BacktestComparison
+from gdpstan.workflow.backtest_folder import read_scored
 
 _MONTHS = [-1, 0, 1, 2, 4, 14]
 _FORECASTS = {"survey": "spf_median_growth.xlsx", "nyfed": "nyfed_nowcasts.csv", "greenbook": "greenbook.csv"}
@@ -38,19 +39,31 @@ def _by_month(scores: pd.DataFrame, column: str) -> list[dict]:
     return table.add_prefix("month ").reset_index().to_dict("records")
 
 
-def main(folder: Path, names: list[str]) -> None:
-    against = [f"--against={name}={data(f'published/{file}')}" for name, file in _FORECASTS.items()]
-    window = ["--first-vintage=2005-01", "--last-vintage=2020-04", "--as-of=2025-07"]
-    for name in names:
-        if not (folder / name / "scores.csv").exists():
-            command("backtest", *backtests()[name], *window, *against, "--out", folder / name)
-    if len(names) < 2:
-        return
+def _scored(out: Path, name: str, *flags: str) -> ScoredBacktest:
+    if not (out / "scores.csv").exists():
+        against = [f"--against={rival}={data(f'published/{file}')}" for rival, file in _FORECASTS.items()]
+        command("backtest", *backtests()[name], "--as-of=2025-07", *against, *flags, "--out", out)
+    return read_scored(out)
 
-    comparison = gdpstan.compare(*(folder / name for name in names))
-    assert isinstance(comparison, BacktestComparison)
-    comparison.save(folder / "comparison", overwrite=True)
-    cases = comparison.tables["scored"]
+
+def _converged(folder: Path, name: str) -> ScoredBacktest:
+    """The vintages of a fit that failed its diagnostics are repeated once, with more draws and smaller steps."""
+    details, cases = _scored(folder / name, name, "--first-vintage=2005-01", "--last-vintage=2020-04")
+    fit_of = pd.Series(details.refits, details.refits).reindex(details.vintages).ffill()
+    still_failing = []
+    for failed in details.unmixed:
+        vintages = fit_of.index[fit_of == failed]
+        window = [f"--first-vintage={vintages[0]}", f"--last-vintage={vintages[-1]}"]
+        repeat = _scored(folder / f"{name}-{failed}", name, *window, "--draws=2000", "--adapt-delta=0.99")
+        is_replaced = (cases["forecaster"] == MODEL) & cases["vintage"].isin(vintages)
+        cases = pd.concat([cases[~is_replaced], repeat.cases[repeat.cases["forecaster"] == MODEL]])
+        still_failing += repeat.details.unmixed
+    print(f"{name}: {len(details.refits)} fits. Repeated: {details.unmixed}. Still failing: {still_failing}.")
+    return ScoredBacktest(details, cases.sort_values(["period", "month"], kind="stable"))
+
+
+def main(folder: Path, names: list[str]) -> None:
+    cases = compare_backtests({name: _converged(folder, name) for name in names}).tables["scored"]
     scores = score_tables(cases[cases["period"].between("2005Q1", "2019Q4")], QUARTERLY, names[0])["scores"]
     titles = {
         "rms": "RMS error",
@@ -61,11 +74,6 @@ def main(folder: Path, names: list[str]) -> None:
     }
     for column, title in titles.items():
         show(title, _by_month(scores, column))
-    fits = [
-        {"backtest": name, "fits": len(details.refits), "failed": ", ".join(details.unmixed) or "none"}
-        for name, details in comparison.backtests.items()
-    ]
-    show("Fits", fits)
 
 
 if __name__ == "__main__":

@@ -108,8 +108,7 @@ def compare_results(runs: Sequence[Results], names: Sequence[str], fitted: Seque
         runs = [run.seen_as(run.headline) for run in runs]
     runs = [_in_convention(run, runs[0].details.convention) for run in runs]
     if not _shared_periods(runs):
-        listed = f"{', '.join(names[:-1])} and {names[-1]}"
-        raise InputError(f"{listed} have no period in common. Compare runs whose samples overlap.")
+        raise InputError(f"{_listing(names)} have no period in common. Compare runs whose samples overlap.")
 
     tables = []
     differences = []
@@ -117,8 +116,8 @@ def compare_results(runs: Sequence[Results], names: Sequence[str], fitted: Seque
     for name, run in zip(names[1:], runs[1:], strict=True):
         table = _side_by_side(runs[0], run)
         tables.append(table if is_pair else table.assign(run_a=names[0], run_b=name))
-        prefix = "" if is_pair else f"between {names[0]} and {name}, "
-        differences += [prefix + difference for difference in _differences(runs[0], run)]
+        found = _differences(runs[0], run)
+        differences += found if is_pair or not found else [f"between {names[0]} and {name}, {'; '.join(found)}"]
     table = pd.concat(tables, ignore_index=True)
 
     # Each row has two tests, of the mean and of the spread, and each is two-sided.
@@ -132,12 +131,16 @@ def compare_results(runs: Sequence[Results], names: Sequence[str], fitted: Seque
     )
     if unmixed := [name for name, run in zip(names, runs, strict=True) if run.details.diagnostics.problems]:
         verdict = NOT_MIXED
-        explanation = f"Diagnostics failed for {' and '.join(unmixed)}, so differences say nothing yet. Sample longer."
+        explanation = f"Diagnostics failed for {_listing(unmixed)}, so differences say nothing yet. Sample longer."
     elif table["differs"].any():
         verdict = DIFFER
         explanation = f"{table['differs'].sum()} of {len(table)} quantities differ. {explanation}"
     scores = _score_differences(dict(zip(names, fitted, strict=True)))
     return Agreement(tuple(runs), tuple(names), table, verdict, explanation, differences, scores)
+
+
+def _listing(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _shared_periods(runs: Sequence[Results]) -> set[str]:

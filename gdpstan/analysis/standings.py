@@ -63,10 +63,10 @@ class Standings:
         was_seen = by_month["had_figure"].mean() > 0.5
         stages = {}
         if not is_out.all():
-            stages[int(is_out.index[~is_out].max())] = "before the first official figure"
+            stages[int(is_out.index[~is_out].max())] = "before the first release"
         if was_seen.any():
             with_figure = int(was_seen.index[was_seen].min())
-            stages[with_figure] = "at its release" if stages else "at the first official figure's release"
+            stages[with_figure] = "just after the first release"
             stages[with_figure + 12] = "a year later"
         scored_months = set(cases.dropna(subset=self.outcome)["month"])
         return {month: text for month, text in stages.items() if month in scored_months}
@@ -188,7 +188,7 @@ def compare_backtests(backtests: Mapping[str, ScoredBacktest]) -> Contest:
         facts = facts.merge(table[[*_CASE, FIRST, "had_figure"]], on=_CASE, suffixes=("", "_there"))
         facts["had_figure"] &= facts.pop("had_figure_there")
         if (facts[FIRST] - facts.pop(f"{FIRST}_there")).abs().median() > _SAME_FIGURE:
-            differences.append(f"{name} has other first figures than {judge}, so check that both measure one thing")
+            differences.append(f"the first figures of {name} and {judge} differ, so check that they measure one thing")
         if backtests[name].details.is_compounded != rules.is_compounded:
             differences.append(f"the growth of {name} is converted to the convention of {judge}")
     if facts.empty:

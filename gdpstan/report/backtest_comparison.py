@@ -54,7 +54,7 @@ def _answer(contest: Contest) -> Answer:
 
     verdicts = [
         Verdict("Outcomes", backtest_verdict.youth(standings)),
-        Verdict("Set-up", " ".join(f"Note that {difference}." for difference in contest.differences)),
+        Verdict("Set-up", " ".join(map(words.sentence, contest.differences))),
     ]
     alerts = []
     failures = []

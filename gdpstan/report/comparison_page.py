@@ -159,7 +159,8 @@ def _differences(agreement: Agreement, heading: str, table: pd.DataFrame, *, is_
     second = agreement.names[1] if len(agreement.names) == 2 else "the second run"
     return Section(
         heading,
-        f"Each is {second} less {first}. A period stands for its true growth.",
+        f"Each is {second} less {first}. A period stands for its true growth. "
+        "These means are those of the saved draws, and so have Monte Carlo error.",
         table=table.drop(columns=["kind", "run_a"], errors="ignore"),
         headings=_HEADINGS | {"mean_a": f"Mean in {first}", "mean_b": f"Mean in {second}"},
         is_reference=is_reference,
