@@ -142,7 +142,8 @@ def configurable(command: Callable[Arguments, Result]) -> Callable[Arguments, Re
         for_shell = {"scheduler", *({"out", "overwrite"} - set(signature.parameters))} - set(keywords)
         arguments = {key: value for key, value in settings.items() if key not in for_shell}
         sources = arguments.pop("sources", None)
-        dialect = {key: arguments.pop(key) for key in DIALECT if key in arguments}
+        # `update` reads its sources itself, since its run may settle their frequencies.
+        dialect = {key: arguments.pop(key) for key in DIALECT if key in arguments and name != "update"}
         data = read(sources, **dialect) if dialect and sources is not None else sources
         result: Any = command(**arguments, data=data)  # type: ignore[call-arg, arg-type]
         if hasattr(result, "config"):
