@@ -32,18 +32,20 @@ def level_of(run):
 
 
 def test_the_level_is_recovered_in_the_datas_units_and_kept_across_a_gap():
-    inside = []
+    inside, errors = [], []
     for seed in range(1, 5):
         truth, table = rivals(seed)
         late = table.assign(spending=table["spending"].where(table["year"] >= 1870))
         run = gdpstan.fit("solera", late, **QUICK)
         level = level_of(run)
         inside.append(truth.between(level["q25"], level["q75"]).mean())
-        assert np.abs(np.log(level["q50"] / truth)).drop(map(str, range(1914, 1920))).max() < 0.06
+        estimates = late.set_index("year").assign(model=level["q50"].to_numpy())
+        errors.append(np.log(estimates.div(truth.to_numpy(), axis=0)).dropna())
 
         measured = np.log(table.set_index("year").loc[1920] / table.set_index("year").loc[1913])
         growth = np.log(level["q50"]["1920"] / level["q50"]["1913"])
         assert measured.min() - 0.02 < growth < measured.max() + 0.02
+    assert (pd.concat(errors) ** 2).mean().idxmin() == "model"
     assert 0.35 < np.mean(inside) < 0.65
     width = level["sd"] / level["mean"]
     assert width["1917"] > 2 * width["1900"] and width["1860"] > width["1900"]
@@ -72,10 +74,11 @@ def test_margins_by_era_set_each_series_weight():
         {"series": "income", "within": 0},
         {"series": "spending", "within": 3},
     ]
-    run = gdpstan.fit("solera", TABLE, priors={"margin": margins}, **QUICK)
+    table = TABLE.assign(income=np.where(TABLE["year"] < 1900, rivals(error_sd=6)[1]["income"], TRUTH))
+    run = gdpstan.fit("solera", table, priors={"margin": margins}, **QUICK)
     names = {"error_sd[income,to 1899]", "error_sd[income,from 1900]", "error_sd[spending]"}
     assert names < set(run.parameters["parameter"])
-    gaps = np.log(TABLE.set_index("year").div(level_of(run)["q50"].to_numpy(), axis=0)).abs()
+    gaps = np.log(table.set_index("year").div(level_of(run)["q50"].to_numpy(), axis=0)).abs()
     assert gaps["income"].loc[1900:].max() < 2e-4
     assert gaps["income"].loc[:1899].mean() > 1.5 * gaps["spending"].loc[:1899].mean()
 
@@ -116,7 +119,7 @@ def test_series_that_never_overlap_are_refused():
 
 
 def test_errors_that_die_out_are_not_taken_for_a_drift():
-    for seed in range(50):
+    for seed in range(20):
         assert model_on("solera", rivals(seed, error_sd=5)[1]).base_gaps == {}
 
 

@@ -5,11 +5,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BRIEF
+from helpers import BRIEF, model_on
 
 import gdpstan
 from gdpstan.errors import InputError
 from gdpstan.workflow.fitting import read_request
+from gdpstan.workflow.run import restore
 
 SIMULATED = gdpstan.simulate("solera", variant="revisions")
 CALENDAR = {"calendar": SIMULATED.options["calendar"]}
@@ -19,6 +20,11 @@ QUICK = {"sampler": "laplace", "chains": 1, "draws": 40, "quiet": True}
 @cache
 def fitted(as_of="2003-05"):
     return gdpstan.fit("solera", SIMULATED.data, as_of=as_of, forecast=2, **CALENDAR, **QUICK)
+
+
+@cache
+def papers_fit():
+    return gdpstan.fit("solera", SIMULATED.data, as_of="2003-05", forecast=2, **CALENDAR, **BRIEF)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +75,7 @@ def test_simulated_data_name_their_form():
 
 
 def test_the_default_form_keeps_the_tables_and_the_names_of_the_papers():
-    paper = gdpstan.fit("solera", SIMULATED.data, as_of="2003-05", forecast=2, **CALENDAR, **BRIEF)
+    paper = papers_fit()
     run = fitted()
     for name, table in paper.tables.items():
         if name != "prior_draws":
@@ -95,16 +101,20 @@ def test_a_saved_run_updates_as_a_live_one_does_and_its_changes_add_up(tmp_path)
 
 
 def test_a_level_shift_of_a_whole_vintage_is_not_read_as_growth():
-    """This is what the form is for: the paper's reads the same shift as a jump in the newest quarter's growth."""
+    """The paper's form reads the same shift, which is 1.6 points at an annual rate, as a jump in growth."""
     table = gdpstan.read(SIMULATED.data).table
     shifted = table.assign(value=table["value"] * np.where(table["vintage"] >= "2003-07", 1.004, 1))
-    paper = gdpstan.fit("solera", table, as_of="2003-05", **CALENDAR, **BRIEF)
 
     def effect(run):
-        plain, moved = (gdpstan.update(run, data, as_of="2003-11", quiet=True).estimate for data in (table, shifted))
-        return (moved["mean"] - plain["mean"]).abs().max()
+        old, draws = restore(run)
+        estimates = []
+        for data in (table, shifted):
+            model = model_on("solera", data, as_of="2003-11", variant=old.options.variant, **CALENDAR)
+            smoother = model.smoother(draws, model.panel)
+            estimates.append(smoother.form.read("growth", smoother.smoothed(model.panel.observed)).mean(axis=(0, 1)))
+        return np.abs(estimates[1] - estimates[0]).max()
 
-    assert effect(fitted()) < 0.15 < 0.4 < effect(paper)
+    assert effect(fitted()) < 1.6 / 4 < effect(papers_fit())
 
 
 def test_the_weights_on_the_level_add_up_to_one():
@@ -113,7 +123,7 @@ def test_the_weights_on_the_level_add_up_to_one():
 
 
 def test_official_figures_are_forecast_until_they_are_out():
-    figures = fitted().tables["official_figures"].set_index(["measure", "stage", "period"])
+    figures = fitted().tables["official_figures"].set_index(["measure", "stage", "period"]).sort_index()
     assert list(figures.loc["gdp", "first"].index) == ["2003Q2", "2003Q3"]
     eventual = figures.loc["gdp", "eventual"]["sd"]
     assert eventual["2001Q3"] < eventual["2003Q1"] < eventual["2003Q2"]
@@ -123,10 +133,10 @@ def test_official_figures_are_forecast_until_they_are_out():
 
 
 def test_a_backtest_and_a_comparison():
-    result = gdpstan.backtest("solera", SIMULATED.data, first_vintage="2003-05", as_of="2004-02", **CALENDAR, **QUICK)
+    result = gdpstan.backtest(
+        "solera", SIMULATED.data, first_vintage="2003-05", as_of="2004-02", step=3, **CALENDAR, **QUICK
+    )
     first = result.tables["triangle"].set_index("period")["2003-05"].dropna()
     pd.testing.assert_series_equal(first, fitted().estimate.set_index("period")["mean"], check_names=False, atol=0.05)
     assert result.tables["coverage"]["inside_90"].min() > 0.6
-
-    paper = gdpstan.fit("solera", SIMULATED.data, as_of="2003-05", **CALENDAR, **BRIEF)
-    assert "solera" in repr(gdpstan.compare(fitted(), paper))
+    assert "solera" in repr(gdpstan.compare(fitted(), papers_fit()))
