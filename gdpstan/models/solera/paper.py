@@ -34,7 +34,7 @@ class _Persistence(Vector):
 class PaperSolera(VersionedLevels):
     """stan/solera.stan has the equations. `rho` and `sigma` are for the versions' growth and then the rows' errors."""
 
-    tuning = Tuning(warmup=60, draws=800, adapt_delta=0.8, metric="pilot")
+    tuning = Tuning(warmup=60, draws=1000, adapt_delta=0.8, metric="pilot")
 
     @classmethod
     def prepare(cls, data: Data, options: SoleraOptions, notes: list[str]) -> tuple[Panel, SoleraOptions]:

@@ -50,7 +50,7 @@ class Kinds(NamedTuple):
 class RevisionsSolera(VersionedLevels):
     """stan/solera_revisions.stan has the equations."""
 
-    tuning = Tuning(warmup=60, draws=700, adapt_delta=0.8, metric="pilot")
+    tuning = Tuning(warmup=60, draws=800, adapt_delta=0.7, metric="pilot")
     takes_margins = True
     intercepts_hold_data = True
 
