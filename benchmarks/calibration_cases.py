@@ -17,10 +17,12 @@ from gdpstan.models.monthly.model import Basic
 from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
 from gdpstan.models.solera import SoleraOptions
 from gdpstan.models.solera.paper import PaperSolera
+from gdpstan.models.solera.simulation import simulation_spec
 from gdpstan.statespace.form import Draws
 from gdpstan.workflow.fitting import read_request
 
 _SOLERA_PERIODS = 12
+_FIXED = ("priors", "first_level", "tail_sds", "base_gaps")  # What a real fit takes from its data.
 
 
 def _from_example(name: str, periods: int, measures: int, **options: Any) -> Model:
@@ -38,6 +40,23 @@ def _tiny_solera(rows: list[str], versions: list[str]) -> Model:
     return PaperSolera(panel, SoleraOptions(volatile="none"))
 
 
+def _ladder() -> Model:
+    """Two versions, and three releases of two measures."""
+    return simulation_spec(FEWEST_PERIODS, 2, "revisions").template
+
+
+def _rival_levels() -> Model:
+    """Two series on different bases, with a gap in both, a late start, and a margin that narrows."""
+    years = np.arange(1900, 1930)
+    swings = np.sin(np.outer(years, [1, 2]))
+    levels = np.exp((600 + 2 * (years - 1900)[:, None] + swings) / 100) * [1, 10]
+    levels[14:18] = np.nan
+    levels[:4, 1] = np.nan
+    table = pd.DataFrame({"year": years, "income": levels[:, 0], "spending": levels[:, 1]})
+    margins = [{"series": "income", "within": 5, "through": 1913}, {"series": "income", "within": 2}]
+    return read_request("solera", table, {"volatile": "none", "priors": {"margin": margins}}, 0).model([])
+
+
 CASES: dict[str, Callable[[], Model]] = {
     "block": partial(_from_example, "gdpplus", 30, 2),
     "volatile": partial(_from_example, "gdpplus", 30, 2, volatile="1992"),
@@ -50,6 +69,8 @@ CASES: dict[str, Callable[[], Model]] = {
     "components": partial(_from_example, "components", FEWEST_PERIODS, 2),
     "solera": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@annual1"], ["1991-08", "1990-02"]),
     "solera-mirror": partial(_tiny_solera, ["gdp@early1", "gdp@annual1", "gdi@early3"], ["1990-02"]),
+    "solera-revisions": _ladder,
+    "solera-levels": _rival_levels,
     "monthly": partial(
         _from_example, "monthly", 39, 2, indicators="jobs,production", volatile="1991-01:1991-03", variant="basic"
     ),
@@ -75,7 +96,7 @@ def simulate(case: str, seed: int) -> DataSet:
     truth = _prior_draw(known, rng)
     panel, latent = simulate_panel(known, truth, rng)
     model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
-    vars(model).update({name: getattr(known, name) for name in ("priors", "first_level") if hasattr(known, name)})
+    vars(model).update({name: getattr(known, name) for name in _FIXED if hasattr(known, name)})
     if isinstance(model, Basic):
         model.panel = panel  # No blip is set aside, since that follows the data too.
     return DataSet(model, truth | known.paths(truth, latent, rng), seed)
