@@ -85,7 +85,10 @@ def update(
     require_between(forecast, 0, LONGEST_FORECAST, "--forecast")
     require_between(seed, 0, 2**31, "--seed")
     old, old_draws = restore_for_update(old_run)
-    newer = NewerData(read_for_update(data, _frequencies(old_run)), as_of, end, volatile, trust_data)
+    as_read = read_for_update(
+        data, _frequencies(old_run), sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order
+    )
+    newer = NewerData(as_read, as_of, end, volatile, trust_data)
     renewal = on_newer_data(old, given.from_table(old_run.tables.get("given")), newer)
     new_run = renewed_run(old_run, old, old_draws, renewal, forecast=forecast, seed=seed, quiet=quiet)
     return replace(new_run, inputs=Inputs.of(old_run.record, data))
