@@ -23,6 +23,7 @@ NOTICEABLE_INFLUENCE = 1 / 3  # In standard deviations of the answer.
 _WRONG_SIZE = 4 / 3  # Recent errors are the wrong size if they are this many times too large, or too small.
 _WILD = 3  # In standard deviations.
 _INFLUENCE_DRAWS = 10
+_FEWEST_YEARS = 10  # In a sample that is proposed.
 
 # An update prints this advice too, and has few options of its own. So the advice is always to fit again.
 _LATER_START = "a later --start"
@@ -176,7 +177,7 @@ def _advice_for_a_break(model: System, period: str) -> str:
     panel = model.panel
     periods_left = panel.periods[-1] + 1 - parse_period(period, panel.frequency, "period")
     remedies = ["--stochastic-volatility"] if model.could_vary_variances else []
-    if periods_left >= FEWEST_NUMBERS * model.headline.step:
+    if periods_left >= max(FEWEST_NUMBERS, _FEWEST_YEARS * panel.frequency):
         remedies.append(f"--start {period}")
     remedies.append("--volatile if the turbulence was brief")
     return f"Fit again with {', or with '.join(remedies)}"

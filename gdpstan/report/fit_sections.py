@@ -40,6 +40,7 @@ _SETTINGS = {
     "fallback_reason": "Why this engine",
 }
 _MOST_LEANING = 12
+_MOST_COLOURS = 7
 _TRACED = 6
 _FURTHEST = 2.5  # Where the chart of checks ends, in half-widths of the allowed range.
 
@@ -71,10 +72,10 @@ def _checks(view: RunView) -> Iterator[Section]:
         yield Section("Failures that do not bear on the answer", text, points=others)
 
     table = checks.assign(check=checks["check"].replace(_CHECKS), series=checks["series"].map(view.series.in_text))
-    figures = {
-        "one_step_errors": _error_chart(errors.assign(series=errors["series"].map(view.series.label))),
-        "checks": _check_chart(table),
-    }
+    labels = errors["series"].map(lambda name: view.series.label(name, capital=True))
+    if labels.nunique() > _MOST_COLOURS:
+        labels = labels.where(errors["series"].isin(view.measures), "Indicators")
+    figures = {"one_step_errors": _error_chart(errors.assign(series=labels)), "checks": _check_chart(table)}
     text = (
         "The first chart has the errors in predicting each series from earlier periods, which should show no pattern. "
         "The second sets each check beside the range that the model allows. In the table, a size is a root mean "
@@ -92,6 +93,7 @@ def _error_chart(table: pd.DataFrame) -> p9.ggplot:
     shown = table.assign(time=years(table["period"]), series=in_order(table["series"]))
     count = shown["series"].nunique()
     legend_rows = math.ceil(count / 3)
+    shown = shown.iloc[::-1]  # The measures come first, and so must be drawn last to lie on top.
     return p9.ggplot(shown, p9.aes("time", "value", color="series")) + [
         p9.geom_hline(yintercept=ndtri([0.05, 0.95]).tolist(), color=GREY, linetype="dashed"),
         p9.geom_point(size=1.6, stroke=0),

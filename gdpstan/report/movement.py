@@ -137,7 +137,8 @@ class Movement:
     def account(self, most: int, *, by_series: bool) -> pd.DataFrame:
         """From the old estimate to the new, with a column for each period and a line for each of the largest causes."""
         causes = self.causes(by_series=by_series)
-        if len(causes) > most + 1:
+        has_others = len(causes) > most + 1
+        if has_others:
             rest = pd.concat([cause.parts for cause in causes[most:]], axis="columns").sum(axis="columns")
             causes = [*causes[:most], Cause(_OTHERS, "", "", rest)]
         old, new = self.names
@@ -149,7 +150,11 @@ class Movement:
         )
         for period in self.periods:
             before, after, change = self._change_in(period)
-            parts = rounded_to_total(np.array([cause.parts[period] for cause in causes]), change)
+            parts = np.array([cause.parts[period] for cause in causes])
+            if has_others:  # They take up the rounding, so that a named cause has the same figure in every table.
+                parts[:-1] = parts[:-1].round(_DECIMALS)
+                parts[-1] = change - parts[:-1].sum()
+            parts = rounded_to_total(parts, change)
             table[period] = [f"{before:z.2f}", *(f"{part:+.2f}" if part else "0.00" for part in parts), f"{after:z.2f}"]
         return table
 
