@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BRIEF, monthly_vintages
+from helpers import BRIEF, model_on, monthly_vintages
 
 import gdpstan
 
@@ -21,7 +21,7 @@ def changed(data, series, period, by):
 
 def test_parameters_and_months_are_recovered():
     simulation = gdpstan.simulate("monthly", periods=300)
-    run = gdpstan.fit("monthly", simulation.data, **SHORT)
+    run = gdpstan.fit("monthly", simulation.data, variant="basic", **SHORT)
     assert list(run.parameters["parameter"]) == list(simulation.parameters["parameter"])
     assert ((run.parameters["mean"] - simulation.parameters["value"]) / run.parameters["sd"]).abs().max() < 3.5
     assert 0.8 < simulation.truth["growth"].between(run.estimate["q05"], run.estimate["q95"]).mean() < 0.97
@@ -42,7 +42,7 @@ def test_one_indicators_blip_does_not_pass_into_gdp():
     data = gdpstan.simulate("monthly", periods=120).data
     blipped = changed(changed(data, ["production"], "1995-05", 150), ["production"], "1995-06", -150)
     without = changed(changed(data, ["production"], "1995-05", np.nan), ["production"], "1995-06", np.nan)
-    clean, run = (gdpstan.fit("monthly", own, **BRIEF) for own in (without, blipped))
+    clean, run = (gdpstan.fit("monthly", table, **BRIEF) for table in (without, blipped))
     assert list(run.info["panel"]["set_aside"]["production"]) == ["1995-05", "1995-06"]
     assert run.estimate.equals(clean.estimate)
     assert not run.info["panel"]["volatile"]
@@ -81,7 +81,8 @@ def test_an_update_needs_only_the_days_releases(before):
 def test_an_update_tells_a_crash_from_a_blip(before):
     names = ["jobs", "production", "income", "sales"]
     crash, blip = (
-        gdpstan.update(before, changed(VINTAGES, own, "1995-06", -150), as_of="1995-07-10") for own in (names, ["jobs"])
+        gdpstan.update(before, changed(VINTAGES, wild, "1995-06", -150), as_of="1995-07-10")
+        for wild in (names, ["jobs"])
     )
     assert means(crash.estimate)["1995-06"] < -40 and crash.info["panel"]["volatile"]
     assert means(blip.estimate)["1995-06"] > -10 and "--volatile 1995-06" in " ".join(blip.info["warnings"])
@@ -91,13 +92,13 @@ def test_an_update_tells_a_crash_from_a_blip(before):
 
 def test_a_backtest_follows_the_nowcast_and_never_looks_ahead():
     altered = VINTAGES.assign(value=VINTAGES["value"] + 3 * (VINTAGES["vintage"] > "1995-06-30"))
-    one, other = (
+    first, other = (
         gdpstan.backtest("monthly", data, first_vintage="1995-04", **BRIEF).tables for data in (VINTAGES, altered)
     )
-    is_before = one["quarters"]["vintage"] <= "1995-06-30"
-    assert one["quarters"][is_before].equals(other["quarters"][is_before])
-    assert not one["quarters"].equals(other["quarters"])
-    followed = one["nowcasts"].query("period == '1995Q2'")
+    is_before = first["quarters"]["vintage"] <= "1995-06-30"
+    assert first["quarters"][is_before].equals(other["quarters"][is_before])
+    assert not first["quarters"].equals(other["quarters"])
+    followed = first["nowcasts"].query("period == '1995Q2'")
     assert set(followed["month"]) == {-2, -1, 0, 1, 2} and followed["mean"].is_unique
 
 
@@ -115,9 +116,58 @@ def test_its_quarters_compare_with_a_quarterly_model(before):
     assert "1995Q1" in str(gdpstan.compare(before, quarterly).table["name"].tolist())
 
 
+def test_an_update_may_end_before_the_run_did():
+    old = gdpstan.fit("monthly", VINTAGES, as_of="1995-07-10", **BRIEF)
+    new = gdpstan.update(old, VINTAGES, as_of="1995-08-31", end="1995-06")
+    assert "1995Q2" in set(new.tables["data"].query("series == 'gdp'")["period"])
+    assert "1995-07" not in set(new.tables["data"]["period"])
+    assert_adds_up(new, old)
+
+
+def test_a_new_number_that_is_set_aside_is_listed(before):
+    new = gdpstan.update(before, changed(VINTAGES, ["jobs"], "1995-06", -150), as_of="1995-07-10")
+    assert new.tables["contributions"].query("series == 'jobs'")["kind"].unique().tolist() == ["set aside"]
+
+
+@pytest.mark.parametrize("settings", [BRIEF, SHORT | {"sampler": "laplace"}], ids=["gibbs", "laplace"])
+def test_a_negative_prior_on_the_first_loading_turns_the_factor_over(settings):
+    data = gdpstan.simulate("monthly", periods=90).data
+    run = gdpstan.fit("monthly", data, priors={"loading[jobs]": {"mean": -1, "sd": 0.1}}, **settings)
+    found = run.parameters.set_index("parameter")["q50"]
+    assert found["loading[jobs]"] == pytest.approx(-1, abs=0.3)
+    assert found["loading[production]"] < -1 and found["effect[factor]"] < 0
+
+
+@pytest.mark.parametrize("variant", ["basic", "revisions"])
+def test_the_order_of_the_measures_changes_nothing(variant):
+    """Stan's coordinates do depend on it, so this compares the posterior's density at the same parameters."""
+    data = gdpstan.simulate("monthly", periods=60, variant="revisions").data
+    model, swapped = (model_on("monthly", data, measures=order, variant=variant) for order in ("gdp,gdi", "gdi,gdp"))
+    draws = model.draw_prior(np.random.default_rng(1), 3)
+    turned = draws | {"error_cov": draws["error_cov"][:, ::-1, ::-1]}
+    for name in {"revision_slope", "revision_pull", "revision_sd"} & set(draws):
+        turned[name] = draws[name].reshape(3, -1, 2)[:, :, ::-1].reshape(3, -1)
+    results = []
+    for each, at in ((model, draws), (swapped, turned)):
+        smoother = each.smoother(at, each.panel)
+        log_posterior = smoother.log_likelihood(each.panel.observed) + sum(each.log_priors(at).values())
+        results.append(np.append(log_posterior, smoother.form.read("growth", smoother.smoothed(each.panel.observed))))
+    np.testing.assert_allclose(*results, atol=1e-7)
+    order = np.ix_([1, 0, 3, 2, 4], [1, 0, 3, 2, 4])
+    for group, other in zip(model.revisions, swapped.revisions, strict=True):
+        np.testing.assert_allclose(group["moments"], np.array(other["moments"])[order])
+
+
+def test_an_extreme_quarter_that_no_indicator_shows_gets_a_warning():
+    data = changed(gdpstan.simulate("monthly", periods=120).data, ["gdp", "gdi"], "1997Q1", 60)
+    model = model_on("monthly", data)
+    assert model.volatile.spans == ["1997-03:1997-04"] and "--volatile 1997-01:1997-03" in " ".join(model.warnings())
+    assert model_on("monthly", data, volatile="1997-01:1997-03").warnings() == []
+
+
 def test_the_us_survives_2020(real):
     files = [real / "us/GDPC1.csv", real / "us/A261RX1Q020SBEA.csv", real / "monthly/fred_md_2026-02.csv"]
     options = {"indicators": "PAYEMS,INDPRO,W875RX1", "start": "2005Q1", "end": "2023Q4"}
-    run = gdpstan.fit("monthly", files, **options, **SHORT)
+    run = gdpstan.fit("monthly", files, **options, **SHORT, sampler="laplace")
     assert means(run.tables["quarters"])["2020Q2"] < -28 and means(run.estimate).idxmin() == "2020-04"
     assert means(run.estimate)["2010":"2019-12"].abs().max() < 15

@@ -57,6 +57,18 @@ def test_an_unusable_indicator_is_named(data, options, said):
     assert "extra" in str(raised.value)
 
 
+def test_year_on_year_rates_are_refused_if_their_file_says_so_and_named_if_it_does_not():
+    annual = pd.Series(RATES).rolling(12).mean().to_numpy()
+    stated = [DATA, pd.DataFrame({"period": MONTHS, "extra yoy": annual})]
+    with pytest.raises(gdpstan.InputError, match="year-on-year"):
+        model_on("monthly", stated)
+    assert "extra yoy" in model_on("monthly", stated, transform={"extra yoy": "change"}).indicators
+    assert any(
+        "extra moves like year-on-year" in text for text in model_on("monthly", with_indicator(annual)).warnings()
+    )
+    assert model_on("monthly", with_indicator(RATES)).warnings() == []
+
+
 def test_twenty_indicators_are_taken_and_more_are_not():
     many = pd.DataFrame(np.random.default_rng(1).normal(size=(120, 21))).add_prefix("z").assign(period=MONTHS)
     quarters = DATA[DATA["series"] == "gdp"]
@@ -67,7 +79,7 @@ def test_twenty_indicators_are_taken_and_more_are_not():
 
 def test_fred_md_reads_with_its_own_transformations(real):
     files = [real / "us/GDPC1.csv", real / "monthly/fred_md_2026-02.csv"]
-    model = model_on("monthly", files, start="1985Q1")
+    model = model_on("monthly", files, start="1985Q1", variant="basic")
     assert [model.options.transform[name] for name in ("PAYEMS", "UNRATE", "HOUST")] == ["growth", "change", "log"]
     months = np.array(model.panel.labels)[model.volatile.holds(model.panel.periods)]
     assert {"2020-03", "2020-04", "2020-05", "2020-06"} <= set(months) and months[0] >= "2020"
