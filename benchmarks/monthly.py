@@ -1,7 +1,12 @@
-"""The monthly model on UK data, and its speed on US data. Usage: python -m benchmarks.monthly [PART]"""
+"""The monthly model against published monthly GDP, and on exact days in real time.
+
+Usage: python -m benchmarks.monthly uk
+       python -m benchmarks.monthly days BACKTEST FIRST_QUARTER LAST_QUARTER
+
+BACKTEST is the folder of a US backtest, such as the one that benchmarks.track_record makes.
+"""
 
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +14,28 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 import gdpstan
-from benchmarks.measure import US_INDICATORS, command, compile_models, data, show, us_monthly
+from benchmarks.measure import data, show, us_vintages
+
+# Months after the quarter's last, and whether the vintage is the indicators' at that month's end, or else the measures'
+# in its middle.
+_DAYS = {
+    "the quarter's end": (0, True),
+    "before the advance": (1, True),
+    "with the advance": (2, False),
+    "with the third release": (4, False),
+}
 
 
 def uk() -> None:
     """The ONS's monthly GDP is withheld. The quarters are its means, and the sectors are three of its parts."""
-    months, quarters = (pd.read_csv(data(f"monthly/uk_{name}_gdp.csv")) for name in ("monthly", "quarterly"))
-    months, quarters = months[months["period"] < "2020"], quarters[quarters["period"] < "2020"]
+    months = pd.read_csv(data("monthly/uk_monthly_gdp.csv")).query("period < '2020'")
+    quarters = pd.read_csv(data("monthly/uk_quarterly_gdp.csv")).query("period < '2020'")
     run = gdpstan.fit("monthly", [quarters, months.drop(columns="gdp")], quiet=True)
-    official = 1200 * np.log(months.set_index("period")["gdp"]).diff().dropna()
+    official = 1200 * months.set_index("period")["gdp"].apply(np.log).diff().dropna()
     ours = run.estimate.set_index("period").reindex(official.index).dropna()
+    official = official[ours.index]
     spline = CubicSpline(3 * quarters.index + 1, np.log(quarters["gdp"]))(months.index)
-    official, smooth = official[ours.index], pd.Series(spline, months["period"]).diff()
+    smooth = pd.Series(spline, months["period"]).diff()
     row = {
         "months": len(ours),
         "converged": not run.problems,
@@ -32,44 +47,61 @@ def uk() -> None:
     show("UK to 2019, against the ONS's monthly growth", [row])
 
 
-def _row(what: str, folder: Path, *arguments: object) -> dict:
-    seconds, megabytes = command(*arguments, "--out", folder)
-    run = gdpstan.load(folder)
-    found, sampling = run.info["diagnostics"], run.info["timings"]["sampling"]
-    row = {"what": what, "months": len(run.estimate), "seconds": seconds, "MB": megabytes}
-    if arguments[0] == "update":
-        return row
-    return row | {
-        "ms of sampling a month": 1000 * sampling / len(run.estimate),
-        "steps a draw": found["steps_per_draw"],
-        "R-hat": f"{found['max_rhat']:.3f}",
-        "least ESS": found["min_ess_bulk"],
-        "divergences": found["divergences"],
-    }
+def _published_growth() -> pd.DataFrame:
+    """By series and period, with a column for each vintage."""
+    levels = gdpstan.read(us_vintages()).table.pivot(index=["series", "period"], columns="vintage", values="value")
+    return 400 * levels.apply(np.log).groupby("series").diff()
 
 
-def speed() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        scratch, us = Path(name), ["fit", "monthly", *us_monthly(), "--indicators", US_INDICATORS, "--start=1985Q1"]
-        rows = [
-            _row("US, 1985 to today", scratch / "today", *us),
-            _row("US, as of 2008-11-30", scratch / "2008", *us, "--as-of=2008-11-30"),
-            _row(
-                "its update to 2008-12-31",
-                scratch / "next",
-                "update",
-                scratch / "2008",
-                *us_monthly(),
-                "--as-of=2008-12-31",
+def _standing(table: pd.DataFrame, vintages: pd.Series) -> pd.DataFrame:
+    """Each period's row as it stood at that period's vintage, if it had one then."""
+    every = np.sort(table["vintage"].unique())
+    latest = every[np.searchsorted(every, vintages, side="right") - 1]
+    wanted = pd.DataFrame({"period": vintages.index, "vintage": latest})
+    return table.merge(wanted).set_index("period")
+
+
+def _inside(bands: pd.DataFrame, outcome: pd.Series) -> float:
+    return float(outcome[bands.index].between(bands["q05"], bands["q95"]).mean())
+
+
+def days(folder: Path, first: str, last: str) -> None:
+    """The outcomes are the figures of July 2025, and GDP's first."""
+    entries = pd.concat([pd.read_csv(block, dtype={"vintage": str}) for block in sorted(folder.glob("blocks/*.csv"))])
+    estimates = entries[entries["kind"] == "quarters"]
+    of_gdp = entries[(entries["kind"] == "official_figures") & (entries["measure"] == "gdp")]
+    growth = _published_growth()
+    latest = growth["2025-07"].unstack("series")
+    first_figure = growth.loc["gdp"].bfill(axis="columns").iloc[:, 0]
+
+    quarters = pd.period_range(first, last, freq="Q")
+    rows = []
+    for title, (months, is_month_end) in _DAYS.items():
+        month = quarters.asfreq("M") + months
+        vintages = pd.Series(month.asfreq("D").astype(str) if is_month_end else month.astype(str), quarters.astype(str))
+        bands = _standing(estimates, vintages)
+        errors = bands["mean"] - latest.mean(axis="columns")[bands.index]
+        row = {
+            "day": title,
+            "quarters": len(bands),
+            "RMS": f"{np.sqrt((errors**2).mean()):.3f}",
+            "bias": errors.mean(),
+            "inside 90%": _inside(bands, latest.mean(axis="columns")),
+            "eventual GDP inside 90%": _inside(
+                _standing(of_gdp[of_gdp["stage"] == "eventual"], vintages), latest["gdp"]
             ),
-        ]
-        for months in (240, 480, 960):
-            gdpstan.simulate("monthly", periods=months).save(folder := scratch / str(months))
-            rows.append(_row("simulated", folder / "run", "fit", "monthly", folder / "data.csv"))
-    show("Whole commands, at the defaults", rows)
+        }
+        if months <= 1:
+            row["first GDP inside 90%"] = _inside(_standing(of_gdp[of_gdp["stage"] == "first"], vintages), first_figure)
+        rows.append(row)
+    show(f"US, {first} to {last}, against the mean of GDP and GDI. Every fit passed: {entries['mixed'].all()}", rows)
 
 
 if __name__ == "__main__":
-    compile_models()
-    for part in sys.argv[1:] or ["uk", "speed"]:
-        {"uk": uk, "speed": speed}[part]()
+    match sys.argv[1:]:
+        case ["uk"]:
+            uk()
+        case ["days", backtest, first_quarter, last_quarter]:
+            days(Path(backtest), first_quarter, last_quarter)
+        case _:
+            sys.exit(__doc__)

@@ -126,7 +126,7 @@ def test_an_update_may_end_before_the_run_did():
 
 def test_a_new_number_that_is_set_aside_is_listed(before):
     new = gdpstan.update(before, changed(VINTAGES, ["jobs"], "1995-06", -150), as_of="1995-07-10")
-    assert new.tables["contributions"].query("series == 'jobs'")["kind"].unique().tolist() == ["set aside"]
+    assert new.info["newly_set_aside"] == {"jobs": ["1995-06"]}
 
 
 @pytest.mark.parametrize("settings", [BRIEF, SHORT | {"sampler": "laplace"}], ids=["gibbs", "laplace"])
