@@ -82,6 +82,7 @@ def test_news_noise(measures):
         "mu": known[["mu"]].to_numpy(),
         "rho": known[["rho"]].to_numpy(),
         "entries": known.to_numpy()[None, 3:],
+        "volatile_sd": np.zeros((1, 0)),
     }
     drawn, exact = (model.state_space(at, model.panel.periods).start_cov[:, 1:, 1:] for at in (draws, truth))
     assert np.abs((drawn.mean(axis=0) - exact[0]) / drawn.std(axis=0)).max() < 3.5
