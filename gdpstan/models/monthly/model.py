@@ -90,8 +90,8 @@ class WithRevisions(MonthlyModel):
     has_jolt = True
     has_trend = True
     # The data hardly tell w from an error that all measures share. What they eventually agree on is mostly believed.
-    shared_error = 0.4
-    white_prior = LogNormal(1.5, 0.3)
+    shared_error = 0.25
+    white_prior = LogNormal(1.75, 0.25)
 
     @classmethod
     def settled_options(cls, options: MonthlyOptions, sampler: str, notes: list[str]) -> MonthlyOptions:
@@ -112,8 +112,6 @@ class WithRevisions(MonthlyModel):
 
     def __init__(self, panel: Panel, options: MonthlyOptions) -> None:
         super().__init__(through_current_quarter(panel, options.end), options)
-        self._jumps = outliers.Jumps.of(self.panel)
-        self._turbulence = self._jumps.turbulence()
 
     def check_sampler(self, sampler: str) -> None:
         if sampler == "gibbs":
@@ -126,7 +124,7 @@ class WithRevisions(MonthlyModel):
 
     def _blips(self) -> dict[str, list[str]]:
         """By indicator: the months in which it lies so far out that it hardly counts."""
-        is_blip = self._jumps.distances(self._shock_sizes(self.panel.periods)) > outliers.BLIP
+        is_blip = self.jumps.distances(self._shock_sizes(self.panel.periods)) > outliers.BLIP
         labels = np.array(self.panel.labels)
         months = {name: labels[flags].tolist() for name, flags in zip(self.indicators, is_blip.T, strict=True)}
         return {name: found for name, found in months.items() if found}
@@ -176,6 +174,14 @@ class WithRevisions(MonthlyModel):
         ]
 
     # Wild months.
+
+    @cached_property
+    def jumps(self) -> outliers.Jumps:
+        return outliers.Jumps.of(self.panel)
+
+    @cached_property
+    def _turbulence(self) -> np.ndarray:
+        return self.jumps.turbulence()
 
     def turbulence(self, periods: np.ndarray) -> np.ndarray:
         positions = periods - self.panel.first
@@ -241,7 +247,7 @@ class WithRevisions(MonthlyModel):
         since_first = np.maximum(self._ages(panel) - self._first_ages[rows], 0)
         variances = to_come[rows, np.searchsorted(ladder.INDICATOR_AGES, since_first, side="right") - 1]
 
-        wild = self._jumps.noise_variances(self._shock_sizes(self.panel.periods))
+        wild = self.jumps.noise_variances(self._shock_sizes(self.panel.periods))
         indicator = rows - len(panel.frequencies)
         is_judged = self._is_published(panel) & (indicator >= 0)
         variances[is_judged] += wild[positions[is_judged] + panel.first - self.panel.first, indicator[is_judged]]
