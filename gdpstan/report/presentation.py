@@ -28,6 +28,8 @@ class Presentation:
     level_axis: str = "Level"
     # Only where the level is the main result, which then takes the first screen's chart.
     level_heading: str | None = None
+    # What to draw beside the level, in its units: series, period and value.
+    measured_levels: pd.DataFrame | None = None
     # Those of tables/next_releases.csv.
     release_units: str = "growth rates"
     # Whether the measures' growth is shown beside the estimate.

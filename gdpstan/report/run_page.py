@@ -71,7 +71,8 @@ def _paths(view: RunView) -> Figures:
     for output in view.finer_outputs:
         figures[output.name] = charts.bands(view.tables_of(output).estimate, y=view.axis(output), centre="mean")
     if view.tables.level is not None:
-        figures[LEVEL.name] = charts.bands(view.tables.level, y=view.presentation.level_axis, centre="mean")
+        measured = view.presentation.measured_levels
+        figures[LEVEL.name] = charts.bands(view.tables.level, measured, y=view.presentation.level_axis, centre="mean")
     return figures
 
 
