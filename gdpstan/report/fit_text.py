@@ -13,6 +13,7 @@ from gdpstan.report.run_view import RunView
 _NAMED = 2  # Parameters that lean on the prior are named if there are no more than this.
 _NOTICEABLE_SHIFT = 0.1  # Of the path, in its posterior standard deviations.
 _LARGE_SHIFT = 0.25  # One that the first screen mentions.
+_SUCCESSES = {"laplace": "the approximation passed its check", "mle": "the optimiser converged"}
 _SHORTCUTS = {
     "laplace": "This fit is approximate: its draws come from a normal distribution at the posterior's mode. "
     "Fit again with --sampler hmc for figures that you will publish.",
@@ -26,17 +27,13 @@ def sampler_verdict(details: RunMetadata) -> Verdict:
     """Its warnings are the diagnostics that failed."""
     name = details.sampler.name
     problems = details.diagnostics.problems
-    subject = {"mle": "the optimiser", "laplace": "the approximation"}.get(name, "the sampler")
-    if details.fitted_through:
-        subject += " of the earlier fit"
-
-    if problems:
-        failure = "failed its check" if name == "laplace" else "has not converged"
-        sentences = [f"Diagnostics FAILED: {subject} {failure}, so do not rely on these numbers."]
+    where = " in the earlier fit" if details.fitted_through else ""
+    if problems:  # Not all are the sampler's, so each says for itself what went wrong.
+        sentences = [f"Diagnostics FAILED{where}, so do not rely on these numbers."]
         if details.fitted_through:
             problems = [for_the_next_fit(problem) for problem in problems]
     else:
-        sentences = [f"Diagnostics passed: {subject} {'passed its check' if name == 'laplace' else 'converged'}."]
+        sentences = [f"Diagnostics passed{where}: {_SUCCESSES.get(name, 'the sampler converged')}."]
     if name in _SHORTCUTS:
         sentences.append(_SHORTCUTS[name])
     return Verdict("Sampler", " ".join(sentences), problems)

@@ -157,7 +157,8 @@ def _assumptions(view: RunView) -> str:
 def _evidence(view: RunView) -> Section:
     """The latest periods and the next, or a scenario beside its baseline."""
     columns = ["period", *MEAN_BAND, "p_negative"]
-    following = view.ahead[columns].head(0 if view.frequency(view.headline) == ANNUAL else 1)
+    is_history = view.frequency(view.headline) == ANNUAL and not view.is_scenario
+    following = view.ahead[columns].head(0 if is_history else 1)
     table = pd.concat([latest(view.answers, _ROWS_ON_THE_FIRST_SCREEN - len(following)), following])
     notes = [view.convention(view.headline)]
 
@@ -183,11 +184,11 @@ def _vintage_of_official_figures(view: RunView) -> str:
     return f"as they stood in the data of {view.as_of}" if view.as_of else "the latest in the data"
 
 
-def _beside_baseline(scenario: pd.DataFrame, baseline: pd.DataFrame, *keys: str) -> pd.DataFrame:
+def _beside_baseline(scenario: pd.DataFrame, baseline: pd.DataFrame, key: str) -> pd.DataFrame:
     """The two tables' rows in pairs, with a column `case` that says which is which."""
-    paired = baseline.merge(scenario[list(keys)])[scenario.columns]
+    paired = baseline.merge(scenario[[key]])[scenario.columns]
     both = pd.concat([paired.assign(case="Baseline"), scenario.assign(case="Scenario (assumed)")])
-    return both.sort_values(list(keys), kind="stable")[[*keys, "case", *scenario.columns.drop(list(keys))]]
+    return both.sort_values(key, kind="stable")[[key, "case", *scenario.columns.drop(key)]]
 
 
 def beside_official(table: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:

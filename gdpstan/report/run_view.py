@@ -95,7 +95,7 @@ class RunView:
         """The last period that has an official figure."""
         measured = self.measured
         periods = measured.loc[~measured["is_assumed"], "period"]
-        return str(periods.max()) if len(periods) else self.period
+        return max(periods, key=lambda period: (len(period), period), default=self.period)  # 999 is before 1000.
 
     @property
     def ahead(self) -> pd.DataFrame:
