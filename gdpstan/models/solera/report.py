@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.results import Results
@@ -93,8 +94,10 @@ def _for_the_form(presentation: Presentation, run: Results) -> Presentation:
 
 def _for_rival_levels(presentation: Presentation, run: Results) -> Presentation:
     first = run.details.panel.rows[0]
-    names = run.common.parameters["parameter"]
-    rebased = [name.removeprefix("base[").removesuffix("]") for name in names if name.startswith("base[")]
+    means = run.common.parameters.set_index("parameter")["mean"]
+    rebased = {name: means[f"base[{name}]"] for name in run.details.panel.rows if f"base[{name}]" in means}
+    numbers = run.common.data[["series", "period", "value"]]
+    on_one_base = numbers["value"] - numbers["series"].map(rebased).fillna(0)
     if rebased:
         bases = f"The level is in the units of {first}. Only the movements of {' and '.join(rebased)} count."
     else:
@@ -107,6 +110,7 @@ def _for_rival_levels(presentation: Presentation, run: Results) -> Presentation:
         "as small on average, or if both are indices that are 100 in different years. Its ratio to the level is then "
         "estimated. The paper has no such form.",
         remarks=[bases, "The data have no vintages, so the bands leave revisions out."],
+        measured_levels=numbers.assign(value=np.exp(on_one_base / 100)),
         level_axis="Level, in the data's units",
         level_heading="The true level, in the data's units",
     )

@@ -118,8 +118,11 @@ class RevisionsSolera(VersionedLevels):
 
     @property
     def benchmarked(self) -> list[str]:
-        """The measures whose comprehensive rows have a noise of their own."""
-        return self.panel.measures
+        """The measures whose comprehensive rows have a noise of their own.
+
+        With one measure, that noise could not be told from the differences between the versions.
+        """
+        return self.panel.measures if len(self.panel.measures) > 1 else []
 
     @property
     def base_gaps(self) -> dict[str, float]:
@@ -334,8 +337,9 @@ class RevisionsSolera(VersionedLevels):
         last_error = draws["error_sd"][:, self._error_sd_positions(periods - 1)] * states[:, :, layout["last_lasting"]]
         figures = {}
         for i, measure in enumerate(self.panel.measures):
-            benchmark_noise = draws["benchmark_sd"][:, i, None] * rng.standard_normal(size)
-            eventual = truth + error[:, :, i] - last_error[:, :, i] + benchmark_noise
+            eventual = truth + error[:, :, i] - last_error[:, :, i]
+            if self.benchmarked:
+                eventual += draws["benchmark_sd"][:, i, None] * rng.standard_normal(size)
             figures[OfficialFigure(measure, "first")] = first[measure]
             figures[OfficialFigure(measure, "eventual")] = self.panel.frequency * eventual
         return figures

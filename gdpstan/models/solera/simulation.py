@@ -83,7 +83,7 @@ def _ladders_parameters(model: RevisionsSolera) -> dict[str, ArrayLike]:
         "error_sd": [0.6, 0.8, 0.7][:measures],
         "noise_sd": [0.12] * len(model.ladder.noise_names),
         "news_sd": [0.1] * len(model.ladder.news_names),
-        "benchmark_sd": [0.08] * measures,
+        "benchmark_sd": [0.08] * len(model.benchmarked),
         "base": [],
     }
 

@@ -1,4 +1,4 @@
-"""What solera must give on its paper's data."""
+"""What solera must give on real data."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,8 @@ from helpers import BRIEF, assert_converged, model_on
 
 import gdpstan
 from gdpstan.replicate.series import rmse, values
+
+QUICK = {"sampler": "laplace", "chains": 1, "draws": 100, "quiet": True}
 
 
 def diffuse_fit(reference, us, **settings):
@@ -53,3 +55,33 @@ def test_official_growth_is_the_latest_vintages_in_a_fit_and_its_update(us, real
     newer = gdpstan.update(run, {"gdp": real / "us/gdp_vintages.csv"}, as_of="2023-07", quiet=True)
     for one, name, vintage in [(run, "gdp", "2022-08"), (newer, "gdp", "2023-07"), (newer, "gdi", "2022-08")]:
         assert shown(one, name).to_dict() == pytest.approx(published(name, vintage).to_dict(), abs=1e-4)
+
+
+def growth_in(us, vintage):
+    levels = us.table.query("vintage == @vintage").pivot(index="period", columns="series", values="value")
+    return 400 * np.log(levels).diff()
+
+
+@pytest.mark.parametrize("settings", [QUICK, pytest.param({}, marks=pytest.mark.slow)])
+def test_the_default_form_is_near_the_later_figures_and_passes_its_checks(us, settings):
+    run = gdpstan.fit("solera", us, start="1984Q1", end="2023Q1", as_of="2023-07", **settings)
+    estimate = values(run.estimate, "mean").loc["2003Q1":"2022Q4"].filter(regex="^(?!2020)")
+    assert rmse(estimate - growth_in(us, "2025-07").mean(axis=1)[estimate.index]) < 0.85
+    measures = growth_in(us, "2023-07").loc[estimate.index]
+    assert estimate.between(measures.min(axis=1) - 2.3, measures.max(axis=1) + 2.3).all()
+    assert len(run.tables["checks"]) == 36 and run.tables["checks"]["flagged"].sum() <= 5
+    if not settings:
+        assert_converged(run)
+
+
+def test_the_default_form_believes_the_releases_of_2008q4(us):
+    run = gdpstan.fit("solera", us, start="1984Q1", as_of="2008-11", **QUICK)
+    advance, third = (gdpstan.update(run, us, as_of=day, quiet=True) for day in ("2009-02-15", "2009-04-15"))
+    assert values(advance.estimate, "mean")["2008Q4"] < -3
+    assert values(third.estimate, "mean")["2008Q4"] < -6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("country", ["uk", "switzerland"])
+def test_other_countries_fit_with_no_flags(real, country):
+    assert_converged(gdpstan.fit("solera", real / f"world/{country}_gdp_vintages.csv.gz"))

@@ -74,6 +74,15 @@ def test_simulated_data_name_their_form():
     assert gdpstan.simulate("solera").options["variant"] == "paper"
 
 
+def test_the_truth_is_recovered_with_bands_that_are_neither_narrow_nor_wide():
+    simulation = gdpstan.simulate("solera", periods=160, variant="revisions")
+    run = gdpstan.fit("solera", simulation.data, **simulation.options, **QUICK | {"draws": 200})
+    assert list(run.parameters["parameter"]) == list(simulation.parameters["parameter"])
+    assert ((run.parameters["mean"] - simulation.parameters["value"]) / run.parameters["sd"]).abs().max() < 3.5
+    scores = (run.estimate["mean"] - simulation.truth["growth"][1:].to_numpy()) / run.estimate["sd"]
+    assert 0.8 < np.sqrt((scores**2).mean()) < 1.2
+
+
 def test_the_default_form_keeps_the_tables_and_the_names_of_the_papers():
     paper = papers_fit()
     run = fitted()
