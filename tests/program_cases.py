@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import references
-from helpers import model_on, one, simulated_model, stan_draws, with_gaps
+from helpers import model_on, one, simulated_model, with_gaps
 
 import gdpstan
 
@@ -105,28 +105,3 @@ CASES = {
     "components": components_case,
     "components-volatile-eras": lambda: components_case(volatile="1540:1542", priors=SECTOR_ERAS),
 }
-
-
-def unconstrained(draws):
-    parts = (
-        draws["mu"],
-        2 * np.arctanh(draws["sampled_rho"]),
-        np.log(draws["bartlett_diagonal"]),
-        draws["bartlett_lower"],
-    )
-    return np.hstack([*parts, np.log(draws["volatile_sd"])])[0]
-
-
-def solera_gradient(model, kernel):
-    """At the start for seed 1. CmdStan prints gradients to six digits only, so they are read off a leapfrog
-    step, which moves by step x momentum + step^2 / 2 x gradient."""
-    start = {name: np.array([value]) for name, value in model.stan_start(np.random.default_rng(1)).items()}
-    settings = {
-        "iter_warmup": 0,
-        "adapt_engaged": False,
-        "max_treedepth": 1,
-        "extra": ("sampled_rho", "bartlett_diagonal", "bartlett_lower"),
-    }
-    step = 1e-4
-    short, long = (unconstrained(stan_draws(model, 1, kernel, step_size=size, **settings)) for size in (step, 2 * step))
-    return (long - 2 * short + unconstrained(start)) / step**2

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 import references
 from helpers import model_on, one, simulated_model, stan_draws
-from program_cases import CASES, components_case, gdpplus_case, solera_case, solera_gradient
+from program_cases import CASES, components_case, gdpplus_case
 
 import gdpstan
+from gdpstan.engine.choice import choose_engine
+from gdpstan.workflow.sampling import program_of
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -73,14 +75,19 @@ def test_variants_have_the_papers_zeros(variant, zeros):
     assert [(i, j) for i in range(omega.shape[1]) for j in range(i) if np.abs(omega[:, i, j]).max() < 1e-10] == zeros
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5])
-def test_kernel_equals_the_stan_function(seed):
-    model, reference, _ = solera_case(seed, **({"volatile": "1993"} if seed == 5 else {}))
-    plain = stan_draws(model, 2, kernel=False)
-    assert plain["log_likelihood"][1] == pytest.approx(reference(one(plain, 1)).llf, rel=1e-8)
-    expected = solera_gradient(model, kernel=False)
-    assert np.abs(expected).min() > 1e-3
-    np.testing.assert_allclose(solera_gradient(model, kernel=True), expected, rtol=1e-6, atol=1e-6)
+@pytest.mark.filterwarnings("ignore:stanli")
+@pytest.mark.parametrize("case", ["solera-volatile", "components-volatile-eras"])
+def test_the_kernel_gives_the_gradient_of_the_stan_function(case):
+    """stanli cannot use the kernel, so it differentiates the function as it is written."""
+    model = CASES[case]()[0]
+    start = model.stan_start(np.random.default_rng(1))
+    gradients = []
+    for engine in ("cmdstan", "stanli"):
+        with choose_engine(program_of(model), engine).density(model.stan_data()) as density:
+            point = np.linspace(-0.5, 0.5, density.size) if start is None else density.unconstrain(start)
+            gradients.append(density.evaluate(point)[1])
+    assert np.abs(gradients[1]).min() > 1e-4
+    np.testing.assert_allclose(*gradients, rtol=1e-6, atol=1e-6)
 
 
 def test_stan_and_python_link_gdp_alike():
