@@ -137,7 +137,8 @@ class MonthlyModel(Model[MonthlyOptions]):
 
     def months_to_release(self, periods: np.ndarray) -> np.ndarray:
         months = super().months_to_release(periods)
-        months[periods % 3 != 2, : len(self.panel.frequencies)] = np.inf
+        months[periods % 3 != 2, : len(self.measures)] = np.inf
+        months[:, len(self.measures) : len(self.panel.frequencies)] = np.inf  # A survey is no release.
         return months
 
     # Priors.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from gdpstan.data.panel import Panel
 from gdpstan.data.series import Data
@@ -13,7 +14,8 @@ from gdpstan.models.contract import Model, Tuning
 from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, form, ladder, outliers
 from gdpstan.models.monthly.base import Kinds, MonthlyModel
 from gdpstan.models.monthly.panel import latest_release, monthly_panel, through_current_quarter
-from gdpstan.options import choose
+from gdpstan.models.monthly.surveys import track_record, without_superseded
+from gdpstan.options import choose, listed
 from gdpstan.priors.families import LogNormal, Normal
 from gdpstan.priors.parameters import OF_TRUTH, Parameter, Vector
 from gdpstan.statespace.form import Draws
@@ -111,7 +113,8 @@ class WithRevisions(MonthlyModel):
         return monthly_panel(data, replace(options, variant=REVISIONS), notes)
 
     def __init__(self, panel: Panel, options: MonthlyOptions) -> None:
-        super().__init__(through_current_quarter(panel, options.end), options)
+        panel = without_superseded(through_current_quarter(panel, options.end), listed(options.surveys))
+        super().__init__(panel, options)
 
     def check_sampler(self, sampler: str) -> None:
         if sampler == "gibbs":
@@ -168,9 +171,21 @@ class WithRevisions(MonthlyModel):
             alike("revision_bias", stages, Normal(0, 0.05 * size), _OF_REVISIONS),
             alike("revision_sd", steps, LogNormal(0.3 * size, 0.5), _OF_REVISIONS),
             alike("revision_shared_sd", shared_stages, LogNormal(0.25 * size, 0.5), _OF_REVISIONS),
-            alike("survey_slope", self.surveys, Normal(0.6, 0.3), _OF_SURVEYS),
-            alike("survey_bias", self.surveys, Normal(0, 0.25 * size), _OF_SURVEYS),
-            alike("survey_sd", self.surveys, LogNormal(0.5 * size, 0.5), _OF_SURVEYS),
+            *self._survey_parameters(),
+        ]
+
+    def _survey_parameters(self) -> list[Parameter]:
+        """Their priors hold all that the past says of them."""
+        growth = pd.DataFrame(self.measured_growth()).mean(axis="columns").to_numpy()
+        growth = np.where(self._quarter_turbulence(self.panel.periods) > 1, np.nan, growth)
+        records = {name: track_record(self.panel, name, growth) for name in self.surveys}
+        return [
+            Vector(
+                f"survey_{part}",
+                {f"survey_{part}[{name}]": getattr(record, part) for name, record in records.items()},
+                group=_OF_SURVEYS,
+            )
+            for part in ("slope", "bias", "sd")
         ]
 
     # Wild months.

@@ -12,22 +12,22 @@ import pandas as pd
 
 from gdpstan.data import limits, sample
 from gdpstan.data.panel import Panel, join
-from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, QUARTERLY, last_month, parse_period
+from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, QUARTERLY, parse_period
 from gdpstan.data.picking import FIND, some_of
 from gdpstan.data.releases import usual_first_month
 from gdpstan.data.rows import Row
 from gdpstan.data.screening import FEWEST_PERIODS
 from gdpstan.data.series import Data, Series, named
-from gdpstan.data.units import CONVENTIONS, describe_units, growth_rates, stated_units, within
+from gdpstan.data.units import within
 from gdpstan.data.vintages import read_vintage, to_vintages
 from gdpstan.errors import InputError
 from gdpstan.models.monthly import BASIC, MOST_INDICATORS, MonthlyOptions, ladder
+from gdpstan.models.monthly.surveys import is_survey, last_forecasts
 from gdpstan.models.monthly.transforms import choose_transforms, transformed
 from gdpstan.options import listed
 
 _LEAST_OVERLAP = 24  # Months.
 _RESERVED = ("truth", "factor")
-_SURVEY_MONTH = -1  # When a survey comes out, counted from its quarter's last month.
 
 
 def monthly_panel(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[Panel, MonthlyOptions]:
@@ -37,7 +37,7 @@ def monthly_panel(data: Data, options: MonthlyOptions, notes: list[str]) -> tupl
     if first is not None:
         first -= first % 3
     growth, units = sample.as_growth(measures, options, "log", notes) if measures else ([], {})
-    forecasts = [_last_forecasts(survey, notes) for survey in surveys]
+    forecasts = [last_forecasts(survey, notes) for survey in surveys]
     quarterly = [within(_in_last_months(series), first, last) for series in (*growth, *forecasts)]
 
     indicators = [within(series, None if first is None else first - 2, last) for series in indicators]
@@ -71,7 +71,7 @@ def _choose(data: Data, options: MonthlyOptions, notes: list[str]) -> tuple[list
     measures = [series for series in usable if series.frequency == QUARTERLY]
     if options.measures is not None:
         measures = named(data, listed(options.measures), "--measures")
-    surveys = [series for series in measures if _is_survey(series)]
+    surveys = [series for series in measures if is_survey(series)]
     if options.surveys is not None:
         surveys = named(data, listed(options.surveys), "--surveys")
     measures = [series for series in measures if series.name not in {survey.name for survey in surveys}]
@@ -120,35 +120,6 @@ def _latest_only(series: Series) -> Series:
     return replace(series, values=series.values[:, -1:], vintages=series.vintages and series.vintages[-1:])
 
 
-def _is_forecast(series: Series) -> np.ndarray:
-    """By quarter and vintage: whether there is a figure that is dated before the quarter was over."""
-    if series.vintages is None:
-        return np.zeros(series.values.shape, bool)
-    return np.isfinite(series.values) & (series.vintages.months <= last_month(series.periods, QUARTERLY)[:, None])
-
-
-def _is_survey(series: Series) -> bool:
-    """Whether most of the quarters that its vintages span were forecast. An office publishes only afterwards."""
-    if series.vintages is None or series.frequency != QUARTERLY:
-        return False
-    is_spanned = last_month(series.periods, QUARTERLY) >= series.vintages.months[0]
-    is_spanned &= np.isfinite(series.values).any(axis=1)
-    return 2 * int(_is_forecast(series).any(axis=1).sum()) > int(is_spanned.sum())
-
-
-def _last_forecasts(survey: Series, notes: list[str]) -> Series:
-    """For each quarter, the last forecast that was made within it. Earlier ones know far less, and are not used."""
-    units = stated_units(survey) or "compounded"
-    if units not in CONVENTIONS:
-        raise InputError(f"{survey.place()} is a survey, so it must hold each quarter's growth. Give annual rates.")
-    notes.append(f"{survey.name} is taken as a survey's forecast of each quarter, in {describe_units(units, 'log')}.")
-    values = survey.values
-    if survey.vintages:
-        has_begun = survey.vintages.months >= 3 * survey.periods[:, None]
-        values = np.where(_is_forecast(survey) & has_begun, values, np.nan)
-    return growth_rates(replace(survey, values=sample.last_seen(values)[:, None], vintages=None), units)
-
-
 def _in_last_months(quarterly: Series) -> Series:
     values = np.full((3 * len(quarterly.values), 1), np.nan)
     values[2::3, 0] = quarterly.latest
@@ -167,8 +138,7 @@ def _common_start(measures: Sequence[Series], indicators: Sequence[Series]) -> i
 
 def _with_revisions(panel: Panel, measures: Sequence[Series], indicators: Sequence[Series]) -> Panel:
     """With when each series first comes out, and how the sample's numbers have been revised since."""
-    months = dict.fromkeys(panel.frequencies, _SURVEY_MONTH)
-    months |= {series.name: usual_first_month(series) for series in (*measures, *indicators)}
+    months = {series.name: usual_first_month(series) for series in (*measures, *indicators)}
     revisions = {
         "measures": ladder.measure_revisions([within(series, panel.first // 3, None) for series in measures]),
         "indicators": {series.name: ladder.indicator_revisions(series) for series in indicators},

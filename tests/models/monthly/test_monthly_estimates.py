@@ -79,11 +79,11 @@ def test_an_update_needs_only_the_days_releases(before):
 
 
 def test_an_update_tells_a_crash_from_a_blip(before):
-    names = ["jobs", "production", "income", "sales"]
-    crash, blip = (
-        gdpstan.update(before, changed(VINTAGES, wild, "1995-06", -150), as_of="1995-07-10")
-        for wild in (names, ["jobs"])
-    )
+    crashed = VINTAGES
+    for name, loading in {"jobs": 1, "production": 3, "income": 1.5, "sales": 2.5}.items():
+        crashed = changed(crashed, [name], "1995-06", -50 * loading)  # A fall of 75 in true growth.
+    crash = gdpstan.update(before, crashed, as_of="1995-07-10")
+    blip = gdpstan.update(before, changed(VINTAGES, ["jobs"], "1995-06", -150), as_of="1995-07-10")
     assert means(crash.estimate)["1995-06"] < -40 and crash.info["panel"]["volatile"]
     assert means(blip.estimate)["1995-06"] > -10 and "--volatile 1995-06" in " ".join(blip.info["warnings"])
     assert_adds_up(crash, before)

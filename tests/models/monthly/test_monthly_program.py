@@ -55,6 +55,8 @@ def model_of(case):
     values = model.panel.values.copy()
     values[np.random.default_rng(4).random(values.shape) < 0.1] = np.nan
     values[20:23] = np.nan
+    if model.surveys:  # The forecast of the quarter with the crash, which no measure then has.
+        values[41, : measures + 1] = [*[np.nan] * measures, -20]
     return type(model)(replace(model.panel, values=values), model.options)
 
 

@@ -161,15 +161,15 @@ def test_an_update_adds_up_as_figures_age_and_survives_saving(earlier, tmp_path)
 
 
 def test_a_jump_in_one_indicator_hardly_counts_and_a_crash_in_all_does(earlier):
-    def june(series, by):
-        new = gdpstan.update(earlier, changed(SIMULATION.data, series, "2009-06", by), as_of="2009-09-30", quiet=True)
-        return by_period(new, "estimate")["mean"]["2009-06"], new
+    def august(series, by):
+        new = gdpstan.update(earlier, changed(SIMULATION.data, series, "2009-08", by), as_of="2009-09-30", quiet=True)
+        return by_period(new, "estimate")["mean"]["2009-08"], new
 
-    usual, _ = june([], 0)
-    after_blip, blip = june(["production"], 150)
-    after_crash, crash = june(["jobs", "production", "income", "sales"], -100)
+    usual, _ = august([], 0)
+    after_blip, blip = august(["production"], 150)
+    after_crash, crash = august(["jobs", "production", "income", "sales"], -100)
     assert abs(after_blip - usual) < 2.5 and "production alone is wild" in " ".join(blip.info["notes"])
-    assert after_crash - usual < -40 and crash.info["panel"]["volatile"] == ["2009-06:2009-06"]
+    assert after_crash - usual < -40 and crash.info["panel"]["volatile"] == ["2009-08:2009-08"]
     assert not blip.info["panel"]["set_aside"]
 
 
@@ -187,6 +187,12 @@ def test_a_survey_is_an_early_measure_and_no_official_one():
     after = gdpstan.update(before, survey.tail(1).drop(columns="vintage"), quiet=True)
     assert by_period(after)["sd"]["2009Q4"] < 0.6 * by_period(before)["sd"]["2009Q4"]
     assert by_period(after)["mean"]["2009Q4"] == pytest.approx(growth[-1], abs=1.5)
+    published = gdpstan.update(
+        gdpstan.fit("monthly", [SIMULATION.data, survey], as_of="2009-09-30", **QUICK), SIMULATION.data, quiet=True
+    )
+    assert published.tables["contributions"].query("series == 'poll'")["kind"].unique().tolist() == ["set aside"]
+    with pytest.raises(gdpstan.InputError, match="more of its history"):
+        model_on("monthly", [SIMULATION.data, survey.tail(5)])
     with pytest.raises(gdpstan.InputError, match="--variant revisions"):
         model_on("monthly", [SIMULATION.data, survey], variant="basic")
 
