@@ -174,6 +174,11 @@ class WithRevisions(MonthlyModel):
             *self._survey_parameters(),
         ]
 
+    @property
+    def volatile_prior(self) -> LogNormal:
+        """Smaller than the basic variant's, since it comes on top of the month's turbulence."""
+        return LogNormal(5, 1)
+
     def _survey_parameters(self) -> list[Parameter]:
         """Their priors hold all that the past says of them."""
         growth = pd.DataFrame(self.measured_growth()).mean(axis="columns").to_numpy()

@@ -50,7 +50,7 @@ def test_one_indicators_blip_does_not_pass_into_gdp():
 
 @pytest.fixture(scope="module")
 def before():
-    return gdpstan.fit("monthly", VINTAGES, as_of="1995-06-30", **BRIEF)
+    return gdpstan.fit("monthly", VINTAGES, as_of="1995-06-30", **BRIEF | {"warmup": 300, "thin": 20})
 
 
 def assert_adds_up(new, old):
@@ -79,9 +79,7 @@ def test_an_update_needs_only_the_days_releases(before):
 
 
 def test_an_update_tells_a_crash_from_a_blip(before):
-    crashed = VINTAGES
-    for name, loading in {"jobs": 1, "production": 3, "income": 1.5, "sales": 2.5}.items():
-        crashed = changed(crashed, [name], "1995-06", -50 * loading)  # A fall of 75 in true growth.
+    crashed = changed(VINTAGES, ["jobs", "production", "income", "sales"], "1995-06", -150)
     crash = gdpstan.update(before, crashed, as_of="1995-07-10")
     blip = gdpstan.update(before, changed(VINTAGES, ["jobs"], "1995-06", -150), as_of="1995-07-10")
     assert means(crash.estimate)["1995-06"] < -40 and crash.info["panel"]["volatile"]

@@ -127,7 +127,7 @@ def joint_normal(model, draw):
     means, rows, noises = [], [], []
     for t, values in enumerate(panel.values, start=5):
         weights = np.array([1, 2, 3, 2, 1]) / 9
-        nominal = np.hypot(turbulence, 10 * is_marked)[t - 4 : t + 1]
+        nominal = np.hypot(turbulence, 5 * is_marked)[t - 4 : t + 1]
         size = 1 if is_basic else max(1, np.sqrt(np.average(nominal**2, weights=weights**2)) / 3)
         rung = 10 if is_basic else max(np.searchsorted(AGES, months - 1 - t, side="right") - 1, 0)
         slopes, intercepts, revision_cov = ladder_between(draw, count, rung, 10)
