@@ -88,7 +88,7 @@ class FirstReleases(Panel):
 class WithRevisions(MonthlyModel):
     """A young number counts for less, by how such numbers have been revised, and so does a wild one."""
 
-    tuning = Tuning(warmup=100, draws=600, adapt_delta=0.85, metric="pilot")
+    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.85, metric="pilot")
     has_jolt = True
     has_trend = True
     # The data hardly tell w from an error that all measures share. What they eventually agree on is mostly believed.
@@ -115,6 +115,9 @@ class WithRevisions(MonthlyModel):
     def __init__(self, panel: Panel, options: MonthlyOptions) -> None:
         panel = without_superseded(through_current_quarter(panel, options.end), listed(options.surveys))
         super().__init__(panel, options)
+
+    def check_identified(self) -> None:
+        self._survey_parameters()  # It refuses a survey with too short a past.
 
     def check_sampler(self, sampler: str) -> None:
         if sampler == "gibbs":
