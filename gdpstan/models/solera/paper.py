@@ -56,8 +56,17 @@ class PaperSolera(VersionedLevels):
         self.layout = StateLayout(last_level=self.n_versions, growth=self.n_versions, errors=len(panel.rows))
 
     def warnings(self) -> list[str]:
-        notice = priors.PAPER_MOMENTS_LABEL if self.choice.base == "paper-moments" else self.choice.notice
-        return super().warnings() + ([notice] if notice else [])
+        found = super().warnings()
+        if self.choice.base == "paper-moments":
+            found.append(priors.PAPER_MOMENTS_LABEL)
+        elif self.choice.notice:
+            found.append(self.choice.notice)
+        if len(self.panel.measures) == 1:
+            found.append(
+                "With one measure, only the model's parametric form and its priors tell truth from error. "
+                "Add a second measure if there is one."
+            )
+        return found
 
     def measured_growth(self) -> dict[str, np.ndarray]:
         """The change in the mean of a measure's releases, in the newest version that has both periods."""

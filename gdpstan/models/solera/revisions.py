@@ -74,6 +74,15 @@ class RevisionsSolera(VersionedLevels):
     def program(self) -> str:
         return "solera_revisions"
 
+    def warnings(self) -> list[str]:
+        if len(self.panel.measures) > 1 or self.margins:
+            return super().warnings()
+        return [
+            *super().warnings(),
+            "With one measure, its mature figures are taken as the truth, so the bands cover its revisions only. Add "
+            "a second measure if there is one, or state a margin of error in a --priors file.",
+        ]
+
     def measured_growth(self) -> dict[str, np.ndarray]:
         """Each period's latest number, less the previous level in its own vintage."""
         panel = self.panel
@@ -113,8 +122,11 @@ class RevisionsSolera(VersionedLevels):
 
     @property
     def lasting_error_prior(self) -> LogNormal:
-        """For a measure that has no margin of error."""
-        return _LASTING_ERROR
+        """For a measure that has no margin of error.
+
+        A lone measure has none: nothing could tell it from the truth, and it would swallow every sharp swing.
+        """
+        return _LASTING_ERROR if len(self.panel.measures) > 1 else LogNormal(0, 0)
 
     @property
     def benchmarked(self) -> list[str]:

@@ -88,12 +88,10 @@ class RivalLevels(RevisionsSolera):
 
     @property
     def lasting_error_prior(self) -> LogNormal:
-        """Centred where equal errors would explain the gaps between the series, or at a lone series' usual change."""
+        """Centred where equal errors would explain the gaps between the series."""
         levels = self.comparable_levels
-        gaps = [levels[:, i] - levels[:, j] for i, j in combinations(range(levels.shape[1]), 2)]
-        sizes = np.concatenate(gaps) if gaps else np.diff(levels[:, 0])
-        sizes = sizes[~np.isnan(sizes)]
-        return LogNormal(float(np.sqrt(np.mean(sizes**2) / 2)) if sizes.any() else 1.0, 0.5)
+        gaps = np.array([levels[:, i] - levels[:, j] for i, j in combinations(range(levels.shape[1]), 2)])
+        return LogNormal(float(np.sqrt(np.nanmean(gaps**2) / 2)), 0.5)
 
     # Series on different bases.
 
@@ -144,6 +142,11 @@ class RivalLevels(RevisionsSolera):
 
     def check_identified(self) -> None:
         panel = self.panel
+        if len(panel.measures) == 1 and not self.margins:
+            raise InputError(
+                f"'{panel.measures[0]}' has no vintages and no rival, so nothing shows how wrong it may be. Add a "
+                "second estimate of the same level, give its vintages, or state a margin of error in a --priors file."
+            )
         for (i, name), (j, other) in combinations(enumerate(panel.measures), 2):
             gap = panel.values[:, i] - panel.values[:, j]
             shared = np.flatnonzero(~np.isnan(gap))

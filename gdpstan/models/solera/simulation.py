@@ -80,7 +80,7 @@ def _ladders_parameters(model: RevisionsSolera) -> dict[str, ArrayLike]:
         "cycle_persistence": 0.7,
         "cycle_sd": 0.3,
         "persistence": [0.9, 0.85, 0.9][:measures],
-        "error_sd": [0.6, 0.8, 0.7][:measures],
+        "error_sd": [0.6, 0.8, 0.7][:measures] if measures > 1 else [0],
         "noise_sd": [0.12] * len(model.ladder.noise_names),
         "news_sd": [0.1] * len(model.ladder.news_names),
         "benchmark_sd": [0.08] * len(model.benchmarked),

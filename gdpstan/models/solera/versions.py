@@ -64,13 +64,7 @@ class VersionedLevels(Model[SoleraOptions]):
             self.calendar = read_calendar(options.calendar or "us")
 
     def warnings(self) -> list[str]:
-        found = screening.mismatch_warnings(self.measured_growth()) + super().warnings()
-        if len(self.panel.measures) == 1:
-            found.append(
-                "With one measure, only the model's parametric form and its priors tell truth from error. "
-                "Add a second measure if there is one."
-            )
-        return found
+        return screening.mismatch_warnings(self.measured_growth()) + super().warnings()
 
     def options_after(self, newer: Sequence[Series], notes: list[str]) -> SoleraOptions:
         levels = [as_levels(series, self.panel.units.get(series.name, "levels")) for series in newer]

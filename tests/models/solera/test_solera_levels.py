@@ -103,6 +103,7 @@ def test_vintages_can_be_left_unused():
         (TABLE["spending"] * 1.01 ** np.arange(90), {}, "drift apart for good.*'spending' gains about .*nominal"),
         (TABLE["spending"] * 1.03 ** np.arange(90), {"end": 1862}, "drift apart for good"),
         (TABLE["spending"], {"sampler": "gibbs"}, "no vintages.*--sampler hmc"),
+        (TABLE["spending"], {"measures": "income"}, "no vintages and no rival.*margin of error"),
         (TABLE["spending"], {"calendar": "us"}, "no vintages"),
     ],
 )

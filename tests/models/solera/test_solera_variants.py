@@ -83,6 +83,14 @@ def test_the_truth_is_recovered_with_bands_that_are_neither_narrow_nor_wide():
     assert 0.8 < np.sqrt((scores**2).mean()) < 1.2
 
 
+def test_a_lone_measures_mature_figures_are_believed():
+    run = gdpstan.fit("solera", SIMULATED.data, measures="gdp", **CALENDAR, **QUICK)
+    published = run.tables["measured_growth"].set_index("period")["value"]
+    estimate = run.estimate.set_index("period")
+    assert (estimate["mean"] - published).loc[:"1998Q4"].abs().max() < 0.05 < estimate["sd"].iloc[-1] / 10
+    assert any("cover its revisions only" in warning for warning in run.info["warnings"])
+
+
 def test_the_default_form_keeps_the_tables_and_the_names_of_the_papers():
     paper = papers_fit()
     run = fitted()
