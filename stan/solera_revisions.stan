@@ -13,8 +13,8 @@
  *   y_t = base_i + x_{c,t} + e_{i,t} + young_{i,k,t} + what earlier periods' young errors and own noise have left
  *
  * Series without vintages have only such numbers, and no young errors: they are one level with AR(1) errors.
- * Every version's growth dx gets one more shock in a volatile period, with sd volatile_sd, and in a period whose
- * measured growth lies far out, with an sd that the data give. That does the work of heavy tails.
+ * In a volatile period, every version's growth dx gets one more shock, with sd volatile_sd. Where measured growth lies
+ * far out, the shocks to growth and to the cycle get a further variance that the data give, as under heavy tails.
  * The state is (last_level, growth, cycle, lasting, last_lasting, young), and the Kalman filter integrates it out.
  */
 functions {

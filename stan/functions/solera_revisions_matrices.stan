@@ -15,10 +15,13 @@ vector[cycle_shock - 1] shock_sd = append_row(append_row(rep_vector(1, C), sqrt(
 real cycle_shock_sd = cycle_sd * sqrt(1 - square(cycle_persistence));
 array[1 + has_volatile] vector[n_shocks] usual_scales
   = regime_scales(append_row(shock_sd, cycle_shock_sd), volatile_sd);
+// A far-out period's extra variance is split between the cycle and the rest as an ordinary period's is.
+real cycle_share = square(cycle_shock_sd) / (square(cycle_shock_sd) + dot_self(R[growth[1], 1:C]));
 array[n_regimes] vector[n_shocks] scales;
 for (g in 1:n_regimes) {
   scales[g] = usual_scales[1 + regime_is_volatile[g]];
-  scales[g, n_shocks] += regime_tail_sd[g];
+  scales[g, cycle_shock] = sqrt(square(cycle_shock_sd) + cycle_share * square(regime_tail_sd[g]));
+  scales[g, n_shocks] += sqrt(1 - cycle_share) * regime_tail_sd[g];
 }
 
 // All but the levels start stationary.

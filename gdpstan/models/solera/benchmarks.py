@@ -28,7 +28,9 @@ _OLD_MONTHS = 48  # History that is too old for an annual update.
 _FEWEST_OLD = 4
 _COMPARED_PERIODS = 40  # The last old ones, whose growth tells a redefinition from a rebasing.
 _LINKING_PERIODS = 8  # The last old ones, over which a rebased vintage is spliced to the one before.
-_MOST_VERSIONS = 6  # In a proposal. Each adds two states and a row of covariances.
+# In a proposal. An office that redefines more often than this does so by small steps, of which few need a version.
+_MOST_VERSIONS = 6
+_VERSIONS_AMONG_MANY = 4
 
 
 class Shift(NamedTuple):
@@ -214,7 +216,9 @@ def _propose(all_snapshots: Sequence[Snapshots], notes: list[str]) -> Calendar:
     # The first vintage starts a version, and so does the newest definition, which the results are for.
     first = min(int(snapshots.months[0]) for snapshots in all_snapshots)
     largest_first = sorted(redefinitions[:-1], key=lambda month: -changes_of_growth[month])
-    versions = {first, *redefinitions[-1:], *largest_first[: _MOST_VERSIONS - 2]}
+    versions = {first, *redefinitions}
+    if len(versions) > _MOST_VERSIONS:
+        versions = {first, redefinitions[-1], *largest_first[: _VERSIONS_AMONG_MANY - 2]}
 
     annual_month = _annual_month(all_snapshots, [first, *changes_of_growth])
     calendar = Calendar(
@@ -231,8 +235,8 @@ def _propose(all_snapshots: Sequence[Snapshots], notes: list[str]) -> Calendar:
     if calendar.rebasings:
         notes.append(
             f"The whole history shifts {len(changes_of_growth)} times. A version starts only where old growth changes "
-            f"too, and at most {_MOST_VERSIONS} do: the first, the newest and the largest changes. The other shifts "
-            "are spliced out as rebasings, so levels stay in the units that their version began with."
+            f"too, and of more than {_MOST_VERSIONS} only the first, the newest and the largest changes are kept. The "
+            "other shifts are spliced out as rebasings, so levels stay in the units that their version began with."
         )
     return calendar
 

@@ -14,7 +14,7 @@ from gdpstan.models.contract import Tuning
 from gdpstan.models.solera import PAPER, SoleraOptions, priors
 from gdpstan.models.solera.versions import VersionedLevels
 from gdpstan.options import Toml
-from gdpstan.priors.families import Priors
+from gdpstan.priors.families import Normal, Priors
 from gdpstan.priors.file import PriorChoice
 from gdpstan.priors.parameters import OF_ERRORS, OF_TRUTH, Parameter, StanData, Vector
 from gdpstan.statespace.form import Draws, Observations, StateLayout, StateSpace, square_root
@@ -94,7 +94,7 @@ class PaperSolera(VersionedLevels):
 
     def declare_parameters(self) -> list[Parameter]:
         errors = priors.error_priors(self.choice.base, self.panel)
-        persistence = priors.growth_persistence_priors(self.panel)
+        persistence = {f"rho[{version}]": Normal(0, 0.5) for version in self.panel.versions}
         persistence |= {f"rho[{row}]": errors[row.measure].persistence for row in self.panel.rows}
         return [
             priors.mean_growth(self.panel),

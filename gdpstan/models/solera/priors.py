@@ -143,10 +143,6 @@ def mean_growth(panel: Panel) -> Vector:
     return Vector("mu", priors, group=OF_TRUTH)
 
 
-def growth_persistence_priors(panel: Panel) -> dict[str, Normal]:
-    return {f"rho[{version}]": Normal(0, 0.5) for version in panel.versions}
-
-
 def growth_shocks(panel: Panel) -> Block:
     quarters = QUARTERLY / panel.frequency
     prior = InverseWishart(0.36 * quarters**2, correlation=0.9, extra_df=2)

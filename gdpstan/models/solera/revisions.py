@@ -108,9 +108,16 @@ class RevisionsSolera(VersionedLevels):
         excess = np.nan_to_num((growth - medians) ** 2 - (FAR_OUT * sds) ** 2)
         return np.sqrt(np.maximum(excess, 0)) * ~self.volatile.holds(self.panel.periods)
 
+    def _tail_variances(self, draws: Draws, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(draws, periods): the parts that pass and that go into the cycle, in an ordinary period's proportions."""
+        tail_sds = pd.Series(self.tail_sds, self.panel.periods).reindex(periods, fill_value=0).to_numpy()
+        of_cycle = _cycle_shock_variance(draws)
+        share = of_cycle / (of_cycle + draws["sigma"][:, 0, 0])
+        return np.outer(1 - share, tail_sds**2), np.outer(share, tail_sds**2)
+
     def extra_growth_scales(self, draws: Draws, periods: np.ndarray) -> np.ndarray:
-        tails = pd.Series(self.tail_sds, self.panel.periods).reindex(periods, fill_value=0).to_numpy()
-        return self.volatile_scales(draws, periods) + tails[:, None]
+        passing, _ = self._tail_variances(draws, periods)
+        return self.volatile_scales(draws, periods) + np.sqrt(passing)[..., None]
 
     def notes(self) -> list[str]:
         far_out = np.array(self.panel.labels)[self.tail_sds > 0]
@@ -148,6 +155,8 @@ class RevisionsSolera(VersionedLevels):
 
     def declare_parameters(self) -> list[Parameter]:
         panel = self.panel
+        # The cycle carries growth's persistence. Left free, the versions' own would trade places with it.
+        rho = {f"rho[{version}]": Normal(0, 0.1) for version in panel.versions}
         is_annual = panel.frequency == ANNUAL
         cycle_persistence = Normal(0.5, 0.2) if is_annual else Normal(0.7, 0.2)
         cycle_sd = LogNormal(0.3 * QUARTERLY / panel.frequency, 0.5)
@@ -165,7 +174,7 @@ class RevisionsSolera(VersionedLevels):
         bases = {f"base[{measure}]": Normal(gap, 50) for measure, gap in self.base_gaps.items()}
         return [
             priors.mean_growth(panel),
-            Vector("rho", priors.growth_persistence_priors(panel), bounds=(-1, 1), group=OF_TRUTH),
+            Vector("rho", rho, bounds=(-1, 1), group=OF_TRUTH),
             self.covariance,
             Scalar("cycle_persistence", {"cycle_persistence": cycle_persistence}, bounds=(-1, 1), group=OF_TRUTH),
             Scalar("cycle_sd", {"cycle_sd": cycle_sd}, group=OF_TRUTH),
@@ -179,8 +188,7 @@ class RevisionsSolera(VersionedLevels):
 
     def named(self, draws: Draws) -> Draws:
         """`sd` and `corr` describe the whole of each version's growth shock, as they do in the paper's form."""
-        of_cycle = draws["cycle_sd"] ** 2 * (1 - draws["cycle_persistence"] ** 2)
-        return super().named(draws | {"sigma": _with_news(draws) + of_cycle[:, None, None]})
+        return super().named(draws | {"sigma": _with_news(draws) + _cycle_shock_variance(draws)[:, None, None]})
 
     def _error_sd_positions(self, periods: np.ndarray) -> np.ndarray:
         """(periods, measures): which of `error_sd` holds."""
@@ -282,8 +290,9 @@ class RevisionsSolera(VersionedLevels):
         form.transition[:, cycle, cycle] = cycle_persistence
         form.transition[:, layout["growth"], cycle] = cycle_persistence[:, None] - draws["rho"]
         form.start_cov[:] += draws["cycle_sd"][:, None, None] ** 2 * (with_cycle @ with_cycle.T)
-        shock_sd = draws["cycle_sd"] * np.sqrt(1 - cycle_persistence**2)
-        shocks = Shocks.of((form.shocks.loadings, form.shocks.scales), (with_cycle, shock_sd[:, None, None]))
+        _, from_tails = self._tail_variances(draws, periods)
+        shock_sds = np.sqrt(_cycle_shock_variance(draws)[:, None] + from_tails)
+        shocks = Shocks.of((form.shocks.loadings, form.shocks.scales), (with_cycle, shock_sds[..., None]))
         return replace(form, shocks=shocks)
 
     def observations(self, draws: Draws, panel: Panel) -> LinkedObservations:
@@ -397,6 +406,10 @@ class RevisionsSolera(VersionedLevels):
                 block += benchmark_variance[:, None, None] * np.diag([row not in self.ladder.rungs for row in rows])
             covariance[:, places[:, None], places] = block
         return covariance
+
+
+def _cycle_shock_variance(draws: Draws) -> np.ndarray:
+    return draws["cycle_sd"] ** 2 * (1 - draws["cycle_persistence"] ** 2)
 
 
 def _with_news(draws: Draws) -> np.ndarray:

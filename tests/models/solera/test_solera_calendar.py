@@ -60,7 +60,7 @@ def test_a_proposal_keeps_the_first_the_newest_and_the_largest_redefinitions():
     for month, tilt in tilts.items():
         table = restated(month, table=table, tilt=tilt / 500)
     model = model_on("solera", table)
-    assert model.panel.versions[::-1] == ("1993-08", "1997-02", "1999-02", "2001-02", "2002-02", "2004-02")
+    assert model.panel.versions[::-1] == ("1993-08", "1997-02", "1999-02", "2004-02")
     assert {"1996-02", "1998-02", "2004-05"} <= set(model.options.calendar["rebasings"])
 
     # What is printed reads back as the same calendar, and fits the vintages.
@@ -72,5 +72,5 @@ def test_a_proposal_keeps_the_first_the_newest_and_the_largest_redefinitions():
 @pytest.mark.parametrize("country", ["uk", "switzerland"])
 def test_other_countries_get_few_versions(real, country):
     model = model_on("solera", real / f"world/{country}_gdp_vintages.csv.gz")
-    assert len(model.panel.versions) == 6
+    assert len(model.panel.versions) == 4
     assert np.nanmax(np.abs(model.measured_growth()[model.panel.measures[0]][:-24])) < 25  # No rebasing shows in it.

@@ -108,12 +108,14 @@ class Equations:
         draw, model = self.draw, self.model
         self.shocks = {name: self.normal(sd) for name, sd in self.named.items() if name.startswith(("news", "noise"))}
         common = sum(shock for name, shock in self.shocks.items() if name.startswith("news"))
+        phi = draw["cycle_persistence"]
+        cycle_variance = draw["cycle_sd"] ** 2 * (1 - phi**2)
+        inflation = model.tail_sds[t] ** 2 / (cycle_variance + draw["sigma"][0, 0])
         if t:
             common = common + self.normal(draw["volatile_sd"][0] if period in model.volatile.periods else 0)
-            common = common + self.normal(model.tail_sds[t])
+            common = common + self.normal(np.sqrt(inflation * draw["sigma"][0, 0]))
         self.around_cycle = draw["rho"][:, None] * self.around_cycle + self.correlated(draw["sigma"]) + common
-        phi = draw["cycle_persistence"]
-        self.cycle = phi * self.cycle + self.normal(draw["cycle_sd"] * np.sqrt(1 - phi**2))
+        self.cycle = phi * self.cycle + self.normal(np.sqrt((1 + inflation) * cycle_variance))
         self.growth = self.around_cycle + self.cycle + np.outer(draw["mu"], np.eye(self.size)[0])
         self.last_level, self.level = self.level, self.level + self.growth
         self.last_lasting = self.lasting

@@ -79,6 +79,7 @@ def test_the_default_form_believes_the_releases_of_2008q4(us):
     advance, third = (gdpstan.update(run, us, as_of=day, quiet=True) for day in ("2009-02-15", "2009-04-15"))
     assert values(advance.estimate, "mean")["2008Q4"] < -3
     assert values(third.estimate, "mean")["2008Q4"] < -6
+    assert values(third.tables["outlook"], "mean")["2009Q1"] < 2  # Part of the fall is expected to last.
 
 
 @pytest.mark.slow
