@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from current_cmdstan import CMDSTAN, OPTIMISED, UNOPTIMISED
 from helpers import simulated_model
 
+from gdpstan import InputError
 from gdpstan.engine import laplace
 from gdpstan.engine.choice import choose_engine
 from gdpstan.models import MODELS
@@ -26,10 +28,12 @@ def data_and_starts(program, rng):
     if program == REGIME_SWITCHING:
         return {"T": 40, "y": rng.normal(3, 3, 40), "era": np.repeat([1, 2], 20)}, None
     (spec,) = [spec for spec in MODELS.values() if program.name in spec.programs]
-    variants = [None] if len(spec.programs) == 1 else ["revisions", "basic" if spec.name == "monthly" else "paper"]
-    models = (simulated_model(spec.name, **{"variant": variant} if variant else {}) for variant in variants)
-    model = next(model for model in models if model.program == program.name)
-    return model.stan_data(), [start for _ in range(3) if (start := model.stan_start(rng))]
+    for options in ({"variant": "revisions"}, {}):  # The first, where a model has it, runs more of the program.
+        with suppress(InputError):
+            model = simulated_model(spec.name, **options)
+            if model.program == program.name:
+                return model.stan_data(), [start for _ in range(3) if (start := model.stan_start(rng))]
+    raise AssertionError(f"No variant that is tried here runs {program.name}.stan.")
 
 
 @pytest.mark.parametrize("program", [*all_programs(), REGIME_SWITCHING], ids=lambda program: program.name)
