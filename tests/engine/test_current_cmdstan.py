@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from current_cmdstan import CMDSTAN, OPTIMISED, UNOPTIMISED
-from helpers import simulated_model
+from helpers import model_on
 
-from gdpstan import InputError
+import gdpstan
 from gdpstan.engine import laplace
 from gdpstan.engine.choice import choose_engine
 from gdpstan.models import MODELS
@@ -28,9 +28,10 @@ def data_and_starts(program, rng):
     if program == REGIME_SWITCHING:
         return {"T": 40, "y": rng.normal(3, 3, 40), "era": np.repeat([1, 2], 20)}, None
     (spec,) = [spec for spec in MODELS.values() if program.name in spec.programs]
-    for options in ({"variant": "revisions"}, {}):  # The first, where a model has it, runs more of the program.
-        with suppress(InputError):
-            model = simulated_model(spec.name, **options)
+    for variant in ("revisions", None):  # The first, where a model has it, runs more of the program.
+        with suppress(gdpstan.InputError):
+            simulation = gdpstan.simulate(spec.name, variant=variant)
+            model = model_on(spec.name, simulation.data, **simulation.options)
             if model.program == program.name:
                 return model.stan_data(), [start for _ in range(3) if (start := model.stan_start(rng))]
     raise AssertionError(f"No variant that is tried here runs {program.name}.stan.")
