@@ -136,6 +136,14 @@ def _months(first: str, last: str) -> pd.PeriodIndex:
     return pd.period_range(first, last, freq="M")
 
 
+def _gaps(exact: pd.DataFrame, approximate: pd.DataFrame) -> Row:
+    """How far Laplace's nowcasts and their bands lie from HMC's."""
+    gaps = (approximate[["mean", "q05", "q95"]] - exact[["mean", "q05", "q95"]]).pow(2).mean().pow(0.5)
+    return {f"RMS gap, {name}": gap for name, gap in gaps.items()} | {
+        "ratio of sds": (approximate["sd"] / exact["sd"]).mean()
+    }
+
+
 # The rows.
 
 
@@ -151,10 +159,13 @@ def fit(bench: Bench) -> list[Row]:
 
 def backtest(bench: Bench) -> list[Row]:
     release, baseline = bench.release_row("backtest", "backtest", _TWELVE + _TWO_YEARS)
+    exact = bench.row("backtest", "backtest", _TWELVE + _TWO_YEARS, baseline)
+    approximate = bench.row("backtest-laplace", "backtest", _TWELVE + _TWO_YEARS + _LAPLACE, baseline)
+    nowcasts = [pd.read_csv(bench.folder / name / "nowcasts.csv") for name in ("backtest", "backtest-laplace")]
     return [
         release,
-        bench.row("backtest", "backtest", _TWELVE + _TWO_YEARS, baseline),
-        bench.row("backtest-laplace", "backtest", _TWELVE + _TWO_YEARS + _LAPLACE, baseline),
+        exact,
+        approximate | _gaps(*nowcasts),
         _row("backtest-DynamicFactorMQ", _dynamic_factor(_months("2017-01", "2018-12"), 1000)[1]),
     ]
 
@@ -196,13 +207,9 @@ def accuracy(bench: Bench) -> list[Row]:
 
 
 def approximation(bench: Bench) -> list[Row]:
-    """How far Laplace's nowcasts and their bands lie from HMC's."""
     exact_row, exact = _nowcasts(bench, "nowcasts", [])
     row, approximate = _nowcasts(bench, "nowcasts-laplace", _LAPLACE)
-    gaps = {
-        f"RMS gap, {name}": np.sqrt(((approximate[name] - exact[name]) ** 2).mean()) for name in ("mean", "q05", "q95")
-    }
-    return [exact_row | _scores(exact), row | _scores(approximate) | gaps]
+    return [exact_row | _scores(exact), row | _scores(approximate) | _gaps(exact, approximate)]
 
 
 ROWS: dict[str, Callable[[Bench], list[Row]]] = {
