@@ -87,7 +87,7 @@ def test_the_notebook_tutorial(cli, undrawn):
     level, truth = variables["level"], variables["truth"].to_numpy()
     assert not variables["run"].problems and variables["run"].info["is_simulated"]
     assert ((level["q05"] < truth) & (truth < level["q95"])).mean() > 0.75
-    assert level.loc["1916", "sd"] > 2 * level.loc["1912", "sd"]
+    assert level.loc["1914":"1919", "sd"].min() > level.loc["1905":"1913", "sd"].max()
 
 
 def test_the_replication_tutorial_with_short_chains(cli, undrawn, real, monkeypatch):
