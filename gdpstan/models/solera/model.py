@@ -53,8 +53,13 @@ class Solera(VersionedLevels):
     @classmethod
     def from_data(cls, data: Data, options: SoleraOptions, notes: list[str]) -> Model:
         measures = sample.choose_series(data, replace(options, as_of=None), [])
-        has_no_vintages = all(series.vintages is None or len(series.vintages) == 1 for series in measures)
-        if has_no_vintages and options.calendar is None:
+        without_vintages = [series for series in measures if series.vintages is None or len(series.vintages) == 1]
+        if without_vintages and options.calendar is None:
+            if len(without_vintages) < len(measures):
+                raise InputError(
+                    f"{without_vintages[0].place()} has no vintages, and the other series have. Give its vintages "
+                    "too, or use only the latest figures of them all with --calendar none."
+                )
             options = replace(options, calendar=NO_CALENDAR)
         if options.calendar == NO_CALENDAR and cls.variant_for(options) is PaperSolera:
             raise InputError(

@@ -69,6 +69,8 @@ class RevisionsSolera(VersionedLevels):
             last_lasting=len(panel.measures),
             young=len(self.ladder.rungs),
         )
+        if len(panel.measures) == 1:  # A step's news and noise are then harder to tell apart.
+            self.tuning = replace(self.tuning, draws=1200)
 
     @property
     def program(self) -> str:

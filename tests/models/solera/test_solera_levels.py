@@ -93,7 +93,11 @@ def test_an_update_adds_years_and_a_forecast(tmp_path):
 
 
 def test_vintages_can_be_left_unused():
-    model = model_on("solera", gdpstan.simulate("solera", variant="revisions").data, calendar="none")
+    table = gdpstan.read(gdpstan.simulate("solera", variant="revisions").data).table
+    mixed = table.query("series == 'gdp' or vintage == vintage.max()")
+    with pytest.raises(InputError, match="'gdi' has no vintages.*--calendar none"):
+        model_on("solera", mixed)
+    model = model_on("solera", mixed, calendar="none")
     assert (model.panel.names, model.panel.frequency, len(model.panel.observed)) == (["gdp", "gdi"], 4, 120)
 
 
