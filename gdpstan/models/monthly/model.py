@@ -129,8 +129,9 @@ class WithRevisions(MonthlyModel):
         return marked.around(np.intersect1d(extremes, self._extreme_quarters))
 
     def _blips(self) -> dict[str, list[str]]:
-        """By indicator: the months in which it lies so far out that it hardly counts."""
+        """By indicator: the unmarked months in which it lies so far out that it hardly counts."""
         is_blip = self.jumps.distances(self._shock_sizes(self.panel.periods)) > outliers.BLIP
+        is_blip[self.volatile.holds(self.panel.periods)] = False
         labels = np.array(self.panel.labels)
         months = {name: labels[flags].tolist() for name, flags in zip(self.indicators, is_blip.T, strict=True)}
         return {name: found for name, found in months.items() if found}

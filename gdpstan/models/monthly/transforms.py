@@ -1,5 +1,6 @@
 """Turning an indicator into a stationary series. Both numbers of a change come from one vintage."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -78,12 +79,17 @@ def is_persistent(values: np.ndarray) -> bool:
     return numbers.nunique() > 2 and numbers.count() > 3 and numbers.rank().autocorr() >= _PERSISTENT
 
 
+def _advice(series: Series) -> str:
+    change, none = (shlex.quote(f"{series.name}={kind}") for kind in ("change", "none"))
+    return f"give --transform {change} or {none}"
+
+
 def _apparent(series: Series) -> str:
     stated = stated_units(series)
     if stated == "yoy":
         raise InputError(
             f"{series.place()} holds year-on-year changes. {_YEAR_ON_YEAR} Give its levels or its monthly changes. "
-            f"To use it all the same, give --transform {series.name}=change or {series.name}=none."
+            f"To use it all the same, {_advice(series)}."
         )
     if stated not in (None, *LEVELS):
         return "none"
@@ -122,8 +128,7 @@ def transformed(series: Series, kind: str) -> Series:
         if (bad := np.flatnonzero(values[:, -1] <= 0)).size:
             raise InputError(
                 f"{series.place(series.first + bad[0])}: {values[bad[0], -1]:g} is not positive, so '{kind}' cannot be "
-                f"taken. Leave the cell empty if it is missing, or give --transform {series.name}=change or "
-                f"{series.name}=none."
+                f"taken. Leave the cell empty if it is missing, or {_advice(series)}."
             )
         values = np.where(values > 0, values, np.nan)
     match kind:
