@@ -62,7 +62,7 @@ def _from_the_prior(seed: int) -> DataSet:
     not be uniform if any of that followed the data.
     """
     template = simulation_spec(60, 2, "revisions").template
-    options = {"volatile": "none", "units": "log", "transform": dict.fromkeys(template.indicators, "none")}
+    options = {"volatile": "none", "units": "log", "transform": dict.fromkeys(template.panel.names[2:], "none")}
     example = gdpstan.simulate("monthly", periods=60, variant="revisions").data
     known = read_request("monthly", example, options, 0).model([])
 
@@ -116,7 +116,7 @@ def days(folder: Path, first: str, last: str) -> None:
     of_gdp = entries[(entries["kind"] == "official_figures") & (entries["measure"] == "gdp")]
     growth = _published_growth()
     latest = growth["2025-07"].unstack("series")
-    first_figure = growth.loc["gdp"].bfill(axis="columns").iloc[:, 0]
+    first_figure = growth.bfill(axis="columns").iloc[:, 0].unstack("series")["gdp"]
 
     quarters = pd.period_range(first, last, freq="Q")
     rows = []

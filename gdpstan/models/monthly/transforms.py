@@ -99,7 +99,7 @@ def _apparent(series: Series) -> str:
         return "growth"
     if not is_persistent(series.latest):
         return "none"
-    is_trending = values.rank().corr(pd.Series(range(len(values)))) > _TRENDING
+    is_trending = values.rank().corr(pd.Series(np.arange(len(values), dtype=float))) > _TRENDING
     return "growth" if is_positive and is_trending else "change"
 
 
