@@ -21,12 +21,13 @@ _FEWEST_QUARTERS = 40  # Fewer are the odd quarters whose first figure came late
 
 def backtests() -> dict[str, list[str]]:
     """The arguments of each, by its name."""
-    from_2005 = [*us_vintages(), "--first-vintage=2005-01"]
-    indicators = [data("monthly/us_wide_vintages.csv.gz"), f"--indicators={TWELVE_INDICATORS}"]
-    gdpplus = ["gdpplus", *from_2005, "--start=1985Q1", "--refit-every=48"]
+    from_2005 = ["--first-vintage=2005-01", "--refit-every=48"]
+    monthly = [data("monthly/us_wide_vintages.csv.gz"), f"--indicators={TWELVE_INDICATORS}", "--start=1985Q1"]
+    solera = ["--start=1984Q1", "--sampler=laplace", "--chains=1", "--draws=100"]
+    gdpplus = ["gdpplus", *us_vintages(), *from_2005, "--start=1985Q1"]
     return {
-        "monthly": ["monthly", *indicators[:1], *from_2005, *indicators[1:], "--start=1985Q1", "--refit-every=96"],
-        "solera": ["solera", *from_2005, "--start=1984Q1", "--refit-every=48"],
+        "monthly": ["monthly", *us_vintages(), *monthly, *from_2005, "--sampler=laplace", "--draws=10"],
+        "solera": ["solera", *us_vintages(), *solera, *from_2005],
         # In 2005 there are only eleven quarters of releases, and a fit to them fails its diagnostics.
         "news-noise": ["news-noise", *us_vintages(), "--first-vintage=2007-01", "--refit-every=24"],
         "gdpplus": gdpplus,
