@@ -33,12 +33,14 @@ _PROGRAM = "program.txt"
 _PREPARE = """
 import json, sys, pathlib, cmdstanpy, numpy
 from gdpstan.engine.build import Program, ensure_executable
+from gdpstan.models import MODELS
 from gdpstan.workflow.fitting import read_request
 folder = pathlib.Path(sys.argv[1])
-model = read_request(*json.loads(sys.argv[2]), 0).model([])
+case = json.loads(sys.argv[2])
+model = read_request(*case, 0).model([])
 cmdstanpy.write_stan_json(folder / "data.json", model.stan_data())
 cmdstanpy.write_stan_json(folder / "start.json", model.stan_start(numpy.random.default_rng(1)) or {})
-program = Program(getattr(model, "program", model.spec.program), model.spec.has_kernel)
+program = Program(MODELS[case[0]].program, MODELS[case[0]].has_kernel)
 (folder / "program.txt").write_text(str(ensure_executable(program).path))
 """
 
