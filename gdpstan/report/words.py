@@ -22,7 +22,7 @@ _PARAMETERS = {
     "sd[truth]": "Size of growth's own noise",
     "volatile_sd": "Size of volatile shocks",
     "cycle_persistence": "Persistence of the cycle",
-    "cycle_sd": "Size of the cycle's shocks",
+    "cycle_sd": "Size of the cycle",
     "trend_sd": "Size of changes in trend growth",
 }
 _FAMILIES = {
