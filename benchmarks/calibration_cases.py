@@ -32,7 +32,8 @@ def _from_example(name: str, periods: int, measures: int, **options: Any) -> Mod
 
 def _tiny_solera(rows: list[str], versions: list[str]) -> Model:
     """Smaller than `simulate` allows. The first half of each early row measures the oldest version."""
-    values, version = np.full((_SOLERA_PERIODS, len(rows)), 950.0), np.zeros((_SOLERA_PERIODS, len(rows)), int)
+    values = np.full((_SOLERA_PERIODS, len(rows)), 950.0)
+    version = np.zeros(values.shape, int)
     is_early = np.array(["early" in row for row in rows])
     version[: _SOLERA_PERIODS // 2, is_early] = len(versions) - 1
     values[-3:, ~is_early] = np.nan
@@ -92,7 +93,8 @@ class DataSet:
 
 def simulate(case: str, seed: int) -> DataSet:
     """Priors and marked periods are the template's: if they followed the data, ranks would not be uniform."""
-    known, rng = template(case), np.random.default_rng([seed, *case.encode()])
+    known = template(case)
+    rng = np.random.default_rng([seed, *case.encode()])
     truth = _prior_draw(known, rng)
     panel, latent = simulate_panel(known, truth, rng)
     model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
@@ -119,6 +121,6 @@ def quantities(model: Model, draws: Draws) -> pd.DataFrame:
         | {
             "last growth": draws["growth"][:, -1],
             "misfit": np.sqrt(np.nanmean((draws["growth"] - measured) ** 2, axis=1)),
-            "log likelihood": np.concatenate([one.log_likelihood(model.panel.observed) for one in smoothers]),
+            "log likelihood": np.concatenate([batch.log_likelihood(model.panel.observed) for batch in smoothers]),
         }
     )

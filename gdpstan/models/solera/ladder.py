@@ -188,5 +188,6 @@ class LinkedObservations(Observations):
 
     def total_weights(self, weights: np.ndarray) -> np.ndarray:
         totals = weights.copy()
-        np.subtract.at(totals, (slice(None), self.parent), self.carried[:, :, None] * weights)
+        through_children = self.carried[:, :, None] * weights
+        np.subtract.at(totals.swapaxes(0, 1), self.parent, through_children.swapaxes(0, 1))
         return totals

@@ -164,7 +164,7 @@ class RevisionsSolera(VersionedLevels):
         cycle_sd = LogNormal(0.3 * QUARTERLY / panel.frequency, 0.5)
         persistent = Normal(0.8, 0.2) if is_annual else Normal(0.9, 0.1)
         persistence = {f"persistence[{measure}]": persistent for measure in panel.measures}
-        error_sds = {}
+        error_sds: dict[str, LogNormal] = {}
         for measure in panel.measures:
             if measure in self.margins:
                 error_sds |= margin_priors(measure, self.margins[measure], panel.frequency)

@@ -96,7 +96,7 @@ class RivalLevels(RevisionsSolera):
     # Series on different bases.
 
     @cached_property
-    def base_gaps(self) -> dict[str, float]:  # type: ignore[override]
+    def base_gaps(self) -> dict[str, float]:
         """Each series is set beside those that are already placed, over the periods that it shares with them."""
         values = self.panel.values
         names = self.panel.measures
