@@ -71,8 +71,8 @@ def _from_the_prior(seed: int) -> DataSet:
     eventual, latent = simulate_panel(template, truth, rng)
     panel, resolved = WithRevisions.prepare(gdpstan.read(as_vintages(eventual, truth)), known.options, [])
     model = WithRevisions(replace(panel, revisions=panel.revisions | {"indicators": {}}), resolved)
-    calm = outliers.Jumps(*np.zeros((2, len(model.panel.values), len(model.indicators))))
-    vars(model).update(priors=known.priors, jumps=calm)
+    no_jumps = outliers.Jumps(*np.zeros((2, len(model.panel.values), len(model.indicators))))
+    vars(model).update(priors=known.priors, jumps=no_jumps)
     return DataSet(model, truth | model.paths(truth, latent, rng), seed)
 
 

@@ -22,7 +22,7 @@ data {
 parameters {
   vector[Z_size] Z_values;
   vector[N] d;
-  vector[N] H;
+  vector<offset=5>[N] H;  // stanli tries a program out near the origin, where H must be positive.
   vector[n] c;
   vector[T_size] T_values;
   matrix[n, shocks] R;

@@ -1,4 +1,4 @@
-"""The general form in plain Stan and in the kernel, against a dense textbook filter on simulated systems with gaps."""
+"""The general form in plain Stan, the kernel and Python, against dense algebra on simulated systems with gaps."""
 
 import shutil
 from contextlib import contextmanager
@@ -11,6 +11,8 @@ from scipy import linalg, stats
 from gdpstan import bundled
 from gdpstan.engine.build import Program
 from gdpstan.engine.choice import choose_engine
+from gdpstan.statespace.form import Observations, Shocks, StateSpace
+from gdpstan.statespace.smoother import Smoother
 
 PERIODS, REGIMES, ROWS = 7, 3, 6
 SIZES = (5, 13, 22, 31, 35, 43)  # One for each height that the kernel treats apart.
@@ -131,6 +133,25 @@ def test_likelihood_smoother_and_the_gradient_of_every_part(density, engine, n):
             change = textbook_log_likelihood(data, above) - textbook_log_likelihood(data, below)
             moved = function.unconstrain(above) - function.unconstrain(below)
             assert gradient @ moved == pytest.approx(change, rel=1e-5, abs=1e-11), name
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_pythons_form_gives_the_same(n):
+    data, parameters = random_system(n, 1)
+    Z, T, _ = matrices(data, parameters)
+    form = StateSpace(
+        transition=T[None],
+        intercept=parameters["c"][None],
+        shocks=Shocks(parameters["R"][None], parameters["scales"][None, data["regime"] - 1]),
+        start_mean=parameters["start_mean"][None],
+        start_cov=(parameters["start_root"] @ parameters["start_root"].T)[None],
+        truth=np.eye(n),
+        output_rows={"growth": np.eye(n)[0]},
+    )
+    smoother = Smoother(form, Observations(data["period"] - 1, Z[None], parameters["d"][None], parameters["H"][None]))
+    log_likelihood, smoothed, _ = joint_normal(data, parameters)
+    assert smoother.log_likelihood(data["y"])[0] == pytest.approx(log_likelihood, rel=1e-9)
+    np.testing.assert_allclose(smoother.smoothed(data["y"]).ravel(), smoothed, atol=1e-7)
 
 
 @pytest.mark.parametrize("n", SIZES[:3])

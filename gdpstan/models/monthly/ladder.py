@@ -87,11 +87,11 @@ def measure_revisions(measures: Sequence[Series]) -> list[Revisions]:
         start = np.maximum(first_seen, first_release_from(ends + RUNG_AGES[rungs.start]))
         stop = first_release_from(ends + RUNG_AGES[rungs.stop])
         climbed = np.minimum(rung_of(stop - ends), rungs.stop) - np.maximum(rung_of(start - ends), rungs.start)
-        for younger, older, height in zip(figures(start), figures(stop), climbed, strict=True):
+        for younger, older, rungs_climbed in zip(figures(start), figures(stop), climbed, strict=True):
             is_seen = np.isfinite(younger + older)
-            if height > 0 and is_seen.any():
+            if rungs_climbed > 0 and is_seen.any():
                 older = np.where(np.isnan(older), np.nanmean(older), older)
-                key = (rungs.stop - int(height), tuple(is_seen.astype(int).tolist()))
+                key = (rungs.stop - int(rungs_climbed), tuple(is_seen.astype(int).tolist()))
                 groups[key].append([*np.where(is_seen, younger, 0), *older, 1])
     revisions = [_summed(rung, seen, np.array(vectors)) for (rung, seen), vectors in sorted(groups.items())]
     is_revised = any((np.abs(np.diff(series.values)) > 1e-9).any() for series in dated)

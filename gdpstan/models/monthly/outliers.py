@@ -16,7 +16,7 @@ from gdpstan.models.monthly.form import LEAD
 
 BLIP = 6  # Robust sds.
 _WILD = 3  # Beyond so many sds, a number's weight falls with the square of its distance.
-_CALM = 1.5  # A month is turbulent if most indicators jump by more sds than this.
+_TURBULENT = 1.5  # A month is turbulent if most indicators jump by more sds than this.
 _RECENT_MONTHS = 6  # A jump is measured from the median of these.
 _FEWEST_JUMPS = 12  # Needed to tell an indicator's usual jump.
 
@@ -113,7 +113,7 @@ class Jumps:
             return np.ones(months)
         logarithms = np.column_stack([np.log(np.maximum(self.scores, 1)), np.zeros(months)])
         median = np.exp(np.nanmedian(logarithms, axis=1))
-        return np.sqrt(1 + np.maximum(median**2 - _CALM**2, 0))
+        return np.sqrt(1 + np.maximum(median**2 - _TURBULENT**2, 0))
 
     def distances(self, shock_sizes: np.ndarray) -> np.ndarray:
         """The scores in sds of their own month, whose shocks have these sizes."""

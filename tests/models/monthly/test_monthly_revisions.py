@@ -100,13 +100,13 @@ def test_later_numbers_never_change_how_earlier_ones_are_weighed(variant):
     model = model_on("monthly", SIMULATION.data, variant=variant, start="2002Q1")
     rng = np.random.default_rng(1)
     draw = model.draw_prior(rng, 1) | {"volatile_sd": np.array([[5.0]])}
-    calm = model.smoother(draw, model.panel).filtered(model.panel.observed)
+    unchanged = model.smoother(draw, model.panel).filtered(model.panel.observed)
     for month, rows in ((50, slice(2)), (61, slice(None)), (70, slice(3, 4)), (80, slice(None))):
         values = model.panel.values.copy()
         values[month:, rows] += 80 * rng.standard_normal(values[month:, rows].shape)
         other = type(model)(replace(model.panel, values=values), model.options)
         filtered = other.smoother(draw, other.panel).filtered(other.panel.observed)
-        np.testing.assert_allclose(filtered[:month], calm[:month], atol=1e-10)
+        np.testing.assert_allclose(filtered[:month], unchanged[:month], atol=1e-10)
         assert other.volatile or other.notes() != model.notes()
 
 
