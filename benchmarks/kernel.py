@@ -27,7 +27,7 @@ from gdpstan.replicate.historical_accounts import ENGLISH_SHARES
 from gdpstan.workflow.fitting import read_request
 
 RELEASE = "dccd355"
-_REPEATS = 3
+_REPEATS = 7
 _PROGRAM = "program.txt"
 # Run under either version of the package. It does what `prepare` does.
 _PREPARE = """
