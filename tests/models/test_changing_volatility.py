@@ -26,7 +26,7 @@ def test_paths_are_recovered_and_the_variance_check_goes_quiet(model):
             covered.append(((path["q05"] <= truth) & (truth <= path["q95"])).mean())
             correlations.append(np.corrcoef(path["q50"], truth)[0, 1])
     assert np.mean(covered) > 0.75 and np.mean(correlations) > 0.6
-    assert simulation.truth["growth"].between(run.estimate["q05"], run.estimate["q95"]).mean() > 0.8
+    assert 0.8 < simulation.truth["growth"].between(run.estimate["q05"], run.estimate["q95"]).mean() < 0.98
     assert run.tables["prior_sensitivity"].set_index("parameter")["identified"].filter(like="volatility_step").all()
 
     constant = gdpstan.fit(model, simulation.data, **BRIEF | {"draws": 100})

@@ -8,6 +8,7 @@ from helpers import model_on, one, simulated_model, stan_draws
 from program_cases import CASES, components_case, gdpplus_case
 
 import gdpstan
+from gdpstan.engine.build import Program
 from gdpstan.engine.choice import choose_engine
 from gdpstan.workflow.sampling import program_of
 
@@ -76,14 +77,15 @@ def test_variants_have_the_papers_zeros(variant, zeros):
 
 
 @pytest.mark.filterwarnings("ignore:stanli")
-@pytest.mark.parametrize("case", ["solera-volatile", "components-volatile-eras"])
-def test_the_kernel_gives_the_gradient_of_the_stan_function(case):
-    """stanli cannot use the kernel, so it differentiates the function as it is written."""
+@pytest.mark.parametrize(
+    ("case", "plain_engine"), [("solera-volatile", "cmdstan"), ("components-volatile-eras", "stanli")]
+)
+def test_the_kernel_gives_the_gradient_of_the_stan_function(case, plain_engine):
     model = CASES[case]()[0]
     start = model.stan_start(np.random.default_rng(1))
     gradients = []
-    for engine in ("cmdstan", "stanli"):
-        with choose_engine(program_of(model), engine).density(model.stan_data()) as density:
+    for program, engine in [(program_of(model), "cmdstan"), (Program(model.program, kernel=False), plain_engine)]:
+        with choose_engine(program, engine).density(model.stan_data()) as density:
             point = np.linspace(-0.5, 0.5, density.size) if start is None else density.unconstrain(start)
             gradients.append(density.evaluate(point)[1])
     assert np.abs(gradients[1]).min() > 1e-4
