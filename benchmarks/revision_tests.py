@@ -50,7 +50,7 @@ class Design:
         return periods, 2.5 + np.stack([first, first + steps[0], first + steps.sum(axis=0)])[:, :, periods]
 
 
-def test_results(periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
+def results_of_tests(periods: np.ndarray, releases: np.ndarray) -> dict[str, np.ndarray]:
     """For each sample, the figures from the first release to the last, and the joint p-value over every pair."""
     moments = Moments(releases[-1] - releases[0], periods)
     pairs = [Moments(later - earlier, periods).correlation(later) for earlier, later in combinations(releases, 2)]
@@ -116,7 +116,7 @@ def main(samples: int = 10_000) -> None:
     powers = []
     for design in DESIGNS:
         periods, news = design.draw(rng, samples)
-        size, power = rejections(design, test_results(periods, news), test_results(periods, news[::-1]))
+        size, power = rejections(design, results_of_tests(periods, news), results_of_tests(periods, news[::-1]))
         size["equal accuracy"] = accuracy_rejections(design, rng, samples // 5, handicap=1)
         facts = {name: str(value) for name, value in vars(design).items()}
         sizes.append(facts | {name: f"{100 * share:.1f}" for name, share in size.items()})

@@ -40,7 +40,8 @@ def test_every_prior_is_in_one_group(name):
     draws = model.draw_prior(np.random.default_rng(1), 5)
     before = model.log_priors(draws)
     for changed, prior in model.priors.items():
-        other, field = type(model)(model.panel, model.options), next(iter(vars(prior)))
+        other = type(model)(model.panel, model.options)
+        field = next(name for name in vars(prior) if name != "degrees_of_freedom")  # A chi's only counts its normals.
         other.priors = model.priors | {changed: replace(prior, **{field: getattr(prior, field) + 0.1})}
         after = other.log_priors(draws)
         assert sum(not np.allclose(before[group], after[group], rtol=1e-12) for group in before) == 1, changed

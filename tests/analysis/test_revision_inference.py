@@ -6,13 +6,13 @@ import pytest
 from scipy import fft, stats
 
 import gdpstan
-from benchmarks.revision_tests import Design, current, rejections
+from benchmarks.revision_tests import Design, rejections, results_of_tests
 from gdpstan.analysis.moment_tests import Moments
 
 
 def rates(design):
     periods, news = design.draw(np.random.default_rng(1), 2000)
-    return rejections(design, current(periods, news), current(periods, news[::-1]))
+    return rejections(design, results_of_tests(periods, news), results_of_tests(periods, news[::-1]))
 
 
 def revisions_of(*releases):
@@ -62,7 +62,7 @@ def test_users_get_the_figures_that_are_benchmarked():
     periods, news = Design(30, 0.5, kind="gaps").draw(np.random.default_rng(1), 1)
     releases = np.full((3, periods[-1] + 1), np.nan)
     releases[:, periods] = news[:, 0]
-    found, expected = revisions_of(*releases), current(periods, news)
+    found, expected = revisions_of(*releases), results_of_tests(periods, news)
     given = {**found.statistics.iloc[-1], **found.correlations.iloc[1], "joint_p": found.joint_p}
     assert [given[name] for name in expected] == pytest.approx([value.item() for value in expected.values()])
     assert "Each p is joint" in str(found) and "left out" not in str(found)

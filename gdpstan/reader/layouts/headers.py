@@ -11,8 +11,8 @@ HEADER_ROWS = 60  # How far down a header is looked for.
 # Words for each kind of column, as `word` writes them.
 YEAR = ("year", "obsyear", "yr", "jahr", "annee", "ano", "anno", "jaar", "ar", "rok", "vuosi", "年", "年份")
 QUARTER = (
-    "quarter", "obsquarter", "qtr", "q", "quartal", "trimestre", "trim", "trim.", "kwartaal", "kvartal", "kwartał", "vuosineljannes",
-    "四半期", "季度",
+    "quarter", "obsquarter", "qtr", "q", "quartal", "trimestre", "trim", "trim.", "kwartaal", "kvartal",
+    "kwartał", "vuosineljannes", "四半期", "季度",
 )  # fmt: skip
 MONTH = ("month", "obsmonth", "monat", "mois", "mes", "mese", "maand", "manad", "maned", "月", "月份")
 PERIOD = (

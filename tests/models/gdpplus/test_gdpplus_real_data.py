@@ -77,7 +77,7 @@ def test_monthly_unemployment_becomes_the_papers_indicator(real, us):
 def test_the_pandemic_is_flagged_and_then_absorbed(real):
     data = gdpstan.read([real / "us/GDPC1.csv", real / "us/A261RX1Q020SBEA.csv"])
     (warning,) = model_on("gdpplus", data, start="1960Q1", volatile="none").warnings()
-    assert warning.endswith("--volatile 2020Q1:2020Q4")
+    assert warning.endswith("--volatile 2020Q2:2020Q4")  # Nothing in 2020Q1 foretold it.
     run = gdpstan.fit("gdpplus", data, start="1960Q1", chains=2, warmup=300, draws=400)
     assert run.parameter_draws["rho"].median() > 0.45
     assert values(run.estimate)["2020Q2"] < -25
