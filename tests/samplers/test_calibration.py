@@ -25,15 +25,15 @@ def band_use(truth, draws):
 
 
 def test_hmc_is_calibrated_and_planted_faults_are_not():
-    fits = block_fits("hmc", 50)
+    fits = block_fits("hmc", 100)
     assert band_use(fits.truth, fits.draws).max() <= 1
     for fault in ("narrow", "high", "low"):
         assert band_use(fits.truth, planted(fault, fits.draws, fits.draws)).max() > 1
 
 
 def test_gibbs_stays_at_the_posterior_unless_its_prior_is_wrong():
-    yardstick = block_fits("hmc", 8).draws
-    sound, wrong = (block_fits("gibbs-from-truth", 8, **priors) for priors in ({}, {"mu": Normal(50, 0.1)}))
+    yardstick = block_fits("hmc", 20).draws
+    sound, wrong = (block_fits("gibbs-from-truth", 20, **priors) for priors in ({}, {"mu": Normal(50, 0.1)}))
     assert rule.drift_use(rule.drifts(sound.truth, sound.draws, yardstick)).max() <= 1
     assert rule.drift_use(rule.drifts(wrong.truth, wrong.draws, yardstick)).max() > 1
 

@@ -33,8 +33,13 @@ CASES = {
     "components": ("components", 40, 2, {"priors": ERAS, "volatile": "1530:1532"}),
     "changing": ("gdpplus", 48, 2, {"stochastic_volatility": True, "volatile": "1992"}),
     "news-noise-changing": ("news-noise", 40, 1, {"stochastic_volatility": True, "releases": "1,3"}),
-    "monthly": ("monthly", 90, 2, {"indicators": "jobs,production,sales", "volatile": "1992-01:1992-04"}),
-    "monthly-one-of-each": ("monthly", 60, 1, {"indicators": "production"}),
+    "monthly": (
+        "monthly",
+        90,
+        2,
+        {"variant": "basic", "indicators": "jobs,production,sales", "volatile": "1992-01:1992-04"},
+    ),
+    "monthly-one-of-each": ("monthly", 60, 1, {"variant": "basic", "indicators": "production"}),
 }
 SLOW = ("zeta", "changing", "news-noise-changing", "monthly-one-of-each")
 
