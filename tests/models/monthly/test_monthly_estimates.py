@@ -19,9 +19,10 @@ def changed(data, series, period, by):
     return data.assign(value=data["value"] + np.where(data["series"].isin(series) & (data["period"] == period), by, 0))
 
 
+@pytest.mark.slow
 def test_parameters_and_months_are_recovered():
     simulation = gdpstan.simulate("monthly", periods=300)
-    run = gdpstan.fit("monthly", simulation.data, variant="basic", **SHORT)
+    run = gdpstan.fit("monthly", simulation.data, variant="basic", quiet=True)
     assert list(run.parameters["parameter"]) == list(simulation.parameters["parameter"])
     assert ((run.parameters["mean"] - simulation.parameters["value"]) / run.parameters["sd"]).abs().max() < 3.5
     assert 0.8 < simulation.truth["growth"].between(run.estimate["q05"], run.estimate["q95"]).mean() < 0.97
