@@ -36,7 +36,8 @@ def _standing(estimates: pd.DataFrame, days: Mapping[str, np.datetime64], freque
     They gain `month`, the period's `number`, the month's last `day`, and the `vintage_day`.
     """
     vintage_days = np.array(list(days.values()), "datetime64[D]")
-    months = np.arange(rivals.month_of(vintage_days[0]), rivals.month_of(vintage_days[-1]) + 1)
+    vintage_months = rivals.month_of(vintage_days)
+    months = np.arange(vintage_months[0], vintage_months[-1] + 1)
     month_ends = rivals.last_day_of(months)
     newest = np.searchsorted(vintage_days, month_ends, side="right") - 1
     calendar = pd.DataFrame(

@@ -127,7 +127,7 @@ def compare_results(runs: Sequence[Results], names: Sequence[str], fitted: Seque
     verdict = AGREE
     explanation = (
         f"The largest difference is {distances.max():.1f} Monte Carlo standard errors, for "
-        f"{table['name'][distances.idxmax()]}; chance allows {threshold:.1f} among {2 * len(table)} comparisons."
+        f"{table['name'].iloc[distances.argmax()]}; chance allows {threshold:.1f} among {2 * len(table)} comparisons."
     )
     if unmixed := [name for name, run in zip(names, runs, strict=True) if run.details.diagnostics.problems]:
         verdict = NOT_MIXED

@@ -95,7 +95,7 @@ def _add_options(
 
     # Models may each declare a flag of one name, such as --variant. Its help then has a sentence for each.
     meanings: dict[str, list[str]] = {}
-    settings = {}
+    settings: dict[str, dict[str, Any]] = {}  # For argparse.
     for declared, models in models_of.items():
         prefix = f"({', '.join(models)}) " if all(models) else ""
         meanings.setdefault(declared.name, []).append(prefix + declared.metadata["meaning"])

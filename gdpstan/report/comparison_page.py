@@ -216,7 +216,7 @@ def _prediction(agreement: Agreement) -> Section:
         f"{_score_verdict(agreement)} The score is the log density of each period's numbers, given those of earlier "
         "periods as they are now known. So it is no test in real time, and does not say whose true growth is nearer "
         "the truth. The standard error allows for autocorrelation. A line rises where the run that it names first "
-        f"predicts better. The largest move is in {totals['period'][totals['difference'].abs().idxmax()]}."
+        f"predicts better. The largest move is in {totals['period'].iloc[totals['difference'].abs().argmax()]}."
     )
     return Section(
         heading, text, {"log_scores": charts.lines(totals, y="Difference in log score so far", has_ours=True)}

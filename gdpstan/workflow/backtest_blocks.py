@@ -107,9 +107,8 @@ def run_block(block: Block) -> pd.DataFrame:
                 refusal = {"kind": SKIPPED, "vintage": vintage.label, "refit": False, "mixed": True}
                 entries.append(pd.DataFrame([refusal | {"reason": str(error)}]))
                 continue
-        marks = {"vintage": vintage.label, "refit": is_refit, "mixed": fit.has_mixed}
         for kind, table in _kept_tables(tables, fit.model, block.request.forecast).items():
-            entries.append(table.assign(kind=kind, **marks))
+            entries.append(table.assign(kind=kind, vintage=vintage.label, refit=is_refit, mixed=fit.has_mixed))
     return pd.concat(entries, ignore_index=True)
 
 
