@@ -79,7 +79,7 @@ def _row(name: str, cost: Cost) -> Row:
 def _verdict(folder: Path) -> str:
     if (folder / "run.json").exists():
         return "failed" if json.loads((folder / "run.json").read_text())["diagnostics"]["problems"] else "passed"
-    passed = [pd.read_csv(block, usecols=["mixed"])["mixed"].all() for block in folder.glob("blocks/*.csv")]
+    passed = [bool(pd.read_csv(block, usecols=["mixed"])["mixed"].all()) for block in folder.glob("blocks/*.csv")]
     return "passed" if all(passed) else f"failed in {passed.count(False)} of {len(passed)} blocks"
 
 

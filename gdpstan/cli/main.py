@@ -138,6 +138,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MachineError as error:
         return _fail(error, MACHINE_FAILED)
     except KeyboardInterrupt:
+        # An interrupt inside exec(), as while a dataclass is made, leaves a flag on which Python kills itself at exit.
+        exec("")  # This clears it.
         return _fail("The command was interrupted.", INTERRUPTED)
     except BrokenPipeError:  # As under `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
