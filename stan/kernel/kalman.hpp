@@ -326,9 +326,10 @@ class Kalman : Vectors<Width, Fixed> {
   }
 };
 
-// The usual heights get unrolled loops: US solera has 31 to 35 states, and the monthly model about 16 to 32.
+// The usual heights get unrolled loops: components has about 6 states, monthly 16 to 32, and US solera 31 to 35.
 template <int Width>
 GDPSTAN_INLINE double evaluate_with(Workspace* work, const Layout& layout, Task task) {
+  if (work->height == 8) return Kalman<Width, 8>(work, layout).evaluate(task);
   if (work->height == 16) return Kalman<Width, 16>(work, layout).evaluate(task);
   if (work->height == 24) return Kalman<Width, 24>(work, layout).evaluate(task);
   if (work->height == 32) return Kalman<Width, 32>(work, layout).evaluate(task);
