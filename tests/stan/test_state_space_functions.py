@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 from gdpstan import bundled
 
@@ -69,3 +69,107 @@ def test_errors_by_gaps():
     root = np.array(function("errors_by_gaps")(diagonal_entries=[1.5, 2, 0.9], lower_entries=[0.2, -0.4, 0.7]))
     gaps_then_first = np.array([[-1, 1, 0], [-1, 0, 1], [1, 0, 0]])
     np.testing.assert_allclose(gaps_then_first @ root, [[1.5, 0, 0], [0.2, 2, 0], [-0.4, 0.7, 0.9]], atol=1e-12)
+
+
+def test_shocks_by_regime_and_the_path_that_they_make():
+    scales = np.array([[1, 2, 0.5], [3, 0, 1]])
+    assert_returns([SPARSE * scale**2 @ SPARSE.T for scale in scales], "shock_covariances", R=SPARSE, scales=scales)
+    transition = np.array([[0.5, 1], [0, -0.3]])
+    normals = np.random.default_rng(1).standard_normal((3, 3))
+    path = [np.array([1.0, -2])]
+    for t, regime in ((1, 1), (2, 0)):
+        path.append(transition @ path[-1] + SPARSE @ (scales[regime] * normals[:, t]))
+    arguments = {"first": path[0], "normals": normals, "T": transition, "R": SPARSE, "scales": scales}
+    assert_returns(np.transpose(path), "simulated_path", **arguments, regime=[1, 2, 1])
+
+
+def test_the_monthly_state_is_its_equations_and_starts_stationary():
+    """Two parts, growth and its four lags, two errors, and one standard normal noise."""
+    persistence, effects, sds = np.array([0.8, -0.3]), np.array([0.5, 2]), np.array([1, 3.0])
+    error_root = np.array([[1, 0.2], [0.5, 0.7]])
+    transition = function("monthly_transition")(n=10, persistence=persistence, effects=effects)
+    loadings = function("monthly_shock_loadings")(n=10, sds=sds, effects=effects, white_sd=1.5, error_root=error_root)
+
+    state, shocks = np.arange(1.0, 11), np.array([0.3, -1, 2, 0.5, -0.7, 1.1])
+    parts = persistence * state[:2] + sds * shocks[:2]
+    expected = [*parts, effects @ parts + 1.5 * shocks[2], *state[2:6], *error_root @ shocks[3:5], shocks[5]]
+    np.testing.assert_allclose(transition @ state + loadings @ shocks, expected)
+
+    stationary = linalg.solve_discrete_lyapunov(transition, loadings @ loadings.T)
+    stationary[3:7] = stationary[:, 3:7] = 0
+    assert_returns(stationary, "monthly_start_cov", R=loadings, ordinary_scales=np.ones(6), persistence=persistence)
+
+
+def test_a_wild_month_scales_the_shocks_and_a_jolt_takes_what_would_not_last():
+    regimes = {"turbulence": [1.0, 5, 1], "is_volatile": [0, 0, 1], "most_lasting": 3.0, "volatile_sd": 8**0.5}
+    layout = {"shocks": 6, "trend_offset": 3, "growth_offset": 4}  # Three parts, the trend, growth and an error.
+    without = [[1, 1, 1, 1, 1, 1], [5, 5, 5, 1, 5, 1], [3, 3, 3, 1, 3, 1]]
+    assert_returns(without, "monthly_scales", **layout, has_jolt=0, **regimes)
+    with_jolt = [[1, 0, 1, 1, 1, 1], [3, 4, 5, 1, 5, 1], [1, 8**0.5, 3, 1, 3, 1]]
+    assert_returns(with_jolt, "monthly_scales", **layout, has_jolt=1, **regimes)
+
+
+def test_log_priors_lack_only_their_constants():
+    values, prior = np.array([0.5, 3]), np.array([[1, 2.0], [0.5, 4]])
+    normal = stats.norm(*prior)
+    assert_returns(
+        np.sum(normal.logpdf(values) - normal.logpdf(prior[0])), "normal_log_prior", values=values, prior=prior
+    )
+    of_logs = stats.norm(np.log(prior[0]), prior[1])
+    expected = np.sum(of_logs.logpdf(np.log(values)) - of_logs.logpdf(np.log(prior[0])))
+    assert_returns(expected, "lognormal_log_prior", sds=values, prior=prior)
+
+
+def random_reading(seed):
+    """Of two measures: the slopes, the intercept, and the noise's covariance."""
+    rng = np.random.default_rng(seed)
+    root = rng.standard_normal((2, 2))
+    return np.column_stack([rng.standard_normal((2, 3)), root @ root.T + np.eye(2)])
+
+
+def composed(younger, older):
+    slopes = younger[:, :2]
+    cov = younger[:, 3:] + slopes @ older[:, 3:] @ slopes.T
+    return np.column_stack([slopes @ older[:, :2], younger[:, 2] + slopes @ older[:, 2], cov])
+
+
+def test_a_stage_of_the_ladder_is_shared_among_its_rungs():
+    slope, pull, own_sd = np.array([[0.9, 0.8, 1.1, 0.7], [0.1, 0.3, -0.2, 0.4], [0.5, 0.6, 0.7, 0.8]])
+    bias, shared_sd = np.array([0.1, -0.2]), np.array([0.3, 0.9])
+    expected = []
+    for stage, rungs in ((0, 2), (0, 2), (1, 1)):
+        its = slice(2 * stage, 2 * stage + 2)
+        slopes = np.diag(slope[its]) + pull[its, None] * (0.5 - np.eye(2))
+        intercept = (1 - slope[its]) * 2.5 + bias[stage]
+        whole = np.column_stack([slopes, intercept, np.diag(own_sd[its] ** 2) + shared_sd[stage] ** 2])
+        expected.append(np.eye(2, 5) + (whole - np.eye(2, 5)) / rungs)
+    parameters = {"slope": slope, "pull": pull, "bias": bias, "own_sd": own_sd, "shared_sd": shared_sd, "mu": 2.5}
+    assert_returns(expected, "ladder_steps", J=2, stage=[1, 1, 2], **parameters)
+
+
+def test_readings_compose_up_the_ladder():
+    first, second, third = steps = np.array([random_reading(seed) for seed in range(3)])
+    assert_returns(composed(first, second), "chained", younger=first, older=second)
+    from_top = [composed(first, composed(second, third)), composed(second, third), third]
+    assert_returns(from_top, "ladder_readings", J=2, steps=steps, stage=[1, 1, 2], within_stage=0)
+    by_stage = [composed(first, second), second, third]
+    assert_returns(by_stage, "ladder_readings", J=2, steps=steps, stage=[1, 1, 2], within_stage=1)
+    assert_returns(np.linalg.cholesky(first[:, 3:]), "noise_root", reading=first, seen=[1, 1])
+    assert_returns(np.diag([1, first[1, 4] ** 0.5]), "noise_root", reading=first, seen=[0, 1])
+
+
+def test_each_kind_of_observation_reads_the_state_as_its_equation_says():
+    """The state is f, u, growth and its lags, two errors, two noises of young figures, and a survey's noise."""
+    reading, state = random_reading(1), np.random.default_rng(2).standard_normal(12)
+    offsets = {"specific": 1, "growth": 2, "errors": 7, "revision_noise": 9, "survey_noise": 11}
+    equation = function("observation_equation")(
+        J=2, n_states=12, **{f"{block}_offset": offset for block, offset in offsets.items()},
+        series=[2, 2, 3, 4], rung=[2, 1, 2, 2], turbulence=np.ones(4), readings=reading[None], mu=2.5,
+        centre=[1.2], loading=[0.7], survey_slope=[0.6], survey_bias=[0.1], survey_sd=[0.9],
+    )  # fmt: skip
+    quarter = np.array([1, 2, 3, 2, 1]) @ state[2:7] / 9
+    eventual = quarter + state[7:9]
+    young = reading[:, :2] @ eventual + reading[:, 2] + np.linalg.cholesky(reading[:, 3:]) @ state[9:11]
+    survey = 2.5 + 0.1 + 0.6 * (quarter - 2.5) + 0.9 * state[11]
+    indicator = 1.2 + 0.7 * state[0] + state[1]
+    np.testing.assert_allclose(equation @ np.append(state, 1), [eventual[1], young[1], survey, indicator])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data.panel import Panel
+from gdpstan.data.rows import Row
 from gdpstan.data.series import Data
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.errors import InputError
@@ -160,7 +161,7 @@ class WithRevisions(MonthlyModel):
     def declare_parameters(self) -> list[Parameter]:
         size = self.typical_growth.sd
         stages = list(ladder.STAGES) if self.revisions else []
-        steps = [f"{measure}@{stage}" for stage in stages for measure in self.measures]
+        steps = [str(Row(measure, stage)) for stage in stages for measure in self.measures]
         shared_steps = steps if self.has_errors else []
         shared_stages = stages if self.has_errors else []
 

@@ -214,12 +214,8 @@ def test_a_collapse_in_us_payrolls_is_weighed(real):
     assert -36 < by_period(run)["mean"]["2020Q2"] < -30 and months.idxmin() == "2020-04"
 
 
-IN_JULY = pytest.mark.xfail(reason="In July the band is about 40 wide, and falls on either side.", strict=False)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("day", [pytest.param("2020-07-31", marks=IN_JULY), "2020-09-30"])
-def test_the_us_band_for_the_third_quarter_of_2020_is_of_use(real, day):
+def test_the_us_band_for_the_third_quarter_of_2020_is_of_use(real):
     run = gdpstan.fit("monthly", us_sources(real), indicators=FIVE, start="1985Q1", as_of="2019-12-31", **QUICK)
-    quarter = by_period(gdpstan.update(run, us_sources(real), as_of=day, quiet=True)).loc["2020Q3"]
+    quarter = by_period(gdpstan.update(run, us_sources(real), as_of="2020-09-30", quiet=True)).loc["2020Q3"]
     assert quarter["q95"] - quarter["q05"] < 40 and quarter["mean"] > 10
