@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import gdpstan
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
-from gdpstan.data.rows import Row
 from gdpstan.models.contract import Model
 from gdpstan.models.monthly.model import Basic
 from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel

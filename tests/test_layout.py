@@ -64,7 +64,7 @@ def test_imports_are_found_in_every_spelling(tmp_path):
         "import gdpstan.cli.main as main\nfrom gdpstan import report\nfrom . import rows\n"
         "def later():\n    from ..engine.build import Program\n"
     )
-    expected = {"gdpstan.cli.main", "gdpstan.report", "gdpstan.data.rows", "gdpstan.engine.build"}
+    expected = {"gdpstan.cli.main", "gdpstan.report", "gdpstan.data.names", "gdpstan.engine.build"}
     assert imports(file, tmp_path) == expected
 
 
@@ -87,7 +87,7 @@ def test_only_its_own_folder_knows_a_model(spec):
 def test_rows_are_parsed_and_printed_in_one_place():
     for file in (file for file in SOURCES if file.parent.name != "machine"):  # A proxy's address may have one too.
         texts = [node.value for node in nodes(file) if isinstance(node, ast.Constant)]
-        assert ("@" in texts) == (file.name == "rows.py"), file
+        assert ("@" in texts) == (file.name == "names.py"), file
 
 
 def test_every_stan_function_is_described_and_has_a_test():

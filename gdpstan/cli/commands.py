@@ -11,8 +11,8 @@ from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, input_files, re
 from gdpstan.errors import InputError, MachineError
 from gdpstan.models import spec_named
 from gdpstan.reader import fetch
+from gdpstan.report.answer import BAND
 from gdpstan.report.grid import grid_text
-from gdpstan.report.presentation import BAND
 from gdpstan.workflow import layouts
 
 log = logging.getLogger(__name__)

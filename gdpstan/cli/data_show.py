@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gdpstan.cli.places import DONE, Target, input_files, read_sources
-from gdpstan.data.picking import choices, containing
+from gdpstan.data.names import choices, containing
 from gdpstan.data.series import Data
 from gdpstan.data.units import apparent_units
 from gdpstan.errors import InputError

@@ -14,9 +14,8 @@ from gdpstan.data.series import Data
 from gdpstan.errors import InputError, MachineError
 from gdpstan.models import MODELS
 from gdpstan.workflow.config import DIALECT, Settings, merged
-from gdpstan.workflow.inputs import NO_INPUTS, Inputs
 from gdpstan.workflow.layouts import Layout
-from gdpstan.workflow.output import check_output, check_writable
+from gdpstan.workflow.output import NO_INPUTS, Inputs, check_output, check_writable
 
 DONE, DIAGNOSTICS_FAILED = 0, 3
 _RUNS = Path("runs")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.names import Row
 from gdpstan.data.periods import MONTHLY, label, last_month, parse_period
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from gdpstan.data import releases as release_rules
 from gdpstan.data import sample
-from gdpstan.data.names import key
+from gdpstan.data.names import Row, key
 from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import label
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series
 from gdpstan.errors import InputError
 from gdpstan.options import Releases, Sample, listed

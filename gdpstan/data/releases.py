@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.periods import ANNUAL, last_month
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import Vintages
 from gdpstan.errors import InputError

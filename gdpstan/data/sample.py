@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gdpstan.data import limits
+from gdpstan.data.names import FIND, some_of
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, parse_period
-from gdpstan.data.picking import FIND, some_of
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.units import decide_units, describe_units, growth_rates, stated_units, within
 from gdpstan.errors import InputError

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.names import Catalogue, choices
 from gdpstan.data.periods import FREQUENCY_NAMES, label
-from gdpstan.data.picking import Catalogue, choices
 from gdpstan.data.vintages import Vintages, parse_cutoff
 from gdpstan.errors import InputError
 

@@ -10,7 +10,7 @@ from gdpstan.options import Options
 if TYPE_CHECKING:
     from gdpstan.models.contract import Model
     from gdpstan.models.simulation import SimulationSpec
-    from gdpstan.report.presentation import Presentation
+    from gdpstan.report.answer import Presentation
     from gdpstan.samplers.chains import Chain
 
 

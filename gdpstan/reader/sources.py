@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from gdpstan.data import limits
+from gdpstan.data.names import Catalogue, some_of
 from gdpstan.data.periods import MONTHLY, QUARTERLY
-from gdpstan.data.picking import Catalogue
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.errors import InputError
 from gdpstan.reader.formats.files import frame_sheet, read_bytes, read_sheets
@@ -217,3 +217,19 @@ def _with_names(sources: Source | Sequence[Source] | Mapping[str, Source]) -> It
             yield "", source
         else:
             raise InputError(f"A source must be a file or a DataFrame, not a {type(source).__name__}.")
+
+
+def read_forecasts(source: Source) -> Series:
+    """The source's one series. Each vintage holds just the figures of that date, which may precede their periods."""
+    series = read_with(source, Dialect(has_forecasts=True)).series
+    if len(series) > 1:
+        raise InputError(
+            f"{series[0].source} holds several series: {some_of(each.name for each in series)}. "
+            "Give a table of one forecaster's figures, with the columns period, vintage and value."
+        )
+    if series[0].vintages is None:
+        raise InputError(
+            f"{series[0].place()} does not say when its figures were made. "
+            "Give a table with the columns period, vintage and value, where the vintage is that date."
+        )
+    return series[0]

@@ -5,9 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from gdpstan.data import limits
-from gdpstan.data.names import key
-from gdpstan.data.picking import Catalogue, choices, some_of
-from gdpstan.data.rows import Row
+from gdpstan.data.names import Catalogue, Row, choices, key, some_of
 from gdpstan.data.series import Series, Unread
 from gdpstan.errors import InputError
 from gdpstan.reader.layouts.axis import find_axis

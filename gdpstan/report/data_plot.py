@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from gdpstan.data.names import Row
 from gdpstan.data.periods import label
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series
 from gdpstan.data.units import apparent_units, growth_rates
 from gdpstan.report import charts

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from gdpstan.analysis.revision_tests import FEWEST_REVISED, FEWEST_TESTED
+from gdpstan.data.names import Row
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.data.release_panel import CONVENTION
-from gdpstan.data.rows import Row
 from gdpstan.data.units import describe_convention
 from gdpstan.report import charts, words
 from gdpstan.report.answer import Answer

@@ -9,9 +9,9 @@ import plotnine as p9
 from gdpstan.analysis.results import Results
 from gdpstan.data.periods import ANNUAL
 from gdpstan.report import charts, fit_sections, run_text, words
+from gdpstan.report.answer import BAND, MEAN_BAND, Presentation
 from gdpstan.report.movement import Movement, record
 from gdpstan.report.page import Page, Section
-from gdpstan.report.presentation import BAND, MEAN_BAND, Presentation
 from gdpstan.report.run_view import RunView
 from gdpstan.report.tables import by_measure
 from gdpstan.statespace.summaries import GROWTH, LEVEL, Output

@@ -10,9 +10,8 @@ from gdpstan.analysis.metadata import RunMetadata
 from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.data.periods import ANNUAL, QUARTERLY
 from gdpstan.report import fit_text, words
-from gdpstan.report.answer import Answer, Section, Verdict
+from gdpstan.report.answer import BAND, MEAN_BAND, Answer, Presentation, Section, Verdict
 from gdpstan.report.movement import Movement
-from gdpstan.report.presentation import BAND, MEAN_BAND, Presentation
 from gdpstan.report.run_view import RunView
 from gdpstan.report.series_words import Reading
 from gdpstan.statespace.summaries import Output

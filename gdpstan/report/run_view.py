@@ -6,7 +6,7 @@ from gdpstan.analysis.results import CommonTables, Results
 from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY
 from gdpstan.data.units import describe_convention
 from gdpstan.report import words
-from gdpstan.report.presentation import Presentation
+from gdpstan.report.answer import Presentation
 from gdpstan.report.series_words import SeriesWords
 from gdpstan.statespace.summaries import Output
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.metadata import RunMetadata
+from gdpstan.data.names import Row
 from gdpstan.data.periods import MONTHLY, label, parse_period
-from gdpstan.data.rows import Row
 from gdpstan.data.units import convert
 from gdpstan.report import words
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gdpstan.data.rows import Row
+from gdpstan.data.names import Row
 from gdpstan.report.words import release_words
 
 # From pandas 3.1 on, exact reading is the default and the option is deprecated.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from gdpstan.data.rows import Row
+from gdpstan.data.names import Row
 
 _RELEASES = {
     r"(?:early)?(\d+)": r"month \1",

@@ -13,7 +13,7 @@ from gdpstan.analysis.standings import ScoredBacktest
 from gdpstan.errors import InputError
 from gdpstan.report.tables import read_table, write_table
 from gdpstan.workflow import layouts, output
-from gdpstan.workflow.inputs import Inputs
+from gdpstan.workflow.output import Inputs
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,7 @@ from gdpstan.data.units import decide_units, describe_units, growth_rates, state
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
-from gdpstan.reader.forecasts import read_forecasts
-from gdpstan.reader.sources import Source, Sources, read
+from gdpstan.reader.sources import Source, Sources, read, read_forecasts
 from gdpstan.workflow.backtest_blocks import Vintage
 
 Against: TypeAlias = str | Sequence[str] | Mapping[str, Source]  # NAME=FILE, several of those, or sources by name.

@@ -33,7 +33,7 @@ from gdpstan.workflow.backtest_folder import FORMAT, RECORD, SUMMARY, BacktestFo
 from gdpstan.workflow.backtest_inputs import Against
 from gdpstan.workflow.config import configurable
 from gdpstan.workflow.fitting import Prepared, Request, read_request
-from gdpstan.workflow.inputs import Inputs
+from gdpstan.workflow.output import Inputs
 
 if TYPE_CHECKING:
     import plotnine as p9

@@ -18,8 +18,7 @@ from gdpstan.report.comparison_page import comparison_page, comparison_summary
 from gdpstan.report.page import Page
 from gdpstan.workflow.backtest_folder import RECORD, read_scored
 from gdpstan.workflow.backtesting import Backtest
-from gdpstan.workflow.inputs import Inputs
-from gdpstan.workflow.reported import Reported
+from gdpstan.workflow.output import Inputs, Reported
 from gdpstan.workflow.run import Run, as_run, restore
 
 Compared: TypeAlias = Run | Backtest | str | os.PathLike

@@ -34,7 +34,7 @@ from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import BANDS, GROWTH, summarise
 from gdpstan.workflow.assembling import announce, as_new_run, by_chain, data_details, with_record
 from gdpstan.workflow.config import configurable
-from gdpstan.workflow.inputs import Inputs
+from gdpstan.workflow.output import Inputs
 from gdpstan.workflow.run import Run
 from gdpstan.workflow.sampling import Posterior, Sampling, draw_posterior
 from gdpstan.workflow.vetting import vet

@@ -8,10 +8,9 @@ import numpy as np
 
 from gdpstan.data import given
 from gdpstan.data.merging import Overlap, Overlay, overlay
+from gdpstan.data.names import Catalogue, Row, some_of
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period
-from gdpstan.data.picking import Catalogue, some_of
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Data, Series, Unread
 from gdpstan.data.slips import times
 from gdpstan.data.units import CONVENTIONS, LEVELS, apparent_units, decide_units, describe_units, stated_units

@@ -1,16 +1,57 @@
 """Output folders. Only files that gdpstan can show it wrote are replaced, never unasked and never an input."""
 
 import os
-from collections.abc import Collection, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from gdpstan.data.series import Data
 from gdpstan.errors import InputError, MachineError
 from gdpstan.legacy.folders import recognise
 from gdpstan.machine import manifest
-from gdpstan.machine.files import staged_folder
+from gdpstan.machine.files import sha256, staged_folder
 from gdpstan.machine.manifest import Manifest
-from gdpstan.workflow.inputs import NO_INPUTS, Inputs
+from gdpstan.reader.sources import source_path
+from gdpstan.report.tables import write_table
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a result was computed from, and so must never be written over. None of it is saved."""
+
+    paths: frozenset[Path] = frozenset()
+    hashes: frozenset[str] = frozenset()  # Of data that were read earlier, whose paths are not known.
+
+    @classmethod
+    def of(cls, *given: object) -> "Inputs":
+        """The files among these sources and values of options. A run folder is given by its run.json."""
+        found = list(_files_and_hashes(given))
+        paths = frozenset(item for item in found if isinstance(item, Path))
+        hashes = frozenset(item for item in found if isinstance(item, str))
+        return cls(paths, hashes)
+
+    def include(self, file: Path) -> bool:
+        is_named = any(path.exists() and path.samefile(file) for path in self.paths)
+        return is_named or (bool(self.hashes) and sha256(file) in self.hashes)
+
+
+NO_INPUTS = Inputs()
+
+
+def _files_and_hashes(given: object) -> Iterator[Path | str]:
+    if isinstance(given, Data):
+        yield from given.hashes.values()
+    elif isinstance(given, str | os.PathLike):
+        if path := source_path(os.fspath(given)):
+            yield path.resolve()
+    elif isinstance(given, Mapping | list | tuple):
+        for item in given.values() if isinstance(given, Mapping) else given:
+            yield from _files_and_hashes(item)
 
 
 def check_output(folder: Path, overwrite: bool, inputs: Inputs = NO_INPUTS, names: Collection[str] = ()) -> None:
@@ -109,3 +150,31 @@ def _disk_errors(folder: Path) -> Iterator[None]:
         raise MachineError(
             f"{folder} could not be written: {error.strerror}. Check the disk, or choose another --out."
         ) from error
+
+
+if TYPE_CHECKING:
+    from gdpstan.report.page import Page
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Reported(ABC):
+    """What every result with a page can do."""
+
+    inputs: Inputs = NO_INPUTS
+
+    @abstractmethod
+    def _page(self) -> "Page": ...
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """By the stem of their files."""
+
+    def plots(self) -> dict[str, Any]:
+        """The report's figures by name, as plotnine objects."""
+        return self._page().plots()
+
+    def save(self, folder: str | os.PathLike, *, overwrite: bool = False) -> None:
+        with output_folder(folder, overwrite, self.inputs) as stage:
+            for name, table in self._tables().items():
+                write_table(table, stage / f"{name}.csv")
+            self._page().write(stage)

@@ -15,8 +15,7 @@ from gdpstan.reader.sources import Sources, read
 from gdpstan.report.page import Page
 from gdpstan.report.revisions_page import revisions_page
 from gdpstan.workflow.assembling import announce
-from gdpstan.workflow.inputs import Inputs
-from gdpstan.workflow.reported import Reported
+from gdpstan.workflow.output import Inputs, Reported
 
 _EARLY_RELEASES = "1,2,3"  # Whose correlations Almuzara and others report.
 

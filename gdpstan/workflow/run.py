@@ -22,8 +22,7 @@ from gdpstan.report.run_text import run_summary
 from gdpstan.statespace.form import Draws
 from gdpstan.workflow import citing
 from gdpstan.workflow.config import FILE_NAME, Config
-from gdpstan.workflow.inputs import NO_INPUTS, Inputs
-from gdpstan.workflow.output import output_folder
+from gdpstan.workflow.output import NO_INPUTS, Inputs, output_folder
 from gdpstan.workflow.run_folder import read_results, write_results
 
 if TYPE_CHECKING:

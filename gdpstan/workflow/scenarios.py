@@ -25,8 +25,8 @@ from gdpstan.options import Names, choose, require_between
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.summaries import BANDS
 from gdpstan.workflow.fitting import LONGEST_FORECAST
-from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.newer_data import NewerData, Renewal, on_newer_data, on_panel
+from gdpstan.workflow.output import Inputs
 from gdpstan.workflow.run import Run, as_run
 from gdpstan.workflow.updating import forecast_of, renewed_run, restore_for_update
 from gdpstan.workflow.vetting import is_in_levels

@@ -16,9 +16,9 @@ from gdpstan.analysis.paths import paths_per_draw
 from gdpstan.analysis.results import outlook_name
 from gdpstan.data import given
 from gdpstan.data.merging import Overlay
+from gdpstan.data.names import some_of
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import parse_period
-from gdpstan.data.picking import some_of
 from gdpstan.data.vintages import parse_cutoff
 from gdpstan.errors import InputError
 from gdpstan.models.contract import Model
@@ -30,8 +30,8 @@ from gdpstan.statespace.summaries import OUTPUTS, summarise
 from gdpstan.workflow.assembling import announce, as_new_run, by_chain, data_details, with_record
 from gdpstan.workflow.config import configurable
 from gdpstan.workflow.fitting import LONGEST_FORECAST
-from gdpstan.workflow.inputs import Inputs
 from gdpstan.workflow.newer_data import NewerData, Renewal, on_newer_data
+from gdpstan.workflow.output import Inputs
 from gdpstan.workflow.run import Run, as_run, restore
 from gdpstan.workflow.run_folder import record_text
 

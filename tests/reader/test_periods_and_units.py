@@ -7,7 +7,7 @@ from helpers import model_on
 
 import gdpstan
 from gdpstan.data.units import apparent_units, behaves_year_on_year
-from gdpstan.reader.forecasts import read_forecasts
+from gdpstan.reader.sources import read_forecasts
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from gdpstan.report import charts
+from gdpstan.report.answer import Presentation
 from gdpstan.report.page import Section
-from gdpstan.report.presentation import Presentation
 
 
 def _sectors(table: pd.DataFrame) -> Section:

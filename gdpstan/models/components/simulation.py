@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import ANNUAL
-from gdpstan.data.rows import Row
 from gdpstan.models.components import ComponentsOptions
 from gdpstan.models.components.model import Components
 from gdpstan.models.simulation import SimulationSpec, as_columns

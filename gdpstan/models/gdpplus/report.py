@@ -3,8 +3,8 @@
 import pandas as pd
 
 from gdpstan.models.scalar.report import volatility_section
+from gdpstan.report.answer import Presentation
 from gdpstan.report.page import Section
-from gdpstan.report.presentation import Presentation
 
 
 def _convex_combination(table: pd.DataFrame) -> Section:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
-from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
 from gdpstan.models.gdpplus import GdpPlusOptions
 from gdpstan.models.gdpplus.model import GdpPlus

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
-from gdpstan.data.rows import Row
 from gdpstan.data.series import Data
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.errors import InputError

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data import limits, sample
+from gdpstan.data.names import FIND, Row, some_of
 from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import FREQUENCY_NAMES, MONTHLY, QUARTERLY, parse_period
-from gdpstan.data.picking import FIND, some_of
 from gdpstan.data.releases import usual_first_month
-from gdpstan.data.rows import Row
 from gdpstan.data.screening import FEWEST_PERIODS
 from gdpstan.data.series import Data, Series, named
 from gdpstan.data.units import within

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gdpstan.analysis.results import Results
 from gdpstan.models.monthly import BASIC
-from gdpstan.report.presentation import Presentation
+from gdpstan.report.answer import Presentation
 
 _METHOD = (
     "True growth in each month moves with what the indicators share, with what each does alone, and with a noise of "

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import MONTHLY, QUARTERLY, label
-from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
 from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, ladder
 from gdpstan.models.monthly.model import Basic, WithRevisions

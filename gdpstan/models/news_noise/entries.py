@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.release_panel import stage_months
-from gdpstan.data.rows import Row
 from gdpstan.priors.families import Normal, Priors, pair
 from gdpstan.priors.parameters import Parameter, StanData
 from gdpstan.statespace.form import Draws

@@ -4,8 +4,8 @@ import pandas as pd
 
 from gdpstan.models.scalar.report import volatility_section
 from gdpstan.report import charts
+from gdpstan.report.answer import BAND, Presentation
 from gdpstan.report.page import Section
-from gdpstan.report.presentation import BAND, Presentation
 
 
 def _revision_split(table: pd.DataFrame) -> Section:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
-from gdpstan.data.rows import Row
 from gdpstan.models.news_noise import NewsNoiseOptions
 from gdpstan.models.news_noise.model import NewsNoise
 from gdpstan.models.simulation import FIRST_QUARTER, MEASURES, SimulationSpec

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
-from gdpstan.data.rows import Row
 from gdpstan.models.solera.calendar import Calendar
 from gdpstan.statespace.form import Draws, Observations
 

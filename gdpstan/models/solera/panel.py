@@ -6,9 +6,9 @@ from itertools import compress
 
 import numpy as np
 
+from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel, join
 from gdpstan.data.periods import MONTHLY, label
-from gdpstan.data.rows import Row
 from gdpstan.data.sample import last_seen
 from gdpstan.models.solera.benchmarks import Snapshots
 from gdpstan.models.solera.calendar import Calendar

@@ -7,10 +7,9 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import block_diag
 
-from gdpstan.data.names import key
+from gdpstan.data.names import Row, key
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
-from gdpstan.data.rows import Row
 from gdpstan.errors import InputError
 from gdpstan.priors.families import InverseWishart, Normal, Priors, draw_bartlett, inverse_wishart_log_density
 from gdpstan.priors.file import PriorChoice

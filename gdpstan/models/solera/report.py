@@ -8,8 +8,8 @@ import pandas as pd
 from gdpstan.analysis.results import Results
 from gdpstan.models.solera import NO_CALENDAR, PAPER
 from gdpstan.report import charts
+from gdpstan.report.answer import Presentation
 from gdpstan.report.page import Section
-from gdpstan.report.presentation import Presentation
 
 _INTERVALS = "Median and 90% interval"
 

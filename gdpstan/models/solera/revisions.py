@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gdpstan.data.names import some_of
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import ANNUAL, QUARTERLY
-from gdpstan.data.picking import some_of
 from gdpstan.data.screening import FEWEST_PERIODS
 from gdpstan.data.volatile import medians_and_sds
 from gdpstan.errors import InputError

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.data import limits
+from gdpstan.data.names import some_of
 from gdpstan.data.periods import ANNUAL, MONTHLY, QUARTERLY, label, last_month
-from gdpstan.data.picking import some_of
 from gdpstan.data.series import Series
 from gdpstan.data.vintages import Vintages
 from gdpstan.errors import InputError

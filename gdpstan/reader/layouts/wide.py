@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from gdpstan.data import limits
-from gdpstan.data.names import as_text, key
-from gdpstan.data.rows import Row
+from gdpstan.data.names import Row, as_text, key
 from gdpstan.data.series import Series
 from gdpstan.errors import InputError
 from gdpstan.reader.conventions import stated_units
