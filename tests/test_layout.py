@@ -61,7 +61,7 @@ def test_imports_follow_the_layers():
 def test_imports_are_found_in_every_spelling(tmp_path):
     (file := tmp_path / "gdpstan/data/panel.py").parent.mkdir(parents=True)
     file.write_text(
-        "import gdpstan.cli.main as main\nfrom gdpstan import report\nfrom . import rows\n"
+        "import gdpstan.cli.main as main\nfrom gdpstan import report\nfrom . import names\n"
         "def later():\n    from ..engine.build import Program\n"
     )
     expected = {"gdpstan.cli.main", "gdpstan.report", "gdpstan.data.names", "gdpstan.engine.build"}
@@ -85,7 +85,8 @@ def test_only_its_own_folder_knows_a_model(spec):
 
 
 def test_rows_are_parsed_and_printed_in_one_place():
-    for file in (file for file in SOURCES if file.parent.name != "machine"):  # A proxy's address may have one too.
+    others = ("download.py", "citing.py")  # A proxy's address and a BibTeX entry have that mark too.
+    for file in (file for file in SOURCES if file.name not in others):
         texts = [node.value for node in nodes(file) if isinstance(node, ast.Constant)]
         assert ("@" in texts) == (file.name == "names.py"), file
 
