@@ -58,5 +58,3 @@ COMPARISON = Layout(
 )
 REVISIONS = Layout(tables="revision_statistics revision_correlations releases", figures="releases")
 SIMULATION = Layout(files="calendar.toml", tables="data truth parameters weights")
-REPLICATION = Layout(files="claims.md report.html", tables="claims")
-PICTURE = Layout(files="data.png")
