@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from engine import current_cmdstan
 
+from gdpstan.analysis.kernel import quickest_marginals
 from gdpstan.engine.build import Program, ensure_density_program, ensure_executable
 from gdpstan.machine.processes import cores
 from gdpstan.replicate.regime_switching import PROGRAM as REGIME_SWITCHING
@@ -22,6 +23,7 @@ logging.basicConfig(format="%(message)s")
 logging.getLogger("gdpstan").setLevel(logging.INFO)
 shipped = [*all_programs(), REGIME_SWITCHING]
 build([*shipped, Program("solera")])  # Also without its kernel.
+quickest_marginals()
 if current_cmdstan.CMDSTAN.is_dir():
     os.environ.update(current_cmdstan.UNOPTIMISED)
     build(shipped)

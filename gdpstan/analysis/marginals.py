@@ -9,35 +9,44 @@ import pandas as pd
 
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.paths import paths_per_draw
-from gdpstan.statespace.form import Draws, take
-from gdpstan.statespace.smoother import Smoother
+from gdpstan.statespace.form import Draws, joined
+from gdpstan.statespace.marginals import MarginalsMethod, after_restart
 from gdpstan.statespace.summaries import GROWTH, summarise_mixture
 from gdpstan.statespace.system import System
 
 
-def marginal_tables(model: System, draws: Draws, rng: np.random.Generator, ahead: int) -> dict[str, pd.DataFrame]:
+def marginal_tables(
+    model: System, draws: Draws, rng: np.random.Generator, ahead: int, marginals_of: MarginalsMethod
+) -> dict[str, pd.DataFrame]:
     """Every growth output and its forecast, `filtered`, `next_releases` and `official_figures`, as a run names them."""
     outlook = Outlook(model, ahead)
     readers = outlook.readers(rng)
+    restart = outlook.first_read
     pairs = paths_per_draw(draws) // 2
     names = [output.name for output in model.growth_outputs]
+    panel = model.panel.extended(outlook.horizon)
 
-    def task(smoother: Smoother, batch: np.ndarray) -> Draws:
+    def results_at(batch: Draws) -> Draws:
         """Means and variances are (draws, periods)."""
-        smoothed = smoother.smoothed(model.panel.observed)
+        form = model.state_space(batch, panel.periods)
+        observations = model.observations(batch, panel)
+        marginals = marginals_of(form, observations, panel.observed, names, restart)
         results = {
-            "filtered mean": smoother.form.read(GROWTH.name, smoother.filtered(model.panel.observed))[:, 0],
-            "filtered variance": smoother.filtered_growth_variance,
+            "filtered mean": marginals.filtered_mean[names.index(GROWTH.name)],
+            "filtered variance": marginals.filtered_variance[names.index(GROWTH.name)],
         }
-        for name, variances in smoother.smoothed_variances(names).items():
-            results[f"{name} mean"] = smoother.form.read(name, smoothed)[:, 0]
-            results[f"{name} variance"] = variances
-        paths = smoother.draw_recent(smoothed, outlook.first_read, rng, pairs)
+        for name, mean, variance in zip(names, marginals.mean, marginals.variance, strict=True):
+            results |= {f"{name} mean": mean, f"{name} variance": variance}
+
+        smoother, is_later = after_restart(form, observations, marginals, restart)
+        # In this order of memory the earlier periods' zeros are never touched, and copies turn into draws unmoved.
+        paths = np.zeros((form.n_periods, form.n_draws, 2 * pairs, form.n_states)).swapaxes(2, 3)
+        paths[restart:] = smoother.draw(panel.observed[is_later], rng, pairs)
         for reader in readers:
-            results |= reader(take(draws, batch), paths)
+            results |= reader(batch, paths)
         return results
 
-    results = model.run_smoother(draws, [task], ahead=outlook.horizon)
+    results = joined([results_at(batch) for batch in model.batches(draws, panel)])
 
     def bands(name: str, positions: np.ndarray, labels: list[str]) -> pd.DataFrame:
         means = results[f"{name} mean"][:, positions]

@@ -259,3 +259,26 @@ def ensure_density_program(executable: Executable) -> Path:
                 f"The compiler's output is in {log_file}. {_DOCTOR}"
             ) from error
     return target
+
+
+def ensure_kernel_library(cmdstan: CmdStan) -> Path:
+    """The kernel as a shared library, behind kernel/marginals.cpp. It serves every model."""
+    sources = sorted(path for path in (bundled.STAN / "kernel").iterdir() if path.suffix in (".hpp", ".cpp"))
+    ingredients = [[path.read_text(encoding="utf-8") for path in sources], *_toolchain_ingredients(cmdstan)]
+    folder = cache_folder() / "programs" / f"marginals-{digest(ingredients)}"
+    library = folder / "marginals.so"
+    if library.exists():
+        return library
+    log_file = folder.with_suffix(".log")
+    with cache_lock(folder.name), cache_lock("cmdstan"):
+        if not library.exists():
+            log.info("Compiling the kernel for a backtest's updates. This happens once.")
+            folder.mkdir(parents=True, exist_ok=True)
+            for source in sources:
+                shutil.copyfile(source, folder / source.name)
+            try:
+                make.make_file(build_folder(cmdstan), "gdpstan-shared", [folder / "marginals.cpp"], library, log_file)
+            except subprocess.CalledProcessError as error:
+                _require_room()
+                raise CompileError(f"It did not compile, and the compiler's output is in {log_file}.") from error
+    return library

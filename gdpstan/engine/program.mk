@@ -3,7 +3,7 @@
 # SUNDIALS, which no program here calls, and the precompiled header, which costs more than it saves.
 
 .PHONY: gdpstan-stanc gdpstan-libraries gdpstan-model gdpstan-sampler gdpstan-threads gdpstan-program
-.PHONY: gdpstan-density-main gdpstan-density gdpstan-link-test
+.PHONY: gdpstan-density-main gdpstan-density gdpstan-shared gdpstan-link-test
 
 gdpstan-stanc: bin/stanc$(EXE)
 
@@ -29,6 +29,12 @@ gdpstan-density-main:
 
 gdpstan-density:
 	$(LINK.cpp) $(GDPSTAN_INPUTS) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_OUTPUT)
+
+# The kernel alone, for Python to load.
+gdpstan-shared:
+	$(COMPILE.cpp) -fPIC -o $(GDPSTAN_OUTPUT).o $(GDPSTAN_INPUTS)
+	$(CXX) -shared -o $(GDPSTAN_OUTPUT) $(GDPSTAN_OUTPUT).o
+	$(RM) $(GDPSTAN_OUTPUT).o
 
 # For `gdpstan doctor`.
 gdpstan-link-test:

@@ -6,7 +6,7 @@ Every array has the draw of the parameters as its first axis, so one form holds 
 Paths of the state have the shape (periods, draws, states, copies), where the copies share a draw's parameters.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,6 +21,10 @@ def count(draws: Draws) -> int:
 
 def take(draws: Draws, chosen: np.ndarray | slice) -> Draws:
     return {name: values[chosen] for name, values in draws.items()}
+
+
+def joined(batches: Sequence[Draws]) -> Draws:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
 def diagonal(values: np.ndarray) -> np.ndarray:
@@ -211,7 +215,8 @@ class Observations:
         """Z a for each number: (draws, numbers, copies)."""
         values = np.zeros((states.shape[1], len(self.period), states.shape[3]))
         for t, now in enumerate(self.by_period(len(states))):
-            values[:, now] = self.matrix[:, now] @ states[t]
+            if now.stop > now.start:
+                values[:, now] = self.matrix[:, now] @ states[t]
         return values
 
     def expected(self, states: np.ndarray) -> np.ndarray:

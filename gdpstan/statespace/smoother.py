@@ -5,14 +5,11 @@ right-hand sides under each of hundreds of draws, so here both are array axes. T
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gdpstan.statespace.form import Observations, Shocks, StateSpace, transposed
-
-_RESTART_EVERY = 8  # Periods between those from which `draw_recent` can start.
+from gdpstan.statespace.form import Observations, StateSpace, transposed
 
 
 class Prediction(NamedTuple):
@@ -30,7 +27,7 @@ class Smoother:
     `values` are always the observed numbers in order, and states have the shape (periods, draws, states, copies).
     """
 
-    def __init__(self, form: StateSpace, observations: Observations) -> None:
+    def __init__(self, form: StateSpace, observations: Observations, restart: int = 0) -> None:
         self.form = form
         self.observations = observations
         self._numbers = observations.by_period(form.n_periods)
@@ -41,7 +38,6 @@ class Smoother:
         self._gains: list[np.ndarray] = []
         self._surprise_covs: list[np.ndarray] = []
         self._precisions: list[np.ndarray] = []
-        self._restart_covs: dict[int, np.ndarray] = {}  # The state's, before that period's numbers are known.
         # By output: its covariance with the state, given the numbers up to each period. (periods, draws, states).
         self._with_state = {name: np.empty(self._means.shape[:3]) for name in form.output_rows}
 
@@ -50,16 +46,16 @@ class Smoother:
         for t, shock_cov in enumerate(form.shocks.covariances()):
             if t:
                 cov = form.transition @ cov @ self._backward + shock_cov
-            if t % _RESTART_EVERY == 0:
-                self._restart_covs[t] = cov
             cov = self._condition(cov, self._numbers[t])
+            if t == restart:
+                self.restart_cov = cov
             for name in rows:
                 self._with_state[name][t] = cov @ rows[name][t]
-        self.filtered_growth_variance = np.maximum(self._filtered_variance("growth"), 0)
+        self.filtered_growth_variance = self.filtered_variance("growth")
 
-    def _filtered_variance(self, output: str) -> np.ndarray:
+    def filtered_variance(self, output: str) -> np.ndarray:
         """(draws, periods)."""
-        return np.einsum("tdn,tn->dt", self._with_state[output], self.form.rows_for(output))
+        return np.maximum(np.einsum("tdn,tn->dt", self._with_state[output], self.form.rows_for(output)), 0)
 
     def _condition(self, cov: np.ndarray, now: slice) -> np.ndarray:
         """The state's covariance once a period's numbers are known. Its gain is kept."""
@@ -163,31 +159,9 @@ class Smoother:
             r_cov = later + half + transposed(half)  # Durbin and Koopman's N.
             later = self._backward @ r_cov @ self.form.transition
         return {
-            name: np.maximum(self._filtered_variance(name) - part, 0)
+            name: np.maximum(self.filtered_variance(name) - part, 0)
             for name, part in zip(outputs, explained, strict=True)
         }
-
-    def draw_recent(self, smoothed: np.ndarray, first: int, rng: np.random.Generator, pairs: int) -> np.ndarray:
-        """As `draw`, around these `smoothed` states, but at the cost of the periods from position `first` on only.
-
-        Earlier periods may be left at zero. All that they tell of the later ones is in the filter's covariance.
-        """
-        start = first - first % _RESTART_EVERY
-        shocks = Shocks(self.form.shocks.loadings, self.form.shocks.scales[:, start:])
-        rows = {"growth": self.form.rows_for("growth")[start:]}
-        form = replace(self.form, shocks=shocks, start_cov=self._restart_covs[start], output_rows=rows)
-        numbers = self.observations
-        recent = slice(self._numbers[start].start, None)
-        parts = (part[:, recent] for part in (numbers.matrix, numbers.intercept, numbers.variance))
-        tail = Smoother(form, Observations(numbers.period[recent] - start, *parts))
-
-        simulated = form.simulate_deviations(rng, pairs)
-        errors = simulated - tail._smooth(tail.observations.with_noise(tail.observations.from_states(simulated), rng))
-        # In this order of memory the zeros are never touched, and copies turn into draws without being moved.
-        periods, draws, states, _ = smoothed.shape
-        paths = np.zeros((periods, draws, 2 * pairs, states)).swapaxes(2, 3)
-        paths[start:] = smoothed[start:] + np.concatenate([errors, -errors], axis=3)
-        return paths
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Joint draws of the states, in pairs that mirror each other around the mean.

@@ -9,7 +9,7 @@ import numpy as np
 
 from gdpstan.data.panel import Panel
 from gdpstan.data.volatile import OutlierPeriods
-from gdpstan.statespace.form import Draws, Observations, StateSpace, count, take
+from gdpstan.statespace.form import Draws, Observations, StateSpace, count, joined, take
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import GROWTH, Output, headline_of
 
@@ -142,12 +142,15 @@ class System(ABC):
     def smoother(self, draws: Draws, panel: Panel) -> Smoother:
         return Smoother(self.state_space(draws, panel.periods), self.observations(draws, panel))
 
-    def smoothers(self, draws: Draws, panel: Panel) -> Iterator[Smoother]:
-        """One for each batch of draws."""
+    def batches(self, draws: Draws, panel: Panel) -> Iterator[Draws]:
+        """As many draws at a time as one smoother of this panel should hold."""
         states = self.state_space(take(draws, slice(1)), panel.periods[:1]).n_states
         size = max(1, _BATCH_NUMBERS // (len(panel.values) * states))
         for start in range(0, count(draws), size):
-            yield self.smoother(take(draws, slice(start, start + size)), panel)
+            yield take(draws, slice(start, start + size))
+
+    def smoothers(self, draws: Draws, panel: Panel) -> Iterator[Smoother]:
+        return (self.smoother(batch, panel) for batch in self.batches(draws, panel))
 
     def run_smoother(self, draws: Draws, tasks: Sequence[SmootherTask], *, ahead: int = 0) -> Draws:
         """Every task's results for all the draws, from one pass that runs `ahead` periods past the data."""
@@ -157,4 +160,4 @@ class System(ABC):
             batch = done + np.arange(smoother.form.n_draws)
             batches.append({name: values for task in tasks for name, values in task(smoother, batch).items()})
             done += len(batch)
-        return {name: np.concatenate([results[name] for results in batches]) for name in batches[0]}
+        return joined(batches)

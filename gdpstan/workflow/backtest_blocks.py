@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gdpstan.analysis.kernel import quickest_marginals
 from gdpstan.analysis.marginals import marginal_tables
 from gdpstan.analysis.real_time import OUTLOOK, SKIPPED, Tables
 from gdpstan.data.periods import MONTHLY, parse_period
@@ -15,13 +16,14 @@ from gdpstan.errors import InputError
 from gdpstan.machine.progress import Progress
 from gdpstan.models.contract import Model
 from gdpstan.statespace.form import Draws
+from gdpstan.statespace.marginals import MarginalsMethod, numpy_marginals
 from gdpstan.statespace.summaries import GROWTH
 from gdpstan.workflow.backtest_folder import BacktestFolder
 from gdpstan.workflow.executors import run_tasks
 from gdpstan.workflow.fitting import Request, fit_request
 from gdpstan.workflow.newer_data import NewerData, on_newer_data
 from gdpstan.workflow.run import restore
-from gdpstan.workflow.sampling import program_of
+from gdpstan.workflow.sampling import Sampling, program_of
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ def run_blocks(
             program, sampling.engine, needs_optimiser=sampling.is_mle, are_local=executor is None
         )
         sampling = replace(sampling, engine=engine)
+    if executor is None:
+        _marginals_method(sampling)  # Any compiling is done here, where the user is told of it.
     for_workers = replace(request, sampling=sampling)
     by_label = {vintage.label: vintage for vintage in vintages}
     blocks = {name: Block(for_workers, [by_label[label] for label in labels]) for name, labels in waiting.items()}
@@ -128,9 +132,15 @@ def _updated(fit: _Fit, request: Request) -> Tables | None:
         if renewal.overlay.left_out:
             return None
         draws = renewal.model.draws_for_update(fit.model, fit.draws)
-        return marginal_tables(renewal.model, draws, np.random.default_rng(request.sampling.seed), request.forecast)
+        rng = np.random.default_rng(request.sampling.seed)
+        return marginal_tables(renewal.model, draws, rng, request.forecast, _marginals_method(request.sampling))
     except (InputError, np.linalg.LinAlgError):
         return None
+
+
+def _marginals_method(sampling: Sampling) -> MarginalsMethod:
+    """A backtest that does without CmdStan never waits for the compiler."""
+    return quickest_marginals() if sampling.uses_stan and sampling.engine == "cmdstan" else numpy_marginals
 
 
 def _kept_tables(tables: Tables, model: Model, forecast: int) -> Tables:

@@ -29,8 +29,8 @@ class Kalman : Vectors<Width, Fixed> {
     if (task == Task::kSmoother) {
       smooth();
     } else {
-      differentiate(task == Task::kGradientWithZ);
-      score_shocks();
+      go_back(task);
+      if (task != Task::kMarginals) score_shocks();
     }
     return log_likelihood;
   }
@@ -175,14 +175,16 @@ class Kalman : Vectors<Width, Fixed> {
     }
   }
 
-  // r is stored as column n of N.
-  GDPSTAN_INLINE void differentiate(bool with_Z) {
+  // r and N in every period, and from them the gradient or the marginals. r is stored as column n of N.
+  GDPSTAN_INLINE void go_back(Task task) {
+    const bool with_Z = task == Task::kGradientWithZ;
     double* N = w.adjoint[0];
     double* r = w.adjoint[n];
     for (int t = w.periods - 1; t >= 0; --t) {
       const int first = w.first_observation[t];
       const int count = w.first_observation[t + 1] - first;
       if (t) Base::prefetch(w.covariances[(t - 1) * n], n);
+      if (task == Task::kMarginals) read_outputs(t, r, N);
       Base::clear(w.products[0], count);
       subtract_product(w.products[0], count, N, n, w.gains[first], 1, h);
       if (with_Z) {
@@ -191,23 +193,40 @@ class Kalman : Vectors<Width, Fixed> {
       }
       absorb(first, count, r, N);
       if (with_Z) score_observation_matrix(t, first, count, w.scratch[n]);
+      if (task != Task::kMarginals) score_state_equation(t, r, N);
+      if (t) step_back(r, N);
+    }
+  }
 
-      add(t ? w.gradient.c[0] : w.gradient.start_mean[0], 1, r);
-      double* cov_score = t ? w.gradient.Q[(layout.regime[t] - 1) * n] : w.gradient.start_cov[0];
-      double* excess = w.excess[0];
-      for (int c = 0; c < n; ++c) {
-        const double r_c = r[c];
-        for (int k = 0; k < h; k += Width) {
-          const auto entries = r_c * at(r + k) - at(N + c * h + k);
-          at(excess + c * h + k) = entries;
-          at(cov_score + c * h + k) += 0.5 * entries;
-        }
-      }
-      if (t) {
-        score_transition(r, w.means[t - 1], w.covariances[(t - 1) * n]);
-        step_back(r, N);
+  // Later periods add P r to the filtered state, and take P N P from its covariance.
+  GDPSTAN_INLINE void read_outputs(int t, const double* r, const double* N) {
+    double* Px = w.scratch[0];
+    double* NPx = w.scratch[1];
+    for (int i = t * w.outputs; i < (t + 1) * w.outputs; ++i) {
+      const double* x = w.output_rows[i];
+      Base::clear(Px, 2);
+      for (int c = 0; c < n; ++c) add(Px, x[c], w.covariances[t * n + c]);
+      for (int c = 0; c < n; ++c) add(NPx, Px[c], N + c * h);
+      const double mean = dot(x, w.means[t]);
+      const double variance = dot(x, Px);
+      w.marginals[i] = {mean, variance, mean + dot(Px, r), variance - dot(Px, NPx)};
+    }
+  }
+
+  // The gradient in c, Q and T, or in the first period's mean and covariance.
+  GDPSTAN_INLINE void score_state_equation(int t, const double* r, const double* N) {
+    add(t ? w.gradient.c[0] : w.gradient.start_mean[0], 1, r);
+    double* cov_score = t ? w.gradient.Q[(layout.regime[t] - 1) * n] : w.gradient.start_cov[0];
+    double* excess = w.excess[0];
+    for (int c = 0; c < n; ++c) {
+      const double r_c = r[c];
+      for (int k = 0; k < h; k += Width) {
+        const auto entries = r_c * at(r + k) - at(N + c * h + k);
+        at(excess + c * h + k) = entries;
+        at(cov_score + c * h + k) += 0.5 * entries;
       }
     }
+    if (t) score_transition(r, w.means[t - 1], w.covariances[(t - 1) * n]);
   }
 
   // Takes one period's observations into r and N, last first. `products` comes in as -N K. Each observation changes N
