@@ -13,8 +13,10 @@ from gdpstan.data.names import Row
 from gdpstan.data.panel import Panel
 from gdpstan.data.periods import QUARTERLY
 from gdpstan.models.contract import Model
-from gdpstan.models.monthly.model import Basic
-from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, simulate_panel
+from gdpstan.models.monthly import outliers
+from gdpstan.models.monthly import simulation as monthly_simulation
+from gdpstan.models.monthly.model import Basic, WithRevisions
+from gdpstan.models.simulation import FEWEST_PERIODS, FIRST_QUARTER, MEASURES, simulate_panel
 from gdpstan.models.solera import SoleraOptions
 from gdpstan.models.solera.paper import PaperSolera
 from gdpstan.models.solera.simulation import simulation_spec
@@ -22,6 +24,7 @@ from gdpstan.statespace.form import Draws
 from gdpstan.workflow.fitting import read_request
 
 _SOLERA_PERIODS = 12
+_MONTHS_OF_VINTAGES = 60
 _FIXED = ("priors", "first_level", "tail_sds", "base_gaps")  # What a real fit takes from its data.
 
 
@@ -58,6 +61,14 @@ def _rival_levels() -> Model:
     return read_request("solera", table, {"volatile": "none", "priors": {"margin": margins}}, 0).model([])
 
 
+def _monthly_with_vintages() -> Model:
+    """Five years of vintages, and four indicators."""
+    example = gdpstan.simulate("monthly", periods=_MONTHS_OF_VINTAGES, variant="revisions").data
+    indicators = [name for name in example["series"].unique() if name not in MEASURES]
+    options = {"volatile": "none", "units": "log", "transform": dict.fromkeys(indicators, "none")}
+    return read_request("monthly", example, options, 0).model([])
+
+
 CASES: dict[str, Callable[[], Model]] = {
     "block": partial(_from_example, "gdpplus", 30, 2),
     "volatile": partial(_from_example, "gdpplus", 30, 2, volatile="1992"),
@@ -75,6 +86,7 @@ CASES: dict[str, Callable[[], Model]] = {
     "monthly": partial(
         _from_example, "monthly", 39, 2, indicators="jobs,production", volatile="1991-01:1991-03", variant="basic"
     ),
+    "monthly-revisions": _monthly_with_vintages,
 }
 
 
@@ -96,12 +108,26 @@ def simulate(case: str, seed: int) -> DataSet:
     known = template(case)
     rng = np.random.default_rng([seed, *case.encode()])
     truth = _prior_draw(known, rng)
+    if isinstance(known, WithRevisions):
+        return _simulate_vintages(known, truth, rng, seed)
     panel, latent = simulate_panel(known, truth, rng)
     model = type(known)(replace(panel, volatile=known.volatile.spans), known.options)
     vars(model).update({name: getattr(known, name) for name in _FIXED if hasattr(known, name)})
     if isinstance(model, Basic):
         model.panel = panel  # No blip is set aside, since that follows the data too.
     return DataSet(model, truth | known.paths(truth, latent, rng), seed)
+
+
+def _simulate_vintages(known: WithRevisions, truth: Draws, rng: np.random.Generator, seed: int) -> DataSet:
+    """The eventual figures come first, and then their releases. No indicator is revised or wild."""
+    pattern = monthly_simulation.simulation_spec(_MONTHS_OF_VINTAGES, 2, "revisions").template
+    eventual, latent = simulate_panel(pattern, truth, rng)
+    vintages = gdpstan.read(monthly_simulation.as_vintages(eventual, truth))
+    panel, options = WithRevisions.prepare(vintages, known.options, [])
+    model = WithRevisions(replace(panel, revisions=panel.revisions | {"indicators": {}}), options)
+    no_jumps = outliers.Jumps(*np.zeros((2, len(model.panel.values), len(model.indicators))))
+    vars(model).update(priors=known.priors, jumps=no_jumps)
+    return DataSet(model, truth | model.paths(truth, latent, rng), seed)
 
 
 def _prior_draw(model: Model, rng: np.random.Generator) -> Draws:

@@ -1,14 +1,12 @@
-"""The monthly model against published monthly GDP, on exact days in real time, and on data from its own prior.
+"""The monthly model against published monthly GDP, and on exact days in real time.
 
 Usage: python -m benchmarks.monthly uk
-       python -m benchmarks.monthly calibration DATA_SETS
        python -m benchmarks.monthly days BACKTEST FIRST_QUARTER LAST_QUARTER
 
 BACKTEST is the folder of a US backtest, such as the one that benchmarks.track_record makes.
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +14,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 import gdpstan
-from benchmarks.calibration_cases import DataSet
-from benchmarks.calibration_fits import SAMPLERS, Fits
-from benchmarks.calibration_rule import band_use, ranks, thinned
 from benchmarks.measure import data, show, us_vintages
-from gdpstan.models.monthly import outliers
-from gdpstan.models.monthly.model import WithRevisions
-from gdpstan.models.monthly.simulation import as_vintages, simulation_spec
-from gdpstan.models.simulation import simulate_panel
-from gdpstan.workflow.fitting import read_request
 
 # Months after the quarter's last, and whether the vintage is the indicators' at that month's end, or else the measures'
 # in its middle.
@@ -55,40 +45,6 @@ def uk() -> None:
         "inside 90%": official.between(ours["q05"], ours["q95"]).mean(),
     }
     show("UK to 2019, against the ONS's monthly growth", [row])
-
-
-def _from_the_prior(seed: int) -> DataSet:
-    """Five years of vintages. The priors are one fixed example's, and no number is wild or marked, since ranks would
-    not be uniform if any of that followed the data.
-    """
-    template = simulation_spec(60, 2, "revisions").template
-    options = {"volatile": "none", "units": "log", "transform": dict.fromkeys(template.panel.names[2:], "none")}
-    example = gdpstan.simulate("monthly", periods=60, variant="revisions").data
-    known = read_request("monthly", example, options, 0).model([])
-
-    rng = np.random.default_rng(seed)
-    truth = known.draw_prior(rng, 1)
-    eventual, latent = simulate_panel(template, truth, rng)
-    panel, resolved = WithRevisions.prepare(gdpstan.read(as_vintages(eventual, truth)), known.options, [])
-    model = WithRevisions(replace(panel, revisions=panel.revisions | {"indicators": {}}), resolved)
-    no_jumps = outliers.Jumps(*np.zeros((2, len(model.panel.values), len(model.indicators))))
-    vars(model).update(priors=known.priors, jumps=no_jumps)
-    return DataSet(model, truth | model.paths(truth, latent, rng), seed)
-
-
-def calibration(data_sets: int) -> None:
-    """Of the variant `revisions`, by the rule of benchmarks.calibration."""
-    fits = Fits.of([SAMPLERS["hmc"](_from_the_prior(seed)) for seed in range(data_sets)])
-    use = band_use(ranks(fits.truth, thinned(fits.draws)))
-    row = {
-        "data sets": data_sets,
-        "quantities": len(fits.names),
-        "passes": bool(use.max() <= 1),
-        "limit used": use.max(),
-        "by": fits.names[use.max(axis=0).argmax()],
-        "divergences": int(fits.divergences.sum()),
-    }
-    show("Simulation-based calibration, on simulated data", [row])
 
 
 def _published_growth() -> pd.DataFrame:
@@ -145,8 +101,6 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["uk"]:
             uk()
-        case ["calibration", count]:
-            calibration(int(count))
         case ["days", backtest, first_quarter, last_quarter]:
             days(Path(backtest), first_quarter, last_quarter)
         case _:
