@@ -15,7 +15,7 @@ import numpy as np
 
 from gdpstan.engine.build import Program
 from gdpstan.engine.density import Density
-from gdpstan.engine.samples import MAX_DEPTH, Iterations, Samples, Settings, StanValues, nuts_statistics
+from gdpstan.engine.samples import Iterations, Samples, Settings, StanValues, nuts_statistics
 from gdpstan.errors import MachineError
 from gdpstan.machine.processes import cores
 
@@ -101,7 +101,7 @@ class InterpretedDensity(Density):
                     warmup=tuning,
                     samples=discarded + settings.draws,
                     delta=settings.adapt_delta,
-                    max_depth=MAX_DEPTH,
+                    max_depth=settings.max_depth,
                     refresh=refresh,
                     **adaptation,
                 )

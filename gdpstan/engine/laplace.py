@@ -50,10 +50,12 @@ def sample(
     starts: np.ndarray,
     rng: np.random.Generator,
 ) -> Samples:
-    """One search for each chain, and then independent draws around the best mode, dealt out to the chains."""
+    """One search for each chain, and then independent draws around the modes, dealt out to the chains."""
     normals = find_modes(density, starts, settings.show_progress)
     best = best_of(normals)
-    points, log_ratios, rejected = _draw(density, best, settings.chains * settings.draws, rng)
+    shares = share_out(normals, settings.chains * settings.draws)
+    drawn = [_draw(density, normal, count, rng) for normal, count in shares]
+    points, log_ratios = map(np.concatenate, zip(*drawn, strict=True))
     with Progress("Drawing", len(points), "draws", show=settings.show_progress) as progress:
         output = density.variables(progress.counting(points))
     draws = by_chain(output, variables, settings.chains, settings.draws)
@@ -62,15 +64,31 @@ def sample(
     statistics = {
         "converged": best.converged,
         "starts": len(normals),
-        "starts_at_maximum": sum(abs(normal.log_density - best.log_density) < 0.05 for normal in normals),
-        "approximation_error": approximation_error(np.append(log_ratios, np.full(rejected, _REJECTED)), density.size),
+        "starts_at_maximum": sum(_are_alike(normal, best) for normal in normals),
+        "approximation_error": approximation_error(log_ratios, density.size),
     }
     return Samples(draws, statistics)
 
 
+def _are_alike(first: Normal, second: Normal) -> bool:
+    """Modes of one height are the same, or mirror images that give the same results."""
+    return abs(first.log_density - second.log_density) < 0.05
+
+
+def share_out(normals: Sequence[Normal], draws: int) -> list[tuple[Normal, int]]:
+    """Each distinct mode that earns some of the draws by its mass, and how many. The best comes first."""
+    modes = [best_of(normals)]
+    for normal in normals:
+        if normal.converged and not any(_are_alike(normal, mode) for mode in modes):
+            modes.append(normal)
+    counts = (draws * special.softmax([mode.log_mass for mode in modes])).astype(int)
+    counts[0] += draws - counts.sum()
+    return [(mode, int(count)) for mode, count in zip(modes, counts, strict=True) if count]
+
+
 @threadpool_limits.wrap(1)
-def _draw(density: Density, normal: Normal, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, int]:
-    """Points that the program accepts, the log of posterior over normal at each, and how many it rejected.
+def _draw(density: Density, normal: Normal, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Points that the program accepts, and the log of posterior over normal at each and at those that it rejected.
 
     Points come in mirrored pairs, so that their mean is the mode whatever the seed.
     """
@@ -88,7 +106,7 @@ def _draw(density: Density, normal: Normal, count: int, rng: np.random.Generator
                 rejected += 1
         if rejected > 10 + count:
             raise InputError(_TOO_POOR)
-    return np.array(points[:count]), np.array(log_ratios[:count]), rejected
+    return np.array(points[:count]), np.array(log_ratios[:count] + [_REJECTED] * rejected)
 
 
 def approximation_error(log_ratios: np.ndarray, size: int) -> float:

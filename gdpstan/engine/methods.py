@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,8 @@ class Engine:
                 launch = pilot.prepare(density, points, rng, settings.show_progress)
                 points = launch.points
                 metric = launch.metric
+                if settings.short_trajectories:
+                    settings = replace(settings, max_depth=launch.sufficient_depth)
             has_starts = bool(starts) or metric is not None
             if isinstance(density, InterpretedDensity):
                 return density.sample(variables, settings, points if has_starts else None, metric)

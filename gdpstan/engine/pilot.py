@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from gdpstan.engine import laplace
 from gdpstan.engine.density import Density
+from gdpstan.engine.samples import MAX_DEPTH
 from gdpstan.machine.progress import Progress
 
 _ROUNDS = 5  # At most. They stop when the chains have converged.
@@ -18,8 +19,10 @@ _DRAWS_PER_ROUND = 480  # Of all chains together, and more if there are many par
 _TUNING_DRAWS = 15  # In each chain and round.
 _ACCEPTANCE = 0.7
 _MOST_STEPS = 10
-_NEGLIGIBLE_LOG_MASS = 10
+_NEGLIGIBLE_LOG_MASS = np.log(100)  # A mode with a hundredth of the best one's mass must not hold a whole chain.
 _RIDGE = 0.05
+_SHORT_DEPTH = 3  # Seven steps.
+_LONG_STEP = 0.48  # Stan's steps are about 0.65 of the pilot's, so seven then cover 2.2 radians.
 _CONVERGED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
 
 
@@ -29,6 +32,7 @@ class Launch:
 
     points: np.ndarray  # (chains, size)
     metric: np.ndarray  # (size, size); about the posterior's covariance, which Stan calls the inverse metric.
+    sufficient_depth: int  # Of NUTS's tree.
 
 
 class _Chain:
@@ -85,15 +89,26 @@ def prepare(density: Density, starts: np.ndarray, rng: np.random.Generator, show
     chains = [_Chain(density, _typical_point(density, normal, rng), rng) for normal in normals]
     draws = -(-max(_DRAWS_PER_ROUND, 3 * density.size) // len(chains))
     metric = best.covariance
+    depth = MAX_DEPTH
     with Progress("Finding the posterior's shape", None, "short chains", show=show_progress) as progress:
         for finished in range(1, _ROUNDS + 1):
             root = np.linalg.cholesky(metric)
             runs = [chain.run(root, draws) for chain in progress.counting(chains)]
             points, gradients = map(np.concatenate, zip(*runs, strict=True))
             metric = metric_from_gradients(points, gradients, metric)
-            if finished > 1 and has_converged(points, np.array([chain.step_size for chain in chains])):
+            step_sizes = np.array([chain.step_size for chain in chains])
+            if finished > 1 and has_converged(points, step_sizes):
+                depth = sufficient_depth(step_sizes)
                 break
-    return Launch(np.array([chain.point for chain in chains]), metric)
+    return Launch(np.array([chain.point for chain in chains]), metric, depth)
+
+
+def sufficient_depth(step_sizes: np.ndarray) -> int:
+    """Left alone, NUTS goes more than half way round a normal posterior, to a point that mirrors its start.
+
+    A third of a turn already gives a nearly independent draw. With long steps seven do that, at half the cost.
+    """
+    return _SHORT_DEPTH if np.median(step_sizes) > _LONG_STEP else MAX_DEPTH
 
 
 def _typical_point(density: Density, normal: laplace.Normal, rng: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,7 @@ import cmdstanpy
 import numpy as np
 
 from gdpstan.engine.build import Executable
-from gdpstan.engine.samples import MAX_DEPTH, Samples, Settings, StanValues, by_chain, nuts_statistics
+from gdpstan.engine.samples import Samples, Settings, StanValues, by_chain, nuts_statistics
 from gdpstan.engine.session import session
 
 _MOST_ITERATIONS = 10_000
@@ -38,7 +38,7 @@ def sample(
             iter_warmup=settings.warmup,
             iter_sampling=settings.draws,
             adapt_delta=settings.adapt_delta,
-            max_treedepth=MAX_DEPTH,
+            max_treedepth=settings.max_depth,
             show_progress=settings.show_progress,
             **output,
             **adaptation,

@@ -26,6 +26,8 @@ class Settings:
     adapt_delta: float = 0.8
     metric: str = "diag_e"  # Stan's diag_e or dense_e, or pilot for a dense metric from pilot.py.
     show_progress: bool = True
+    short_trajectories: bool = False  # Whether the pilot may lower `max_depth`.
+    max_depth: int = MAX_DEPTH
 
 
 @dataclass(frozen=True)

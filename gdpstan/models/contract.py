@@ -39,6 +39,7 @@ class Tuning:
     draws: int
     adapt_delta: float
     metric: str  # diag_e, dense_e, or pilot
+    short_trajectories: bool = False  # Whether a pilot that finds the posterior nearly normal may shorten them.
 
 
 class Model(System, Generic[OwnOptions]):
@@ -264,6 +265,10 @@ class Model(System, Generic[OwnOptions]):
     def stan_start(self, rng: np.random.Generator) -> dict | None:
         """A chain's starting point, or None for Stan's own random one."""
         return None
+
+    def stan_starts(self, rngs: Sequence[np.random.Generator]) -> list[dict] | None:
+        """Every chain's."""
+        return [start for rng in rngs if (start := self.stan_start(rng))] or None
 
     def named(self, draws: Draws) -> Draws:
         """Every parameter as a scalar, under the user's names."""

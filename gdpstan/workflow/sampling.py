@@ -112,7 +112,7 @@ def _run_stan(
 ) -> tuple[Samples, Sampler]:
     """The draws, and the record of what made them."""
     data = model.stan_data() | {"use_priors": int(not sampling.is_mle)}
-    starts = [start for rng in rngs if (start := model.stan_start(rng))] or None
+    starts = model.stan_starts(rngs)
     variables = [*model.variables, "truth", "log_likelihood"]
     settings = _settings(sampling, model.tuning)
     record = Sampler(
@@ -140,6 +140,7 @@ def _settings(sampling: Sampling, tuning: Tuning) -> Settings:
         seed=sampling.seed,
         adapt_delta=sampling.adapt_delta or tuning.adapt_delta,
         metric=tuning.metric,
+        short_trajectories=tuning.short_trajectories and sampling.adapt_delta is None,  # Which may shorten the steps.
         show_progress=not sampling.quiet,
     )
 

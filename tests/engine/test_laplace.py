@@ -1,5 +1,7 @@
 """Laplace's approximation, its check, and the pilot that starts from it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import simulated_model
@@ -68,6 +70,30 @@ def test_the_mode_with_the_most_mass_is_chosen_and_a_negligible_one_holds_no_cha
         assert spike.log_density > broad.log_density and laplace.best_of([spike, broad]) is broad
         launch = pilot.prepare(density, np.array([[20, 0], [1, 1]]), np.random.default_rng(1), False)
     assert np.abs(launch.points).max() < 5
+
+
+def test_rival_modes_share_the_draws_by_their_mass(tmp_path):
+    mixture = "target += log_mix(0.3, normal_lpdf(x | 20, 0.1), normal_lpdf(x | 0, 1)) + std_normal_lpdf(y);"
+    engine = toy(tmp_path, f"parameters {{ real x; real y; }} model {{ {mixture} }}")
+    starts = [{"x": x, "y": 1} for x in (20.1, 1, -1, 19.9)]
+    samples = engine.approximate({}, ["x"], Settings(chains=4, warmup=0, draws=50, seed=1, show_progress=False), starts)
+    assert (samples.draws["x"] > 10).mean() == pytest.approx(0.3, abs=0.01)
+    assert not judge_approximation(samples.statistics)["problems"]
+
+
+@pytest.mark.parametrize(("size", "is_short"), [(20, True), (1500, False)])
+def test_trajectories_are_short_only_where_the_steps_are_long(size, is_short):
+    """On a normal posterior the pilot's steps are about 2 / size^(1/4)."""
+    assert (pilot.sufficient_depth(np.full(4, 2 * size**-0.25)) == 3) == is_short
+
+
+def test_short_trajectories_find_a_normal_posterior_with_fewer_steps(tmp_path):
+    engine = toy(tmp_path, "parameters { vector[60] x; } model { x ~ normal(3, 2); }")
+    settings = Settings(chains=2, warmup=100, draws=500, seed=1, adapt_delta=0.9, metric="pilot", show_progress=False)
+    usual = engine.sample({}, ["x"], settings, None)
+    short = engine.sample({}, ["x"], replace(settings, short_trajectories=True), None)
+    assert short.statistics["steps_per_draw"] <= 7 < usual.statistics["steps_per_draw"]
+    assert (short.draws["x"].mean(), short.draws["x"].std()) == pytest.approx((3, 2), abs=0.05)
 
 
 def test_the_pilot_corrects_the_curvature_at_the_mode(tmp_path):

@@ -1,6 +1,7 @@
 """What the variants share: true monthly growth moves with a factor and with each indicator's own part."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -247,7 +248,8 @@ class MonthlyModel(Model[MonthlyOptions]):
         matrix = np.concatenate([matrix, form.indicator_rows(draws, self.layout)[:, indicator]], axis=1)
         intercept = np.hstack([intercept, draws["centre"][:, indicator]])
         positions, _ = panel.cells
-        return Observations(positions, matrix[:, kind], intercept[:, kind], self.noise_variances(panel)[None])
+        matrix = matrix.take(kind, axis=1)  # Unlike indexing, this keeps each draw's rows together in memory.
+        return Observations(positions, matrix, intercept[:, kind], self.noise_variances(panel)[None])
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
         volatile_sd = self.volatile_scales(draws, periods)[:, :, 0]
@@ -311,11 +313,13 @@ class MonthlyModel(Model[MonthlyOptions]):
             "indicator_sd": [typical.sd for typical in self.typical_indicators.values()],
         }
 
-    def starting_loadings(self, rng: np.random.Generator) -> np.ndarray:
-        """In the indicators' sds, scattered about their first principal component."""
+    def starting_loadings(self, rng: np.random.Generator, *, of_swings: bool = False) -> np.ndarray:
+        """In the indicators' sds, scattered about the first principal component of them, or of their swings."""
         medians, sds = np.transpose(list(self.typical_indicators.values()))
         scores = np.nan_to_num((self.ordinary(outliers.indicator_values(self.panel)) - medians) / sds)
         scores = scores.clip(-outliers.BLIP, outliers.BLIP)
+        if of_swings:
+            scores = np.diff(scores, axis=0)
         _, components = np.linalg.eigh(scores.T @ scores)
         first = components[:, -1]
         return first / np.abs(first).max() * rng.uniform(0.2, 0.6, len(first))
@@ -340,3 +344,16 @@ class MonthlyModel(Model[MonthlyOptions]):
         # The others are sampled as they are, and start at a draw from their prior.
         prior = self.draw_prior(rng, 1)
         return start | {name: prior[name][0] if name in prior else np.zeros(0) for name in _OPTIONAL}
+
+    def stan_starts(self, rngs: Sequence[np.random.Generator]) -> list[dict]:
+        """The factor may be the business cycle, or the swings that several indicators share from month to month.
+
+        Each is a mode of its own, and either can be far the better. So every second chain starts near the latter.
+        """
+        starts = [self.stan_start(rng) for rng in rngs]
+        if self.has_factor:
+            for start, rng in zip(starts[1::2], rngs[1::2], strict=True):
+                start["factor_rho"] = rng.uniform(-0.5, -0.1, 1)
+                # With weak loadings the search would often slide back to the cycle.
+                start["loading_score"] = 1.8 * self.starting_loadings(rng, of_swings=True)
+        return starts

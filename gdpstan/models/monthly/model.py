@@ -89,7 +89,7 @@ class FirstReleases(Panel):
 class WithRevisions(MonthlyModel):
     """A young number counts for less, by how such numbers have been revised, and so does a wild one."""
 
-    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.85, metric="pilot")
+    tuning = Tuning(warmup=100, draws=1000, adapt_delta=0.85, metric="pilot", short_trajectories=True)
     has_jolt = True
     has_trend = True
     # The data hardly tell w from an error that all measures share. What they eventually agree on is mostly believed.
@@ -321,21 +321,26 @@ class WithRevisions(MonthlyModel):
         published = self.panel.spanning(periods[0], periods[-1]).values
         turbulence = self._quarter_turbulence(periods[ends])
 
-        figures = {}
+        # Each figure that is still to come: its measure's row, its rung, and which of `ends` will get it.
+        wanted: dict[OfficialFigure, tuple[int, int, np.ndarray]] = {}
         for row, measure in enumerate(self.measures):
             is_unpublished = ends > np.flatnonzero(np.isfinite(published[:, row])).max(initial=-1)
             is_young = ladder.rung_of(self._latest_releases[row] - periods[ends]) < ladder.EVENTUAL
-            stages = {
-                "first": (ladder.rung_of(self._first_ages[row]), is_unpublished),
-                "eventual": (ladder.EVENTUAL, is_unpublished | (is_young & bool(self.revisions))),
-            }
-            for stage, (rung, is_coming) in stages.items():
-                coming = ends[is_coming]
+            will_change = is_unpublished | (is_young & bool(self.revisions))
+            first_rung = int(ladder.rung_of(self._first_ages[row]))
+            wanted[OfficialFigure(measure, "first")] = (row, first_rung, is_unpublished)
+            wanted[OfficialFigure(measure, "eventual")] = (row, ladder.EVENTUAL, will_change)
+
+        figures = {}
+        for figure, (row, rung, is_coming) in wanted.items():
+            coming = ends[is_coming]
+            growth = figures[figure] = np.full(states.shape[:2], np.nan)
+            if rung == ladder.EVENTUAL:  # It is the same sum of states whatever the parameters.
+                growth[:, coming] = states[:, coming] @ form.eventual_rows(self.layout)[row]
+            else:
                 kinds = Kinds(np.full(len(coming), row), np.full(len(coming), rung), turbulence[is_coming])
                 matrix, intercept = self.quarterly_rows(draws, kinds)
-                growth = np.full(states.shape[:2], np.nan)
                 growth[:, coming] = (matrix * states[:, coming]).sum(axis=2) + intercept
-                figures[OfficialFigure(measure, stage)] = growth
         return figures
 
 

@@ -13,6 +13,7 @@ from gdpstan.models.monthly import ladder
 SIMULATION = gdpstan.simulate("monthly", periods=240, variant="revisions")
 QUICK = {"sampler": "laplace", "chains": 2, "draws": 100, "quiet": True}
 FIVE = "PAYEMS,INDPRO,W875RX1,CMRMTSPLx,DPCERA3M086SBEA"
+TWELVE = f"{FIVE},RETAILx,HOUST,CLAIMSx,UNRATE,AWHMAN,AMDMNOx,BUSINVx"
 
 
 def by_period(run, table="quarters"):
@@ -23,9 +24,9 @@ def changed(data, series, period, by):
     return data.assign(value=data["value"] + by * (data["series"].isin(series) & (data["period"] == period)))
 
 
-def us_sources(real):
+def us_sources(real, indicators="us_indicator_vintages.csv"):
     files = (f"gdp={real}/us/gdp_vintages.csv", f"gdi={real}/us/gdi_vintages.csv")
-    return gdpstan.read([*files, real / "monthly/us_indicator_vintages.csv"])
+    return gdpstan.read([*files, real / "monthly" / indicators])
 
 
 @pytest.fixture(scope="module")
@@ -198,6 +199,13 @@ def test_a_survey_is_an_early_measure_and_no_official_one():
         model_on("monthly", [SIMULATION.data, survey.tail(5)])
     with pytest.raises(gdpstan.InputError, match="--variant revisions"):
         model_on("monthly", [SIMULATION.data, survey], variant="basic")
+
+
+def test_the_search_finds_the_factor_of_monthly_swings_where_that_is_the_best_mode(real):
+    """In January 2009 its log mass is 32 above that of the business cycle's factor, to which most starts lead."""
+    options = {"indicators": TWELVE, "start": "1985Q1", "as_of": "2009-01-31"}
+    run = gdpstan.fit("monthly", us_sources(real, "us_wide_vintages.csv.gz"), **options, **QUICK | {"draws": 10})
+    assert run.parameters.set_index("parameter").loc["rho[factor]", "mean"] < 0
 
 
 def test_a_collapse_in_us_payrolls_is_weighed(real):
