@@ -64,13 +64,13 @@ def sample(
     statistics = {
         "converged": best.converged,
         "starts": len(normals),
-        "starts_at_maximum": sum(_are_alike(normal, best) for normal in normals),
+        "starts_at_maximum": sum(are_alike(normal, best) for normal in normals),
         "approximation_error": approximation_error(log_ratios, density.size),
     }
     return Samples(draws, statistics)
 
 
-def _are_alike(first: Normal, second: Normal) -> bool:
+def are_alike(first: Normal, second: Normal) -> bool:
     """Modes of one height are the same, or mirror images that give the same results."""
     return abs(first.log_density - second.log_density) < 0.05
 
@@ -79,7 +79,7 @@ def share_out(normals: Sequence[Normal], draws: int) -> list[tuple[Normal, int]]
     """Each distinct mode that earns some of the draws by its mass, and how many. The best comes first."""
     modes = [best_of(normals)]
     for normal in normals:
-        if normal.converged and not any(_are_alike(normal, mode) for mode in modes):
+        if normal.converged and not any(are_alike(normal, mode) for mode in modes):
             modes.append(normal)
     counts = (draws * special.softmax([mode.log_mass for mode in modes])).astype(int)
     counts[0] += draws - counts.sum()

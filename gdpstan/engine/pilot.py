@@ -85,7 +85,7 @@ def prepare(density: Density, starts: np.ndarray, rng: np.random.Generator, show
     """Each chain stays with the mode that its own start leads to, so R-hat still shows a second mode that matters."""
     normals = laplace.find_modes(density, starts, show_progress)
     best = laplace.best_of(normals)
-    normals = [normal if normal.log_mass > best.log_mass - _NEGLIGIBLE_LOG_MASS else best for normal in normals]
+    normals = [normal if _is_rival(normal, best) else best for normal in normals]
     chains = [_Chain(density, _typical_point(density, normal, rng), rng) for normal in normals]
     draws = -(-max(_DRAWS_PER_ROUND, 3 * density.size) // len(chains))
     metric = best.covariance
@@ -109,6 +109,11 @@ def sufficient_depth(step_sizes: np.ndarray) -> int:
     A third of a turn already gives a nearly independent draw. With long steps seven do that, at half the cost.
     """
     return _SHORT_DEPTH if np.median(step_sizes) > _LONG_STEP else MAX_DEPTH
+
+
+def _is_rival(normal: laplace.Normal, best: laplace.Normal) -> bool:
+    """A mirror image is none, and chains on both sides would spoil the metric that they share."""
+    return normal.log_mass > best.log_mass - _NEGLIGIBLE_LOG_MASS and not laplace.are_alike(normal, best)
 
 
 def _typical_point(density: Density, normal: laplace.Normal, rng: np.random.Generator) -> np.ndarray:

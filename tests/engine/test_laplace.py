@@ -72,6 +72,18 @@ def test_the_mode_with_the_most_mass_is_chosen_and_a_negligible_one_holds_no_cha
     assert np.abs(launch.points).max() < 5
 
 
+def test_chains_leave_a_mirror_image_but_stay_with_a_rival(tmp_path):
+    def launch(share):
+        mixture = f"target += log_mix({share}, normal_lpdf(x | 20, 1), normal_lpdf(x | -20, 1)) + std_normal_lpdf(y);"
+        (tmp_path / str(share)).mkdir()
+        with toy(tmp_path / str(share), f"parameters {{ real x; real y; }} model {{ {mixture} }}").density(
+            {}
+        ) as density:
+            return pilot.prepare(density, np.array([[21.0, 1], [-21, 1]]), np.random.default_rng(1), False)
+
+    assert np.ptp(launch(0.5).points[:, 0]) < 10 < np.ptp(launch(0.3).points[:, 0])
+
+
 def test_rival_modes_share_the_draws_by_their_mass(tmp_path):
     mixture = "target += log_mix(0.3, normal_lpdf(x | 20, 0.1), normal_lpdf(x | 0, 1)) + std_normal_lpdf(y);"
     engine = toy(tmp_path, f"parameters {{ real x; real y; }} model {{ {mixture} }}")

@@ -354,6 +354,6 @@ class MonthlyModel(Model[MonthlyOptions]):
         if self.has_factor:
             for start, rng in zip(starts[1::2], rngs[1::2], strict=True):
                 start["factor_rho"] = rng.uniform(-0.5, -0.1, 1)
-                # With weak loadings the search would often slide back to the cycle.
-                start["loading_score"] = 1.8 * self.starting_loadings(rng, of_swings=True)
+                swings = 1.8 * self.starting_loadings(rng, of_swings=True)  # Weak ones would slide back to the cycle.
+                start["loading_score"] = swings if swings @ start["loading_score"] > 0 else -swings
         return starts
