@@ -29,8 +29,6 @@ _JANUARY_2019 = ["--as-of=2019-01-31"]
 _TWO_YEARS = ["--first-vintage=2017-01", "--as-of=2018-12-31", "--refit-every=1000"]
 # There are two vintages a month: the measures' in its middle, and the indicators' on its last day.
 _HISTORY = ["--first-vintage=2005-01", "--refit-every=48"]
-# At the end of the month after each quarter from 2005 to 2019, when the files do not yet hold its advance estimate.
-_NOWCASTS = ["--first-vintage=2005-04-30", "--as-of=2020-01-31", "--step=6", "--refit-every=16"]
 _LAPLACE = ["--sampler=laplace"]
 _AS_DIFFERENCES = ["UNRATE", "AWHMAN"]
 
@@ -113,11 +111,11 @@ def _known_at(month: pd.Period) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _dynamic_factor(months: pd.PeriodIndex, refit_every: int) -> tuple[pd.Series, Cost]:
-    """Its estimate of the last whole quarter in each month, as the mean of GDP's and GDI's. Reading is not timed."""
+    """Its first estimate of each whole quarter, as the mean of GDP's and GDI's. Reading is not timed."""
     known = [_known_at(month) for month in months]
     started = time.perf_counter()
     processor_started = time.process_time()
-    estimates = {}
+    estimates: dict[str, float] = {}
     for number, (month, (indicators, measures)) in enumerate(zip(months, known, strict=True)):
         if number % refit_every == 0:
             fitted = DynamicFactorMQ(indicators, endog_quarterly=measures).fit(disp=False)
@@ -128,7 +126,7 @@ def _dynamic_factor(months: pd.PeriodIndex, refit_every: int) -> tuple[pd.Series
         quarter = month.asfreq("Q") - 1
         last_month = quarter.asfreq("M")
         prediction = results.get_prediction(last_month, last_month, information_set="smoothed").predicted_mean
-        estimates[str(quarter)] = prediction[["gdp", "gdi"]].to_numpy().mean()
+        estimates.setdefault(str(quarter), prediction[["gdp", "gdi"]].to_numpy().mean())
     return pd.Series(estimates), Cost(time.perf_counter() - started, time.process_time() - processor_started, 0)
 
 
@@ -174,19 +172,10 @@ def twenty(bench: Bench) -> list[Row]:
     return [bench.row("twenty", "fit", _JANUARY_2019)]
 
 
-def history(bench: Bench) -> list[Row]:
-    return [bench.row("history", "backtest", _TWELVE + _HISTORY)]
-
-
-def history_laplace(bench: Bench) -> list[Row]:
-    return [bench.row("history-laplace", "backtest", _TWELVE + _HISTORY + _LAPLACE)]
-
-
-def _nowcasts(bench: Bench, name: str, arguments: Sequence[str]) -> tuple[Row, pd.DataFrame]:
-    """Each quarter's bands, a month after its end."""
-    row = bench.row(name, "backtest", [*_TWELVE, *_NOWCASTS, *arguments])
-    table = pd.read_csv(bench.folder / name / "nowcasts.csv")
-    return row, table[table["month"] == 1].set_index("period")
+def _nowcasts(folder: Path) -> pd.DataFrame:
+    """Each quarter's bands from 2005 to 2019, a month after its end, when the files do not yet hold its advance."""
+    table = pd.read_csv(folder / "nowcasts.csv")
+    return table[table["month"] == 1].groupby("period").last().loc["2005Q1":"2019Q4"]
 
 
 def _scores(bands: pd.DataFrame) -> Row:
@@ -199,23 +188,21 @@ def _scores(bands: pd.DataFrame) -> Row:
     return scores
 
 
-def accuracy(bench: Bench) -> list[Row]:
-    row, approximate = _nowcasts(bench, "nowcasts-laplace", _LAPLACE)
-    estimates, cost = _dynamic_factor(_months("2005-04", "2020-01")[::3], 16)
-    rival = estimates[approximate.index].to_frame("mean")
-    return [row | _scores(approximate), _row("nowcasts-DynamicFactorMQ", cost) | _scores(rival)]
+def history(bench: Bench) -> list[Row]:
+    exact_row = bench.row("history", "backtest", _TWELVE + _HISTORY)
+    approximate_row = bench.row("history-laplace", "backtest", _TWELVE + _HISTORY + _LAPLACE)
+    exact = _nowcasts(bench.folder / "history")
+    approximate = _nowcasts(bench.folder / "history-laplace")
+    estimates, cost = _dynamic_factor(_months("2005-01", "2025-07"), 24)
+    rival = estimates[exact.index].to_frame("mean")
+    return [
+        exact_row | _scores(exact),
+        approximate_row | _scores(approximate) | _gaps(exact, approximate),
+        _row("history-DynamicFactorMQ", cost) | _scores(rival),
+    ]
 
 
-def approximation(bench: Bench) -> list[Row]:
-    exact_row, exact = _nowcasts(bench, "nowcasts", [])
-    row, approximate = _nowcasts(bench, "nowcasts-laplace", _LAPLACE)
-    return [exact_row | _scores(exact), row | _scores(approximate) | _gaps(exact, approximate)]
-
-
-ROWS: dict[str, Callable[[Bench], list[Row]]] = {
-    row.__name__.replace("_", "-"): row
-    for row in (fit, backtest, twenty, accuracy, approximation, history_laplace, history)
-}
+ROWS: dict[str, Callable[[Bench], list[Row]]] = {row.__name__: row for row in (fit, backtest, twenty, history)}
 
 
 def main() -> None:

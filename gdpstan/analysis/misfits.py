@@ -113,8 +113,9 @@ def _influences(model: System, draws: Draws, names: set[str]) -> dict[str, float
         return {}
     panel = model.panel
     some_draws = take(draws, slice(None, None, -(-count(draws) // _INFLUENCE_DRAWS)))
-    form = model.state_space(some_draws, panel.periods).averaged()
-    observations = model.observations(some_draws, panel).averaged()
+    basis = model.reference_basis(some_draws)
+    form = model.state_space(some_draws, panel.periods).averaged(basis)
+    observations = model.observations(some_draws, panel).averaged(basis)
     position = model.positions_of(model.headline)[-1:]
     answer = form.rows_for(model.headline.name)[position]
     _, rows = panel.cells

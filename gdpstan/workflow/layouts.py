@@ -30,14 +30,14 @@ RUN = Layout(
         baseline baseline_years baseline_recession
         weights rmse gains gain_draws convex_combination volatility
         checks misfits one_step_errors prior_draws prior_influence prior_sensitivity prior_groups prior_path
-        news_shares revision_split versions version_dynamics release_errors error_correlations
+        news_shares revision_split versions version_dynamics release_errors error_correlations ladder
         sectors uncertainty_sources
     """,
     figures="""
         growth recent_growth level nowcast quarters changes history gains weights rmse volatility
         priors traces one_step_errors checks prior_path
         revision_split news_shares version_levels version_growth version_dynamics release_errors error_correlations
-        sector_levels sector_growth uncertainty_sources
+        ladder sector_levels sector_growth uncertainty_sources
     """,
 )
 BACKTEST = Layout(
