@@ -23,6 +23,7 @@ _NEGLIGIBLE_LOG_MASS = np.log(100)  # A mode with a hundredth of the best one's 
 _RIDGE = 0.05
 _SHORT_DEPTH = 3  # Seven steps.
 _LONG_STEP = 0.48  # Stan's steps are about 0.65 of the pilot's, so seven then cover 2.2 radians.
+_SLOW_AUTOCORRELATION = 0.6  # Beyond it, under a quarter of the draws are effective.
 _CONVERGED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
 
 
@@ -98,17 +99,21 @@ def prepare(density: Density, starts: np.ndarray, rng: np.random.Generator, show
             metric = metric_from_gradients(points, gradients, metric)
             step_sizes = np.array([chain.step_size for chain in chains])
             if finished > 1 and has_converged(points, step_sizes):
-                depth = sufficient_depth(step_sizes)
+                depth = sufficient_depth(points, step_sizes)
                 break
     return Launch(np.array([chain.point for chain in chains]), metric, depth)
 
 
-def sufficient_depth(step_sizes: np.ndarray) -> int:
+def sufficient_depth(points: np.ndarray, step_sizes: np.ndarray) -> int:
     """Left alone, NUTS goes more than half way round a normal posterior, to a point that mirrors its start.
 
-    A third of a turn already gives a nearly independent draw. With long steps seven do that, at half the cost.
+    A third of a turn already gives a nearly independent draw, and with long steps that takes half as many. But a
+    parameter that the pilot's own short trajectories moved only slowly needs the long ones.
     """
-    return _SHORT_DEPTH if np.median(step_sizes) > _LONG_STEP else MAX_DEPTH
+    moves = np.diff(np.split(points, len(step_sizes)), axis=1)
+    autocorrelations = 1 - (moves**2).mean(axis=(0, 1)) / (2 * points.var(axis=0))
+    is_easy = np.median(step_sizes) > _LONG_STEP and autocorrelations.max() < _SLOW_AUTOCORRELATION
+    return _SHORT_DEPTH if is_easy else MAX_DEPTH
 
 
 def _is_rival(normal: laplace.Normal, best: laplace.Normal) -> bool:

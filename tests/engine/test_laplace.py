@@ -93,10 +93,12 @@ def test_rival_modes_share_the_draws_by_their_mass(tmp_path):
     assert not judge_approximation(samples.statistics)["problems"]
 
 
-@pytest.mark.parametrize(("size", "is_short"), [(20, True), (1500, False)])
-def test_trajectories_are_short_only_where_the_steps_are_long(size, is_short):
-    """On a normal posterior the pilot's steps are about 2 / size^(1/4)."""
-    assert (pilot.sufficient_depth(np.full(4, 2 * size**-0.25)) == 3) == is_short
+def test_trajectories_are_short_only_where_the_steps_are_long_and_no_parameter_is_slow():
+    points = np.random.default_rng(1).standard_normal((480, 90))
+    assert pilot.sufficient_depth(points, np.full(4, 0.55)) == 3
+    assert pilot.sufficient_depth(points, np.full(4, 0.4)) == 10
+    points[:, 7] = np.repeat(points[::5, 7], 5)  # It moves once in five draws.
+    assert pilot.sufficient_depth(points, np.full(4, 0.55)) == 10
 
 
 def test_short_trajectories_find_a_normal_posterior_with_fewer_steps(tmp_path):
