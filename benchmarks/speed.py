@@ -173,9 +173,15 @@ def twenty(bench: Bench) -> list[Row]:
 
 
 def _nowcasts(folder: Path) -> pd.DataFrame:
-    """Each quarter's bands from 2005 to 2019, a month after its end, when the files do not yet hold its advance."""
+    """Each quarter's bands from 2005 to 2019, a month after its end, when the files do not yet hold its advance.
+
+    Those from a fit that failed its diagnostics are left out.
+    """
+    summary = json.loads((folder / "summary.json").read_text())
     table = pd.read_csv(folder / "nowcasts.csv")
-    return table[table["month"] == 1].groupby("period").last().loc["2005Q1":"2019Q4"]
+    last_fit = np.array(summary["refits"])[np.searchsorted(summary["refits"], table["vintage"], side="right") - 1]
+    table = table[(table["month"] == 1) & ~np.isin(last_fit, summary["unmixed"])]
+    return table.groupby("period").last().loc["2005Q1":"2019Q4"]
 
 
 def _scores(bands: pd.DataFrame) -> Row:
@@ -193,6 +199,7 @@ def history(bench: Bench) -> list[Row]:
     approximate_row = bench.row("history-laplace", "backtest", _TWELVE + _HISTORY + _LAPLACE)
     exact = _nowcasts(bench.folder / "history")
     approximate = _nowcasts(bench.folder / "history-laplace")
+    exact, approximate = exact.align(approximate, join="inner")
     estimates, cost = _dynamic_factor(_months("2005-01", "2025-07"), 24)
     rival = estimates[exact.index].to_frame("mean")
     return [
