@@ -172,8 +172,8 @@ def test_backtest_needs_vintages(cli):
 def numbers_seen(monkeypatch, model, data, **options):
     """The backtest, and the numbers behind its last vintage's estimates."""
     seen = []
-    run_smoother = System.run_smoother
-    monkeypatch.setattr(System, "run_smoother", lambda self, *a, **k: seen.append(self) or run_smoother(self, *a, **k))
+    batches = System.batches
+    monkeypatch.setattr(System, "batches", lambda self, *arguments: seen.append(self) or batches(self, *arguments))
     with ThreadPoolExecutor(1) as here:
         result = gdpstan.backtest(model, data, executor=here, **options, **BRIEF)
     return result, set(seen[-1].panel.table()[["series", "period"]].itertuples(index=False, name=None))

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from stand_ins import stand_in
 
@@ -7,6 +9,7 @@ def machine(tmp_path, monkeypatch):
     """A new user, whose pip sees only the wheels in one local folder."""
     for name in ("CMDSTAN", "CONDA_PREFIX", "XDG_CACHE_HOME", "CXX", "MAKE", "GDPSTAN_ENGINE"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))  # Python's own environment may be conda's, with a CmdStan.
     (tmp_path / "wheels").mkdir()
     settings = {
         "HOME": tmp_path / "home",

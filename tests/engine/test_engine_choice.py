@@ -103,7 +103,7 @@ def test_an_error_in_a_program_is_never_hidden(cmdstan, machine):
 
 def test_the_real_stanc_is_understood(tmp_path):
     (tmp_path / "wrong.stan").write_text("model { nonsense ~ normal(0, 1); }")
-    with pytest.raises(ProgramError, match="(?s)wrong.stan is wrong.*'nonsense' not in scope"):
+    with pytest.raises(ProgramError, match="(?s)wrong.stan is wrong.*nonsense. not in scope"):
         choose_engine(Program("wrong", root=tmp_path))
 
 

@@ -43,7 +43,13 @@ def test_it_is_the_default_and_recovers_its_parameters_and_months(run):
     assert run.info["options"]["variant"] == "revisions"
     assert list(run.parameters["parameter"]) == list(SIMULATION.parameters["parameter"])
     scores = (run.parameters["mean"] - SIMULATION.parameters["value"]) / run.parameters["sd"]
-    assert scores.abs().max() < 3.5 and 0.5 < scores.std() < 1.5
+    # Of the errors, the data show only the gap between the measures. What they share is the prior's, which expects less.
+    is_error = run.parameters["parameter"].str.match(r"var\[|cov\[")
+    assert is_error.sum() == 3 and scores[~is_error].abs().max() < 3.5 and 0.5 < scores.std() < 1.5
+    true = SIMULATION.parameters.set_index("parameter")["value"]
+    gap_variances = run.draws["error_cov"] @ [1, -1] @ [1, -1]
+    true_gap_variance = true["var[gdp]"] + true["var[gdi]"] - 2 * true["cov[gdp,gdi]"]
+    assert abs(gap_variances.mean() - true_gap_variance) < 3.5 * gap_variances.std()
     assert 0.82 < SIMULATION.truth["growth"].between(run.estimate["q05"], run.estimate["q95"]).mean() < 0.98
 
 
