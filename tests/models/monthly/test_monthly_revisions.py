@@ -43,7 +43,7 @@ def test_it_is_the_default_and_recovers_its_parameters_and_months(run):
     assert run.info["options"]["variant"] == "revisions"
     assert list(run.parameters["parameter"]) == list(SIMULATION.parameters["parameter"])
     scores = (run.parameters["mean"] - SIMULATION.parameters["value"]) / run.parameters["sd"]
-    # Of the errors, the data show only the gap between the measures. What they share is the prior's, which expects less.
+    # Of the errors, the data show only the gap between the measures. What they share is left to the prior.
     is_error = run.parameters["parameter"].str.match(r"var\[|cov\[")
     assert is_error.sum() == 3 and scores[~is_error].abs().max() < 3.5 and 0.5 < scores.std() < 1.5
     true = SIMULATION.parameters.set_index("parameter")["value"]
