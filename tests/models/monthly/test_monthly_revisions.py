@@ -208,9 +208,11 @@ def test_a_survey_is_an_early_measure_and_no_official_one():
 
 
 def test_the_search_finds_the_factor_of_monthly_swings_where_that_is_the_best_mode(real):
-    """In January 2009 its log mass is 32 above that of the business cycle's factor, to which most starts lead."""
-    options = {"indicators": TWELVE, "start": "1985Q1", "as_of": "2009-01-31"}
-    run = gdpstan.fit("monthly", us_sources(real, "us_wide_vintages.csv.gz"), **options, **QUICK | {"draws": 10})
+    """In July 2025 its log mass is 8 above that of the best mode to which the other starts lead."""
+    options = {"indicators": TWELVE, "start": "1985Q1", "as_of": "2025-07-31"}
+    run = gdpstan.fit(
+        "monthly", us_sources(real, "us_wide_vintages.csv.gz"), **options, **QUICK | {"chains": 4, "draws": 10}
+    )
     assert run.parameters.set_index("parameter").loc["rho[factor]", "mean"] < 0
 
 
