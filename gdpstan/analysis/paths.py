@@ -24,7 +24,7 @@ def growth_moments(model: System) -> SmootherTask:
         filtered = smoother.form.read(GROWTH.name, smoother.filtered(model.panel.observed))
         moments = {
             "filtered": filtered[:, 0, in_sample],
-            "filtered_variance": smoother.filtered_growth_variance[:, in_sample],
+            "filtered_variance": smoother.filtered_variance(GROWTH.name)[:, in_sample],
         }
         states = smoother.smoothed(model.panel.observed)
         for output in model.growth_outputs:

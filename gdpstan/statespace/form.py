@@ -144,10 +144,8 @@ class StateSpace:
         repeated = np.repeat(scales[:, None], periods, axis=1)
         return replace(self, shocks=Shocks(self.shocks.loadings, repeated))
 
-    def averaged(self, basis: np.ndarray | None = None) -> Self:
+    def averaged(self, basis: np.ndarray) -> Self:
         """One system for `basis` times the state, with the mean of every matrix. The scales must be constant."""
-        if basis is None:
-            basis = np.eye(self.n_states)
         loadings = square_root((basis @ self.shocks.covariance(0) @ transposed(basis)).mean(axis=0))
         parts = {
             "transition": basis @ self.transition @ np.linalg.inv(basis),
@@ -200,9 +198,9 @@ class Observations:
             self.period[chosen], self.matrix[:, chosen], self.intercept[:, chosen], self.variance[:, chosen]
         )
 
-    def averaged(self, basis: np.ndarray | None = None) -> Self:
+    def averaged(self, basis: np.ndarray) -> Self:
         """To go with `StateSpace.averaged`."""
-        matrix = self.matrix if basis is None else self.matrix @ np.linalg.inv(basis)
+        matrix = self.matrix @ np.linalg.inv(basis)
         means = (part.mean(axis=0, keepdims=True) for part in (matrix, self.intercept, self.variance))
         return type(self)(self.period, *means)
 

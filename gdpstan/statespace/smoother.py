@@ -51,7 +51,6 @@ class Smoother:
                 self.restart_cov = cov
             for name in rows:
                 self._with_state[name][t] = cov @ rows[name][t]
-        self.filtered_growth_variance = self.filtered_variance("growth")
 
     def filtered_variance(self, output: str) -> np.ndarray:
         """(draws, periods)."""

@@ -140,7 +140,8 @@ def _settings(sampling: Sampling, tuning: Tuning) -> Settings:
         seed=sampling.seed,
         adapt_delta=sampling.adapt_delta or tuning.adapt_delta,
         metric=tuning.metric,
-        short_trajectories=tuning.short_trajectories and sampling.adapt_delta is None,  # Which may shorten the steps.
+        # A user's own --adapt-delta may make the steps too short for a few of them to go far.
+        short_trajectories=tuning.short_trajectories and sampling.adapt_delta is None,
         show_progress=not sampling.quiet,
     )
 

@@ -1,4 +1,4 @@
-// Hands the kernel in kalman.hpp to Python, for a backtest's updates. gdpstan.analysis.kernel.py is the other side.
+// Hands the kernel in kalman.hpp to Python, for a backtest's updates. gdpstan/analysis/kernel.py is the other side.
 // Every array is one draw's, and lies in memory row after row.
 #include <numeric>
 

@@ -28,7 +28,7 @@ def test_likelihood_and_smoother_equal_statsmodels(case):
             state, factor = (2, 4) if model.spec.name == "solera" else (0, 1)
             np.testing.assert_allclose(filtered[d], factor * expected.filtered_state[state], atol=1e-6)
             variances = factor**2 * expected.filtered_state_cov[state, state]
-            np.testing.assert_allclose(smoother.filtered_growth_variance[d], variances, atol=1e-6)
+            np.testing.assert_allclose(smoother.filtered_variance("growth")[d], variances, atol=1e-6)
 
 
 @pytest.mark.parametrize(

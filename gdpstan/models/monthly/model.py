@@ -321,26 +321,23 @@ class WithRevisions(MonthlyModel):
         published = self.panel.spanning(periods[0], periods[-1]).values
         turbulence = self._quarter_turbulence(periods[ends])
 
-        # Each figure that is still to come: its measure's row, its rung, and which of `ends` will get it.
-        wanted: dict[OfficialFigure, tuple[int, int, np.ndarray]] = {}
+        figures = {}
         for row, measure in enumerate(self.measures):
             is_unpublished = ends > np.flatnonzero(np.isfinite(published[:, row])).max(initial=-1)
-            is_young = ladder.rung_of(self._latest_releases[row] - periods[ends]) < ladder.EVENTUAL
-            will_change = is_unpublished | (is_young & bool(self.revisions))
-            first_rung = int(ladder.rung_of(self._first_ages[row]))
-            wanted[OfficialFigure(measure, "first")] = (row, first_rung, is_unpublished)
-            wanted[OfficialFigure(measure, "eventual")] = (row, ladder.EVENTUAL, will_change)
+            coming = ends[is_unpublished]
+            first_rungs = np.full(len(coming), ladder.rung_of(self._first_ages[row]))
+            kinds = Kinds(np.full(len(coming), row), first_rungs, turbulence[is_unpublished])
+            matrix, intercept = self.quarterly_rows(draws, kinds)
+            first = np.full(states.shape[:2], np.nan)
+            first[:, coming] = (matrix * states[:, coming]).sum(axis=2) + intercept
 
-        figures = {}
-        for figure, (row, rung, is_coming) in wanted.items():
-            coming = ends[is_coming]
-            growth = figures[figure] = np.full(states.shape[:2], np.nan)
-            if rung == ladder.EVENTUAL:  # It is the same sum of states whatever the parameters.
-                growth[:, coming] = states[:, coming] @ form.eventual_rows(self.layout)[row]
-            else:
-                kinds = Kinds(np.full(len(coming), row), np.full(len(coming), rung), turbulence[is_coming])
-                matrix, intercept = self.quarterly_rows(draws, kinds)
-                growth[:, coming] = (matrix * states[:, coming]).sum(axis=2) + intercept
+            is_young = ladder.rung_of(self._latest_releases[row] - periods[ends]) < ladder.EVENTUAL
+            changing = ends[is_unpublished | (is_young & bool(self.revisions))]
+            eventual = np.full(states.shape[:2], np.nan)
+            eventual[:, changing] = states[:, changing] @ form.eventual_rows(self.layout)[row]
+
+            figures[OfficialFigure(measure, "first")] = first
+            figures[OfficialFigure(measure, "eventual")] = eventual
         return figures
 
 

@@ -174,7 +174,7 @@ class LinkedObservations(Observations):
         """The chosen numbers, with their intercepts as they stand."""
         return Observations(self.period, self.matrix, self.intercept, self.variance).select(chosen)
 
-    def averaged(self, basis: np.ndarray | None = None) -> Self:
+    def averaged(self, basis: np.ndarray) -> Self:
         means = Observations(self.period, self.matrix, self.intercept, self.variance).averaged(basis)
         carried = self.carried.mean(axis=0, keepdims=True)
         return type(self)(**vars(means), parent=self.parent, parent_value=self.parent_value, carried=carried)
