@@ -11,7 +11,6 @@ from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.statespace.abilities import OTHER_CAUSES, LinksReleases, excess_of, series_groups
 from gdpstan.statespace.batches import SmootherTask, batches_of
 from gdpstan.statespace.form import Draws, Observations, StateSpace, joined, take
-from gdpstan.statespace.marginals import FilteredState, after_restart, state_at
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import Output
 from gdpstan.statespace.system import System
@@ -102,8 +101,7 @@ class Changes:
         periods = self.new.panel.extended(horizon)
 
         def estimates(form: StateSpace, observations: Observations, values: np.ndarray) -> np.ndarray:
-            start = state_at(form, observations, values, restart)
-            return _read(targets, form, _recent_states(form, observations, values, restart, start))
+            return _read(targets, form, Smoother(form, observations, restart).smoothed(values))
 
         def results_at(draws: Draws) -> Draws:
             form = self.old.state_space(draws, periods.periods)
@@ -145,7 +143,7 @@ class Changes:
             from_numbers.append(np.einsum("dih,di->ih", weights[:, self.moved], surprise))
         return {
             "after_reweighting": _read(targets, form, states),
-            "after": _read(targets, form, smoother.smoothed(values)[restart:]),
+            "after": _read(targets, form, smoother.smoothed(values)),
             "expected": (expected - self.added_excess)[:, self.moved],
             "from_numbers": np.hstack(from_numbers)[None],
         }
@@ -219,18 +217,10 @@ def _positions_and_rows(targets: list[_Target], form: StateSpace) -> tuple[np.nd
     return np.array([target.position for target in targets]), np.array(rows)
 
 
-def _read(targets: list[_Target], form: StateSpace, recent_states: np.ndarray) -> np.ndarray:
-    """The targets (draws, targets) in the states of the form's last periods."""
+def _read(targets: list[_Target], form: StateSpace, states: np.ndarray) -> np.ndarray:
+    """The targets (draws, targets) in states that run to the form's last period."""
     positions, rows = _positions_and_rows(targets, form)
-    return np.einsum("hn,hdn->dh", rows, recent_states[positions - form.n_periods, :, :, 0])
-
-
-def _recent_states(
-    form: StateSpace, observations: Observations, values: np.ndarray, restart: int, start: FilteredState
-) -> np.ndarray:
-    """The smoothed states from the position `restart` on, where the filter had reached `start`."""
-    recent, is_later = after_restart(form, observations, restart, *start)
-    return recent.smoothed(values[..., is_later])
+    return np.einsum("hn,hdn->dh", rows, states[positions - form.n_periods, :, :, 0])
 
 
 def _states_without(is_new: np.ndarray, smoother: Smoother, values: np.ndarray) -> np.ndarray:
@@ -238,8 +228,6 @@ def _states_without(is_new: np.ndarray, smoother: Smoother, values: np.ndarray) 
     form, observations, restart = smoother.form, smoother.observations, smoother.restart
     is_early = observations.period <= restart
     if (is_new & is_early).any():  # Only if a new number is in the very first period.
-        start = state_at(form, observations.select(~is_new), values[:, ~is_new], restart)
-    else:
-        start = smoother.restart_mean(values), smoother.filtered_covs[restart]
+        return Smoother(form, observations.select(~is_new), restart).smoothed(values[:, ~is_new])[restart:]
     is_used = ~is_new & ~is_early
-    return _recent_states(form, observations.select(is_used), values[:, is_used], restart, start)
+    return smoother.after_restart(values, is_used).smoothed(values[:, is_used])

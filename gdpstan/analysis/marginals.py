@@ -9,45 +9,37 @@ import pandas as pd
 
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.paths import paths_per_draw
-from gdpstan.statespace.batches import batches_of
-from gdpstan.statespace.form import Draws, joined
-from gdpstan.statespace.marginals import MarginalsMethod, after_restart
+from gdpstan.statespace.batches import run_smoother
+from gdpstan.statespace.form import Draws, take
+from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import GROWTH, summarise_mixture
 from gdpstan.statespace.system import System
 
 
-def marginal_tables(
-    model: System, draws: Draws, rng: np.random.Generator, ahead: int, marginals_of: MarginalsMethod
-) -> dict[str, pd.DataFrame]:
+def marginal_tables(model: System, draws: Draws, rng: np.random.Generator, ahead: int) -> dict[str, pd.DataFrame]:
     """The tables of every growth output and its forecast, and `filtered`, `next_releases` and `official_figures`."""
     outlook = Outlook(model, ahead)
     readers = outlook.readers(rng)
-    restart = outlook.first_read
     pairs = paths_per_draw(draws) // 2
     names = [output.name for output in model.outputs.growth]
-    panel = model.panel.extended(outlook.horizon)
+    values = model.panel.observed
 
-    def results_at(batch: Draws) -> Draws:
+    def task(smoother: Smoother, batch: np.ndarray) -> Draws:
         """The means and variances (draws, periods) at one batch of draws, and what the readers take from its paths."""
-        form = model.state_space(batch, panel.periods)
-        observations = model.observations(batch, panel)
-        marginals = marginals_of(form, observations, panel.observed, names, restart)
         results = {
-            "filtered mean": marginals.filtered_mean[names.index(GROWTH.name)],
-            "filtered variance": marginals.filtered_variance[names.index(GROWTH.name)],
+            "filtered mean": smoother.filtered_means(values)[GROWTH.name],
+            "filtered variance": smoother.filtered_variance(GROWTH.name),
         }
-        for name, mean, variance in zip(names, marginals.mean, marginals.variance, strict=True):
-            results |= {f"{name} mean": mean, f"{name} variance": variance}
+        means = smoother.smoothed_means(values)
+        for name, variance in smoother.smoothed_variances(names).items():
+            results |= {f"{name} mean": means[name], f"{name} variance": variance}
 
-        smoother, is_later = after_restart(form, observations, restart, marginals.restart_mean, marginals.restart_cov)
-        # With this layout in memory, the earlier periods are never touched, and the readers need not copy the paths.
-        paths = np.zeros((form.n_periods, form.n_draws, 2 * pairs, form.n_states)).swapaxes(2, 3)
-        paths[restart:] = smoother.draw(panel.observed[is_later], rng, pairs)
+        paths = smoother.draw_recent(values, rng, pairs)
         for reader in readers:
-            results |= reader(batch, paths)
+            results |= reader(take(draws, batch), paths)
         return results
 
-    results = joined([results_at(batch) for batch in batches_of(model, draws, panel)])
+    results = run_smoother(model, draws, [task], ahead=outlook.horizon, restart=outlook.first_read)
 
     def bands(name: str, positions: np.ndarray, labels: list[str]) -> pd.DataFrame:
         means = results[f"{name} mean"][:, positions]

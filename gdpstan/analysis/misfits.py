@@ -26,7 +26,7 @@ from gdpstan.statespace.abilities import (
     rival_measures,
 )
 from gdpstan.statespace.form import Draws, count, take
-from gdpstan.statespace.smoother import covariance_filter
+from gdpstan.statespace.filters import covariance_filter
 from gdpstan.statespace.system import System
 
 RECENT_YEARS = 5
@@ -155,7 +155,8 @@ def influences(model: System, draws: Draws, panel: Panel, names: set[str]) -> di
     is_left_out = np.array([np.isin(rows, left_out) for left_out in (np.zeros(0), *map(panel.rows_of, names))])
     without = replace(
         observations,
-        matrix=np.where(is_left_out[..., None], 0, observations.matrix),
+        rows=np.where(is_left_out[..., None], 0, observations.matrix),
+        kind=None,
         variance=np.where(is_left_out, 1, observations.variance),
     )
     ((_, cov),) = deque(covariance_filter(form, without), maxlen=1)

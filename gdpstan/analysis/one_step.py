@@ -27,7 +27,7 @@ def predictions(model: System, draws: Draws, smoother: Smoother) -> Iterator[Pre
         unexpected[:, 1:] = (shocks.scales**2 - expected.scales**2)[:, 1:]
     for position, numbers, surprise, covariance in smoother.one_step(panel.observed):
         if unexpected[:, position].any():
-            effects = smoother.observations.matrix[:, numbers] @ shocks.loadings
+            effects = smoother.observations.matrix_of(numbers) @ shocks.loadings
             covariance = covariance - (effects * unexpected[:, position, None]) @ transposed(effects)
         yield Prediction(position, numbers, surprise + excess[numbers], covariance)
 
@@ -65,7 +65,7 @@ def one_step_errors(model: System, results: Draws) -> pd.DataFrame:
 def log_scores(model: System, draws: Draws) -> pd.Series:
     """The log predictive density of all of a period's numbers together, for each period that has any."""
     panel = model.panel
-    log_density = _student_log_density if isinstance(model, HasHeavyTails) else _normal_log_density
+    log_density = _student_log_density if isinstance(model, HasHeavyTails) else Prediction.normal_log_density
     densities = []
     for batch in batches_of(model, draws, panel):
         by_period = predictions(model, batch, smoother_of(model, batch, panel, restart=len(panel.values)))
@@ -75,19 +75,9 @@ def log_scores(model: System, draws: Draws) -> pd.Series:
     return pd.Series(scores, np.array(panel.labels)[np.unique(positions)])
 
 
-def _squared_distance(prediction: Prediction) -> np.ndarray:
-    weighted = np.linalg.solve(prediction.covariance, prediction.surprise[..., None])
-    return (prediction.surprise * weighted[..., 0]).sum(axis=1)
-
-
-def _normal_log_density(prediction: Prediction) -> np.ndarray:
-    log_determinant = np.linalg.slogdet(2 * np.pi * prediction.covariance).logabsdet
-    return -(log_determinant + _squared_distance(prediction)) / 2
-
-
 def _student_log_density(prediction: Prediction) -> np.ndarray:
     """The density of the multivariate t whose scale matrix is the prediction's covariance."""
     power = (DEGREES_OF_FREEDOM + prediction.surprise.shape[1]) / 2
     log_determinant = np.linalg.slogdet(DEGREES_OF_FREEDOM * np.pi * prediction.covariance).logabsdet
     constant = gammaln(power) - gammaln(DEGREES_OF_FREEDOM / 2) - log_determinant / 2
-    return constant - power * np.log1p(_squared_distance(prediction) / DEGREES_OF_FREEDOM)
+    return constant - power * np.log1p(prediction.squared_distance() / DEGREES_OF_FREEDOM)

@@ -23,9 +23,8 @@ def growth_moments(model: System) -> SmootherTask:
 
     def task(smoother: Smoother, batch: np.ndarray) -> Draws:
         in_sample = model.outputs.positions(GROWTH)
-        filtered = smoother.form.read(GROWTH.name, smoother.filtered(model.panel.observed))
         moments = {
-            "filtered": filtered[:, 0, in_sample],
+            "filtered": smoother.filtered_means(model.panel.observed)[GROWTH.name][:, in_sample],
             "filtered_variance": smoother.filtered_variance(GROWTH.name)[:, in_sample],
         }
         means = smoother.smoothed_means(model.panel.observed)

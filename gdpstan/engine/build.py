@@ -305,24 +305,25 @@ def ensure_density_program(executable: Executable) -> Path:
     return target
 
 
-def ensure_kernel_library(cmdstan: CmdStan) -> Path:
-    """The kernel as a shared library, called through kernel/marginals.cpp. It serves every model."""
-    sources = sorted(path for path in (bundled.STAN / "kernel").iterdir() if path.suffix in (".hpp", ".cpp"))
-    ingredients = [[path.read_text(encoding="utf-8") for path in sources], *_toolchain_ingredients(cmdstan)]
-    folder = cache_folder() / "programs" / f"marginals-{digest(ingredients)}"
-    library = folder / "marginals.so"
+def smoother_library_path() -> Path:
+    """Where the cache has smoother.cpp as a shared library, if it has been compiled. It serves every model."""
+    source = Path(__file__).with_name("smoother.cpp").read_text(encoding="utf-8")
+    return cache_folder() / "programs" / f"smoother-{digest([source, platform.machine()])}.so"
+
+
+def ensure_smoother_library(cmdstan: CmdStan) -> Path:
+    """That library, compiled first if need be, with CmdStan's compiler and flags."""
+    library = smoother_library_path()
     if library.exists():
         return library
-    log_file = folder.with_suffix(".log")
-    with cache_lock(folder.name), cache_lock("cmdstan"):
+    log_file = library.with_suffix(".log")
+    with cache_lock(library.stem), cache_lock("cmdstan"):
         if not library.exists():
-            note(Notice("compiling-kernel"))
-            folder.mkdir(parents=True, exist_ok=True)
-            for source in sources:
-                shutil.copyfile(source, folder / source.name)
+            note(Notice("compiling-smoother"))
+            source = make.copy_in_cache("smoother.cpp")
             try:
-                make.make_file(build_folder(cmdstan), "gdpstan-shared", [folder / "marginals.cpp"], library, log_file)
+                make.make_file(build_folder(cmdstan), "gdpstan-shared", [source], library, log_file)
             except subprocess.CalledProcessError as error:
                 _require_room()
-                raise CompileError(Notice("kernel-did-not-compile", log=str(log_file))) from error
+                raise CompileError(Notice("smoother-did-not-compile", log=str(log_file))) from error
     return library

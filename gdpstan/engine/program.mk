@@ -30,7 +30,7 @@ gdpstan-density-main:
 gdpstan-density:
 	$(LINK.cpp) $(GDPSTAN_INPUTS) $(LDLIBS) $(MPI_TARGETS) $(TBB_TARGETS) -o $(GDPSTAN_OUTPUT)
 
-# The kernel alone, for Python to load.
+# The smoother, for Python to load.
 gdpstan-shared:
 	$(COMPILE.cpp) -fPIC -o $(GDPSTAN_OUTPUT).o $(GDPSTAN_INPUTS)
 	$(CXX) -shared -o $(GDPSTAN_OUTPUT) $(GDPSTAN_OUTPUT).o

@@ -7,9 +7,8 @@ Paths of the state have the shape (periods, draws, states, copies), where the co
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -106,6 +105,14 @@ class Shocks:
         return self.scales.swapaxes(0, 1)[..., None]
 
 
+class Impulses(NamedTuple):
+    """What hits the state, for some copies: its first value, and in each later period an intercept or shocks."""
+
+    start: np.ndarray  # (draws, states, copies).
+    intercept: np.ndarray | None = None  # (draws, states).
+    shocks: np.ndarray | None = None  # (periods, draws, shocks, copies), already scaled.
+
+
 @dataclass(frozen=True, kw_only=True)
 class StateSpace:
     """How the state moves, and how results are read from it."""
@@ -157,29 +164,40 @@ class StateSpace:
         means = {name: part.mean(axis=0, keepdims=True) for name, part in parts.items()}
         return replace(self, shocks=Shocks.of((loadings, np.ones((self.n_periods, 1)))), **means)
 
-    def propagate(self, impulses: np.ndarray) -> np.ndarray:
-        """Turn what hits the state in each period into the state's path, in place."""
-        for t in range(1, len(impulses)):
-            impulses[t] += self.transition @ impulses[t - 1]
-        return impulses
+    def mean_impulses(self) -> Impulses:
+        """What is known to hit the state, as one copy."""
+        return Impulses(self.start_mean[..., None], self.intercept)
 
-    def mean_states(self) -> np.ndarray:
-        """The path before any data are seen, as one copy."""
-        impulses = np.repeat(self.intercept[None, :, :, None], self.n_periods, axis=0)
-        impulses[0, :, :, 0] = self.start_mean
-        return self.propagate(impulses)
-
-    def random_impulses(self, rng: np.random.Generator, copies: int) -> Iterator[np.ndarray]:
-        """What hits the state at random in each period: (draws, states, copies). All is drawn before this returns."""
+    def random_impulses(self, rng: np.random.Generator, copies: int) -> Impulses:
+        """What hits the state at random."""
         scales = self.shocks.scales_by_period()
         shocks = rng.standard_normal((*scales.shape[:3], copies))
         shocks *= scales
-        first = square_root(self.start_cov) @ rng.standard_normal((self.n_draws, self.n_states, copies))
-        return chain([first], (self.shocks.loadings @ later for later in shocks[1:]))
+        start = square_root(self.start_cov) @ rng.standard_normal((self.n_draws, self.n_states, copies))
+        return Impulses(start, shocks=shocks)
+
+    def by_period(self, impulses: Impulses) -> Iterator[np.ndarray]:
+        """All that hits the state in each period in turn: (draws, states, copies)."""
+        yield impulses.start
+        for t in range(1, self.n_periods):
+            if impulses.shocks is not None:
+                yield self.shocks.loadings @ impulses.shocks[t]
+            elif impulses.intercept is not None:
+                yield impulses.intercept[..., None]
+
+    def _path(self, impulses: Impulses) -> np.ndarray:
+        path = np.array(list(self.by_period(impulses)))
+        for t in range(1, len(path)):
+            path[t] += self.transition @ path[t - 1]
+        return path
+
+    def mean_states(self) -> np.ndarray:
+        """The path before any data are seen, as one copy."""
+        return self._path(self.mean_impulses())
 
     def simulate_deviations(self, rng: np.random.Generator, copies: int) -> np.ndarray:
         """Random paths of the state, less their mean."""
-        return self.propagate(np.array(list(self.random_impulses(rng, copies))))
+        return self._path(self.random_impulses(rng, copies))
 
     def since(self, position: int, mean: np.ndarray, cov: np.ndarray) -> Self:
         """The form from the period at this position on, where the state has this mean and covariance."""
@@ -197,9 +215,11 @@ class Observations:
     """How each number depends on its period's state. Where the draws agree, the first axis may have length 1."""
 
     period: np.ndarray  # (numbers,): the position of each number's period, in order.
-    matrix: np.ndarray  # Z, the observation matrix, with a row for each number: (draws, numbers, states).
+    rows: np.ndarray  # Those of Z, the observation matrix: (draws, kinds of number, states).
     intercept: np.ndarray  # d: (draws, numbers).
     variance: np.ndarray  # The diagonal of H: (draws, numbers).
+    # (numbers,): which row each number has. Without this, each has its own.
+    kind: np.ndarray | None = field(default=None, kw_only=True)
 
     @classmethod
     def exact(cls, period: np.ndarray, matrix: np.ndarray) -> Self:
@@ -207,17 +227,31 @@ class Observations:
         zeros = np.zeros((1, len(period)))
         return cls(period, matrix[None], zeros, zeros)
 
-    def select(self, chosen: np.ndarray) -> Self:
-        """The observation equation of the chosen numbers alone."""
-        return type(self)(
-            self.period[chosen], self.matrix[:, chosen], self.intercept[:, chosen], self.variance[:, chosen]
-        )
+    @property
+    def kinds(self) -> np.ndarray:
+        """Which of the rows each number has."""
+        return np.arange(len(self.period)) if self.kind is None else self.kind
+
+    def matrix_of(self, numbers: slice) -> np.ndarray:
+        """Z, with a row for each of these numbers: (draws, numbers, states)."""
+        # Unlike indexing, `take` keeps each draw's rows together in memory.
+        return self.rows[:, numbers] if self.kind is None else self.rows.take(self.kind[numbers], axis=1)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """Z, with a row for every number."""
+        return self.matrix_of(slice(None))
+
+    def select(self, chosen: np.ndarray) -> "Observations":
+        """The observation equation of the chosen numbers alone, with their intercepts as they stand."""
+        used, kind = np.unique(self.kinds[chosen], return_inverse=True)
+        parts = self.period[chosen], self.rows[:, used], self.intercept[:, chosen], self.variance[:, chosen]
+        return Observations(*parts, kind=kind)
 
     def averaged(self, basis: np.ndarray) -> Self:
         """One equation with the mean of every matrix, to go with `StateSpace.averaged`."""
-        matrix = self.matrix @ np.linalg.inv(basis)
-        means = (part.mean(axis=0, keepdims=True) for part in (matrix, self.intercept, self.variance))
-        return type(self)(self.period, *means)
+        parts = {"rows": self.rows @ np.linalg.inv(basis), "intercept": self.intercept, "variance": self.variance}
+        return replace(self, **{name: part.mean(axis=0, keepdims=True) for name, part in parts.items()})
 
     def by_period(self, periods: int) -> list[slice]:
         """The slice of the numbers that each period has."""
@@ -229,25 +263,27 @@ class Observations:
         values = np.zeros((states.shape[1], len(self.period), states.shape[3]))
         for t, now in enumerate(self.by_period(len(states))):
             if now.stop > now.start:
-                values[:, now] = self.matrix[:, now] @ states[t]
+                values[:, now] = self.matrix_of(now) @ states[t]
         return values
 
     def expected(self, states: np.ndarray) -> np.ndarray:
         """Z a + d for each number: (draws, numbers, copies)."""
         return self.from_states(states) + self.intercept[..., None]
 
-    def with_noise(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Values (draws, numbers, copies) plus N(0, H)."""
+    def noise(self, rng: np.random.Generator, draws: int, copies: int) -> np.ndarray:
+        """Draws (draws, numbers, copies) from N(0, H)."""
+        shape = draws, len(self.period), copies
         if not self.variance.any():
-            return values
-        noisy = rng.standard_normal(values.shape)
-        noisy *= np.sqrt(self.variance)[..., None]
-        noisy += values
-        return noisy
+            return np.zeros(shape)
+        noise = rng.standard_normal(shape)
+        noise *= np.sqrt(self.variance)[..., None]
+        return noise
 
     def simulate(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The numbers that these paths of the state might give."""
-        return self.with_noise(self.expected(states), rng)
+        numbers = self.expected(states)
+        numbers += self.noise(rng, len(numbers), numbers.shape[2])
+        return numbers
 
     def total_weights(self, weights: np.ndarray) -> np.ndarray:
         """The smoother's weights (draws, numbers, targets), plus what a number does through others' intercepts."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gdpstan.analysis.compiled import compile_smoother, quickest_smoother
 from gdpstan.analysis.indicators import ranking_table
-from gdpstan.analysis.kernel import quickest_marginals
 from gdpstan.analysis.marginals import marginal_tables
 from gdpstan.analysis.real_time import INDICATORS, OUTLOOK, SKIPPED, Tables
 from gdpstan.data.periods import MONTHLY, parse_period
@@ -18,9 +18,7 @@ from gdpstan.errors import InputError
 from gdpstan.machine.progress import Progress
 from gdpstan.models.contract import Model
 from gdpstan.notices import Notice, gathering
-from gdpstan.options import Sampling
 from gdpstan.statespace.form import Draws
-from gdpstan.statespace.marginals import MarginalsMethod, numpy_marginals
 from gdpstan.statespace.summaries import GROWTH
 from gdpstan.workflow.backtest_folder import BacktestFolder
 from gdpstan.workflow.carried_draws import draws_for_update
@@ -78,8 +76,8 @@ def run_blocks(
             program, sampling.engine, needs_optimiser=sampling.is_mle, are_local=executor is None
         )
         sampling = replace(sampling, engine=engine)
-    if executor is None:
-        _marginals_method(sampling)  # Any compiling is done here, where the user is told of it.
+        if executor is None and engine == "cmdstan":
+            compile_smoother()  # Any compiling is done here, where the user is told of it.
     blocks = as_blocks(replace(request, sampling=sampling), vintages, waiting)
 
     count = sum(len(labels) for labels in waiting.values())
@@ -149,6 +147,7 @@ def renewed(model: Model, record: Record, request: Request) -> Model | None:
     return None if renewal.left_out.count else renewal.model
 
 
+@quickest_smoother()
 def _updated(fit: _Fit, request: Request) -> Tables | None:
     """An update's tables, or None if it is refused or needs a new fit."""
     try:
@@ -157,14 +156,9 @@ def _updated(fit: _Fit, request: Request) -> Tables | None:
             return None
         draws = draws_for_update(model, fit.model, fit.draws)
         rng = np.random.default_rng(request.sampling.seed)
-        return marginal_tables(model, draws, rng, request.forecast, _marginals_method(request.sampling))
+        return marginal_tables(model, draws, rng, request.forecast)
     except (InputError, np.linalg.LinAlgError):
         return None
-
-
-def _marginals_method(sampling: Sampling) -> MarginalsMethod:
-    """The kernel or NumPy, for the updates. A backtest that does without CmdStan never waits for the compiler."""
-    return quickest_marginals() if sampling.uses_stan and sampling.engine == "cmdstan" else numpy_marginals
 
 
 def _kept_tables(tables: Tables, model: Model, forecast: int) -> Tables:

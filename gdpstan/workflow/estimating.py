@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis import diagnostics
+from gdpstan.analysis.compiled import quickest_smoother
 from gdpstan.analysis.edits import departure_from_model
 from gdpstan.analysis.estimates import Estimates, estimate_tables
 from gdpstan.analysis.metadata import Diagnostics, RunMetadata, Timings
@@ -101,7 +102,7 @@ def fit_request(request: Request, *, checks: bool = True) -> Run:
 
     posterior = draw_posterior(model, sampling, edited)
     departure = departure_from_model(model, posterior.draws, sampling.seed) if edited else None
-    with in_background(partial(_parameter_table, model, posterior)) as wait:
+    with quickest_smoother(), in_background(partial(_parameter_table, model, posterior)) as wait:
         analysis = _Analysis(
             model, posterior, request, checks, has_own_priors=bool(edited), follows_model=not departure
         )

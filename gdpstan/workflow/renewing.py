@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.changes import Changes
+from gdpstan.analysis.compiled import quickest_smoother
 from gdpstan.analysis.estimates import Estimates, estimate_tables
 from gdpstan.analysis.metadata import Json, RunMetadata, Timings
 from gdpstan.analysis.misfits import misfits
@@ -75,6 +76,7 @@ class StartingPoint:
         return replace(start, saved_as=run.info, run=in_another_convention(run, report_as, onward))
 
 
+@quickest_smoother()
 def renewed_run(start: StartingPoint, newer: NewerData, *, forecast: int, seed: int, quiet: bool) -> tuple[Run, Model]:
     """The run after newer data, at the old draws, and its model."""
     started = time.perf_counter()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gdpstan.analysis import diagnostics
+from gdpstan.analysis.compiled import compile_smoother
 from gdpstan.analysis.metadata import Sampler
 from gdpstan.analysis.paths import drawn_paths
 from gdpstan.engine.build import Program
@@ -85,6 +86,8 @@ def _engine(model: Model, sampling: Sampling, edited: EditedProgram | None) -> E
     engine = choose_engine(program, sampling.engine, needs_optimiser=sampling.is_mle)
     if edited and engine.executable and model.spec.has_kernel and not program.kernel and not sampling.quiet:
         note(Notice("program-loses-kernel", file=str(edited.file)))
+    if engine.executable:
+        compile_smoother()
     return engine
 
 

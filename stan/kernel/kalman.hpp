@@ -30,7 +30,7 @@ class Kalman : Vectors<Width, Fixed> {
       smooth();
     } else {
       go_back(task);
-      if (task != Task::kMarginals) score_shocks();
+      score_shocks();
     }
     return log_likelihood;
   }
@@ -175,7 +175,7 @@ class Kalman : Vectors<Width, Fixed> {
     }
   }
 
-  // r and N in every period, and from them the gradient or the marginals. r is stored as column n of N.
+  // r and N in every period, and from them the gradient. r is stored as column n of N.
   GDPSTAN_INLINE void go_back(Task task) {
     const bool with_Z = task == Task::kGradientWithZ;
     double* N = w.adjoint[0];
@@ -184,7 +184,6 @@ class Kalman : Vectors<Width, Fixed> {
       const int first = w.first_observation[t];
       const int count = w.first_observation[t + 1] - first;
       if (t) Base::prefetch(w.covariances[(t - 1) * n], n);
-      if (task == Task::kMarginals) read_outputs(t, r, N);
       Base::clear(w.products[0], count);
       subtract_product(w.products[0], count, N, n, w.gains[first], 1, h);
       if (with_Z) {
@@ -193,23 +192,8 @@ class Kalman : Vectors<Width, Fixed> {
       }
       absorb(first, count, r, N);
       if (with_Z) score_observation_matrix(t, first, count, w.scratch[n]);
-      if (task != Task::kMarginals) score_state_equation(t, r, N);
+      score_state_equation(t, r, N);
       if (t) step_back(r, N);
-    }
-  }
-
-  // Later periods add P r to the filtered state, and take P N P from its covariance.
-  GDPSTAN_INLINE void read_outputs(int t, const double* r, const double* N) {
-    double* Px = w.scratch[0];
-    double* NPx = w.scratch[1];
-    for (int i = t * w.outputs; i < (t + 1) * w.outputs; ++i) {
-      const double* x = w.output_rows[i];
-      Base::clear(Px, 2);
-      for (int c = 0; c < n; ++c) add(Px, x[c], w.covariances[t * n + c]);
-      for (int c = 0; c < n; ++c) add(NPx, Px[c], N + c * h);
-      const double mean = dot(x, w.means[t]);
-      const double variance = dot(x, Px);
-      w.marginals[i] = {mean, variance, mean + dot(Px, r), variance - dot(Px, NPx)};
     }
   }
 

@@ -71,12 +71,7 @@ struct System {
 };
 
 // What is wanted beside the log-likelihood.
-enum class Task { kLikelihood, kGradient, kGradientWithZ, kSmoother, kMarginals };
-
-// An output's moments in one period: given the numbers up to then, and given all of them.
-struct Marginal {
-  double filtered_mean, filtered_variance, mean, variance;
-};
+enum class Task { kLikelihood, kGradient, kGradientWithZ, kSmoother };
 
 struct Workspace {
   int states = 0, height = 0, shocks = 0, regimes = 0, periods = 0;
@@ -96,11 +91,6 @@ struct Workspace {
   Columns means, covariances;  // Filtered, for each period. The smoother then corrects the means.
   Columns gains;               // K, for each observation.
   std::vector<double> scaled_surprise, precision;  // v / F and 1 / F.
-
-  // For kMarginals, whose caller fills the first two: each output's row, period by period, and then its moments.
-  int outputs = 0;
-  Columns output_rows;
-  std::vector<Marginal> marginals;
 
   // For one period at a time.
   Columns products, joint_gains, joint_products, adjoint, excess, scratch;

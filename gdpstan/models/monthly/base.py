@@ -344,9 +344,8 @@ class MonthlyModel(Model[MonthlyOptions]):
         matrix = np.concatenate([matrix, self._indicator_rows(draws)[:, indicator]], axis=1)
         intercept = np.hstack([intercept, draws["centre"][:, indicator]])
         positions, _ = panel.cells
-        matrix = matrix.take(kind, axis=1)  # Unlike indexing, this keeps each draw's rows together in memory.
         intercept = intercept[:, kind] + excess_of(self, panel)
-        return Observations(positions, matrix, intercept, self.noise_variances(panel)[None])
+        return Observations(positions, matrix, intercept, self.noise_variances(panel)[None], kind=kind)
 
     def state_space(self, draws: Draws, periods: np.ndarray) -> StateSpace:
         return self.scaled_form(draws, periods, self.volatility(periods))

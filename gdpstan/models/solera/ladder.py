@@ -5,7 +5,7 @@ error is the noise less the news of all the steps that are still to come. At the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -170,14 +170,8 @@ class LinkedObservations(Observations):
     parent_value: np.ndarray  # (numbers,): the value that the parent has in the data.
     carried: np.ndarray  # (draws, numbers): how much of a change in the parent is carried over.
 
-    def select(self, chosen: np.ndarray) -> Observations:  # type: ignore[override]
-        """The chosen numbers, with their intercepts as they stand."""
-        return Observations(self.period, self.matrix, self.intercept, self.variance).select(chosen)
-
     def averaged(self, basis: np.ndarray) -> Self:
-        means = Observations(self.period, self.matrix, self.intercept, self.variance).averaged(basis)
-        carried = self.carried.mean(axis=0, keepdims=True)
-        return type(self)(**vars(means), parent=self.parent, parent_value=self.parent_value, carried=carried)
+        return replace(super().averaged(basis), carried=self.carried.mean(axis=0, keepdims=True))
 
     def simulate(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         numbers = super().simulate(states, rng)

@@ -328,7 +328,7 @@ class LastingErrors(Model[SoleraOptions]):
         left_by_earlier = (young_variance + benchmark_variance) * persistence**2 / (1 - persistence**2)
         return LinkedObservations(
             period=panel.cells[0],
-            matrix=matrix,
+            rows=matrix,
             intercept=link * np.nan_to_num(links.previous) + _or_zero(draws["base"], kinds.base),
             variance=benchmark_variance + ~is_linked * left_by_earlier + ROUNDING_SD**2,
             parent=links.parent,

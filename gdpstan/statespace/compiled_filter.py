@@ -1,0 +1,156 @@
+"""The filter in C++, which is several times quicker than NumPy's. engine/smoother.cpp is the other side.
+
+It takes a group of draws at once, so the arrays that it sees have the draw as their last axis.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gdpstan.statespace.filters import Expectations, Filter
+from gdpstan.statespace.form import Impulses, Observations, StateSpace
+
+_ALIGNMENT = 64  # Bytes: the widest vector.
+# The arrays of smoother.cpp's `Pass`, in order.
+_PASS = (
+    *("start", "intercept", "shocks", "numbers", "targets"),
+    *("u", "filtered_series", "series", "filtered_states", "states", "surprises", "surprise_covariances"),
+)
+
+Field = int | np.ndarray | None
+
+
+class Library(NamedTuple):
+    """smoother.cpp, compiled and loaded."""
+
+    functions: ctypes.CDLL
+    width: int  # How many draws make a group.
+
+
+def _struct(*fields: Field) -> ctypes.Array[ctypes.c_int64]:
+    """A struct of smoother.cpp, whose fields are all integers or addresses. It does not keep its arrays alive."""
+    values = [field.ctypes.data if isinstance(field, np.ndarray) else field or 0 for field in fields]
+    return (ctypes.c_int64 * len(values))(*values)
+
+
+class CompiledFilter(Filter):
+    """The filter that takes one number at a time. It agrees with NumPy's up to rounding."""
+
+    def __init__(
+        self, library: Library, form: StateSpace, observations: Observations, rows: np.ndarray, restart: int
+    ) -> None:
+        super().__init__(form, observations, np.ascontiguousarray(rows, float), restart)
+        self._functions, self._width = library
+        self._groups = -(-form.n_draws // self._width)
+        periods, series, states = rows.shape
+        self._recent = periods - restart
+        self._first = np.searchsorted(observations.period, np.arange(periods + 1)).astype(np.int64)
+        self._kind = observations.kinds.astype(np.int64)
+
+        shocks = form.shocks
+        given = observations.rows, observations.variance, form.transition, shocks.loadings, shocks.scales
+        self._given = [self._grouped(part) for part in (*given, form.start_cov)]
+        self._gains = self._empty(len(self._kind), states)
+        self._precisions = self._empty(len(self._kind))
+        self._with_state = self._empty(periods, series, states)
+        self._covs = self._empty(self._recent, states, states)
+
+        sizes = periods, states, shocks.scales.shape[2], observations.rows.shape[1], series, restart
+        by_group = zip(*self._given, self._gains, self._precisions, self._with_state, self._covs, strict=True)
+        self._systems = [_struct(*sizes, self._first, self._kind, self.rows, *arrays) for arrays in by_group]
+        for system in self._systems:
+            if not self._functions.gdpstan_filter(self._width, system):
+                raise np.linalg.LinAlgError("A number's variance is not positive.")
+        self.filtered_variances = self._by_period(np.einsum("gtsnd,tsn->gtsd", self._with_state, self.rows))
+
+    # Arrays with the shape (groups, ..., a group's draws).
+
+    def _empty(self, *shape: int, groups: int | None = None) -> np.ndarray:
+        """An array for all groups, or for so many, in which each group begins where a vector may."""
+        shape = (groups or self._groups, *shape, self._width)
+        size = int(np.prod(shape))
+        memory = np.empty(size + _ALIGNMENT // 8)
+        start = -memory.ctypes.data % _ALIGNMENT // 8
+        return memory[start : start + size].reshape(shape)
+
+    def _fill(self, target: np.ndarray, values: np.ndarray, group: int) -> None:
+        """Copy in one group's part of `values` (draws or 1, ...). The last draw fills any places that are left."""
+        part = values if len(values) == 1 else values[group * self._width : (group + 1) * self._width]
+        target[..., : len(part)] = np.moveaxis(part, 0, -1)
+        target[..., len(part) :] = part[-1][..., None]
+
+    def _grouped(self, values: np.ndarray) -> np.ndarray:
+        grouped = self._empty(*values.shape[1:])
+        for group, target in enumerate(grouped):
+            self._fill(target, values, group)
+        return grouped
+
+    def _by_draw(self, grouped: np.ndarray) -> np.ndarray:
+        """The array with the shape (draws, ...)."""
+        values = np.moveaxis(grouped, -1, 1).reshape(self._groups * self._width, *grouped.shape[1:-1])
+        return values[: self.form.n_draws]
+
+    def _by_period(self, grouped: np.ndarray) -> np.ndarray:
+        """The array with the shape (periods, draws, ...)."""
+        return self._by_draw(grouped).swapaxes(0, 1)
+
+    # The passes.
+
+    def _run(self, copies: int, given: dict[str, np.ndarray | None], wanted: dict[str, np.ndarray]) -> None:
+        """Run a pass on each group. Both dictionaries go by the names of the fields of `Pass`.
+
+        `given` has arrays by draw, which are grouped one group at a time to spare memory. `wanted` has grouped ones.
+        """
+        inputs = {name: values for name, values in given.items() if values is not None}
+        buffers = {name: self._empty(*values.shape[1:], groups=1)[0] for name, values in inputs.items()}
+        buffers["u"] = self._empty(len(self._kind), copies, groups=1)[0]
+        buffers["filtered_states"] = self._empty(self._recent, copies, self.form.n_states, groups=1)[0]
+        first_period = self.restart if "targets" in inputs else 0
+        for group, system in enumerate(self._systems):
+            for name, values in inputs.items():
+                self._fill(buffers[name], values, group)
+            arrays = buffers | {name: values[group] for name, values in wanted.items()}
+            self._functions.gdpstan_smooth(self._width, system, _struct(copies, first_period, *map(arrays.get, _PASS)))
+
+    def _given_to_a_pass(self, impulses: Impulses, numbers: np.ndarray) -> dict[str, np.ndarray | None]:
+        shocks = None if impulses.shocks is None else impulses.shocks.swapaxes(0, 1)
+        return {"start": impulses.start, "intercept": impulses.intercept, "shocks": shocks, "numbers": numbers}
+
+    def restart_cov(self) -> np.ndarray:
+        return self._by_draw(self._covs[:, 0])
+
+    def explained_later(self, count: int) -> np.ndarray:
+        explained = self._empty(self.form.n_periods, count)
+        for system, target in zip(self._systems, explained, strict=True):
+            self._functions.gdpstan_explain(self._width, system, count, ctypes.c_void_p(target.ctypes.data))
+        return self._by_period(explained)
+
+    def predict(self, numbers: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        counts = np.diff(self._first)
+        wanted = {"surprises": self._empty(counts.sum()), "surprise_covariances": self._empty(counts @ counts)}
+        self._run(1, self._given_to_a_pass(self.form.mean_impulses(), numbers[..., None]), wanted)
+        surprises = np.split(self._by_draw(wanted["surprises"]), counts.cumsum()[:-1], axis=1)
+        covariances = np.split(self._by_draw(wanted["surprise_covariances"]), (counts**2).cumsum()[:-1], axis=1)
+        for surprise, covariance, count in zip(surprises, covariances, counts, strict=True):
+            yield surprise, covariance.reshape(len(covariance), count, count)
+
+    def smooth(self, impulses: Impulses, numbers: np.ndarray) -> Expectations:
+        copies = numbers.shape[2]
+        series = {name: self._empty(*self.rows.shape[:2], copies) for name in ("filtered_series", "series")}
+        states = {name: self._empty(self._recent, copies, self.form.n_states) for name in ("filtered_states", "states")}
+        self._run(copies, self._given_to_a_pass(impulses, numbers), series | states)
+        return Expectations(
+            **{name: self._by_period(values) for name, values in series.items()},
+            **{name: self._by_period(values).swapaxes(2, 3) for name, values in states.items()},
+        )
+
+    def towards(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = targets.shape[2]
+        u = self._empty(len(self._kind), count)
+        u[:, : self._first[self.restart]] = 0  # There is no surprise before the targets.
+        covariances = self._empty(self._recent, count, self.form.n_states)
+        self._run(count, {"targets": targets[None]}, {"u": u, "states": covariances})
+        weights = self._by_draw(u)
+        return np.negative(weights, out=weights), self._by_period(covariances).swapaxes(2, 3)
