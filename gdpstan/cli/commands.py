@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import gdpstan
-from gdpstan.cli.data_show import data_show as data_show
 from gdpstan.cli.places import DIAGNOSTICS_FAILED, DONE, Target, arguments_of, read_sources
 from gdpstan.errors import InputError, MachineError
 from gdpstan.interface import BACKTEST, FIT, REVISIONS, SCENARIO, SIMULATE, UPDATE
 from gdpstan.models import spec_named
 from gdpstan.notices import Notice, note, warn
-from gdpstan.reader import fetch, oecd
 from gdpstan.report import long_run
 from gdpstan.report.answer import BAND
 from gdpstan.report.grid import grid_text
@@ -136,7 +134,15 @@ def simulate(model: str, **options: Any) -> int:
     return DONE
 
 
+def data_show(**options: Any) -> int:
+    from gdpstan.cli import data_show
+
+    return data_show.data_show(**options)
+
+
 def data_fetch(collection: str | None = None, economy: str | None = None, out: str | None = None) -> int:
+    from gdpstan.reader import fetch, oecd
+
     if economy and collection == "papers":
         raise InputError(Notice("economy-not-wanted", economy=economy))
     if collection == "papers":

@@ -123,7 +123,7 @@ def _run_command(arguments: Sequence[str] | None, terminal: _Terminal) -> int:
     os.environ.setdefault("MPLBACKEND", "agg")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and chains fill the cores.
     # Searching the libraries' objects for garbage, on import and at exit, would cost about a second.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

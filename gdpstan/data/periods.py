@@ -262,15 +262,23 @@ def last_month(period: np.ndarray, frequency: int) -> np.ndarray:
 
 def parse_period(text: str | int, frequency: int, option: str, *, end: bool = False) -> int:
     """A period that the user named. A year or a quarter means its first period, or with `end` its last."""
-    stamp = read_stamp(str(text).strip())
-    if stamp is None or stamp.kind == "unordered" or (stamp.kind == "colon" and stamp.part > 4):
+    stamp = _lone_stamp(str(text).strip())
+    if stamp is None:
         example = "1381" if frequency == ANNUAL else "2008Q4"
         raise InputError(Notice("option-not-a-period", option=option, text=text, example=example))
-    stamp = in_context([stamp], None, str)[0]
     month = stamp.month
     if end:
         month += {"year": 11, "quarter": 2}.get(stamp.kind, 0)
     return month // (12 // frequency)
+
+
+@lru_cache(maxsize=1 << 12)
+def _lone_stamp(text: str) -> Stamp | None:
+    """The period or date that a text spells, unless it takes other cells to tell which."""
+    stamp = read_stamp(text)
+    if stamp is None or stamp.kind == "unordered" or (stamp.kind == "colon" and stamp.part > 4):
+        return None
+    return in_context([stamp], None, str)[0]
 
 
 def parse_span(text: str | int, frequency: int, option: str) -> range:

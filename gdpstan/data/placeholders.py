@@ -34,7 +34,8 @@ def without_codes(series: Series, history: Series | None = None) -> Series:
 
     `history` has the same series' earlier numbers, by which a short piece is judged.
     """
-    is_candidate = np.isin(series.values, _CODES)
+    lowest, highest = np.nanmin(series.values, initial=np.inf), np.nanmax(series.values, initial=-np.inf)
+    is_candidate = np.isin(series.values, _CODES[(lowest <= _CODES) & (highest >= _CODES)])
     if not is_candidate.any():
         return series
     earlier = np.empty(0)

@@ -64,12 +64,13 @@ def level_typo(series: Series, *, is_measure: bool) -> Notice | None:
 
     The doubt names the first such level, in the newest vintage that has one.
     """
+    by_vintage = series.values.T
+    if not (np.abs(np.diff(np.log(by_vintage[by_vintage > 0]))) > np.log(TENFOLD)).any():  # A quick way out.
+        return None
     logs = pd.DataFrame(np.log(np.where(series.values > 0, series.values, np.nan)))  # (periods, vintages).
     steps = logs - logs.ffill(limit=series.frequency).shift()
     sizes = steps.abs()
     is_typo = sizes > np.log(TENFOLD)
-    if not is_typo.any(axis=None):
-        return None
 
     step_before = steps.ffill().shift()
     step_after = steps.bfill().shift(-1)

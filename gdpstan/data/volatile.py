@@ -119,7 +119,10 @@ def robust_scores(values: np.ndarray, judged_together: int = _FIRST_MONTHS) -> n
 
     The score is 0 while most of those numbers are the same.
     """
-    median, sd = medians_and_sds(values, judged_together)
+    return _scores(values, *medians_and_sds(values, judged_together))
+
+
+def _scores(values: np.ndarray, median: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return (values - median) / np.where(sd > 1e-9 * np.abs(median), sd, np.inf)
 
 
@@ -130,7 +133,7 @@ def extreme_periods(growth: dict[str, np.ndarray], periods: np.ndarray, sizes: n
     """
     is_extreme = np.zeros(len(periods), bool)
     for values in growth.values():
-        median, _ = medians_and_sds(values, _FIRST_PERIODS)
+        median, sd = medians_and_sds(values, _FIRST_PERIODS)
         is_far = np.abs(values - median) > _LEAST_EXTREME_DISTANCE
-        is_extreme |= is_far & (np.abs(robust_scores(values, _FIRST_PERIODS)) > EXTREME * sizes)
+        is_extreme |= is_far & (np.abs(_scores(values, median, sd)) > EXTREME * sizes)
     return periods[is_extreme]

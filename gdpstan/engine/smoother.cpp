@@ -23,7 +23,8 @@ struct System {
   // What the filter finds.
   double* gains;       // K: (observations, states).
   double* precisions;  // 1 / F: (observations).
-  double* with_state;  // (periods, series, states): the series' filtered covariances with the state.
+  double* variances;   // (periods, series), given the numbers up to each period.
+  double* with_state;  // (periods, series, states): the series' covariances with the state, likewise.
   double* covs;        // (periods from the restart on, states, states): the state's own.
 };
 
@@ -37,14 +38,14 @@ struct Pass {
   double* targets;               // (periods from the restart on, states, copies).
   // The results.
   double* u;                                // (observations, copies). It is v / F until the smoother has been there.
-  double *filtered_series, *series;         // (periods, series, copies).
+  double *filtered_series, *series;         // (periods, series, copies). The second begins as the first.
   double *filtered_states, *states;         // (periods from the restart on, copies, states).
   double *surprises, *surprise_covariances;  // For one copy: each period's v and F, of its numbers taken together.
 };
 
 template <int Width>
 struct Register {
-  typedef double type __attribute__((vector_size(8 * Width), may_alias));
+  typedef double type __attribute__((vector_size(8 * Width)));
 };
 
 template <int Width>
@@ -137,6 +138,7 @@ class Kalman {
       }
       // An observation changes N by z b' + b z', where b = (1 / F + K'N K) z / 2 - N K.
       for (size_t i = s.first[t + 1]; i-- > static_cast<size_t>(s.first[t]);) {
+        prefetch_before(i);
         std::fill_n(b, n, Number{});
         subtract_product(b, n, gains + i * n, 1, N, n);
         Number minus_KNK;
@@ -177,10 +179,14 @@ class Kalman {
 
   INLINE void keep(int t, const Number* P) {
     for (int k = t * s.series; k < (t + 1) * s.series; ++k) {
+      const double* row = s.rows + k * n;
+      Number variance = {};
       std::fill_n(with_state + k * n, n, Number{});
       for (int i = 0; i < n; ++i) {
-        if (const double weight = s.rows[k * n + i]) add(with_state + k * n, Number{} + weight, P + i * n);
+        if (row[i]) add(with_state + k * n, Number{} + row[i], P + i * n);
       }
+      for (int i = 0; i < n; ++i) variance += row[i] * with_state[k * n + i];
+      of(s.variances)[k] = variance;
     }
     if (t >= s.restart) std::copy_n(P, n * n, covs + (t - s.restart) * n * n);
   }
@@ -203,9 +209,13 @@ class Kalman {
           add(a + c * n, surprise, gains + i * n);
         }
       }
-      if (pass.filtered_series) read_series(of(pass.filtered_series) + t * s.series * copies, t, a, copies);
+      for (double* series : {pass.filtered_series, pass.series}) {
+        if (series) read_series(of(series) + t * s.series * copies, t, a, copies);
+      }
       if (t < s.restart) continue;
-      std::copy_n(a, copies * n, of(pass.filtered_states) + (t - s.restart) * copies * n);
+      for (double* states : {pass.filtered_states, pass.states}) {
+        if (states) std::copy_n(a, copies * n, of(states) + (t - s.restart) * copies * n);
+      }
       // A target's covariance with the state is carried into later periods.
       for (size_t c = 0; pass.targets && c < copies; ++c) add_cov_times(a + c * n, t, target(pass, t) + c, copies);
     }
@@ -242,6 +252,7 @@ class Kalman {
     for (int t = s.periods - 1; t >= 0; --t) {
       for (size_t c = 0; c < copies; ++c) correct(pass, t, c, r + c * n);
       for (size_t i = s.first[t + 1]; i-- > static_cast<size_t>(s.first[t]);) {
+        prefetch_before(i);
         for (size_t c = 0; c < copies; ++c) {
           Number from_later;
           set_dot(from_later, gains + i * n, r + c * n);
@@ -259,14 +270,12 @@ class Kalman {
   INLINE void correct(const Pass& pass, int t, size_t copy, Number* r) const {
     if (t >= s.restart) {
       for (int i = 0; pass.targets && i < n; ++i) r[i] += target(pass, t)[i * pass.copies + copy];
-      const size_t place = ((t - s.restart) * pass.copies + copy) * n;
-      std::copy_n(of(pass.filtered_states) + place, n, of(pass.states) + place);
-      add_cov_times(of(pass.states) + place, t, r, 1);
+      add_cov_times(of(pass.states) + ((t - s.restart) * pass.copies + copy) * n, t, r, 1);
     }
     for (int k = t * s.series; pass.series && k < (t + 1) * s.series; ++k) {
-      Number& smoothed = of(pass.series)[k * pass.copies + copy];
-      set_dot(smoothed, with_state + k * n, r);
-      smoothed += of(pass.filtered_series)[k * pass.copies + copy];
+      Number correction;
+      set_dot(correction, with_state + k * n, r);
+      of(pass.series)[k * pass.copies + copy] += correction;
     }
   }
 
@@ -294,6 +303,11 @@ class Kalman {
       }
       F += count * count;
     }
+  }
+
+  // The processor does not foresee a walk backwards through the gains, and would wait for each one's memory.
+  INLINE void prefetch_before(size_t observation) const {
+    for (int i = 0; observation >= 4 && i < n; ++i) __builtin_prefetch(gains + (observation - 4) * n + i);
   }
 
   INLINE const Number* target(const Pass& pass, int t) const {
@@ -354,8 +368,19 @@ class Kalman {
 
   // y = z'X
   INLINE void combine(Number* y, const Row& z, const Number* X) const {
-    std::fill_n(y, n, Number{});
-    for (const Entry& entry : z) add(y, *entry.value, X + entry.column * n);
+    int i = 0;
+    for (; i + 8 <= n; i += 8) combine_tile<8>(y + i, z, X + i);
+    for (; i + 2 <= n; i += 2) combine_tile<2>(y + i, z, X + i);
+    if (i < n) combine_tile<1>(y + i, z, X + i);
+  }
+
+  template <int Length>
+  INLINE void combine_tile(Number* y, const Row& z, const Number* X) const {
+    Number tile[Length] = {};
+    for (const Entry& entry : z) {
+      for (int i = 0; i < Length; ++i) tile[i] += *entry.value * X[entry.column * n + i];
+    }
+    for (int i = 0; i < Length; ++i) y[i] = tile[i];
   }
 
   // The lower triangle of A X A'.

@@ -89,13 +89,22 @@ def in_order(values: Iterable[object], *, reverse: bool = False) -> "pd.Categori
     return pd.Categorical(listed, list(dict.fromkeys(listed))[:: -1 if reverse else 1])
 
 
+class _WithoutMinorTicks(p9.coord_cartesian):
+    """No figure shows minor ticks, yet Matplotlib would make and style each, which takes a tenth of the drawing."""
+
+    def setup_panel_params(self, scale_x: object, scale_y: object) -> object:
+        panel = super().setup_panel_params(scale_x, scale_y)
+        panel.x.minor_breaks = panel.y.minor_breaks = []
+        return panel
+
+
 def save_figure(plot: p9.ggplot, path: Path) -> None:
     """Save a plot as a PNG. If the path is that of an SVG or a PDF, the same drawing is saved as both."""
     picture = path.with_suffix(".png")
     dpi = max(_DPI, round(_DPI * WIDTH / plot.theme.getp("figure_size")[0]))
     with matplotlib.rc_context(plot.theme.rcParams | _SETTINGS), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About dropped missing values and glyphs that the font lacks.
-        figure = (plot + p9.theme(dpi=dpi)).draw()
+        figure = (plot + [p9.theme(dpi=dpi), _WithoutMinorTicks()]).draw()
         # Drawing on the canvas lays the figure out once, where `savefig` would do so twice.
         canvas = FigureCanvasAgg(figure)
         canvas.draw()

@@ -35,7 +35,9 @@ def _map_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.Dat
     changed = table.rename(columns=change)
     for i, kind in enumerate(table.dtypes):  # By position, since a header may be any name, even twice.
         if kind.kind not in "fiub":
-            changed.isetitem(i, table.iloc[:, i].map(change).array)
+            column = table.iloc[:, i]
+            if any(change(cell) is not cell for cell in column.unique()):  # Seldom, so most columns are spared.
+                changed.isetitem(i, column.map(change).array)
     return changed
 
 

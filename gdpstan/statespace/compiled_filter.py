@@ -51,19 +51,20 @@ class CompiledFilter(Filter):
 
         shocks = form.shocks
         given = observations.rows, observations.variance, form.transition, shocks.loadings, shocks.scales
-        self._given = [self._grouped(part) for part in (*given, form.start_cov)]
-        self._gains = self._empty(len(self._kind), states)
-        self._precisions = self._empty(len(self._kind))
-        self._with_state = self._empty(periods, series, states)
+        # The arrays of smoother.cpp's `System`, in order: first the given ones, and then those that it finds.
+        self._arrays = [self._grouped(part) for part in (*given, form.start_cov)]
+        variances = self._empty(periods, series)
         self._covs = self._empty(self._recent, states, states)
+        gains, precisions = self._empty(len(self._kind), states), self._empty(len(self._kind))
+        self._arrays += [gains, precisions, variances, self._empty(periods, series, states), self._covs]
 
         sizes = periods, states, shocks.scales.shape[2], observations.rows.shape[1], series, restart
-        by_group = zip(*self._given, self._gains, self._precisions, self._with_state, self._covs, strict=True)
+        by_group = zip(*self._arrays, strict=True)
         self._systems = [_struct(*sizes, self._first, self._kind, self.rows, *arrays) for arrays in by_group]
         for system in self._systems:
             if not self._functions.gdpstan_filter(self._width, system):
                 raise np.linalg.LinAlgError("A number's variance is not positive.")
-        self.filtered_variances = self._by_period(np.einsum("gtsnd,tsn->gtsd", self._with_state, self.rows))
+        self.filtered_variances = self._by_period(variances)
 
     # Arrays with the shape (groups, ..., a group's draws).
 
@@ -106,7 +107,6 @@ class CompiledFilter(Filter):
         inputs = {name: values for name, values in given.items() if values is not None}
         buffers = {name: self._empty(*values.shape[1:], groups=1)[0] for name, values in inputs.items()}
         buffers["u"] = self._empty(len(self._kind), copies, groups=1)[0]
-        buffers["filtered_states"] = self._empty(self._recent, copies, self.form.n_states, groups=1)[0]
         first_period = self.restart if "targets" in inputs else 0
         for group, system in enumerate(self._systems):
             for name, values in inputs.items():
@@ -136,15 +136,23 @@ class CompiledFilter(Filter):
         for surprise, covariance, count in zip(surprises, covariances, counts, strict=True):
             yield surprise, covariance.reshape(len(covariance), count, count)
 
-    def smooth(self, impulses: Impulses, numbers: np.ndarray) -> Expectations:
+    def _expectations(self, impulses: Impulses, numbers: np.ndarray, *prefixes: str) -> list[Expectations]:
+        """The expectations whose fields in `Pass` have these prefixes."""
         copies = numbers.shape[2]
-        series = {name: self._empty(*self.rows.shape[:2], copies) for name in ("filtered_series", "series")}
-        states = {name: self._empty(self._recent, copies, self.form.n_states) for name in ("filtered_states", "states")}
-        self._run(copies, self._given_to_a_pass(impulses, numbers), series | states)
-        return Expectations(
-            **{name: self._by_period(values) for name, values in series.items()},
-            **{name: self._by_period(values).swapaxes(2, 3) for name, values in states.items()},
-        )
+        wanted = {}
+        for prefix in prefixes:
+            wanted[f"{prefix}series"] = self._empty(*self.rows.shape[:2], copies)
+            wanted[f"{prefix}states"] = self._empty(self._recent, copies, self.form.n_states)
+        self._run(copies, self._given_to_a_pass(impulses, numbers), wanted)
+        found = {name: self._by_period(values) for name, values in wanted.items()}
+        return [Expectations(found[f"{prefix}series"], found[f"{prefix}states"].swapaxes(2, 3)) for prefix in prefixes]
+
+    def filter_and_smooth(self, impulses: Impulses, numbers: np.ndarray) -> tuple[Expectations, Expectations]:
+        filtered, smoothed = self._expectations(impulses, numbers, "filtered_", "")
+        return filtered, smoothed
+
+    def smooth(self, impulses: Impulses, numbers: np.ndarray) -> Expectations:
+        return self._expectations(impulses, numbers, "")[0]
 
     def towards(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = targets.shape[2]

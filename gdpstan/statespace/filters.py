@@ -17,10 +17,8 @@ from gdpstan.statespace.form import Impulses, Observations, StateSpace, transpos
 class Expectations(NamedTuple):
     """What some copies of the data tell of the series in every period, and of the state from the restart on."""
 
-    filtered_series: np.ndarray  # (periods, draws, series, copies), given the numbers up to each period.
-    series: np.ndarray  # The same, given all the numbers.
-    filtered_states: np.ndarray  # (recent periods, draws, states, copies).
-    states: np.ndarray
+    series: np.ndarray  # (periods, draws, series, copies).
+    states: np.ndarray  # (recent periods, draws, states, copies).
 
 
 class Filter(ABC):
@@ -52,8 +50,12 @@ class Filter(ABC):
         """Each period's surprises (draws, its numbers) and their covariance, for `numbers` (draws, numbers)."""
 
     @abstractmethod
+    def filter_and_smooth(self, impulses: Impulses, numbers: np.ndarray) -> tuple[Expectations, Expectations]:
+        """The expectations given the `numbers` (draws, numbers, copies) up to each period, and given all of them."""
+
     def smooth(self, impulses: Impulses, numbers: np.ndarray) -> Expectations:
-        """The expectations, given what is known to hit the state, and `numbers` (draws, numbers, copies)."""
+        """Just the second of those."""
+        return self.filter_and_smooth(impulses, numbers)[1]
 
     @abstractmethod
     def towards(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -173,16 +175,18 @@ class NumpyFilter(Filter):
         for step, update in zip(steps, self._updates, strict=True):
             yield step.surprise[:, :, 0], update.surprise_cov
 
-    def smooth(self, impulses: Impulses, numbers: np.ndarray) -> Expectations:
+    def filter_and_smooth(self, impulses: Impulses, numbers: np.ndarray) -> tuple[Expectations, Expectations]:
         steps = self._steps(impulses, numbers)
-        filtered_series = np.array([rows @ step.state for rows, step in zip(self.rows, steps, strict=True)])
-        filtered_states = np.reshape([step.state for step in steps[self.restart :]], (-1, *steps[0].state.shape))
-        series, states = filtered_series.copy(), filtered_states.copy()
+        filtered = Expectations(
+            series=np.array([rows @ step.state for rows, step in zip(self.rows, steps, strict=True)]),
+            states=np.reshape([step.state for step in steps[self.restart :]], (-1, *steps[0].state.shape)),
+        )
+        series, states = filtered.series.copy(), filtered.states.copy()
         for t, _, pull in self._backward_pass(steps):
             series[t] += self._with_state[t] @ pull
             if t >= self.restart:
                 states[t - self.restart] += self._covs[t - self.restart] @ pull
-        return Expectations(filtered_series, series, filtered_states, states)
+        return filtered, Expectations(series, states)
 
     def towards(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         still = np.zeros((self.form.n_draws, *targets.shape[1:]))

@@ -33,6 +33,11 @@ class Prediction(NamedTuple):
         return -(log_determinant + self.squared_distance()) / 2
 
 
+class _GivenData(NamedTuple):
+    filtered: Expectations  # Given the numbers up to each period.
+    smoothed: Expectations  # Given all of them.
+
+
 def _quickest_filter(form: StateSpace, observations: Observations, rows: np.ndarray, restart: int) -> Filter:
     """The compiled filter takes a whole group of draws at once, so it does not pay for a few with many copies."""
     library = library_in_use.get()
@@ -55,7 +60,7 @@ class Smoother:
         self.form = form
         self.observations = observations
         self.restart = restart
-        self._known: tuple[np.ndarray, Expectations] | None = None
+        self._known: tuple[np.ndarray, _GivenData] | None = None
 
         # The series that are smoothed in every period, the outputs and then the truth: (periods, series, states).
         self._outputs = list(form.output_rows)
@@ -63,11 +68,12 @@ class Smoother:
         rows = np.stack([*map(form.rows_for, self._outputs), *truth], axis=1)
         self._filter = _quickest_filter(form, observations, rows, restart)
 
-    def _expectations(self, values: np.ndarray) -> Expectations:
+    def _given(self, values: np.ndarray) -> _GivenData:
         """The expectations given these numbers, as one copy. The first are kept, since most results need them."""
         if self._known and np.array_equal(self._known[0], values):
             return self._known[1]
-        found = self._filter.smooth(self.form.mean_impulses(), (values - self.observations.intercept)[..., None])
+        numbers = (values - self.observations.intercept)[..., None]
+        found = _GivenData(*self._filter.filter_and_smooth(self.form.mean_impulses(), numbers))
         self._known = self._known or (values.copy(), found)
         return found
 
@@ -100,11 +106,11 @@ class Smoother:
 
     def filtered(self, values: np.ndarray) -> np.ndarray:
         """Expected states given the data up to each period, as one copy."""
-        return self._from_the_start(self._expectations(values).filtered_states)
+        return self._from_the_start(self._given(values).filtered.states)
 
     def filtered_means(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Each output's mean (draws, periods), given the numbers up to each period."""
-        return self._by_output(self._expectations(values).filtered_series)
+        return self._by_output(self._given(values).filtered.series)
 
     def filtered_variance(self, output: str) -> np.ndarray:
         """An output's variance (draws, periods), given the numbers up to each period."""
@@ -115,7 +121,7 @@ class Smoother:
 
         All that the earlier numbers tell of those periods is in the filtered state at the restart.
         """
-        mean = self._expectations(values).filtered_states[0, :, :, 0]
+        mean = self._given(values).filtered.states[0, :, :, 0]
         later = self.observations.select(is_used)
         form = self.form.since(self.restart, mean, self._filter.restart_cov())
         return Smoother(form, replace(later, period=later.period - self.restart))
@@ -124,11 +130,11 @@ class Smoother:
 
     def smoothed(self, values: np.ndarray) -> np.ndarray:
         """Expected states given all the data, as one copy."""
-        return self._from_the_start(self._expectations(values).states)
+        return self._from_the_start(self._given(values).smoothed.states)
 
     def smoothed_means(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Each output's smoothed mean (draws, periods)."""
-        return self._by_output(self._expectations(values).series)
+        return self._by_output(self._given(values).smoothed.series)
 
     def smoothed_variances(self, outputs: Sequence[str]) -> dict[str, np.ndarray]:
         """Each output's smoothed variance (draws, periods): the filtered one, less what later numbers explain."""
@@ -153,7 +159,7 @@ class Smoother:
         self, values: np.ndarray, rng: np.random.Generator, pairs: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """The truth (periods, draws, series, copies) in every period, and the states, as `draw` gives them."""
-        means = self._expectations(values)
+        means = self._given(values).smoothed
         errors = self._errors(rng, pairs)
         of_truth = np.s_[:, :, len(self._outputs) :]
         truth = np.concatenate(_mirrored(means.series[of_truth], errors.series[of_truth]), axis=3)
@@ -162,7 +168,7 @@ class Smoother:
     def draw_recent(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Like `draw`, but far quicker, since nothing is drawn before the restart."""
         errors = self.after_restart(values, self.observations.period > self.restart)._errors(rng, pairs)
-        return self._from_the_start(*_mirrored(self._expectations(values).states, errors.states))
+        return self._from_the_start(*_mirrored(self._given(values).smoothed.states, errors.states))
 
     # Targets. Each is a sum over the periods of a row times the state.
 

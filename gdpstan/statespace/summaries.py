@@ -49,7 +49,8 @@ def headline_of(outputs: Sequence[Output]) -> Output:
 
 def summarise(draws: np.ndarray, **labels: Labels) -> pd.DataFrame:
     """One row for each column of `draws`: the labels, then the mean, sd and quantiles."""
-    quantiles = np.quantile(draws, list(QUANTILES.values()), axis=0)
+    in_order = np.sort(draws.T, axis=1)  # Sorting is quicker than the search that `quantile` would make.
+    quantiles = np.quantile(in_order, list(QUANTILES.values()), axis=1, overwrite_input=True)
     moments = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=min(1, len(draws) - 1))}
     return pd.DataFrame({**labels, **moments, **dict(zip(QUANTILES, quantiles, strict=True))})
 
@@ -59,32 +60,37 @@ def summarise_mixture(means: np.ndarray, variances: np.ndarray, **labels: Labels
     sds = np.sqrt(np.maximum(variances, 1e-24))
     mean = means.mean(axis=0)
     sd = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
-    table = pd.DataFrame({**labels, "mean": mean, "sd": sd})
-    for name, probability in QUANTILES.items():
-        table[name] = _mixture_quantile(means, sds, probability, mean, sd)
-    return table
+    by_column = np.ascontiguousarray(means.T), np.ascontiguousarray(1 / sds.T)
+    quantiles = {name: _mixture_quantile(*by_column, probability, mean, sd) for name, probability in QUANTILES.items()}
+    return pd.DataFrame({**labels, "mean": mean, "sd": sd, **quantiles})
 
 
 def _mixture_quantile(
-    means: np.ndarray, sds: np.ndarray, probability: float, mean: np.ndarray, sd: np.ndarray
+    means: np.ndarray, inverse_sds: np.ndarray, probability: float, mean: np.ndarray, sd: np.ndarray
 ) -> np.ndarray:
-    """A mixture's quantile, by Newton's method. A step that would leave the known bounds halves them instead."""
+    """The quantile of each row's mixture, by Halley's method. A step beyond the known bounds halves them instead."""
     low = mean - 5 * sd  # Chebyshev's bounds for these quantiles.
     high = mean + 5 * sd
     quantile = mean + ndtri(probability) * sd
+    smallest_sd = 1 / inverse_sds.max(axis=1)
     todo = np.arange(len(mean))
     for _ in range(60):
-        guess = quantile[todo]
-        scores = (guess - means[:, todo]) / sds[:, todo]
-        excess = ndtr(scores).mean(axis=0) - probability
-        density = (np.exp(-(scores**2) / 2) / sds[:, todo]).mean(axis=0) / np.sqrt(2 * np.pi)
+        guess, inverse = quantile[todo], inverse_sds[todo]
+        scores = (guess[:, None] - means[todo]) * inverse
+        excess = ndtr(scores).mean(axis=1) - probability
+        densities = np.exp(-0.5 * scores**2) * inverse
+        density = np.maximum(densities.mean(axis=1), 1e-100)
+        bend = (densities * scores * inverse).mean(axis=1) / density  # Minus the slope of the log density.
+        newton = np.sqrt(2 * np.pi) * excess / density
+        halley = guess - newton / np.maximum(1 + newton * bend / 2, 0.5)
+
         low[todo] = np.where(excess < 0, guess, low[todo])
         high[todo] = np.where(excess < 0, high[todo], guess)
-        newton = guess - excess / np.maximum(density, 1e-200)
-        is_within = (low[todo] <= newton) & (newton <= high[todo])
-        quantile[todo] = np.where(is_within, newton, (low[todo] + high[todo]) / 2)
-        # Newton's step squares the error, so one from this near is the last.
-        is_done = (is_within & (np.abs(excess) < 1e-5)) | (high[todo] - low[todo] <= 1e-7 * sd[todo])
+        is_within = (low[todo] <= halley) & (halley <= high[todo])
+        quantile[todo] = np.where(is_within, halley, (low[todo] + high[todo]) / 2)
+        # Halley's step cubes the error, so one from this near is the last.
+        is_near = np.abs(newton) < 0.005 * smallest_sd[todo]
+        is_done = (is_within & is_near) | (high[todo] - low[todo] <= 1e-7 * sd[todo]) | (np.abs(excess) < 1e-10)
         todo = todo[~is_done]
         if len(todo) == 0:
             break

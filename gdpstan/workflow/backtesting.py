@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from gdpstan.errors import InputError
 from gdpstan.interface import BACKTEST
 from gdpstan.legacy.backtests import EarlierBacktest
 from gdpstan.machine.files import temporary_folder
+from gdpstan.machine.processes import in_background
 from gdpstan.models import spec_named
 from gdpstan.models.contract import Model
 from gdpstan.notices import Notice, gathering, note
@@ -314,10 +316,14 @@ def _dfm_warnings(dfm: BlockRows | None, entries: BlockRows, tables: Tables) -> 
 
 
 def _write_results(folder: BacktestFolder, result: Backtest, formats: Formats) -> None:
-    with folder.new_results() as stage:
-        (stage / SUMMARY).write_text(json.dumps(result.info, indent=2), encoding="utf-8")
+    def write_tables(stage: Path) -> None:
         for name, table in result.tables.items():
             write_table(table, stage / f"{name}.csv")
-        replace(backtest_page(result.details, result._reported), figure_format=formats.figures).write(stage)
+
+    with folder.new_results() as stage:
+        (stage / SUMMARY).write_text(json.dumps(result.info, indent=2), encoding="utf-8")
+        with in_background(partial(write_tables, stage)) as wait_for_tables:
+            replace(backtest_page(result.details, result._reported), figure_format=formats.figures).write(stage)
+            wait_for_tables()
         if formats.excel:
             write_workbook(backtest_sheets(result.details, result._reported), stage / WORKBOOK)

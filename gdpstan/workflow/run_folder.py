@@ -15,6 +15,7 @@ from gdpstan.analysis.results import Results
 from gdpstan.data.record import Record, as_arrays, from_arrays
 from gdpstan.errors import InputError
 from gdpstan.legacy import runs as legacy
+from gdpstan.machine.files import sha256
 from gdpstan.machine.manifest import RESULT, Manifest, require_whole
 from gdpstan.notices import Notice
 from gdpstan.report.tables import read_table, write_table
@@ -112,8 +113,7 @@ def _reading(folder: Path, name: str, manifest: Manifest | None) -> Iterator[Pat
 
 def _has_hash(file: Path, digest: str) -> bool:
     """Whether a file has this hash. Line endings do not count, since git and some file transfers change them."""
-    content = file.read_bytes()
-    if hashlib.sha256(content).hexdigest() == digest:
+    if sha256(file) == digest:
         return True
-    unix = content.replace(b"\r\n", b"\n")
+    unix = file.read_bytes().replace(b"\r\n", b"\n")
     return digest in (hashlib.sha256(text).hexdigest() for text in (unix, unix.replace(b"\n", b"\r\n")))

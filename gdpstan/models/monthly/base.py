@@ -330,8 +330,12 @@ class MonthlyModel(Model[MonthlyOptions]):
 
     def distinct_kinds(self, panel: Panel) -> tuple[MonthlyKinds, np.ndarray]:
         """The kinds in the order of their series, and which of them each number has."""
-        distinct, kind = np.unique(np.column_stack(self.kinds_of(panel)), axis=0, return_inverse=True)
-        return MonthlyKinds(distinct[:, 0].astype(int), distinct[:, 1].astype(int), distinct[:, 2]), kind.ravel()
+        kinds = self.kinds_of(panel)
+        # One integer for each kind, since these are far quicker to sort than rows.
+        places = [kinds.series, kinds.rung, np.unique(kinds.volatility, return_inverse=True)[1]]
+        codes = np.ravel_multi_index(places, [place.max(initial=0) + 1 for place in places])
+        _, first, kind = np.unique(codes, return_index=True, return_inverse=True)
+        return MonthlyKinds(*(part[first] for part in kinds)), kind
 
     def _indicator_rows(self, draws: Draws) -> np.ndarray:
         return form.indicator_rows(draws, self.layout, len(self.quarterly_indicators))

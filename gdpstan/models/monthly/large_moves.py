@@ -14,6 +14,7 @@ A month is judged by its own numbers and earlier ones, never by later ones.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -91,6 +92,16 @@ class LargeMoves:
         later = 1 + (self.slow - 1) * _SLOW_RHO**ahead + self.lingering * _LINGERING**ahead
         variance = np.select([positions < 0, positions < len(inside)], [1, inside.take(positions, mode="clip")], later)
         return 2 ** (np.round(_STEPS_PER_DOUBLING * np.log2(variance) / 2) / _STEPS_PER_DOUBLING)
+
+
+def large_moves_of(values: np.ndarray, is_volatile: np.ndarray) -> LargeMoves:
+    """`LargeMoves.of`, with the last result kept. A model is built twice, before and after it marks volatile months."""
+    return _remembered(values.shape, values.tobytes(), is_volatile.tobytes())
+
+
+@lru_cache(maxsize=1)
+def _remembered(shape: tuple[int, ...], values: bytes, is_volatile: bytes) -> LargeMoves:
+    return LargeMoves.of(np.frombuffer(values).reshape(shape), np.frombuffer(is_volatile, bool))
 
 
 def quarter_sizes(volatility: Callable[[np.ndarray], np.ndarray], ends: np.ndarray) -> np.ndarray:

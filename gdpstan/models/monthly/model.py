@@ -15,7 +15,7 @@ from gdpstan.errors import InputError
 from gdpstan.models.contract import Model, ModelInputs, Tuning
 from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, basic_outliers, factors, form, ladder
 from gdpstan.models.monthly.base import MonthlyKinds, MonthlyModel
-from gdpstan.models.monthly.large_moves import LargeMoves, quarter_sizes, quarterly_outliers, unexplained_quarters
+from gdpstan.models.monthly.large_moves import LargeMoves, large_moves_of, quarter_sizes, quarterly_outliers, unexplained_quarters
 from gdpstan.models.monthly.panel import indicator_values, latest_release, monthly_panel, through_current_quarter
 from gdpstan.models.monthly.surveys import track_record, without_superseded
 from gdpstan.notices import Notice, Notices, note
@@ -201,7 +201,7 @@ class WithRevisions(MonthlyModel):
 
     @cached_property
     def large_moves(self) -> LargeMoves:
-        return LargeMoves.of(indicator_values(self.panel), self.volatile.holds(self.panel.periods))
+        return large_moves_of(indicator_values(self.panel), self.volatile.holds(self.panel.periods))
 
     def volatility(self, periods: np.ndarray) -> np.ndarray:
         return self.large_moves.volatility(periods - self.panel.first)

@@ -62,6 +62,8 @@ def _are_stale(before: np.ndarray, after: np.ndarray, is_carried: np.ndarray) ->
     size_of_break = _BREAK * np.median(np.abs(old_growth))
     # An ordinary revision may well move the last few years by one small factor, and leave the rest as it was.
     restates_most = 2 * len(restated) > len(before) and len(restated) >= _NEIGHBOURS
+    if not restates_most and np.abs(shift).max() <= size_of_break:
+        return is_stale
 
     for start, end in np.flatnonzero(np.diff(is_carried, prepend=False, append=False)).reshape(-1, 2):
         position = np.searchsorted(restated, start)
