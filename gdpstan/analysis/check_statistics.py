@@ -29,10 +29,10 @@ def _autocorrelation(values: np.ndarray, periods: np.ndarray, lag: int) -> np.nd
     """Fisher's transform of the correlation between numbers that are `lag` periods apart."""
     later = np.flatnonzero(np.isin(periods - lag, periods))
     centred = values - values.mean(axis=1, keepdims=True)
-    now = centred[:, later]
-    before = centred[:, np.searchsorted(periods, periods[later] - lag)]
-    sizes = np.sqrt((now**2).sum(axis=1) * (before**2).sum(axis=1))
-    return np.arctanh((now * before).sum(axis=1) / (sizes * (1 + _TINY) + _TINY**2))
+    now = centred.take(later, axis=1)
+    before = centred.take(np.searchsorted(periods, periods[later] - lag), axis=1)
+    sizes = np.sqrt(np.vecdot(now, now) * np.vecdot(before, before))
+    return np.arctanh(np.vecdot(now, before) / (sizes * (1 + _TINY) + _TINY**2))
 
 
 def variance_breaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +41,7 @@ def variance_breaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     squares = np.cumsum(values**2 + _TINY, axis=1)
     shortest = max(FEWEST_NUMBERS // 3, int(_SHORTEST_PART * n))
     sizes = np.arange(shortest, n - shortest + 1)
-    share = np.clip(squares[:, sizes - 1] / squares[:, -1:], _TINY, 1 - _TINY)
+    share = np.clip(squares[:, shortest - 1 : n - shortest] / squares[:, -1:], _TINY, 1 - _TINY)
     return sizes, -sizes * np.log(share * n / sizes) - (n - sizes) * np.log((1 - share) * n / (n - sizes))
 
 

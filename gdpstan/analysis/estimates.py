@@ -60,15 +60,14 @@ def estimate_tables(
 
     with in_background(without_smoother) if changes or in_full else nullcontext(without_smoother) as wait:
         results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=restart)
+        if paths is None:
+            paths = {name: results[name] for name in draws}
+            for output in model.outputs.estimated:
+                paths[output.name] = results[output.name][:, : len(model.outputs.positions(output))]
+        tables = path_tables(model, results, paths) | outlook.tables(results) | {"data": model.panel.table()}
         old_estimates, simulated = wait()
     results |= old_estimates
 
-    if paths is None:
-        paths = {name: results[name] for name in draws}
-        for output in model.outputs.estimated:
-            paths[output.name] = results[output.name][:, : len(model.outputs.positions(output))]
-
-    tables = path_tables(model, results, paths) | outlook.tables(results) | {"data": model.panel.table()}
     if in_full:
         tables |= _check_tables(model, draws, results, simulated)
     onward = {output.name: results[output.name] for output in model.outputs.growth}

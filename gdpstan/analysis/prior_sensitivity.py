@@ -30,6 +30,7 @@ _RANK_TOLERANCE = 1e-7
 _ROUNDING = 1e-4
 
 Quantities = Callable[[Draws], Draws]  # From parameters to the scalars that are tested, by name.
+PartsReader = Callable[[Draws], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -138,11 +139,16 @@ def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Quantit
     At any one draw a ridge in the likelihood may hardly move a quantity, so the search is made at several draws.
     """
     places = np.linspace(0, count(draws) - 1, _PLACES).astype(int)
-    shares = pd.DataFrame([_unseen_shares(model, take(draws, slice(i, i + 1)), prior, quantities) for i in places])
+    parts_of_form = _reader_of_parts(model, take(prior, slice(1)))
+    shares = pd.DataFrame(
+        [_unseen_shares(model, parts_of_form, take(draws, slice(i, i + 1)), prior, quantities) for i in places]
+    )
     return list(shares.columns[(shares > _ROUNDING).mean() > 0.25])
 
 
-def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Quantities) -> dict[str, float]:
+def _unseen_shares(
+    model: System, parts_of_form: PartsReader, draw: Draws, prior: Draws, quantities: Quantities
+) -> dict[str, float]:
     """How much of each quantity's change leaves the form alone, over small steps that span every free direction."""
     size = min(len(quantities(take(prior, slice(1)))) + 4, count(prior) // 2)
     moved = {}
@@ -151,7 +157,7 @@ def _unseen_shares(model: System, draw: Draws, prior: Draws, quantities: Quantit
         moved[name] = draw[name][0] + np.concatenate([steps, -steps])
     named = quantities(moved)
 
-    of_form = _slopes([*_parts_of_form(model, moved), *(moved[name] for name in model.parameters.hyperparameters)])
+    of_form = _slopes([*parts_of_form(moved), *(moved[name] for name in model.parameters.hyperparameters)])
     axes, lengths, _ = np.linalg.svd(of_form[:, of_form.any(axis=0)], full_matrices=False)
     seen = axes[:, lengths > _RANK_TOLERANCE * lengths[0]]
     of_named = _slopes(list(named.values()))
@@ -174,20 +180,24 @@ def _slopes(parts: list[np.ndarray]) -> np.ndarray:
     return np.hstack(columns)
 
 
-def _parts_of_form(model: System, draws: Draws) -> list[np.ndarray]:
-    """The matrices that the likelihood depends on. Periods that are alike appear once, and so do numbers."""
+def _reader_of_parts(model: System, any_draw: Draws) -> PartsReader:
+    """A function for the matrices that the likelihood depends on. Periods or numbers that are alike appear once."""
     panel = model.panel
-    first_draw = take(draws, slice(1))
-    scales = model.state_space(first_draw, panel.periods).shocks.scales[0]
+    scales = model.state_space(any_draw, panel.periods).shocks.scales[0]
     _, distinct_periods = np.unique(scales, axis=0, return_index=True)
-    form = model.state_space(draws, panel.periods)
-    shock_covs = [form.shocks.covariance(period) for period in distinct_periods]
 
-    numbers = model.observations(first_draw, panel)
+    numbers = model.observations(any_draw, panel)
     positions, rows = panel.cells
     kinds = np.column_stack([rows, numbers.variance[0], numbers.matrix[0]])
     _, distinct = np.unique(kinds, axis=0, return_index=True)
     values = np.full(panel.values.shape, np.nan)
     values[positions[distinct], rows[distinct]] = panel.observed[distinct]
-    numbers = model.observations(draws, replace(panel, values=values))
-    return [form.transition, form.intercept, *shock_covs, numbers.matrix, numbers.intercept, numbers.variance]
+    distinct_numbers = replace(panel, values=values)
+
+    def parts(draws: Draws) -> list[np.ndarray]:
+        form = model.state_space(draws, panel.periods)
+        shock_covs = [form.shocks.covariance(period) for period in distinct_periods]
+        numbers = model.observations(draws, distinct_numbers)
+        return [form.transition, form.intercept, *shock_covs, numbers.matrix, numbers.intercept, numbers.variance]
+
+    return parts

@@ -15,6 +15,8 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 
 from gdpstan.errors import InputError, MachineError
 from gdpstan.notices import Notice
@@ -24,6 +26,8 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 _SECONDS_TO_TIDY = 5
+# These take half a second to import, which is best spent while another core works.
+_FOR_A_REPORT = ("plotnine", "matplotlib.figure", "gdpstan.report.run_page", "matplotlib.pyplot", "scipy.ndimage")
 
 
 def commands_of(parser: argparse.ArgumentParser) -> Iterator[tuple[str, argparse.ArgumentParser]]:
@@ -129,10 +133,11 @@ def _run_command(arguments: Sequence[str] | None, terminal: _Terminal) -> int:
         sys.stdout.reconfigure(errors="replace")
 
     from gdpstan.cli import commands
+    from gdpstan.machine.processes import while_waiting
 
     command = given.pop("command")
     terminal.set_command(parser, command)
-    with terminal.showing_the_log():
+    with terminal.showing_the_log(), while_waiting(*(partial(import_module, name) for name in _FOR_A_REPORT)):
         status = getattr(commands, command)(**given)
     sys.stdout.flush()
     return status

@@ -6,6 +6,7 @@
 // doubles, which are all NaN if the program rejects the point:
 //
 //   d POINT    the log density, with the Jacobian, and then its gradient
+//   h POINT    the log density alone, with all its constants
 //   c POINT    the columns: parameters, transformed parameters and generated quantities
 //   u JSON     the point at which the parameters have the values on this line
 
@@ -87,12 +88,15 @@ void serve() {
         answer = unconstrained(model);
       } else if (request == 'd') {
         answer = density_and_gradient(model, read_point(size));
+      } else if (request == 'h') {
+        VectorXd point = read_point(size);
+        answer = VectorXd::Constant(1, model.log_prob_jacobian(point, nullptr));
       } else {
         VectorXd point = read_point(size);
         model.write_array(rng, point, answer, true, true, nullptr);
       }
     } catch (const std::exception&) {
-      const int length = request == 'u' ? size : request == 'd' ? 1 + size : columns.size();
+      const int length = request == 'u' ? size : request == 'd' ? 1 + size : request == 'h' ? 1 : columns.size();
       answer = VectorXd::Constant(length, std::numeric_limits<double>::quiet_NaN());
     }
     stan::math::recover_memory();

@@ -7,8 +7,8 @@ import re
 import subprocess
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,14 @@ class Density(ABC):
     @abstractmethod
     def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density, with the Jacobian, and its gradient. They are NaN if the program rejects the point."""
+
+    def evaluate_all(self, points: Sequence[np.ndarray]) -> list[tuple[float, np.ndarray]]:
+        """`evaluate` at each point. A compiled program shares them among its processes."""
+        return [self.evaluate(point) for point in points]
+
+    def height(self, point: np.ndarray) -> float:
+        """The log density alone, which may be quicker. It may differ from that of `evaluate` by a constant."""
+        return self.evaluate(point)[0]
 
     @abstractmethod
     def unconstrain(self, parameters: StanValues) -> np.ndarray:
@@ -61,61 +69,36 @@ class Density(ABC):
         return {name: table[:, positions[name]].reshape(len(table), *shapes[name], order="F") for name in shapes}
 
 
-class _CompiledDensity(Density):
+class _Process:
     """A compiled program in a process of its own. density.cpp describes the requests that it answers."""
 
-    def __init__(self, process: subprocess.Popen[bytes], data: StanValues, seed: int) -> None:
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin and process.stdout
         self._process = process
         self._requests = process.stdin
         self._answers = process.stdout
-        self._send(f"{seed}\n{stanio.dump_stan_json(data)}\n".encode())
-        size = self._answers.readline()
-        if not size:
-            raise self._failure()
-        self.size = int(size)
-        self.columns = self._answers.readline().decode().split()
 
-    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        answer = self._ask(b"d" + self._encode(point), 1 + self.size)
-        return float(answer[0]), answer[1:]
-
-    def unconstrain(self, parameters: StanValues) -> np.ndarray:
-        return self._ask(f"u{stanio.dump_stan_json(parameters)}\n".encode(), self.size)
-
-    def output(self, point: np.ndarray) -> np.ndarray:
-        return self._ask(b"c" + self._encode(point), len(self.columns))
-
-    def outputs(self, points: Iterable[np.ndarray]) -> list[np.ndarray]:
-        """The program works on each point while the next is being found, which may take another program's time."""
-        found = []
-        is_working = False
-        for point in points:
-            if is_working:
-                found.append(self._receive(len(self.columns)))
-            self._send(b"c" + self._encode(point))
-            is_working = True
-        return [*found, self._receive(len(self.columns))] if is_working else []
-
-    def _encode(self, point: np.ndarray) -> bytes:
-        return np.asarray(point, float).reshape(self.size).tobytes()
-
-    def _send(self, request: bytes) -> None:
+    def send(self, request: bytes) -> None:
         try:
             self._requests.write(request)
             self._requests.flush()
         except OSError:
             raise self._failure() from None
 
-    def _ask(self, request: bytes, length: int) -> np.ndarray:
-        self._send(request)
-        return self._receive(length)
+    def receive_line(self) -> str:
+        if not (line := self._answers.readline()):
+            raise self._failure()
+        return line.decode()
 
-    def _receive(self, length: int) -> np.ndarray:
+    def receive(self, length: int) -> np.ndarray:
         answer = self._answers.read(8 * length)
         if len(answer) < 8 * length:
             raise self._failure()
         return np.frombuffer(answer).copy()
+
+    def ask(self, request: bytes, length: int) -> np.ndarray:
+        self.send(request)
+        return self.receive(length)
 
     def _failure(self) -> MachineError:
         assert self._process.stderr
@@ -125,13 +108,72 @@ class _CompiledDensity(Density):
         return MachineError(Notice("density-stopped", complaint=complaint))
 
 
+class _CompiledDensity(Density):
+    """A compiled program in some processes. The first draws all generated quantities, so their number is no matter."""
+
+    def __init__(self, processes: Sequence[_Process], data: StanValues, seed: int) -> None:
+        self._processes = processes
+        self._first, self._last = processes[0], processes[-1]
+        opening = f"{seed}\n{stanio.dump_stan_json(data)}\n".encode()
+        for process in processes:
+            process.send(opening)
+        for process in processes:
+            self.size = int(process.receive_line())
+            self.columns = process.receive_line().split()
+
+    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        return self.evaluate_all([point])[0]
+
+    def evaluate_all(self, points: Sequence[np.ndarray]) -> list[tuple[float, np.ndarray]]:
+        count = len(self._processes)
+        answers = []
+        for turn in range(len(points) + count):  # A process gets its next point once its last answer is read.
+            process = self._processes[turn % count]
+            if turn >= count:
+                answers.append(process.receive(1 + self.size))
+            if turn < len(points):
+                process.send(b"d" + self._encode(points[turn]))
+        return [(float(answer[0]), answer[1:]) for answer in answers]
+
+    def height(self, point: np.ndarray) -> float:
+        return float(self._last.ask(b"h" + self._encode(point), 1)[0])
+
+    def unconstrain(self, parameters: StanValues) -> np.ndarray:
+        return self._first.ask(f"u{stanio.dump_stan_json(parameters)}\n".encode(), self.size)
+
+    def output(self, point: np.ndarray) -> np.ndarray:
+        return self._first.ask(b"c" + self._encode(point), len(self.columns))
+
+    def outputs(self, points: Iterable[np.ndarray]) -> list[np.ndarray]:
+        """With several processes, the first works on each point while the next is found, which may ask for heights."""
+        if len(self._processes) == 1:
+            return super().outputs(points)
+        found = []
+        is_working = False
+        for point in points:
+            if is_working:
+                found.append(self._first.receive(len(self.columns)))
+            self._first.send(b"c" + self._encode(point))
+            is_working = True
+        return [*found, self._first.receive(len(self.columns))] if is_working else []
+
+    def _encode(self, point: np.ndarray) -> bytes:
+        return np.asarray(point, float).reshape(self.size).tobytes()
+
+
 @contextmanager
-def compiled_density(path: Path, data: StanValues, seed: int) -> Iterator[Density]:
-    """Yield the density of the model at `path`, which was linked with density.cpp. Its process ends with the block."""
+def _started(path: Path) -> Iterator[_Process]:
     process = subprocess.Popen([path], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     try:
-        yield _CompiledDensity(process, data, seed)
+        yield _Process(process)
     finally:
         process.kill()
         with suppress(OSError, ValueError):
             process.communicate()  # This closes the pipes.
+
+
+@contextmanager
+def compiled_density(path: Path, data: StanValues, seed: int, processes: int = 1) -> Iterator[Density]:
+    """Yield the density of the model at `path`, which was linked with density.cpp. Its processes end with the block."""
+    with ExitStack() as stack:
+        yield _CompiledDensity([stack.enter_context(_started(path)) for _ in range(processes)], data, seed)

@@ -46,16 +46,12 @@ class NormalAtMode:
 @threadpool_limits.wrap(1)
 def sample(
     density: Density,
-    drawer: Density,
     variables: Sequence[str],
     settings: Settings,
     starts: np.ndarray,
     rng: np.random.Generator,
 ) -> Samples:
-    """Independent draws around the modes that one search for each chain finds, dealt out to the chains.
-
-    `drawer` is the same program again. It gives each point's output while `density` checks the next point.
-    """
+    """Independent draws around the modes that one search for each chain finds, dealt out to the chains."""
     normals = find_modes(density, starts, settings.show_progress)
     best = best_of(normals)
     total = settings.chains * settings.draws
@@ -63,7 +59,7 @@ def sample(
     shares = share_out(normals, total)
     points = (point for normal, count in shares for point in _draw(density, normal, count, rng, log_ratios))
     with Progress("Drawing", total, "draws", show=settings.show_progress) as progress:
-        output = drawer.variables(progress.counting(points))
+        output = density.variables(progress.counting(points))
     draws = by_chain(output, variables, settings.chains, settings.draws)
     if not all(np.isfinite(values).all() for values in draws.values()):
         raise InputError(Notice("laplace-draws-rejected"))
@@ -100,16 +96,17 @@ def _draw(
     Points come in mirrored pairs, so that their mean is the mode whatever the seed.
     """
     accepted = rejected = 0
+    peak = density.height(normal.mode)
     while accepted < count:
         z = rng.standard_normal(density.size)
         for point in (normal.mode + normal.root @ z, normal.mode - normal.root @ z):
-            log_density, gradient = density.evaluate(point)
-            if not _is_finite(log_density, gradient):
+            height = density.height(point)
+            if not np.isfinite(height):
                 rejected += 1
                 log_ratios.append(_REJECTED)
             elif accepted < count:
                 accepted += 1
-                log_ratios.append(log_density - normal.log_density + 0.5 * float(z @ z))
+                log_ratios.append(height - peak + 0.5 * float(z @ z))
                 yield point
         if rejected > 10 + count:
             raise InputError(Notice("laplace-draws-rejected"))
@@ -203,6 +200,6 @@ def _climb(density: Density, start: np.ndarray, root: np.ndarray) -> np.ndarray:
 
 def _curvature(density: Density, point: np.ndarray, gradient: np.ndarray, root: np.ndarray) -> np.ndarray:
     """Minus the Hessian in the coordinates z, by differences of exact gradients."""
-    moved = np.array([density.evaluate(point + _DIFFERENCE_STEP * column)[1] for column in root.T])
+    moved = np.array([nearby for _, nearby in density.evaluate_all(list(point + _DIFFERENCE_STEP * root.T))])
     curvature = np.nan_to_num((gradient - moved) @ root / _DIFFERENCE_STEP, posinf=0, neginf=0)
     return (curvature + curvature.T) / 2

@@ -11,7 +11,7 @@ from gdpstan.engine.build import Executable, Program, ensure_density_program
 from gdpstan.engine.density import Density, compiled_density
 from gdpstan.engine.interpreter import InterpretedDensity, stanli_version
 from gdpstan.engine.samples import Samples, Settings, StanValues
-from gdpstan.machine.processes import cores
+from gdpstan.machine.processes import cores, own_cores
 from gdpstan.machine.progress import announce_if_long
 from gdpstan.notices import Notice
 
@@ -44,16 +44,20 @@ class Engine:
         """Whether the C++ kernel runs. None under stanli, which has no use for one."""
         return self.executable.program.kernel if self.executable else None
 
-    def density(self, data: StanValues, seed: int = 1) -> AbstractContextManager[Density]:
-        """The program on these data, for as long as the block lasts. The seed is for its generated quantities."""
+    def density(self, data: StanValues, seed: int = 1, *, at_once: int = 1) -> AbstractContextManager[Density]:
+        """The program on these data, for as long as the block lasts. The seed is for its generated quantities.
+
+        A compiled one works on up to `at_once` points at a time, as far as there are cores.
+        """
         if self.executable:
-            return compiled_density(ensure_density_program(self.executable), data, seed)
+            return compiled_density(ensure_density_program(self.executable), data, seed, min(at_once, own_cores()))
         return nullcontext(InterpretedDensity(self.program, data, seed))
 
     def sample(self, data: StanValues, variables: Sequence[str], settings: Settings, starts: Starts) -> Samples:
         """Draws from NUTS, after short pilot chains if the settings ask for them."""
         rng = np.random.default_rng(settings.seed)
-        with self.density(data, settings.seed) as density:
+        at_once = settings.chains if settings.metric == "pilot" else 1
+        with self.density(data, settings.seed, at_once=at_once) as density:
             points = laplace.starting_points(density, starts, settings.chains, rng)
             iterations = (settings.warmup + settings.draws) * max(1, settings.chains / cores())
             remedy = Notice("laplace-is-quicker")
@@ -81,12 +85,11 @@ class Engine:
     def approximate(self, data: StanValues, variables: Sequence[str], settings: Settings, starts: Starts) -> Samples:
         """Draws from Laplace's approximation."""
         rng = np.random.default_rng(settings.seed)
-        with self.density(data, settings.seed) as density:
+        with self.density(data, settings.seed, at_once=2) as density:  # One to check a draw, and one to put it out.
             points = laplace.starting_points(density, starts, settings.chains, rng)
             each = _gradients_per_search(density) + settings.draws * _GRADIENTS_PER_LAPLACE_DRAW
             _announce(density, points[0], settings.chains * each, settings, Notice("fewer-chains-are-quicker"))
-            with self.density(data, settings.seed) if self.executable else nullcontext(density) as drawer:
-                return laplace.sample(density, drawer, variables, settings, points, rng)
+            return laplace.sample(density, variables, settings, points, rng)
 
     def optimize(self, data: StanValues, variables: Sequence[str], settings: Settings, starts: Starts) -> Samples:
         """The maximum of the log density without the Jacobian, as a single draw."""

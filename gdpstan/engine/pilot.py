@@ -5,7 +5,9 @@ departure from a normal. Their draws are discarded, so they affect only how quic
 The correction is that of nutpie (Seyboldt and others), which also uses the gradients at the draws.
 """
 
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -28,6 +30,11 @@ _SLOW_AUTOCORRELATION = 0.7  # Beyond it, under a fifth of the draws are effecti
 _CONVERGED_VARIANCE_RATIO = 1.75  # Short chains in one mode reach about 1.4, and one stray chain of four about 3.
 
 
+Result = TypeVar("Result")
+# Work that yields each point at which it needs the log density and its gradient, and is sent those.
+Asking = Generator[np.ndarray, tuple[float, np.ndarray], Result]
+
+
 @dataclass(frozen=True)
 class Launch:
     """The starting points, the metric and the limit on the tree's depth for Stan's chains."""
@@ -41,45 +48,62 @@ class _Chain:
     """Plain HMC, with trajectories of about a quarter of a turn round a normal posterior."""
 
     def __init__(self, density: Density, point: np.ndarray, rng: np.random.Generator) -> None:
-        self._density = density
         self._rng = rng
         self.point = point
         self.log_density, self.gradient = density.evaluate(point)
         self.step_size = density.size**-0.25
 
-    def run(self, root: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, root: np.ndarray, draws: int) -> Asking[tuple[np.ndarray, np.ndarray]]:
         """Points and gradients, each of shape (draws, size), under the metric root root'."""
+        # All that is random is drawn first, so that it does not depend on how the chains take turns.
+        rng = self._rng
+        moves = [
+            (rng.uniform(0.8, 1.2), rng.standard_normal(len(root)), rng.random()) for _ in range(_TUNING_DRAWS + draws)
+        ]
         points = []
         gradients = []
-        for iteration in range(_TUNING_DRAWS + draws):
-            acceptance = self._move(root)
+        for iteration, (jitter, momentum, threshold) in enumerate(moves):
+            acceptance = yield from self._move(root, jitter * self.step_size, momentum, threshold)
             rate = 0.5 if iteration < _TUNING_DRAWS else 0.1
             self.step_size *= np.exp(rate * (acceptance - _ACCEPTANCE))
             points.append(self.point)
             gradients.append(self.gradient)
         return np.array(points[_TUNING_DRAWS:]), np.array(gradients[_TUNING_DRAWS:])
 
-    def _move(self, root: np.ndarray) -> float:
-        """Make one transition, and return its probability of acceptance."""
-        step = self.step_size * self._rng.uniform(0.8, 1.2)
-        momentum = self._rng.standard_normal(len(root))
+    def _move(self, root: np.ndarray, step: float, momentum: np.ndarray, threshold: float) -> Asking[float]:
+        """Make one transition if its probability of acceptance passes the threshold, and return that probability."""
         energy = 0.5 * momentum @ momentum - self.log_density
         point = self.point
         gradient = self.gradient
         for _ in range(min(_MOST_STEPS, int(np.ceil(1.5 / step)))):
             momentum = momentum + 0.5 * step * (gradient @ root)
             point = point + step * (root @ momentum)
-            log_density, gradient = self._density.evaluate(point)
+            log_density, gradient = yield point
             if not (log_density > self.log_density - 1000 and np.abs(gradient).max() < 1e100):
                 return 0.0  # The trajectory has diverged, or Stan has rejected it.
             momentum = momentum + 0.5 * step * (gradient @ root)
         new_energy = 0.5 * momentum @ momentum - log_density
         acceptance = np.exp(np.minimum(0.0, energy - new_energy))
-        if self._rng.random() < acceptance:
+        if threshold < acceptance:
             self.point = point
             self.log_density = log_density
             self.gradient = gradient
         return float(acceptance)
+
+
+def _side_by_side(density: Density, work: Sequence[Asking[Result]], progress: Progress) -> list[Result]:
+    """The results of all this work, whose points are evaluated together, and so on several cores."""
+    asked = {each: next(each) for each in work}
+    results = {}
+    while asked:
+        for each, answer in zip(list(asked), density.evaluate_all(list(asked.values())), strict=True):
+            try:
+                asked[each] = each.send(answer)
+            except StopIteration as end:
+                results[each] = end.value
+                del asked[each]
+                progress.advance(1)
+    return [results[each] for each in work]
 
 
 @threadpool_limits.wrap(1)  # Rounding depends on the number of threads, and would change every later draw.
@@ -98,7 +122,7 @@ def prepare(density: Density, starts: np.ndarray, rng: np.random.Generator, show
     with Progress("Finding the posterior's shape", None, "short chains", show=show_progress) as progress:
         for finished in range(1, _ROUNDS + 1):
             root = np.linalg.cholesky(metric)
-            runs = [chain.run(root, draws) for chain in progress.counting(chains)]
+            runs = _side_by_side(density, [chain.run(root, draws) for chain in chains], progress)
             points, gradients = map(np.concatenate, zip(*runs, strict=True))
             metric = metric_from_gradients(points, gradients, metric)
             step_sizes = np.array([chain.step_size for chain in chains])

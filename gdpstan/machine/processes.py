@@ -29,6 +29,7 @@ Result = TypeVar("Result")
 
 _SECONDS_TO_DIE = 2
 _inherited_jobs: list[Job] = []  # Filled in workers only.
+_chores: list[Job] = []  # What this process does while it would otherwise wait for a worker.
 _starting_workers = threading.Lock()
 
 
@@ -185,9 +186,14 @@ def _run_inherited(position: int) -> None:
     _inherited_jobs[position]()
 
 
+def own_cores() -> int:
+    """How many cores this process may fill. A worker has just one, since other workers have the rest."""
+    return 1 if multiprocessing.parent_process() else cores()
+
+
 def can_share_work() -> bool:
     """Whether jobs can go to forked workers, and there is another core for them."""
-    return cores() > 1 and _start_method() == "fork" and not multiprocessing.parent_process()
+    return own_cores() > 1 and _start_method() == "fork"
 
 
 def run_jobs(jobs: Sequence[Job], most_workers: int) -> None:
@@ -211,6 +217,16 @@ def _answer(job: Callable[[], object], receiver: Connection, sender: Connection)
 
 
 @contextmanager
+def while_waiting(*chores: Job) -> Iterator[None]:
+    """Within this block, do these jobs one by one in place of waiting for a worker. They may never be done."""
+    _chores[:] = chores
+    try:
+        yield
+    finally:
+        _chores.clear()
+
+
+@contextmanager
 def in_background(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
     """Start a job in a forked worker, and yield a function that waits for its result. No worker outlives the block.
 
@@ -224,6 +240,8 @@ def in_background(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
     worker = multiprocessing.get_context("fork").Process(target=_answer, args=(job, receiver, sender))
 
     def wait() -> Result:
+        while _chores and not receiver.poll():
+            _chores.pop(0)()
         with suppress(EOFError, OSError):
             return receiver.recv()
         return job()

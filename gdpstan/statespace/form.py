@@ -186,9 +186,9 @@ class StateSpace:
                 yield impulses.intercept[..., None]
 
     def _path(self, impulses: Impulses) -> np.ndarray:
-        path = np.array(list(self.by_period(impulses)))
-        for t in range(1, len(path)):
-            path[t] += self.transition @ path[t - 1]
+        path = np.empty((self.n_periods, *impulses.start.shape))
+        for t, impulse in enumerate(self.by_period(impulses)):
+            path[t] = self.transition @ path[t - 1] + impulse if t else impulse
         return path
 
     def mean_states(self) -> np.ndarray:

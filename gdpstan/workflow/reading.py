@@ -1,7 +1,6 @@
-"""Reading large files on a spare core, while this process loads the libraries that will draw the report."""
+"""Reading large files on a spare core, while a command loads the libraries that will draw its report."""
 
 from collections.abc import Callable
-from importlib import import_module
 
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError
@@ -28,7 +27,6 @@ def read_on_spare_core(read: Callable[[], Data], sources: Sources) -> Data:
                 return refusal, found
 
     with in_background(attempt) as wait:
-        import_module("gdpstan.report.run_page")
         outcome, found = wait()
     found.announce()
     if isinstance(outcome, InputError):

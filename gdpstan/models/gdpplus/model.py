@@ -219,12 +219,15 @@ class GdpPlus(ScalarModel[GdpPlusOptions]):
 
 def _closest_average(measures: pd.DataFrame, path: np.ndarray) -> pd.DataFrame:
     """The weights, positive and summing to 1, that bring the measures closest to the path by least squares."""
-    from scipy.optimize import nnls  # Slow to import, and an update does not need it.
-
     # The non-negative solution of "the weighted gaps are 0, and the weights sum to 1", rescaled, is exact.
     gaps = measures.to_numpy() - path[:, None]
     system = np.vstack([gaps, np.ones(gaps.shape[1])])
-    weights, _ = nnls(system, np.append(np.zeros(len(gaps)), 1))
+    wanted = np.append(np.zeros(len(gaps)), 1)
+    weights, *_ = np.linalg.lstsq(system, wanted)
+    if (weights < 0).any():
+        from scipy.optimize import nnls  # Slow to import, and seldom needed.
+
+        weights, _ = nnls(system, wanted)
     return pd.DataFrame({"series": measures.columns, "weight": weights / weights.sum()})
 
 

@@ -15,7 +15,13 @@ from gdpstan.errors import InputError
 from gdpstan.models.contract import Model, ModelInputs, Tuning
 from gdpstan.models.monthly import BASIC, REVISIONS, VARIANTS, MonthlyOptions, basic_outliers, factors, form, ladder
 from gdpstan.models.monthly.base import MonthlyKinds, MonthlyModel
-from gdpstan.models.monthly.large_moves import LargeMoves, large_moves_of, quarter_sizes, quarterly_outliers, unexplained_quarters
+from gdpstan.models.monthly.large_moves import (
+    LargeMoves,
+    large_moves_of,
+    quarter_sizes,
+    quarterly_outliers,
+    unexplained_quarters,
+)
 from gdpstan.models.monthly.panel import indicator_values, latest_release, monthly_panel, through_current_quarter
 from gdpstan.models.monthly.surveys import track_record, without_superseded
 from gdpstan.notices import Notice, Notices, note
