@@ -1,13 +1,14 @@
 """Everything that changes with the data even at fixed parameters, from one pass of the smoother."""
 
 from contextlib import nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gdpstan.analysis.changes import Changes
-from gdpstan.analysis.checks import Simulated, check_table, simulated_statistics
+from gdpstan.analysis.checks import check_table, simulated_statistics
 from gdpstan.analysis.forecasts import Outlook
 from gdpstan.analysis.indicators import indicator_table
 from gdpstan.analysis.misfits import misfit_table
@@ -51,37 +52,33 @@ def estimate_tables(
     if changes:
         tasks.append(changes.task(ahead))
     if in_full:
-        tasks += [surprises(model, draws), *outlook.impact_tasks(draws)]
+        tasks += outlook.impact_tasks(draws)
 
-    def without_smoother() -> tuple[Draws, Simulated]:
-        """The work that needs neither this model's smoother nor `rng`, and so can be done on another core."""
-        old_estimates = changes.old_estimates(ahead, outlook.horizon, restart) if changes else {}
-        return old_estimates, simulated_statistics(model, draws) if in_full else {}
-
-    with in_background(without_smoother) if changes or in_full else nullcontext(without_smoother) as wait:
+    # These need no `rng`, and so can be done on another core.
+    with (
+        in_background(partial(_check_tables, model, draws)) if in_full else nullcontext(dict) as wait_for_checks,
+        in_background(partial(changes.old_estimates, ahead, outlook.horizon, restart))
+        if changes
+        else nullcontext(dict) as wait_for_old_estimates,
+    ):
         results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=restart)
         if paths is None:
             paths = {name: results[name] for name in draws}
             for output in model.outputs.estimated:
                 paths[output.name] = results[output.name][:, : len(model.outputs.positions(output))]
         tables = path_tables(model, results, paths) | outlook.tables(results) | {"data": model.panel.table()}
-        old_estimates, simulated = wait()
-    results |= old_estimates
+        indicators = {"indicators": indicator_table(model, draws)} if in_full and model.panel.candidates else {}
+        news, headline_news = changes.tables(results | wait_for_old_estimates(), ahead) if changes else ({}, ())
+        tables |= wait_for_checks() | indicators | news
 
-    if in_full:
-        tables |= _check_tables(model, draws, results, simulated)
     onward = {output.name: results[output.name] for output in model.outputs.growth}
-    if not changes:
-        return Estimates(tables, paths, outlook.saved_paths(results), onward)
-    news, headline_news = changes.tables(results, ahead)
-    return Estimates(tables | news, paths, outlook.saved_paths(results), onward, headline_news)
+    return Estimates(tables, paths, outlook.saved_paths(results), onward, headline_news)
 
 
-def _check_tables(model: System, draws: Draws, results: Draws, simulated: Simulated) -> dict[str, pd.DataFrame]:
-    """The tables of the model's checks and of its indicators, from the `results` of the task `surprises`."""
-    errors = one_step_errors(model, results)
+def _check_tables(model: System, draws: Draws) -> dict[str, pd.DataFrame]:
+    """The tables of the model's checks."""
+    errors = one_step_errors(model, run_smoother(model, draws, [surprises(model, draws)]))
     by_own_period = model.panel.stacked({str(name): errors[name].to_numpy() for name in errors})
-    checks = check_table(model, simulated, errors)
+    checks = check_table(model, simulated_statistics(model, draws), errors)
     misfits = misfit_table(model, draws, checks, by_own_period)
-    tables = {"checks": checks, "misfits": misfits, "one_step_errors": by_own_period}
-    return tables | ({"indicators": indicator_table(model, draws)} if model.panel.candidates else {})
+    return {"checks": checks, "misfits": misfits, "one_step_errors": by_own_period}

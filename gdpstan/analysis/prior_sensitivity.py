@@ -139,7 +139,7 @@ def _unidentified(model: System, draws: Draws, prior: Draws, quantities: Quantit
     At any one draw a ridge in the likelihood may hardly move a quantity, so the search is made at several draws.
     """
     places = np.linspace(0, count(draws) - 1, _PLACES).astype(int)
-    parts_of_form = _reader_of_parts(model, take(prior, slice(1)))
+    parts_of_form = _reader_of_parts(model, take(prior, slice(2)))
     shares = pd.DataFrame(
         [_unseen_shares(model, parts_of_form, take(draws, slice(i, i + 1)), prior, quantities) for i in places]
     )
@@ -180,13 +180,26 @@ def _slopes(parts: list[np.ndarray]) -> np.ndarray:
     return np.hstack(columns)
 
 
-def _reader_of_parts(model: System, any_draw: Draws) -> PartsReader:
+def _distinct_periods(scales: np.ndarray) -> list[int]:
+    """The periods whose shocks' covariances tell all that the others' do. `scales` are those of two different draws.
+
+    A covariance is linear in the squared scales. So if those are known, a combination of earlier ones adds nothing.
+    """
+    _, distinct = np.unique(scales[0], axis=0, return_index=True)
+    is_known = (scales[0] == scales[1]).all(axis=1)
+    basis: list[int] = []
+    for period in distinct[is_known[distinct]]:
+        if np.linalg.matrix_rank(scales[0, [*basis, period]] ** 2) > len(basis):
+            basis.append(period)
+    return [*basis, *distinct[~is_known[distinct]]]
+
+
+def _reader_of_parts(model: System, two_draws: Draws) -> PartsReader:
     """A function for the matrices that the likelihood depends on. Periods or numbers that are alike appear once."""
     panel = model.panel
-    scales = model.state_space(any_draw, panel.periods).shocks.scales[0]
-    _, distinct_periods = np.unique(scales, axis=0, return_index=True)
+    distinct_periods = _distinct_periods(model.state_space(two_draws, panel.periods).shocks.scales)
 
-    numbers = model.observations(any_draw, panel)
+    numbers = model.observations(two_draws, panel)
     positions, rows = panel.cells
     kinds = np.column_stack([rows, numbers.variance[0], numbers.matrix[0]])
     _, distinct = np.unique(kinds, axis=0, return_index=True)

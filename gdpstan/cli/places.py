@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import gdpstan
 from gdpstan.arguments import Arguments, filled
 from gdpstan.data.series import Data
 from gdpstan.errors import InputError, MachineError
+from gdpstan.machine.processes import in_background
 from gdpstan.models import MODELS
 from gdpstan.notices import Notice
 from gdpstan.options import Formats, ReadingOptions
@@ -69,7 +71,7 @@ class Target:
 
     def save(self, result: Any) -> None:
         result = replace(result, inputs=self._inputs)
-        with self.claimed() as folder:
+        with self.claimed() as folder, in_background(partial(str, result)) as wait_for_summary:
             try:
                 result.save(folder, overwrite=self.overwrite, **self._formats)
             except InputError as refusal:  # The folder has changed since it was checked.
@@ -83,7 +85,8 @@ class Target:
                     shutil.rmtree(spare, ignore_errors=True)
                     raise failure from None
                 raise MachineError(Notice("saved-elsewhere", cause=failure.notice, folder=str(spare))) from None
-        print(f"{result}\n\nReport: {folder / 'report.html'}")
+            summary = wait_for_summary()
+        print(f"{summary}\n\nReport: {folder / 'report.html'}")
 
 
 def _claim(stem: Path) -> Path:

@@ -260,6 +260,8 @@ def _candidates(length: int, frequency: int) -> tuple[np.ndarray, np.ndarray, np
     The arrays hold the inverse Cholesky factor of the changes' covariance (models, length, length), the covariance's
     log determinant, and whether the model overlaps.
     """
+    from scipy.linalg import lapack  # Slow to import, and levels need no such test.
+
     lag = np.exp(-1j * _ANGLES)  # The lag operator, at each angular frequency.
     sum_over_year = np.abs(sum(lag**power for power in range(frequency))) ** 2
     filters = [(sum_over_year, share, True) for share in _ROUNDING_SHARES]
@@ -276,7 +278,8 @@ def _candidates(length: int, frequency: int) -> tuple[np.ndarray, np.ndarray, np
         is_overlapping.append(overlaps)
     factors = np.linalg.cholesky(np.array(covariances))
     log_determinants = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    return np.linalg.inv(factors), log_determinants, np.array(is_overlapping)
+    whiteners = [lapack.dtrtri(factor, lower=True)[0] for factor in factors]
+    return np.array(whiteners), log_determinants, np.array(is_overlapping)
 
 
 def apparent_units(series: Series) -> str | None:

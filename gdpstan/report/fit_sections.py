@@ -74,7 +74,7 @@ def _checks(view: RunView) -> Iterator[Section]:
     table = checks.assign(
         check=checks["check"].replace(_CHECKS), series=checks["series"].map(view.series.label_if_known)
     )
-    labels = errors["series"].map(lambda name: view.series.label(name, capital=True))
+    labels = errors["series"].map({name: view.series.label(name, capital=True) for name in errors["series"].unique()})
     if labels.nunique() > _MOST_COLOURS:
         labels = labels.where(errors["series"].isin(view.measures), "Indicators")
     figures = {"one_step_errors": _error_chart(errors.assign(series=labels)), "checks": _check_chart(table)}

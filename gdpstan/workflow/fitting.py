@@ -23,7 +23,7 @@ from gdpstan.workflow.config import Config, with_config
 from gdpstan.workflow.edited_program import EditedProgram
 from gdpstan.workflow.estimating import Request, fit_request
 from gdpstan.workflow.output import Inputs
-from gdpstan.workflow.reading import read_on_spare_core
+from gdpstan.workflow.reading import reading_on_spare_core
 from gdpstan.workflow.run import Run
 
 
@@ -53,7 +53,8 @@ def read_request(model: str, sources: Sources | None, given: Mapping[str, Any], 
         data = replace(read(bundled.EXAMPLES / spec.example.file), notes=(example,))
         given = {**spec.example.options, **given}
     else:
-        data = read_on_spare_core(partial(read, sources, **vars(filled(ReadingOptions, given))), sources)
+        with reading_on_spare_core(partial(read, sources, **vars(filled(ReadingOptions, given))), sources) as wait:
+            data = wait()
 
     options = with_units_by_series(filled(spec.options, given), data)
     sampling = filled(Sampling, given)

@@ -76,12 +76,18 @@ def read_results(folder: Path) -> tuple[Results, str | None, Record | None]:
     if program is None and (folder / _PROGRAM).exists():
         with _reading(folder, _PROGRAM, manifest) as file:
             program = file.read_text(encoding="utf-8")
-    record = None
-    if (folder / _SERIES).exists() or (manifest and _SERIES in manifest.names):
-        with _reading(folder, _SERIES, manifest) as file, np.load(file, allow_pickle=False) as arrays:
-            record = from_arrays(dict(arrays))
+    record = read_record(folder)
     with _reading(folder, "data.csv", None):
         return legacy.upgraded(Results(info, tables, draws, stan_data)), program, record
+
+
+def read_record(folder: Path) -> Record | None:
+    """A run's record of series alone. A scenario and an earlier release's run have none."""
+    manifest = Manifest.read(folder / RESULT)
+    if not ((folder / _SERIES).exists() or (manifest and _SERIES in manifest.names)):
+        return None
+    with _reading(folder, _SERIES, manifest) as file, np.load(file, allow_pickle=False) as arrays:
+        return from_arrays(dict(arrays))
 
 
 def _read_tables(folder: Path, manifest: Manifest | None) -> dict[str, pd.DataFrame]:

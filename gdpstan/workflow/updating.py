@@ -3,9 +3,11 @@
 import os
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from gdpstan.arguments import Arguments, with_options_of
+from gdpstan.data.series import Data
 from gdpstan.data.series_table import redescribed
 from gdpstan.errors import InputError
 from gdpstan.interface import UPDATE
@@ -16,9 +18,10 @@ from gdpstan.reader.sources import Sources, read_for_update
 from gdpstan.workflow.config import Config, with_config
 from gdpstan.workflow.newer_data import NewerData
 from gdpstan.workflow.output import Inputs
-from gdpstan.workflow.reading import read_on_spare_core
+from gdpstan.workflow.reading import reading_on_spare_core
 from gdpstan.workflow.renewing import StartingPoint, forecast_of, renewed_run
 from gdpstan.workflow.run import Run, as_run
+from gdpstan.workflow.run_folder import read_record
 
 
 @with_options_of(UPDATE)
@@ -39,11 +42,12 @@ def update_with(arguments: Arguments) -> Run:
     if sources is None:
         raise InputError(Notice("update-needs-data"))
     changes = arguments.record(ChangesToRun)
-    old_run = as_run(arguments["run"])
+    read = partial(_read_newer, sources, arguments["run"], arguments.record(ReadingOptions))
+    with reading_on_spare_core(read, sources) as wait:
+        old_run = as_run(arguments["run"])
+        start = StartingPoint.of(old_run, arguments["report_as"])
+        data = wait()
     forecast = forecast_of(old_run) if changes.forecast is None else changes.forecast
-    start = StartingPoint.of(old_run, arguments["report_as"])
-    frequencies = {name: kept.series.frequency for name, kept in start.record.items()}
-    data = read_on_spare_core(partial(read_for_update, sources, frequencies, arguments.record(ReadingOptions)), sources)
     if arguments["series"] is not None:
         table = read_series_table(arguments["series"], arguments["encoding"])
         with gathering() as found:
@@ -54,3 +58,10 @@ def update_with(arguments: Arguments) -> Run:
     config = Config.of_call("update", arguments.given, new_run.details.options)
     inputs = Inputs.of(old_run.record, arguments.files)
     return replace(new_run, inputs=inputs, config=config, formats=arguments.record(Formats))
+
+
+def _read_newer(sources: Sources, run: Run | str | os.PathLike, options: ReadingOptions) -> Data:
+    """The newer data, read at the frequencies of the run's series. That needs no more of the run than its record."""
+    record = run.series if isinstance(run, Run) else read_record(Path(run))
+    record = record or StartingPoint.of(as_run(run)).record
+    return read_for_update(sources, {name: kept.series.frequency for name, kept in record.items()}, options)
