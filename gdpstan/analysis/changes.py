@@ -9,7 +9,7 @@ import pandas as pd
 
 from gdpstan.data.volatile import OutlierPeriods
 from gdpstan.statespace.abilities import OTHER_CAUSES, LinksReleases, excess_of, series_groups
-from gdpstan.statespace.batches import SmootherTask, batches_of
+from gdpstan.statespace.batches import batches_of, run_smoother
 from gdpstan.statespace.form import Draws, Observations, StateSpace, joined, take
 from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.summaries import Output
@@ -88,15 +88,19 @@ class Changes:
             targets += [_Target(output, *period, is_earlier=i < first) for i, period in enumerate(periods)][earliest:]
         return targets
 
-    def first_read(self, ahead: int) -> int:
-        """The position from which the task needs whole states: that of the first target, or before any new number."""
+    def _results(self, targets: list[_Target]) -> Draws:
+        """The targets' estimates at each step from the old model to the new, and each number's part."""
+        first, last = (extreme(target.position for target in targets) for extreme in (min, max))
+        horizon = max(0, last + 1 - len(self.new.panel.values))
         positions, _ = self.new.panel.cells
-        first_target = min(target.position for target in self._targets(ahead))
-        return max(0, int((positions[self.is_new] - 1).min(initial=first_target)))
+        # Whole states are needed from the first target on, and from before any new number.
+        restart = max(0, int((positions[self.is_new] - 1).min(initial=first)))
+        tasks = [partial(self._split, targets)]
+        split = run_smoother(self.new, self.new_draws, tasks, ahead=horizon, restart=restart, is_random=False)
+        return split | self._old_estimates(targets, horizon, restart)
 
-    def old_estimates(self, ahead: int, horizon: int, restart: int) -> Draws:
+    def _old_estimates(self, targets: list[_Target], horizon: int, restart: int) -> Draws:
         """The targets' estimates by the old model: as they were, and without the numbers that are no longer used."""
-        targets = self._targets(ahead)
         values = self.old_panel.observed
         periods = self.new.panel.extended(horizon)
 
@@ -111,10 +115,8 @@ class Changes:
                 after_dropping = estimates(form, observations.select(self.is_kept), values[self.is_kept])
             return {"before": before, "after_dropping": after_dropping}
 
-        return joined([results_at(draws) for draws in batches_of(self.old, self.old_draws, periods)])
-
-    def task(self, ahead: int) -> SmootherTask:
-        return partial(self._split, self._targets(ahead))
+        batches = batches_of(self.old, self.old_draws, periods, is_random=False)
+        return joined([results_at(draws) for draws in batches])
 
     def _split(self, targets: list[_Target], smoother: Smoother, batch: np.ndarray) -> Draws:
         """The new model's estimates from the old numbers and from the new ones, and each number's part in the gap.
@@ -148,9 +150,10 @@ class Changes:
             "from_numbers": np.hstack(from_numbers)[None],
         }
 
-    def tables(self, results: Draws, ahead: int) -> tuple[dict[str, pd.DataFrame], tuple[pd.DataFrame, ...]]:
+    def tables(self, ahead: int) -> tuple[dict[str, pd.DataFrame], tuple[pd.DataFrame, ...]]:
         """The tables `changes` and `contributions`, and the same two for the headline with its earlier periods."""
         targets = self._targets(ahead)
+        results = self._results(targets)
         periods = [target.label for target in targets]
         steps = {
             "from_dropping": results["after_dropping"] - results["before"],

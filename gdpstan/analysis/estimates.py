@@ -1,4 +1,4 @@
-"""Everything that changes with the data even at fixed parameters, from one pass of the smoother."""
+"""Everything that changes with the data even at fixed parameters, from the smoother."""
 
 from contextlib import nullcontext
 from functools import partial
@@ -47,29 +47,23 @@ def estimate_tables(
     last two.
     """
     outlook = Outlook(model, ahead, with_years=in_full or with_years)
-    restart = min(outlook.first_read, changes.first_read(ahead)) if changes else outlook.first_read
     tasks = [growth_moments(model), drawn_paths(model, draws, rng, outlook.readers(rng))]
-    if changes:
-        tasks.append(changes.task(ahead))
     if in_full:
         tasks += outlook.impact_tasks(draws)
 
-    # These need no `rng`, and so can be done on another core.
-    with (
-        in_background(partial(_check_tables, model, draws)) if in_full else nullcontext(dict) as wait_for_checks,
-        in_background(partial(changes.old_estimates, ahead, outlook.horizon, restart))
-        if changes
-        else nullcontext(dict) as wait_for_old_estimates,
-    ):
-        results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=restart)
+    # The checks and the news need no `rng`, and so can go to other cores.
+    checks = in_background(partial(_check_tables, model, draws)) if in_full else nullcontext(dict)
+    news = in_background(partial(changes.tables, ahead)) if changes else nullcontext(lambda: ({}, ()))
+    with checks as wait_for_checks, news as wait_for_news:
+        results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=outlook.first_read)
         if paths is None:
             paths = {name: results[name] for name in draws}
             for output in model.outputs.estimated:
                 paths[output.name] = results[output.name][:, : len(model.outputs.positions(output))]
         tables = path_tables(model, results, paths) | outlook.tables(results) | {"data": model.panel.table()}
         indicators = {"indicators": indicator_table(model, draws)} if in_full and model.panel.candidates else {}
-        news, headline_news = changes.tables(results | wait_for_old_estimates(), ahead) if changes else ({}, ())
-        tables |= wait_for_checks() | indicators | news
+        news_tables, headline_news = wait_for_news()
+        tables |= wait_for_checks() | indicators | news_tables
 
     onward = {output.name: results[output.name] for output in model.outputs.growth}
     return Estimates(tables, paths, outlook.saved_paths(results), onward, headline_news)
@@ -77,7 +71,7 @@ def estimate_tables(
 
 def _check_tables(model: System, draws: Draws) -> dict[str, pd.DataFrame]:
     """The tables of the model's checks."""
-    errors = one_step_errors(model, run_smoother(model, draws, [surprises(model, draws)]))
+    errors = one_step_errors(model, run_smoother(model, draws, [surprises(model, draws)], is_random=False))
     by_own_period = model.panel.stacked({str(name): errors[name].to_numpy() for name in errors})
     checks = check_table(model, simulated_statistics(model, draws), errors)
     misfits = misfit_table(model, draws, checks, by_own_period)

@@ -87,9 +87,10 @@ def _legend_rows(table: pd.DataFrame) -> int:
 
 
 def _ribbons() -> list[p9.geom_ribbon]:
+    """The two bands. They show no outline, and that kind is the quickest to leave undrawn."""
     return [
-        p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18),
-        p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28),
+        p9.geom_ribbon(p9.aes(ymin="q05", ymax="q95"), fill=BLUE, alpha=0.18, outline_type="full"),
+        p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.28, outline_type="full"),
     ]
 
 

@@ -59,9 +59,9 @@ class Page:
         marks = [SIMULATED] if self.is_simulated else []
         if self.answer and self.answer.is_scenario:
             marks.append(ASSUMED)
-        mark = p9.labs(subtitle=". ".join(marks)) if marks else None
         sections = [self.answer.evidence, *self.sections] if self.answer else self.sections
-        return {name: plot + mark for section in sections for name, plot in section.figures.items()}
+        plots = {name: plot for section in sections for name, plot in section.figures.items()}
+        return {name: plot + p9.labs(subtitle=". ".join(marks)) for name, plot in plots.items()} if marks else plots
 
     def tables_as_text(self) -> str:
         shown = [section for section in self.sections if section.columns]

@@ -62,10 +62,16 @@ class Smoother:
         self.restart = restart
         self._known: tuple[np.ndarray, _GivenData] | None = None
 
-        # The series that are smoothed in every period, the outputs and then the truth: (periods, series, states).
+        # The series that are smoothed in every period: the outputs, and any of the truth that is none of those.
         self._outputs = list(form.output_rows)
-        truth = [np.broadcast_to(row, (form.n_periods, form.n_states)) for row in form.truth]
-        rows = np.stack([*map(form.rows_for, self._outputs), *truth], axis=1)
+        series = [form.rows_for(output) for output in self._outputs]
+        self._truth = []
+        for row in form.truth:
+            place = next((i for i, rows in enumerate(series) if (rows == row).all()), len(series))
+            if place == len(series):
+                series.append(np.broadcast_to(row, (form.n_periods, form.n_states)))
+            self._truth.append(place)
+        rows = np.stack(series, axis=1)
         self._filter = _quickest_filter(form, observations, rows, restart)
 
     def _given(self, values: np.ndarray) -> _GivenData:
@@ -161,7 +167,7 @@ class Smoother:
         """The truth (periods, draws, series, copies) in every period, and the states, as `draw` gives them."""
         means = self._given(values).smoothed
         errors = self._errors(rng, pairs)
-        of_truth = np.s_[:, :, len(self._outputs) :]
+        of_truth = np.s_[:, :, self._truth]
         truth = np.concatenate(_mirrored(means.series[of_truth], errors.series[of_truth]), axis=3)
         return truth, self._from_the_start(*_mirrored(means.states, errors.states))
 

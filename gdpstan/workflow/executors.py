@@ -67,10 +67,11 @@ def _run_locally(work: Callable, left: dict, keep: Callable) -> None:
     """Run the tasks in local processes. If one dies, usually for lack of memory, a single worker tries the rest."""
     if not left:
         return
-    workers = min(cores(), len(left))
+    # The last tasks share the cores among one worker more, or the very last would run while the other cores idle.
+    at_the_end = cores() + 1 if cores() > 1 else 1
     try:
-        with worker_pool(workers) as pool:
-            _run_on(pool, workers + 1, work, left, keep)
+        with worker_pool(min(at_the_end, len(left))) as pool:
+            _run_on(pool, cores(), work, left, keep, at_the_end)
     except WorkerDied:
         warn(Notice("tasks-retried-singly"))
         with worker_pool(1) as pool:
@@ -85,14 +86,20 @@ def _naming_host(work: Callable[[Task], Result], task: Task) -> Result:
         raise MachineError(Notice("task-failed-on-host", host=platform.node(), cause=error.notice)) from None
 
 
-def _run_on(executor: Executor, in_flight: int, work: Callable, left: dict, keep: Callable) -> None:
-    """Run the tasks in `left`, and remove each as it is kept. Once a machine fails, no further task is started."""
+def _run_on(
+    executor: Executor, in_flight: int, work: Callable, left: dict, keep: Callable, at_the_end: int = 0
+) -> None:
+    """Run the tasks in `left`, and remove each as it is kept. Once a machine fails, no further task is started.
+
+    `in_flight` of them are handed over at a time, but the last `at_the_end` all together.
+    """
     queue = iter(list(left))
     running: dict[Future, Any] = {}
     failure: MachineError | None = None
     try:
         while True:
-            for key in islice(queue, 0 if failure else in_flight - len(running)):
+            most = at_the_end if len(left) <= at_the_end else in_flight
+            for key in islice(queue, 0 if failure else most - len(running)):
                 running[_submit(executor, work, left[key])] = key
             if not running:
                 break
