@@ -14,7 +14,6 @@ from gdpstan.engine import make
 from gdpstan.engine.cache import cache_folder, cache_lock, digest
 from gdpstan.engine.copies import build_folder
 from gdpstan.engine.failures import DAY, FailureRecord
-from gdpstan.engine.install import ensure_cmdstan
 from gdpstan.engine.sharing import provide_tools
 from gdpstan.engine.toolchain import CmdStan, compiler_command, find_cmdstan, require_compiler
 from gdpstan.errors import MachineError
@@ -166,6 +165,8 @@ def ensure_executable(program: Program) -> Executable:
 
 
 def _build(program: Program) -> Executable:
+    from gdpstan.engine.install import ensure_cmdstan  # Slow to import, and most commands find their program built.
+
     require_compiler()
     executable = _cached(program, ensure_cmdstan())
     try:

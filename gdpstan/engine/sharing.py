@@ -7,7 +7,6 @@ from pathlib import Path
 from gdpstan import bundled
 from gdpstan.engine import make
 from gdpstan.engine.cache import cache_folder, cache_lock
-from gdpstan.engine.install import ensure_cmdstan
 from gdpstan.engine.toolchain import CmdStan, find_cmdstan, require_compiler
 from gdpstan.errors import MachineError
 from gdpstan.machine.files import staged_file
@@ -33,6 +32,8 @@ def stan_path() -> str:
 
 def cmdstan_path() -> str:
     """The folder of the CmdStan that gdpstan uses, for `cmdstanpy.set_cmdstan_path`. It is installed if need be."""
+    from gdpstan.engine.install import ensure_cmdstan  # Slow to import, and every fit imports this module.
+
     require_compiler()
     cmdstan = find_cmdstan() or ensure_cmdstan()
     if make.is_ours(cmdstan.folder):

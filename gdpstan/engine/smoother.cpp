@@ -31,11 +31,13 @@ struct System {
 // One run of the smoother, for some copies of the data. Whatever is null counts as 0, or is not wanted.
 struct Pass {
   int64_t copies, first_period;  // The state is 0 before that period.
-  double* start;                 // (states, copies).
-  double* intercept;             // (states).
-  double* shocks;                // (periods, shocks, copies), already scaled.
-  double* numbers;               // (observations, copies), less their intercepts.
-  double* targets;               // (periods from the restart on, states, copies).
+  // These two are large, and so are read where they lie. They hold plain doubles, for all the draws.
+  int64_t draws, first_draw;
+  const double* shocks;   // (periods, draws, shocks, copies), already scaled.
+  const double* numbers;  // (draws, observations, copies), less their intercepts.
+  double* start;          // (states, copies).
+  double* intercept;      // (states).
+  double* targets;        // (periods from the restart on, states, copies).
   // The results.
   double* u;                                // (observations, copies). It is v / F until the smoother has been there.
   double *filtered_series, *series;         // (periods, series, copies). The second begins as the first.
@@ -204,7 +206,9 @@ class Kalman {
         for (size_t c = 0; c < copies; ++c) {
           Number expected;
           set_dot(expected, row_of(i), a + c * n);
-          const Number surprise = pass.numbers ? of(pass.numbers)[i * copies + c] - expected : -expected;
+          Number number = {};
+          if (pass.numbers) gather(number, pass, pass.numbers + i * copies + c, s.first[s.periods] * copies);
+          const Number surprise = number - expected;
           of(pass.u)[i * copies + c] = surprise * precisions[i];
           add(a + c * n, surprise, gains + i * n);
         }
@@ -229,9 +233,17 @@ class Kalman {
     for (int i = 0; i < n; ++i) set_dot(a[i], T[i], last_a);
     for (int i = 0; pass.intercept && i < n; ++i) a[i] += of(pass.intercept)[i];
     for (int k = 0; pass.shocks && k < s.shocks; ++k) {
-      const Number shock = of(pass.shocks)[(t * s.shocks + k) * pass.copies + copy];
+      Number shock;
+      gather(shock, pass, pass.shocks + (t * pass.draws * s.shocks + k) * pass.copies + copy, s.shocks * pass.copies);
       for (const Entry& entry : R_columns[k]) a[entry.column] += shock * *entry.value;
     }
+  }
+
+  // The group's values, where those of all the draws lie `step` apart. The last draw fills any places that are left.
+  static INLINE void gather(Number& out, const Pass& pass, const double* values, size_t step) {
+    Number found = {};
+    for (int i = 0; i < Width; ++i) found[i] = values[std::min(pass.first_draw + i, pass.draws - 1) * step];
+    out = found;
   }
 
   INLINE void read_series(Number* out, int t, const Number* a, size_t copies) const {

@@ -30,6 +30,7 @@ def _with_flags(text: str) -> str:
 
 
 _TEMPLATES.filters["with_flags"] = _with_flags
+_PAGE = _TEMPLATES.get_template("page.html")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Page:
             images[path.stem] = base64.b64encode(picture.read_bytes()).decode()
             if picture != path:
                 picture.unlink()
-        text = _TEMPLATES.get_template("page.html").render(page=self, images=images)
+        text = _PAGE.render(page=self, images=images)
         (folder / "report.html").write_text(text, encoding="utf-8")
 
 

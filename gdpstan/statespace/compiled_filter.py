@@ -13,9 +13,9 @@ from gdpstan.statespace.filters import Expectations, Filter
 from gdpstan.statespace.form import Impulses, Observations, StateSpace
 
 _ALIGNMENT = 64  # Bytes: the widest vector.
-# The arrays of smoother.cpp's `Pass`, in order.
+# The last fields of smoother.cpp's `Pass`, in order. All hold grouped arrays.
 _PASS = (
-    *("start", "intercept", "shocks", "numbers", "targets"),
+    *("start", "intercept", "targets"),
     *("u", "filtered_series", "series", "filtered_states", "states", "surprises", "surprise_covariances"),
 )
 
@@ -76,16 +76,11 @@ class CompiledFilter(Filter):
         start = -memory.ctypes.data % _ALIGNMENT // 8
         return memory[start : start + size].reshape(shape)
 
-    def _fill(self, target: np.ndarray, values: np.ndarray, group: int) -> None:
-        """Copy in one group's part of `values` (draws or 1, ...). The last draw fills any places that are left."""
-        part = values if len(values) == 1 else values[group * self._width : (group + 1) * self._width]
-        target[..., : len(part)] = np.moveaxis(part, 0, -1)
-        target[..., len(part) :] = part[-1][..., None]
-
     def _grouped(self, values: np.ndarray) -> np.ndarray:
+        """An array (draws or 1, ...) in groups. The last draw fills any places that are left."""
         grouped = self._empty(*values.shape[1:])
-        for group, target in enumerate(grouped):
-            self._fill(target, values, group)
+        draws = np.minimum(np.arange(self._groups * self._width), len(values) - 1)
+        grouped[...] = np.moveaxis(values[draws.reshape(self._groups, self._width)], 1, -1)
         return grouped
 
     def _by_draw(self, grouped: np.ndarray) -> np.ndarray:
@@ -99,24 +94,31 @@ class CompiledFilter(Filter):
 
     # The passes.
 
-    def _run(self, copies: int, given: dict[str, np.ndarray | None], wanted: dict[str, np.ndarray]) -> None:
-        """Run a pass on each group. Both dictionaries go by the names of the fields of `Pass`.
-
-        `given` has arrays by draw, which are grouped one group at a time to spare memory. `wanted` has grouped ones.
-        """
-        inputs = {name: values for name, values in given.items() if values is not None}
-        buffers = {name: self._empty(*values.shape[1:], groups=1)[0] for name, values in inputs.items()}
-        buffers["u"] = self._empty(len(self._kind), copies, groups=1)[0]
-        first_period = self.restart if "targets" in inputs else 0
+    def _run(
+        self,
+        copies: int,
+        grouped: dict[str, np.ndarray],
+        shocks: np.ndarray | None = None,
+        numbers: np.ndarray | None = None,
+    ) -> None:
+        """Run a pass on each group. `grouped` has inputs and room for results, by the names of `Pass`'s fields."""
+        first_period = self.restart if "targets" in grouped else 0
+        scratch = {"u": self._empty(len(self._kind), copies, groups=1)[0]}
         for group, system in enumerate(self._systems):
-            for name, values in inputs.items():
-                self._fill(buffers[name], values, group)
-            arrays = buffers | {name: values[group] for name, values in wanted.items()}
-            self._functions.gdpstan_smooth(self._width, system, _struct(copies, first_period, *map(arrays.get, _PASS)))
+            arrays = scratch | {name: values[group] for name, values in grouped.items()}
+            sizes = copies, first_period, self.form.n_draws, group * self._width
+            self._functions.gdpstan_smooth(
+                self._width, system, _struct(*sizes, shocks, numbers, *map(arrays.get, _PASS))
+            )
 
-    def _given_to_a_pass(self, impulses: Impulses, numbers: np.ndarray) -> dict[str, np.ndarray | None]:
-        shocks = None if impulses.shocks is None else impulses.shocks.swapaxes(0, 1)
-        return {"start": impulses.start, "intercept": impulses.intercept, "shocks": shocks, "numbers": numbers}
+    def _run_on(self, impulses: Impulses, numbers: np.ndarray, wanted: dict[str, np.ndarray]) -> None:
+        """Run a pass on these numbers (draws or 1, numbers, copies)."""
+        given = {"start": self._grouped(impulses.start)}
+        if impulses.intercept is not None:
+            given["intercept"] = self._grouped(impulses.intercept)
+        shocks = None if impulses.shocks is None else np.ascontiguousarray(impulses.shocks, float)
+        numbers = np.ascontiguousarray(np.broadcast_to(numbers, (self.form.n_draws, *numbers.shape[1:])), float)
+        self._run(numbers.shape[2], given | wanted, shocks, numbers)
 
     def restart_cov(self) -> np.ndarray:
         return self._by_draw(self._covs[:, 0])
@@ -130,7 +132,7 @@ class CompiledFilter(Filter):
     def predict(self, numbers: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         counts = np.diff(self._first)
         wanted = {"surprises": self._empty(counts.sum()), "surprise_covariances": self._empty(counts @ counts)}
-        self._run(1, self._given_to_a_pass(self.form.mean_impulses(), numbers[..., None]), wanted)
+        self._run_on(self.form.mean_impulses(), numbers[..., None], wanted)
         surprises = np.split(self._by_draw(wanted["surprises"]), counts.cumsum()[:-1], axis=1)
         covariances = np.split(self._by_draw(wanted["surprise_covariances"]), (counts**2).cumsum()[:-1], axis=1)
         for surprise, covariance, count in zip(surprises, covariances, counts, strict=True):
@@ -143,7 +145,7 @@ class CompiledFilter(Filter):
         for prefix in prefixes:
             wanted[f"{prefix}series"] = self._empty(*self.rows.shape[:2], copies)
             wanted[f"{prefix}states"] = self._empty(self._recent, copies, self.form.n_states)
-        self._run(copies, self._given_to_a_pass(impulses, numbers), wanted)
+        self._run_on(impulses, numbers, wanted)
         found = {name: self._by_period(values) for name, values in wanted.items()}
         return [Expectations(found[f"{prefix}series"], found[f"{prefix}states"].swapaxes(2, 3)) for prefix in prefixes]
 
@@ -159,6 +161,6 @@ class CompiledFilter(Filter):
         u = self._empty(len(self._kind), count)
         u[:, : self._first[self.restart]] = 0  # There is no surprise before the targets.
         covariances = self._empty(self._recent, count, self.form.n_states)
-        self._run(count, {"targets": targets[None]}, {"u": u, "states": covariances})
+        self._run(count, {"targets": self._grouped(targets[None]), "u": u, "states": covariances})
         weights = self._by_draw(u)
         return np.negative(weights, out=weights), self._by_period(covariances).swapaxes(2, 3)
