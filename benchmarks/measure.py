@@ -66,10 +66,22 @@ def checkout(commit: str, scratch: Path) -> Path:
     return folder
 
 
-def command(*arguments: object, code: Path = ROOT, interval: float = 0.3, **environment: str) -> tuple[float, float]:
+def _memory_of(pid: int) -> int:
+    """The bytes that a process and all that it started have now, or 0 if one of them has just ended."""
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+        return sum(getattr(size, "pss", size.rss) for size in sizes)
+    return 0
+
+
+def command(
+    *arguments: object, code: Path = ROOT, interval: float | None = 0.3, **environment: str
+) -> tuple[float, float]:
     """Seconds, and the peak in MB of all its processes together, with shared pages counted once.
 
-    Memory is measured every `interval` seconds. A shorter one misses fewer peaks, but slows the command.
+    Memory is measured every `interval` seconds. A shorter one misses fewer peaks, but slows the command, and most if
+    that fills every core. With None it is not measured.
     """
     start = time.perf_counter()
     peak = 0
@@ -77,12 +89,11 @@ def command(*arguments: object, code: Path = ROOT, interval: float = 0.3, **envi
     with tempfile.TemporaryFile("w+") as messages:
         line = [sys.executable, "-P", "-m", "gdpstan", *map(str, arguments)]
         variables = os.environ | environment | {"PYTHONPATH": str(code)}
-        process = psutil.Popen(line, env=variables, stdout=subprocess.DEVNULL, stderr=messages)
+        process = subprocess.Popen(line, env=variables, stdout=subprocess.DEVNULL, stderr=messages)
         while status is None:
-            with suppress(psutil.Error):
-                sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
-                peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
-            with suppress(psutil.TimeoutExpired):
+            if interval is not None:
+                peak = max(peak, _memory_of(process.pid))
+            with suppress(subprocess.TimeoutExpired):
                 status = process.wait(interval)
         if status not in (0, 3):
             messages.seek(0)
@@ -97,7 +108,7 @@ class Cost:
     megabytes: float
 
 
-def cost_of(*arguments: object, code: Path = ROOT, interval: float = 0.3, **environment: str) -> Cost:
+def cost_of(*arguments: object, code: Path = ROOT, interval: float | None = 0.3, **environment: str) -> Cost:
     """That of a whole command."""
     before = os.times()
     seconds, megabytes = command(*arguments, code=code, interval=interval, **environment)

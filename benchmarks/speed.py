@@ -60,7 +60,7 @@ class Bench:
     def out(self, name: str, version: str = TODAY) -> Path:
         return self.folder / version / name
 
-    def cost(self, name: str, line: Line, version: str = TODAY, interval: float = 0.3) -> Cost:
+    def cost(self, name: str, line: Line, version: str = TODAY, interval: float | None = None) -> Cost:
         """That of one command, whose results go to the folder of this name."""
         shutil.rmtree(self.out(name, version), ignore_errors=True)  # A backtest would resume, and seem quick.
         code = ROOT if version == TODAY else self.release
@@ -75,7 +75,12 @@ class Bench:
         return self.out(name, version)
 
     def compared(self, work: str, target: float, runs: Sequence[tuple[str, Callable[[str], Line]]]) -> Row:
-        """The median cost of these named commands, each given as a function of the version. The versions take turns."""
+        """The median cost of these named commands, each given as a function of the version. The versions take turns.
+
+        Watching the memory would slow them, so a further run of the first command measures that.
+        """
+        name, line = runs[0]
+        memory = {version: self.cost(name, line(version), version, _CLOSELY).megabytes for version in (RELEASE, TODAY)}
         costs: dict[str, list[Cost]] = {RELEASE: [], TODAY: []}
         for name, line in runs:
             for version, found in costs.items():
@@ -83,7 +88,7 @@ class Bench:
         then, now = (Cost(*np.median([astuple(cost) for cost in found], axis=0)) for found in costs.values())
         row: Row = {"work": work, "seconds": now.seconds, RELEASE: then.seconds, "ratio": now.seconds / then.seconds}
         row |= {"at most": target, "processor": now.processor_seconds, f"processor, {RELEASE}": then.processor_seconds}
-        row |= {"MB": round(now.megabytes), f"MB, {RELEASE}": round(then.megabytes)}
+        row |= {"MB": round(memory[TODAY]), f"MB, {RELEASE}": round(memory[RELEASE])}
         for version in (TODAY, RELEASE):
             failures = sum(_failed_fits(self.out(name, version)) for name in dict(runs))
             row[f"failed fits, {version}"] = failures

@@ -46,7 +46,9 @@ def without_codes(series: Series, history: Series | None = None) -> Series:
     values = series.values.copy()
     true_values = np.where(is_candidate, np.nan, values)
     newest = last_seen(true_values)
-    for vintage in np.flatnonzero(is_candidate.any(axis=0)):
+    is_balance = (true_values < 0).any(axis=0) & (np.isfinite(true_values).sum(axis=0) >= _FEWEST_NEIGHBOURS)
+    is_doubtful = is_candidate & ~(is_balance & (values == 0))  # A balance may truly be 0, and often is.
+    for vintage in np.flatnonzero(is_doubtful.any(axis=0)):
         column = values[:, vintage]
         others = true_values[:, vintage]
         if np.isfinite(others).sum() < _FEWEST_NEIGHBOURS:  # As in a forecaster's vintages.

@@ -374,6 +374,8 @@ def within(series: Series, first: int | None, last: int | None) -> Series:
         inside &= series.periods >= first
     if last is not None:
         inside &= series.periods <= last
+    if inside.all():
+        return series
     return replace(series, values=np.where(inside[:, None], series.values, np.nan))
 
 

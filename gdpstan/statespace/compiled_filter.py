@@ -79,8 +79,10 @@ class CompiledFilter(Filter):
     def _grouped(self, values: np.ndarray) -> np.ndarray:
         """An array (draws or 1, ...) in groups. The last draw fills any places that are left."""
         grouped = self._empty(*values.shape[1:])
-        draws = np.minimum(np.arange(self._groups * self._width), len(values) - 1)
-        grouped[...] = np.moveaxis(values[draws.reshape(self._groups, self._width)], 1, -1)
+        for group, target in enumerate(grouped):
+            part = values if len(values) == 1 else values[group * self._width : (group + 1) * self._width]
+            target[..., : len(part)] = np.moveaxis(part, 0, -1)
+            target[..., len(part) :] = part[-1][..., None]
         return grouped
 
     def _by_draw(self, grouped: np.ndarray) -> np.ndarray:

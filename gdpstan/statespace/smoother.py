@@ -83,14 +83,17 @@ class Smoother:
         self._known = self._known or (values.copy(), found)
         return found
 
-    def _from_the_start(self, *recent: np.ndarray) -> np.ndarray:
-        """Copies of the recent states side by side, after periods in which they are 0.
+    def _from_the_start(self, recent: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
+        """The recent states after periods in which they are 0. With `errors`, they are those plus and minus each.
 
         In this layout, the early periods take no memory, and each path can be read in place.
         """
-        copies = sum(part.shape[3] for part in recent)
+        copies = recent.shape[3] if errors is None else 2 * errors.shape[3]
         states = np.zeros((self.form.n_periods, self.form.n_draws, copies, self.form.n_states)).swapaxes(2, 3)
-        np.concatenate(recent, axis=3, out=states[self.restart :])
+        if errors is None:
+            states[self.restart :] = recent
+        else:
+            _mirror(recent, errors, states[self.restart :])
         return states
 
     def _by_output(self, series: np.ndarray) -> dict[str, np.ndarray]:
@@ -168,13 +171,14 @@ class Smoother:
         means = self._given(values).smoothed
         errors = self._errors(rng, pairs)
         of_truth = np.s_[:, :, self._truth]
-        truth = np.concatenate(_mirrored(means.series[of_truth], errors.series[of_truth]), axis=3)
-        return truth, self._from_the_start(*_mirrored(means.states, errors.states))
+        truth = np.empty((self.form.n_periods, self.form.n_draws, len(self._truth), 2 * pairs))
+        _mirror(means.series[of_truth], errors.series[of_truth], truth)
+        return truth, self._from_the_start(means.states, errors.states)
 
     def draw_recent(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Like `draw`, but far quicker, since nothing is drawn before the restart."""
         errors = self.after_restart(values, self.observations.period > self.restart)._errors(rng, pairs)
-        return self._from_the_start(*_mirrored(self._given(values).smoothed.states, errors.states))
+        return self._from_the_start(self._given(values).smoothed.states, errors.states)
 
     # Targets. Each is a sum over the periods of a row times the state.
 
@@ -197,5 +201,8 @@ class Smoother:
         return weights, np.maximum(variances, 0)
 
 
-def _mirrored(mean: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return mean + errors, mean - errors
+def _mirror(mean: np.ndarray, errors: np.ndarray, copies: np.ndarray) -> None:
+    """Fill the first half of the copies with the mean plus each error, and the second with the mean less it."""
+    plus, minus = np.split(copies, 2, axis=3)
+    np.add(mean, errors, out=plus)
+    np.subtract(mean, errors, out=minus)
