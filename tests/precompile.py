@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from engine import current_cmdstan
 
-from gdpstan.analysis.kernel import quickest_marginals
+from gdpstan.analysis.compiled import compile_smoother
 from gdpstan.engine.build import Program, ensure_density_program, ensure_executable
 from gdpstan.machine.processes import cores
 from gdpstan.replicate.programs import REGIME_SWITCHING
@@ -23,7 +23,7 @@ logging.basicConfig(format="%(message)s")
 logging.getLogger("gdpstan").setLevel(logging.INFO)
 shipped = [*all_programs(), REGIME_SWITCHING]
 build([*shipped, Program("solera")])  # Also without its kernel.
-quickest_marginals()
+compile_smoother()
 if current_cmdstan.CMDSTAN.is_dir():
     os.environ.update(current_cmdstan.UNOPTIMISED)
     build(shipped)

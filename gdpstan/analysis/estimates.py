@@ -52,9 +52,12 @@ def estimate_tables(
         tasks += outlook.impact_tasks(draws)
 
     # The checks and the news need no `rng`, and so can go to other cores.
-    checks = in_background(partial(_check_tables, model, draws)) if in_full else nullcontext(dict)
-    news = in_background(partial(changes.tables, ahead)) if changes else nullcontext(lambda: ({}, ()))
-    with checks as wait_for_checks, news as wait_for_news:
+    checks = partial(_check_tables, model, draws) if in_full else None
+    news = partial(changes.tables, ahead) if changes else None
+    with (
+        in_background(checks) if checks else nullcontext(dict) as wait_for_checks,
+        in_background(news) if news else nullcontext(lambda: ({}, ())) as wait_for_news,
+    ):
         results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=outlook.first_read)
         if paths is None:
             paths = {name: results[name] for name in draws}

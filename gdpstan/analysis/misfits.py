@@ -5,7 +5,6 @@ moves the estimate noticeably. Annual data are read for their whole history, so 
 no advice is to drop the early years. In a crisis, the calm years before it do not show that the bands are too wide.
 """
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,7 +25,7 @@ from gdpstan.statespace.abilities import (
     rival_measures,
 )
 from gdpstan.statespace.form import Draws, count, take
-from gdpstan.statespace.filters import covariance_filter
+from gdpstan.statespace.smoother import Smoother
 from gdpstan.statespace.system import System
 
 RECENT_YEARS = 5
@@ -35,6 +34,7 @@ _WRONG_SIZE = 4 / 3  # Recent errors are the wrong size if they are this many ti
 _OUTLIER = 3  # In standard deviations.
 _CRISIS = 5  # A one-step error of so many standard deviations in the last year may be the start of a crisis.
 _TOO_WIDE = ("doubt-errors-smaller", "doubt-gaps-lately-smaller", "doubt-gaps-smaller", "doubt-gaps-reverse")
+_MERE_NOISE = 1e40  # A variance at which a number tells nothing.
 _INFLUENCE_DRAWS = 10
 _FEWEST_YEARS = 10  # In a sample that is proposed.
 _COLUMNS = ["check", "series", "side", "influence", "bears", "doubt", "finding", "advice"]
@@ -148,19 +148,14 @@ def influences(model: System, draws: Draws, panel: Panel, names: set[str]) -> di
     basis = reference_basis(model, some_draws)
     form = model.state_space(some_draws, panel.periods).averaged(basis)
     observations = model.observations(some_draws, panel).averaged(basis)
-    answer = form.rows_for(model.outputs.headline.name)[-1]
     _, rows = panel.cells
 
     # In place of draws, the filter runs over the series that are left out. Such a number becomes mere noise.
     is_left_out = np.array([np.isin(rows, left_out) for left_out in (np.zeros(0), *map(panel.rows_of, names))])
-    without = replace(
-        observations,
-        rows=np.where(is_left_out[..., None], 0, observations.matrix),
-        kind=None,
-        variance=np.where(is_left_out, 1, observations.variance),
-    )
-    ((_, cov),) = deque(covariance_filter(form, without), maxlen=1)
-    with_all, *variances = np.maximum(cov @ answer @ answer, 1e-12)
+    without = replace(observations, variance=np.where(is_left_out, _MERE_NOISE, observations.variance))
+    repeated = replace(form, intercept=np.repeat(form.intercept, len(is_left_out), axis=0))
+    by_period = Smoother(repeated, without, restart=form.n_periods).filtered_variance(model.outputs.headline.name)
+    with_all, *variances = np.maximum(by_period[:, -1], 1e-12)
     sizes = np.sqrt(np.maximum(np.array(variances) / with_all - 1, 0))
     return dict(zip(names, sizes.tolist(), strict=True))
 

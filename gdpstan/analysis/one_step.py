@@ -25,9 +25,8 @@ def predictions(model: System, draws: Draws, smoother: Smoother) -> Iterator[Pre
     if isinstance(model, HasHeavyTails):
         expected = model.expected_state_space(draws, panel.first + np.arange(smoother.form.n_periods)).shocks
         unexpected[:, 1:] = (shocks.scales**2 - expected.scales**2)[:, 1:]
-    is_unexpected = unexpected.any(axis=(0, 2))
     for position, numbers, surprise, covariance in smoother.one_step(panel.observed):
-        if is_unexpected[position]:
+        if unexpected[:, position].any():
             effects = smoother.observations.matrix_of(numbers) @ shocks.loadings
             covariance = covariance - (effects * unexpected[:, position, None]) @ transposed(effects)
         yield Prediction(position, numbers, surprise + excess[numbers], covariance)

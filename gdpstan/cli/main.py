@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 
@@ -126,9 +126,7 @@ def _run_command(arguments: Sequence[str] | None, terminal: _Terminal) -> int:
     given = vars(parser.parse_args(arguments))
     os.environ.setdefault("MPLBACKEND", "agg")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and chains fill the cores.
-    # Searching the libraries' objects for garbage, on import and at exit, would cost about a second.
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
+    gc.set_threshold(1_000_000)  # Searching the libraries' objects for garbage would cost half a second.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
 
@@ -171,3 +169,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return terminal.fail(Notice("command-out-of-memory"), MACHINE_FAILED)
     except OSError as error:
         return terminal.fail(_explain(error), MACHINE_FAILED)
+
+
+def run_and_exit() -> None:
+    """The `gdpstan` program. It ends once every library has tidied up, since freeing their objects would take long."""
+    statuses: list[int] = []
+
+    def end_at_once() -> None:
+        if statuses:
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(statuses[0])
+
+    atexit.register(end_at_once)  # What is registered first runs last.
+    statuses.append(main())

@@ -96,7 +96,7 @@ def as_growth(chosen: Sequence[Series], options: Sample, convention: str) -> tup
 
 def with_origin(panel: Panel, sources: Sequence[Series], units: dict[str, str]) -> Panel:
     """The panel, with its source series' units, titles, last vintages and descriptions recorded."""
-    vintages = {series.name: series.vintages.labels[-1] for series in sources if series.vintages}
+    vintages = {series.name: series.vintages.last_label for series in sources if series.vintages}
     stated = {series.name: found for series in sources if series.name in units and (found := stated_units(series))}
     titles = {series.name: series.title for series in sources if series.title not in ("", series.name)}
     return replace(

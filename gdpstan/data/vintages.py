@@ -43,6 +43,10 @@ class Vintages:
         return Vintages(self.dates[chosen], self.are_months)
 
     @property
+    def last_label(self) -> str:
+        return self[-1:].labels[0]
+
+    @property
     def labels(self) -> list[str]:
         return np.datetime_as_string(self.dates, "M" if self.are_months else "D").tolist()
 

@@ -103,7 +103,7 @@ class Kalman {
         Number* Pz = products + j * n;
         combine(Pz, z, P);
         for (int i = 0; i < j; ++i) set_dot(weights[i], z, products + i * n);
-        subtract_product(Pz, n, weights, 1, K, j);
+        accumulate<-1>(Pz, n, weights, 1, K, j);
 
         Number variance;
         set_dot(variance, z, Pz);
@@ -112,7 +112,7 @@ class Kalman {
         const Number precision = precisions[first + j] = 1 / variance;
         for (int i = 0; i < n; ++i) K[j * n + i] = precision * Pz[i];
       }
-      for (int i = 0; i < n; ++i) subtract_product(P + i * n, i + 1, K + i, n, products, count);
+      for (int i = 0; i < n; ++i) accumulate<-1>(P + i * n, i + 1, K + i, n, products, count);
       mirror(P);
       keep(t, P);
     }
@@ -133,16 +133,14 @@ class Kalman {
       for (int k = 0; k < count; ++k) {
         const Number* Px = with_state + (t * s.series + k) * n;
         std::fill_n(b, n, Number{});
-        subtract_product(b, n, Px, 1, N, n);
-        Number& result = of(explained)[t * count + k];
-        set_dot(result, b, Px);
-        result = -result;
+        accumulate<1>(b, n, Px, 1, N, n);
+        set_dot(of(explained)[t * count + k], b, Px);
       }
       // An observation changes N by z b' + b z', where b = (1 / F + K'N K) z / 2 - N K.
       for (size_t i = s.first[t + 1]; i-- > static_cast<size_t>(s.first[t]);) {
         prefetch_before(i);
         std::fill_n(b, n, Number{});
-        subtract_product(b, n, gains + i * n, 1, N, n);
+        accumulate<-1>(b, n, gains + i * n, 1, N, n);
         Number minus_KNK;
         set_dot(minus_KNK, b, gains + i * n);
         const Number half = 0.5 * (precisions[i] - minus_KNK);
@@ -328,9 +326,7 @@ class Kalman {
 
   // y += P x in period t, where x's entries lie `step` apart.
   INLINE void add_cov_times(Number* y, int t, const Number* x, size_t step) const {
-    for (int i = 0; i < n; ++i) y[i] = -y[i];
-    subtract_product(y, n, x, step, covs + (t - s.restart) * n * n, n);
-    for (int i = 0; i < n; ++i) y[i] = -y[i];
+    accumulate<1>(y, n, x, step, covs + (t - s.restart) * n * n, n);
   }
 
   // Linear algebra. No function returns a Number, since compilers differ in how they would pass it.
@@ -409,21 +405,22 @@ class Kalman {
     }
   }
 
-  // y -= w'X, for y's first `length` entries and X's first `depth` rows. Most of the arithmetic is here.
-  INLINE void subtract_product(Number* y, int length, const Number* w, size_t step, const Number* X, int depth) const {
+  // y += Sign w'X, for y's first `length` entries and X's first `depth` rows. Most of the arithmetic is here.
+  template <int Sign>
+  INLINE void accumulate(Number* y, int length, const Number* w, size_t step, const Number* X, int depth) const {
     int i = 0;
-    for (; i + 8 <= length; i += 8) subtract_tile<8>(y + i, w, step, X + i, depth);
-    for (; i + 4 <= length; i += 4) subtract_tile<4>(y + i, w, step, X + i, depth);
-    for (; i < length; ++i) subtract_tile<1>(y + i, w, step, X + i, depth);
+    for (; i + 8 <= length; i += 8) accumulate_tile<Sign, 8>(y + i, w, step, X + i, depth);
+    for (; i + 4 <= length; i += 4) accumulate_tile<Sign, 4>(y + i, w, step, X + i, depth);
+    for (; i < length; ++i) accumulate_tile<Sign, 1>(y + i, w, step, X + i, depth);
   }
 
   // The tile stays in registers while X streams past.
-  template <int Length>
-  INLINE void subtract_tile(Number* y, const Number* w, size_t step, const Number* X, int depth) const {
+  template <int Sign, int Length>
+  INLINE void accumulate_tile(Number* y, const Number* w, size_t step, const Number* X, int depth) const {
     Number tile[Length];
     for (int i = 0; i < Length; ++i) tile[i] = y[i];
     for (int j = 0; j < depth; ++j, w += step, X += n) {
-      for (int i = 0; i < Length; ++i) tile[i] -= *w * X[i];
+      for (int i = 0; i < Length; ++i) tile[i] += (Sign > 0 ? *w : -*w) * X[i];
     }
     for (int i = 0; i < Length; ++i) y[i] = tile[i];
   }

@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 
 _SECONDS_TO_DIE = 2
 _inherited_jobs: list[Job] = []  # Filled in workers only.
-_chores: list[Job] = []  # What this process does while it would otherwise wait for a worker.
+_chores: list[Callable[[], object]] = []  # What this process does while it would otherwise wait for a worker.
 _starting_workers = threading.Lock()
 
 
@@ -217,7 +217,7 @@ def _answer(job: Callable[[], object], receiver: Connection, sender: Connection)
 
 
 @contextmanager
-def while_waiting(*chores: Job) -> Iterator[None]:
+def while_waiting(*chores: Callable[[], object]) -> Iterator[None]:
     """Within this block, do these jobs one by one in place of waiting for a worker. They may never be done."""
     _chores[:] = chores
     try:
@@ -241,7 +241,8 @@ def in_background(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
 
     def wait() -> Result:
         while _chores and not receiver.poll():
-            _chores.pop(0)()
+            with suppress(Exception):  # Whatever needs a chore done will meet its failure again.
+                _chores.pop(0)()
         with suppress(EOFError, OSError):
             return receiver.recv()
         return job()

@@ -27,9 +27,11 @@ def representative_draws(model: System, draws: Draws) -> Draws:
     return take({name: draws[name] for name in variables}, np.arange(size) * total // size)
 
 
-def smoother_of(model: System, draws: Draws, panel: Panel, restart: int = 0) -> Smoother:
+def smoother_of(model: System, draws: Draws, panel: Panel, restart: int = 0, *, is_random: bool = False) -> Smoother:
     """One smoother of a panel, for all these draws. It gives whole states from the position `restart` on."""
-    return Smoother(model.state_space(draws, panel.periods), model.observations(draws, panel), restart)
+    return Smoother(
+        model.state_space(draws, panel.periods), model.observations(draws, panel), restart, is_random=is_random
+    )
 
 
 def batches_of(model: System, draws: Draws, panel: Panel, *, is_random: bool = True) -> Iterator[Draws]:
@@ -66,7 +68,9 @@ def run_smoother(
 
     def results_at(batch: Draws, first: int) -> Draws:
         """One batch's results. Its smoother is freed before the next is built."""
-        smoother = smoother_of(model, batch, panel, len(panel.values) if restart is None else restart)
+        smoother = smoother_of(
+            model, batch, panel, len(panel.values) if restart is None else restart, is_random=is_random
+        )
         positions = first + np.arange(count(batch))
         return {name: values for task in tasks for name, values in task(smoother, positions).items()}
 

@@ -53,18 +53,24 @@ class CompiledFilter(Filter):
         given = observations.rows, observations.variance, form.transition, shocks.loadings, shocks.scales
         # The arrays of smoother.cpp's `System`, in order: first the given ones, and then those that it finds.
         self._arrays = [self._grouped(part) for part in (*given, form.start_cov)]
-        variances = self._empty(periods, series)
+        self._variances = self._empty(periods, series)
         self._covs = self._empty(self._recent, states, states)
         gains, precisions = self._empty(len(self._kind), states), self._empty(len(self._kind))
-        self._arrays += [gains, precisions, variances, self._empty(periods, series, states), self._covs]
+        self._arrays += [gains, precisions, self._variances, self._empty(periods, series, states), self._covs]
 
         sizes = periods, states, shocks.scales.shape[2], observations.rows.shape[1], series, restart
         by_group = zip(*self._arrays, strict=True)
         self._systems = [_struct(*sizes, self._first, self._kind, self.rows, *arrays) for arrays in by_group]
-        for system in self._systems:
-            if not self._functions.gdpstan_filter(self._width, system):
-                raise np.linalg.LinAlgError("A number's variance is not positive.")
-        self.filtered_variances = self._by_period(variances)
+        self._groups_filtered = 0
+
+    def _filtered_systems(self) -> Iterator[ctypes.Array[ctypes.c_int64]]:
+        """Each group's `System`. It is filtered just before its first use, so its gains are still in the cache."""
+        for group, system in enumerate(self._systems):
+            if group == self._groups_filtered:
+                if not self._functions.gdpstan_filter(self._width, system):
+                    raise np.linalg.LinAlgError("A number's variance is not positive.")
+                self._groups_filtered += 1
+            yield system
 
     # Arrays with the shape (groups, ..., a group's draws).
 
@@ -106,7 +112,7 @@ class CompiledFilter(Filter):
         """Run a pass on each group. `grouped` has inputs and room for results, by the names of `Pass`'s fields."""
         first_period = self.restart if "targets" in grouped else 0
         scratch = {"u": self._empty(len(self._kind), copies, groups=1)[0]}
-        for group, system in enumerate(self._systems):
+        for group, system in enumerate(self._filtered_systems()):
             arrays = scratch | {name: values[group] for name, values in grouped.items()}
             sizes = copies, first_period, self.form.n_draws, group * self._width
             self._functions.gdpstan_smooth(
@@ -122,18 +128,23 @@ class CompiledFilter(Filter):
         numbers = np.ascontiguousarray(np.broadcast_to(numbers, (self.form.n_draws, *numbers.shape[1:])), float)
         self._run(numbers.shape[2], given | wanted, shocks, numbers)
 
+    def filtered_variances(self) -> np.ndarray:
+        list(self._filtered_systems())
+        return self._by_period(self._variances)
+
     def restart_cov(self) -> np.ndarray:
+        list(self._filtered_systems())
         return self._by_draw(self._covs[:, 0])
 
     def explained_later(self, count: int) -> np.ndarray:
         explained = self._empty(self.form.n_periods, count)
-        for system, target in zip(self._systems, explained, strict=True):
+        for system, target in zip(self._filtered_systems(), explained, strict=True):
             self._functions.gdpstan_explain(self._width, system, count, ctypes.c_void_p(target.ctypes.data))
         return self._by_period(explained)
 
     def predict(self, numbers: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         counts = np.diff(self._first)
-        wanted = {"surprises": self._empty(counts.sum()), "surprise_covariances": self._empty(counts @ counts)}
+        wanted = {"surprises": self._empty(counts.sum()), "surprise_covariances": self._empty((counts**2).sum())}
         self._run_on(self.form.mean_impulses(), numbers[..., None], wanted)
         surprises = np.split(self._by_draw(wanted["surprises"]), counts.cumsum()[:-1], axis=1)
         covariances = np.split(self._by_draw(wanted["surprise_covariances"]), (counts**2).cumsum()[:-1], axis=1)
@@ -164,5 +175,5 @@ class CompiledFilter(Filter):
         u[:, : self._first[self.restart]] = 0  # There is no surprise before the targets.
         covariances = self._empty(self._recent, count, self.form.n_states)
         self._run(count, {"targets": self._grouped(targets[None]), "u": u, "states": covariances})
-        weights = self._by_draw(u)
-        return np.negative(weights, out=weights), self._by_period(covariances).swapaxes(2, 3)
+        u *= -1
+        return self._by_draw(u), self._by_period(covariances).swapaxes(2, 3)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdpstan.statespace.form import Impulses, Observations, StateSpace, transposed
+from gdpstan.statespace.form import Impulses, Observations, StateSpace, diagonal, transposed
 
 
 class Expectations(NamedTuple):
@@ -28,14 +28,15 @@ class Filter(ABC):
     the recent ones. `numbers` are always observed numbers less their intercepts.
     """
 
-    # Given the numbers up to each period: the series' variances (periods, draws, series).
-    filtered_variances: np.ndarray
-
     def __init__(self, form: StateSpace, observations: Observations, rows: np.ndarray, restart: int) -> None:
         self.form = form
         self.observations = observations
         self.rows = rows
         self.restart = restart
+
+    @abstractmethod
+    def filtered_variances(self) -> np.ndarray:
+        """The series' variances (periods, draws, series), given the numbers up to each period."""
 
     @abstractmethod
     def restart_cov(self) -> np.ndarray:
@@ -75,7 +76,7 @@ class Update(NamedTuple):
     gain: np.ndarray  # K: (draws, states, numbers).
 
 
-def covariance_filter(form: StateSpace, observations: Observations) -> Iterator[tuple[Update, np.ndarray]]:
+def _covariance_filter(form: StateSpace, observations: Observations) -> Iterator[tuple[Update, np.ndarray]]:
     """Each period's update, and the state's covariance given the numbers up to that period."""
     backward = np.ascontiguousarray(transposed(form.transition))
     cov = form.start_cov
@@ -86,8 +87,7 @@ def covariance_filter(form: StateSpace, observations: Observations) -> Iterator[
             cov += shock_cov
         matrix = observations.matrix_of(now)
         with_numbers = matrix @ cov
-        surprise_cov = with_numbers @ transposed(matrix)
-        np.einsum("dii->di", surprise_cov)[:] += observations.variance[:, now]  # A view of the diagonal.
+        surprise_cov = with_numbers @ transposed(matrix) + diagonal(observations.variance[:, now])
         precision = np.linalg.inv(surprise_cov)
         gain = transposed(with_numbers) @ precision
         cov = cov - gain @ with_numbers
@@ -115,12 +115,11 @@ class NumpyFilter(Filter):
         self._with_state = np.empty((form.n_periods, form.n_draws, *rows.shape[1:]))
         self._covs: list[np.ndarray] = []
         self._updates: list[Update] = []
-        for t, (update, cov) in enumerate(covariance_filter(form, observations)):
+        for t, (update, cov) in enumerate(_covariance_filter(form, observations)):
             self._updates.append(update)
             self._with_state[t] = rows[t] @ cov
             if t >= restart:
                 self._covs.append(cov)
-        self.filtered_variances = np.einsum("tdsn,tsn->tds", self._with_state, rows)
 
     def _forward_pass(self, first: int, impulses: Iterable[np.ndarray], numbers: Iterable[np.ndarray]) -> list[Step]:
         """Each period's step from the position `first` on, given what hits the state then, and its numbers."""
@@ -153,6 +152,9 @@ class NumpyFilter(Filter):
                 u += update.precision @ steps[t - first].surprise
             yield t, u, pull
             pull = self._backward @ (pull + transposed(update.matrix) @ u)
+
+    def filtered_variances(self) -> np.ndarray:
+        return np.einsum("tdsn,tsn->tds", self._with_state, self.rows)
 
     def restart_cov(self) -> np.ndarray:
         return self._covs[0]

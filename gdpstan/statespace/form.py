@@ -6,7 +6,7 @@ Every array has the draw of the parameters as its first axis, so one form holds 
 Paths of the state have the shape (periods, draws, states, copies), where the copies share a draw's parameters.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -109,7 +109,7 @@ class Impulses(NamedTuple):
     """What hits the state, for some copies: its first value, and in each later period an intercept or shocks."""
 
     start: np.ndarray  # (draws, states, copies).
-    intercept: np.ndarray | None = None  # (draws, states).
+    intercept: np.ndarray | None = None  # (draws, states). There is either this or the next.
     shocks: np.ndarray | None = None  # (periods, draws, shocks, copies), already scaled.
 
 
@@ -185,19 +185,23 @@ class StateSpace:
             elif impulses.intercept is not None:
                 yield impulses.intercept[..., None]
 
-    def _path(self, impulses: Impulses) -> np.ndarray:
-        path = np.empty((self.n_periods, *impulses.start.shape))
-        for t, impulse in enumerate(self.by_period(impulses)):
-            path[t] = self.transition @ path[t - 1] + impulse if t else impulse
+    def propagate(self, impulses: Iterable[np.ndarray]) -> np.ndarray:
+        """The state's path, from what hits it in each period."""
+        each = iter(impulses)
+        first = next(each)
+        path = np.empty((self.n_periods, *first.shape))
+        path[0] = first
+        for t, impulse in enumerate(each, start=1):
+            path[t] = self.transition @ path[t - 1] + impulse
         return path
 
     def mean_states(self) -> np.ndarray:
         """The path before any data are seen, as one copy."""
-        return self._path(self.mean_impulses())
+        return self.propagate(self.by_period(self.mean_impulses()))
 
     def simulate_deviations(self, rng: np.random.Generator, copies: int) -> np.ndarray:
         """Random paths of the state, less their mean."""
-        return self._path(self.random_impulses(rng, copies))
+        return self.propagate(self.by_period(self.random_impulses(rng, copies)))
 
     def since(self, position: int, mean: np.ndarray, cov: np.ndarray) -> Self:
         """The form from the period at this position on, where the state has this mean and covariance."""

@@ -38,14 +38,6 @@ class _GivenData(NamedTuple):
     smoothed: Expectations  # Given all of them.
 
 
-def _quickest_filter(form: StateSpace, observations: Observations, rows: np.ndarray, restart: int) -> Filter:
-    """The compiled filter takes a whole group of draws at once, so it does not pay for a few with many copies."""
-    library = library_in_use.get()
-    if library and 2 * form.n_draws > library.width:
-        return CompiledFilter(library, form, observations, rows, restart)
-    return NumpyFilter(form, observations, rows, restart)
-
-
 class Smoother:
     """A Kalman smoother of a form and of what is observed, for any values of those numbers.
 
@@ -53,10 +45,13 @@ class Smoother:
     (periods, draws, states, copies).
 
     Most results need the whole state in the last few years only. So before the period at `restart` just the outputs
-    and the truth are smoothed, and states are left at 0. No target may lie there.
+    and the truth are smoothed, and states are left at 0. No target may lie there. `is_random` says that it may
+    be asked for paths.
     """
 
-    def __init__(self, form: StateSpace, observations: Observations, restart: int = 0) -> None:
+    def __init__(
+        self, form: StateSpace, observations: Observations, restart: int = 0, *, is_random: bool = False
+    ) -> None:
         self.form = form
         self.observations = observations
         self.restart = restart
@@ -72,7 +67,14 @@ class Smoother:
                 series.append(np.broadcast_to(row, (form.n_periods, form.n_states)))
             self._truth.append(place)
         rows = np.stack(series, axis=1)
-        self._filter = _quickest_filter(form, observations, rows, restart)
+
+        # The compiled filter takes a whole group of draws at once, which does not pay for a few with many paths each.
+        library = library_in_use.get()
+        self._filter: Filter
+        if library and not (is_random and 2 * form.n_draws <= library.width):
+            self._filter = CompiledFilter(library, form, observations, rows, restart)
+        else:
+            self._filter = NumpyFilter(form, observations, rows, restart)
 
     def _given(self, values: np.ndarray) -> _GivenData:
         """The expectations given these numbers, as one copy. The first are kept, since most results need them."""
@@ -123,9 +125,9 @@ class Smoother:
 
     def filtered_variance(self, output: str) -> np.ndarray:
         """An output's variance (draws, periods), given the numbers up to each period."""
-        return np.maximum(self._filter.filtered_variances[:, :, self._outputs.index(output)].T, 0)
+        return np.maximum(self._filter.filtered_variances()[:, :, self._outputs.index(output)].T, 0)
 
-    def after_restart(self, values: np.ndarray, is_used: np.ndarray) -> "Smoother":
+    def after_restart(self, values: np.ndarray, is_used: np.ndarray, *, is_random: bool = False) -> "Smoother":
         """A smoother of the periods from the restart on, which takes these numbers of the later periods.
 
         All that the earlier numbers tell of those periods is in the filtered state at the restart.
@@ -133,7 +135,7 @@ class Smoother:
         mean = self._given(values).filtered.states[0, :, :, 0]
         later = self.observations.select(is_used)
         form = self.form.since(self.restart, mean, self._filter.restart_cov())
-        return Smoother(form, replace(later, period=later.period - self.restart))
+        return Smoother(form, replace(later, period=later.period - self.restart), is_random=is_random)
 
     # Given all the numbers.
 
@@ -177,7 +179,8 @@ class Smoother:
 
     def draw_recent(self, values: np.ndarray, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Like `draw`, but far quicker, since nothing is drawn before the restart."""
-        errors = self.after_restart(values, self.observations.period > self.restart)._errors(rng, pairs)
+        recent = self.after_restart(values, self.observations.period > self.restart, is_random=True)
+        errors = recent._errors(rng, pairs)
         return self._from_the_start(self._given(values).smoothed.states, errors.states)
 
     # Targets. Each is a sum over the periods of a row times the state.

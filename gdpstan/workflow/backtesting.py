@@ -4,8 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -287,7 +286,7 @@ def _details(
         frequency=frequency,
         headline=final.outputs.headline.name,
         measures=[measure.name for measure in measures],
-        outcomes_as_of=measures[0].vintages.labels[-1],
+        outcomes_as_of=measures[0].vintages.last_label,
         step=int(step),
         skipped=entries.skipped,
         dfm_factors=factor_count(len(indicators_of(final))) if dfm else 0,

@@ -87,7 +87,7 @@ def on_newer_data(old: Model, old_record: Record, newer: NewerData) -> Renewal:
     fresh = _prepare(old, data, replace(options, as_of=None, start=old.panel.labels[0], units=units))
 
     panel, left_out = revised_panel.in_shape_of(old.panel, fresh)
-    vintages = {series.name: series.vintages.labels[-1] for series in arrived if series.vintages}
+    vintages = {series.name: series.vintages.last_label for series in arrived if series.vintages}
     panel = replace(panel, last_vintages=panel.last_vintages | vintages)
     if not newer.trust_data:
         unproven = [series for series in arrived if not _repeats_last_vintage(old_record[series.name].series, series)]
@@ -209,7 +209,7 @@ def _refuse_earlier_end(panel: Panel, end: Period | None) -> None:
 def _refuse_older(panel: Panel, old: Series, new: Series, treatment: Treatment) -> None:
     is_later_vintage = False
     if new.vintages and (was := panel.last_vintages.get(new.name)):
-        now = new.vintages.labels[-1]
+        now = new.vintages.last_label
         if parse_cutoff(now, new.name) < parse_cutoff(was, new.name, first_day=True):
             raise InputError(Notice("older-vintage", series=new.name, vintage=now, fitted=was))
         is_later_vintage = bool(parse_cutoff(now, new.name) > parse_cutoff(was, new.name))

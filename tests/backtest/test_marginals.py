@@ -8,13 +8,10 @@ from helpers import model_on
 from scipy import stats
 
 import gdpstan
-from gdpstan.analysis import kernel
 from gdpstan.analysis.estimates import estimate_tables
 from gdpstan.analysis.marginals import marginal_tables
-from gdpstan.engine.build import CompileError
 from gdpstan.statespace.batches import smoother_of
 from gdpstan.statespace.form import take
-from gdpstan.statespace.marginals import numpy_marginals
 from gdpstan.statespace.summaries import QUANTILES, summarise_mixture
 from gdpstan.workflow.run import restore
 
@@ -39,7 +36,7 @@ def test_a_late_restart_changes_nothing_after_it(name):
 
 
 def assert_same_bands(model, draws):
-    quick = marginal_tables(model, draws, np.random.default_rng(1), 4, numpy_marginals)
+    quick = marginal_tables(model, draws, np.random.default_rng(1), 4)
     whole = estimate_tables(model, draws, np.random.default_rng(2), ahead=4).tables
     assert set(quick) >= {"estimate", "filtered", "forecast"} | {"next_releases", "official_figures"} & set(whole)
     for name, table in quick.items():
@@ -71,46 +68,6 @@ def test_variances_are_those_that_the_weights_leave(name):
     for output, variances in smoother.smoothed_variances([output.name for output in model.outputs.growth]).items():
         _, remaining = smoother.weights(np.arange(variances.shape[1]), smoother.form.rows_for(output))
         np.testing.assert_allclose(variances, remaining, rtol=1e-5, atol=1e-6)
-
-
-def assert_the_kernel_agrees(model, draws):
-    panel = model.panel.extended(3)
-    outputs = [output.name for output in model.outputs.growth]
-    restart = len(panel.values) - 7
-    system = (model.state_space(draws, panel.periods), model.observations(draws, panel))
-    assert kernel.quickest_marginals() is not numpy_marginals
-    quick = kernel.quickest_marginals()(*system, panel.observed, outputs, restart)
-    expected = numpy_marginals(*system, panel.observed, outputs, restart)
-    for part, values in expected._asdict().items():
-        np.testing.assert_allclose(getattr(quick, part), values, rtol=1e-6, atol=1e-6, err_msg=part)
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_the_kernel_gives_the_marginals_that_numpy_does(name):
-    model, draws = restore(gdpstan.load(RELEASED / name))
-    assert_the_kernel_agrees(model, take(draws, slice(3)))
-
-
-@pytest.mark.parametrize(("name", "periods"), [("monthly", 72), ("solera", 24)])
-def test_so_it_does_with_revisions_and_volatile_periods(name, periods):
-    simulation = gdpstan.simulate(name, periods=periods, variant="revisions")
-    model = model_on(name, simulation.data, **simulation.options | {"volatile": "1992"})
-    assert_the_kernel_agrees(model, model.parameters.draw_prior(np.random.default_rng(1), 3))
-
-
-def test_a_kernel_that_does_not_compile_gives_way_to_numpy_and_is_not_tried_again(monkeypatch, tmp_path, caplog):
-    attempts = []
-
-    def refuse(cmdstan):
-        attempts.append(cmdstan)
-        raise CompileError("It did not compile.")
-
-    monkeypatch.setattr(kernel, "ensure_kernel_library", refuse)
-    monkeypatch.setattr("gdpstan.engine.failures.cache_folder", lambda: tmp_path)
-    for _ in range(2):
-        assert kernel.quickest_marginals.__wrapped__() is numpy_marginals
-    assert len(attempts) == 1
-    assert "updates will be slower. It did not compile." in caplog.text
 
 
 def test_a_mixtures_quantiles_hold_with_two_modes_and_heavy_tails():

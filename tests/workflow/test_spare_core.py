@@ -41,6 +41,9 @@ def test_an_update_is_the_same_on_one_core_and_on_two(use_cores, tmp_path):
 def test_a_refusal_on_the_spare_core_reaches_the_caller(use_cores, tmp_path):
     use_cores(2)
     missing = tmp_path / "missing.csv"
-    with pytest.raises(InputError) as refusal:
-        reading.read_on_spare_core(partial(gdpstan.read, missing), missing)
+    with (
+        pytest.raises(InputError) as refusal,
+        reading.reading_on_spare_core(partial(gdpstan.read, missing), missing) as wait,
+    ):
+        wait()
     assert refusal.value.code == "source-file-missing"
