@@ -1,7 +1,5 @@
 """Everything that changes with the data even at fixed parameters, from the smoother."""
 
-from contextlib import nullcontext
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +17,11 @@ from gdpstan.statespace.batches import run_smoother
 from gdpstan.statespace.form import Draws
 from gdpstan.statespace.system import System
 
+Tables = dict[str, pd.DataFrame]
+
 
 class Estimates(NamedTuple):
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     paths: Draws  # Every output through the panel's last period, and the parameters behind each path.
     outlook: Draws  # Joint paths that run on into the forecast, as `Outlook.saved_paths` has them.
     onward: Draws  # Joint paths of each growth output, which run to the end of next year or of the forecast.
@@ -51,12 +51,16 @@ def estimate_tables(
     if in_full:
         tasks += outlook.impact_tasks(draws)
 
-    # The checks and the news need no `rng`, and so can go to other cores.
-    checks = partial(_check_tables, model, draws) if in_full else None
-    news = partial(changes.tables, ahead) if changes else None
+    def checks() -> Tables:
+        return _check_tables(model, draws) if in_full else {}
+
+    def news() -> tuple[Tables, tuple[pd.DataFrame, ...]]:
+        return changes.tables(ahead) if changes else ({}, ())
+
+    # These need no `rng`, and so can go to other cores.
     with (
-        in_background(checks) if checks else nullcontext(dict) as wait_for_checks,
-        in_background(news) if news else nullcontext(lambda: ({}, ())) as wait_for_news,
+        in_background(checks, is_worth_it=in_full) as wait_for_checks,
+        in_background(news, is_worth_it=bool(changes)) as wait_for_news,
     ):
         results = run_smoother(model, draws, tasks, ahead=outlook.horizon, restart=outlook.first_read)
         if paths is None:
@@ -72,7 +76,7 @@ def estimate_tables(
     return Estimates(tables, paths, outlook.saved_paths(results), onward, headline_news)
 
 
-def _check_tables(model: System, draws: Draws) -> dict[str, pd.DataFrame]:
+def _check_tables(model: System, draws: Draws) -> Tables:
     """The tables of the model's checks."""
     errors = one_step_errors(model, run_smoother(model, draws, [surprises(model, draws)], is_random=False))
     by_own_period = model.panel.stacked({str(name): errors[name].to_numpy() for name in errors})

@@ -227,13 +227,13 @@ def while_waiting(*chores: Callable[[], object]) -> Iterator[None]:
 
 
 @contextmanager
-def in_background(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+def in_background(job: Callable[[], Result], *, is_worth_it: bool = True) -> Iterator[Callable[[], Result]]:
     """Start a job in a forked worker, and yield a function that waits for its result. No worker outlives the block.
 
-    If there can be no worker, or the job fails there, that function does the job itself. So errors arise as they
-    would without a worker, and the job must bear being done twice.
+    If a worker is not worth it, or there can be none, or the job fails there, that function does the job itself. So
+    errors arise as they would without a worker, and the job must bear being done twice.
     """
-    if not can_share_work():
+    if not (is_worth_it and can_share_work()):
         yield job
         return
     receiver, sender = multiprocessing.Pipe(duplex=False)
