@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import gdpstan
 from gdpstan.analysis.weights import Schedule, gain_tables, weight_tables
+from gdpstan.models.gdpplus.model import _closest_average
 from gdpstan.statespace.form import take
 from gdpstan.statespace.summaries import summarise_mixture
 
@@ -68,6 +69,15 @@ def test_mixture_quantiles():
 def three_measures():
     data = gdpstan.simulate("gdpplus", measures=3).data
     return data, gdpstan.fit("gdpplus", data, **BRIEF)
+
+
+def test_a_measure_that_would_have_a_negative_weight_gets_none():
+    rng = np.random.default_rng(1)
+    path, error = rng.standard_normal((2, 200))
+    measures = pd.DataFrame({"near": path + error, "far": path + 2 * error + 0.01 * rng.standard_normal(200)})
+    assert _closest_average(measures, path)["weight"].tolist() == [1, 0]
+    measures["far"] = path - 3 * error
+    np.testing.assert_allclose(_closest_average(measures, path)["weight"], [0.75, 0.25])
 
 
 def test_convex_combination_is_the_constrained_minimum(three_measures):

@@ -8,7 +8,7 @@ from helpers import BRIEF, simulated_model
 from scipy import stats
 
 import gdpstan
-from gdpstan.analysis.prior_sensitivity import PowerScaling, prior_tables
+from gdpstan.analysis.prior_sensitivity import PowerScaling, _distinct_periods, prior_tables
 from gdpstan.models import MODELS
 from gdpstan.models.building import build
 from gdpstan.priors.families import InverseGamma, Lkj, LogNormal, Normal, inverse_wishart_log_density
@@ -81,6 +81,12 @@ def test_a_posterior_that_is_the_prior_leans_and_only_news_and_noise_have_a_ridg
     flat = set(table["parameter"][~table["identified"]])
     assert "the news-noise split of revisions to gdp" in flat if name == "news-noise" else not flat
     assert not flat & {"mu", "rho", "var[truth]"}
+
+
+def test_a_period_is_passed_over_only_if_known_scales_make_it_a_mix_of_others():
+    known = [[1, 1], [2, 1], [3, 1], [1, 1]]
+    scales = np.array([[*known, [5, 1], [6, 1]], [*known, [7, 1], [8, 1]]], float)
+    assert _distinct_periods(scales) == [0, 1, 4, 5]
 
 
 def test_a_tight_prior_is_noticed():

@@ -165,3 +165,16 @@ def test_every_model_has_a_mode(name):
     settings = Settings(chains=1, warmup=0, draws=4, seed=1, show_progress=False)
     samples = choose_engine(program_of(model)).approximate(model.stan_input().data, ["truth"], settings, starts)
     assert samples.statistics["converged"] and np.ptp(samples.draws["truth"], axis=1).max() > 0
+
+
+def test_a_compiled_programs_height_is_its_log_density_but_for_a_constant():
+    model = simulated_model("monthly", 72)
+    stan = model.stan_input()
+    starts = stan.starts([np.random.default_rng(seed) for seed in range(5)])
+    with choose_engine(program_of(model), "cmdstan").density(stan.data | {"use_priors": 1}, at_once=2) as density:
+        points = [density.unconstrain(start) for start in starts]
+        log_densities = np.array([log_density for log_density, _ in density.evaluate_all(points)])
+        assert log_densities.tolist() == [density.evaluate(point)[0] for point in points]
+        gaps = log_densities - [density.height(point) for point in points]
+        assert np.isnan(density.height(np.full(density.size, np.nan)))
+    assert np.ptp(gaps) < 1e-8 and np.ptp(log_densities) > 1

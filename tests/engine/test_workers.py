@@ -39,6 +39,22 @@ def attempt(folder, fates, kept, executor=None, count=5):
     run_tasks(partial(square, folder), tasks, kept.__setitem__, executor, how_to_resume="Run it again.")
 
 
+def meet(folder, number):
+    """The last three tasks wait for each other. Each says how many had begun when it ended."""
+    (folder / str(number)).touch()
+    deadline = time.monotonic() + 30
+    while number >= 2 and len(list(folder.iterdir())) < 5 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    time.sleep(0.2)
+    return len(list(folder.iterdir()))
+
+
+def test_the_last_tasks_run_together_and_the_first_keep_to_the_cores(tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "cores", lambda: 2)
+    run_tasks(partial(meet, tmp_path), {number: number for number in range(5)}, (begun := {}).__setitem__)
+    assert min(begun[0], begun[1]) <= 2 and [begun[number] for number in (2, 3, 4)] == [5, 5, 5]
+
+
 def test_a_local_worker_that_dies_once_costs_nothing(tmp_path, caplog):
     attempt(tmp_path, {2: "dies once"}, kept := {})
     assert kept == {0: 0, 1: 1, 2: 4, 3: 9, 4: 16} and "A worker process died" in caplog.text
