@@ -13,9 +13,11 @@
 
 namespace {
 
+// compiled_filter.py fills these two structs in order, so every field is an integer or an address of 64 bits.
+
 // A group of draws. Its arrays of doubles hold Numbers, except `rows`, which all draws share.
 struct System {
-  int64_t periods, states, shocks, kinds, series, restart;
+  int64_t periods, observations, states, shocks, kinds, series, restart;
   const int64_t* first;  // (periods + 1): each period's first observation, and then their count.
   const int64_t* kind;   // (observations): the row of Z.
   const double* rows;    // (periods, series, states): how the series are read from the state.
@@ -205,7 +207,7 @@ class Kalman {
           Number expected;
           set_dot(expected, row_of(i), a + c * n);
           Number number = {};
-          if (pass.numbers) gather(number, pass, pass.numbers + i * copies + c, s.first[s.periods] * copies);
+          if (pass.numbers) gather(number, pass, pass.numbers + i * copies + c, s.observations * copies);
           const Number surprise = number - expected;
           of(pass.u)[i * copies + c] = surprise * precisions[i];
           add(a + c * n, surprise, gains + i * n);
@@ -425,6 +427,8 @@ class Kalman {
     for (int i = 0; i < Length; ++i) y[i] = tile[i];
   }
 };
+
+static_assert(sizeof(void*) == sizeof(int64_t), "The structs need addresses of 64 bits.");
 
 // With a pass, it smooths. With `explained`, it explains. Otherwise it filters.
 template <int Width>

@@ -58,7 +58,7 @@ class CompiledFilter(Filter):
         gains, precisions = self._empty(len(self._kind), states), self._empty(len(self._kind))
         self._arrays += [gains, precisions, self._variances, self._empty(periods, series, states), self._covs]
 
-        sizes = periods, states, shocks.scales.shape[2], observations.rows.shape[1], series, restart
+        sizes = periods, len(self._kind), states, shocks.scales.shape[2], observations.rows.shape[1], series, restart
         by_group = zip(*self._arrays, strict=True)
         self._systems = [_struct(*sizes, self._first, self._kind, self.rows, *arrays) for arrays in by_group]
         self._groups_filtered = 0

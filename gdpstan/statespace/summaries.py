@@ -11,6 +11,7 @@ from gdpstan.data.periods import label
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 BANDS = ["mean", "sd", *QUANTILES]
+_TURNS_OF_HALLEY = 10  # Between two modes its steps may go round in a circle, so bisection ends the search.
 
 Labels = Sequence[object] | np.ndarray | pd.Series | str  # A column of a table, or one text for all its rows.
 
@@ -74,7 +75,7 @@ def _mixture_quantile(
     quantile = mean + ndtri(probability) * sd
     smallest_sd = 1 / inverse_sds.max(axis=1)
     todo = np.arange(len(mean))
-    for _ in range(60):
+    for turn in range(60):
         guess, inverse = quantile[todo], inverse_sds[todo]
         scores = (guess[:, None] - means[todo]) * inverse
         excess = ndtr(scores).mean(axis=1) - probability
@@ -82,11 +83,11 @@ def _mixture_quantile(
         density = np.maximum(densities.mean(axis=1), 1e-100)
         bend = (densities * scores * inverse).mean(axis=1) / density  # Minus the slope of the log density.
         newton = np.sqrt(2 * np.pi) * excess / density
-        halley = guess - newton / np.maximum(1 + newton * bend / 2, 0.5)
+        halley = guess - newton / np.clip(1 + newton * bend / 2, 0.5, 2)
 
         low[todo] = np.where(excess < 0, guess, low[todo])
         high[todo] = np.where(excess < 0, high[todo], guess)
-        is_within = (low[todo] <= halley) & (halley <= high[todo])
+        is_within = (low[todo] <= halley) & (halley <= high[todo]) & (turn < _TURNS_OF_HALLEY)
         quantile[todo] = np.where(is_within, halley, (low[todo] + high[todo]) / 2)
         # Halley's step cubes the error, so one from this near is the last.
         is_near = np.abs(newton) < 0.005 * smallest_sd[todo]

@@ -110,7 +110,7 @@ def test_a_number_with_no_variance_is_refused(library):
 def test_a_scenario_is_the_same_without_a_compiler(library, monkeypatch):
     run = gdpstan.load(RELEASED / "monthly")
     last = run.tables["data"].iloc[-1]
-    assumption = f"{last['series']}:{pd.Period(last['period']) + 1}:growth=1"
+    assumption = f"{last['series']}:{pd.Period(last['period']) + 1}:level=1"
     quick = gdpstan.scenario(run, [assumption]).tables
     monkeypatch.setattr(compiled, "smoother_library", lambda: None)
     slow = gdpstan.scenario(run, [assumption]).tables

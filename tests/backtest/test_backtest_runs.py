@@ -10,7 +10,7 @@ from helpers import BRIEF, BRIEF_FLAGS, monthly_vintages, refused
 
 import gdpstan
 from gdpstan.analysis import real_time
-from gdpstan.statespace.batches import batches_of
+from gdpstan.statespace.batches import run_smoother
 from gdpstan.workflow import backtest_blocks, layouts
 
 SIMULATED = gdpstan.simulate("solera")
@@ -173,7 +173,8 @@ def numbers_seen(monkeypatch, model, data, **options):
     """The backtest, and the numbers behind its last vintage's estimates."""
     seen = []
     monkeypatch.setattr(
-        "gdpstan.analysis.marginals.batches_of", lambda model, *rest: seen.append(model) or batches_of(model, *rest)
+        "gdpstan.analysis.marginals.run_smoother",
+        lambda model, *rest, **named: seen.append(model) or run_smoother(model, *rest, **named),
     )
     with ThreadPoolExecutor(1) as here:
         result = gdpstan.backtest(model, data, executor=here, **options, **BRIEF)

@@ -80,3 +80,16 @@ def test_a_mixtures_quantiles_hold_with_two_modes_and_heavy_tails():
             below, above = stats.norm.cdf(near, means[:, column], sds[:, column]).mean(axis=1)
             assert below < probability < above
         assert table[name][2] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("unevenness", [0.01, 0.3, 3])
+def test_so_they_do_for_many_random_mixtures(unevenness):
+    rng = np.random.default_rng(1)
+    means = unevenness * rng.standard_t(2, (7, 2000))
+    sds = np.exp(unevenness * rng.standard_normal(means.shape))
+    table = summarise_mixture(means, sds**2)
+    for name, probability in QUANTILES.items():
+        below, above = (
+            stats.norm.cdf(table[name] + step * table["sd"], means, sds).mean(axis=0) for step in (-2.5e-5, 2.5e-5)
+        )
+        assert (below < probability).all() and (probability < above).all()
