@@ -90,8 +90,8 @@ def _mixture_quantile(
         is_within = (low[todo] <= halley) & (halley <= high[todo]) & (turn < _TURNS_OF_HALLEY)
         quantile[todo] = np.where(is_within, halley, (low[todo] + high[todo]) / 2)
         # Halley's step cubes the error, so one from this near is the last.
-        is_near = np.abs(newton) < 0.005 * smallest_sd[todo]
-        is_done = (is_within & is_near) | (high[todo] - low[todo] <= 1e-7 * sd[todo]) | (np.abs(excess) < 1e-10)
+        is_near = (np.abs(newton) < 0.005 * smallest_sd[todo]) | (np.abs(excess) < 1e-10)
+        is_done = (is_within & is_near) | (high[todo] - low[todo] <= 1e-7 * sd[todo])
         todo = todo[~is_done]
         if len(todo) == 0:
             break
