@@ -50,6 +50,7 @@ def follow(cli, page, shorten=lambda command: []):
         command = [os.path.expandvars(word) for word in shlex.split(line, comments=True)]
         status, output, messages = cli(*command, *shorten(command))
         assert status in (0, 3), (line, messages)
+        assert "could not be made" not in messages, (line, messages)
         statuses.append(status)
         outputs.append(output)
     exec("\n".join(blocks(page, "python")), variables)
@@ -77,7 +78,7 @@ def test_examples_run(cli, request, page):
     follow(cli, page, lambda command: BRIEF_FLAGS if command[0] in ("fit", "backtest") else [])
 
 
-def test_the_weekly_tutorial(cli, undrawn):
+def test_the_weekly_tutorial(cli):
     statuses, outputs, _ = follow(cli, TUTORIALS / "weekly-nowcast.md")
     assert statuses == [0] * 6 and "sales_cars" in outputs[1] and "2004Q4" in outputs[2] and "What moved" in outputs[3]
     assert "revisions" in Path("runs/week-1/report.html").read_text()

@@ -50,7 +50,7 @@ def scenario(run: str, assume: list[str], **options: Any) -> int:
 
 def _target_outside(run: str, command: str, options: dict[str, Any]) -> Target:
     target = Target(command, options, layouts.RUN)
-    if target.is_inside(run):
+    if (run or Path("run.json").exists()) and target.is_inside(run):
         raise InputError(Notice("out-inside-run", run=str(run), command=command))
     return target
 

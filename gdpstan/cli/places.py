@@ -86,7 +86,8 @@ class Target:
                     raise failure from None
                 raise MachineError(Notice("saved-elsewhere", cause=failure.notice, folder=str(spare))) from None
             summary = wait_for_summary()
-        print(f"{summary}\n\nReport: {folder / 'report.html'}")
+        report = folder / "report.html"
+        print(f"{summary}\n\nReport: {report}" if report.exists() else f"{summary}\n\nResults: {folder}")
 
 
 def _claim(stem: Path) -> Path:

@@ -202,7 +202,9 @@ def run_jobs(jobs: Sequence[Job], most_workers: int) -> None:
     if workers > 1 and can_share_work():
         # The jobs draw a finished fit's report, which must not be lost with a worker or the temporary folder.
         with suppress(MachineError), worker_pool(workers, jobs) as pool:
-            list(pool.map(_run_inherited, range(len(jobs))))
+            # Not `map`, which cancels on Ctrl-C. Python 3.11 prints a traceback if the pool is then killed.
+            for future in [pool.submit(_run_inherited, position) for position in range(len(jobs))]:
+                future.result()
             return
     for job in jobs:
         job()

@@ -175,7 +175,7 @@ def with_line_after(plot: p9.ggplot, period: str, caption: str) -> p9.ggplot:
 def with_dashed_path(plot: p9.ggplot, table: pd.DataFrame, caption: str) -> p9.ggplot:
     """The plot with another run's `mean` by `period` as a dashed line."""
     shown = _timed(table, "period")
-    path = p9.geom_line(p9.aes(y="mean"), shown, color=_INK, linetype="dashed", size=0.6)
+    path = p9.geom_line(p9.aes("time", "mean"), shown, inherit_aes=False, color=_INK, linetype="dashed", size=0.6)
     return plot + path + p9.labs(caption=f"{plot.labels.caption}. {caption}")
 
 

@@ -196,6 +196,8 @@ def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
     if not isinstance(folder, str | os.PathLike):
         raise InputError(Notice("not-a-folder-name", kind=type(folder).__name__))
+    if folder == "" and not Path("run.json").exists():  # As from a shell's variable that was never set.
+        raise InputError(Notice("run-not-named"))
     results, program, series = read_results(Path(folder))
     return Run(
         **vars(results),

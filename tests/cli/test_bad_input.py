@@ -99,3 +99,9 @@ def test_a_calendar_is_proposed_and_one_measure_gets_a_warning(cli):
     run = gdpstan.fit("solera", "rebased.csv", measures="gdp", sampler="gibbs", chains=1, warmup=0, draws=4, thin=1)
     assert any('versions = ["1993-08", "2000-08"]\nearly_months = [1, 3]' in note for note in run.info["notes"])
     assert any("With one measure" in warning for warning in run.info["warnings"])
+
+
+@pytest.mark.parametrize("command", [["update", "", "new.csv"], ["scenario", "", "--assume", "gdp:2000Q1:growth=1"]])
+def test_a_run_with_an_empty_name_is_called_that(cli, command):
+    status, _, message = cli(*command)
+    assert status == 2 and "folder is empty" in message

@@ -20,7 +20,7 @@ from gdpstan.notices import Notice, note
 from gdpstan.options import Names, listed
 
 MEANINGS = {
-    "none": "as it is",
+    "none": "as they are",
     "change": "the change from {period} to {period}",
     "second-change": "the change in the {period}ly change",
     "log": "100 × the logarithm",
