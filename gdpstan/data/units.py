@@ -260,26 +260,37 @@ def _candidates(length: int, frequency: int) -> tuple[np.ndarray, np.ndarray, np
     The arrays hold the inverse Cholesky factor of the changes' covariance (models, length, length), the covariance's
     log determinant, and whether the model overlaps.
     """
-    from scipy.linalg import lapack  # Slow to import, and levels need no such test.
-
     lag = np.exp(-1j * _ANGLES)  # The lag operator, at each angular frequency.
     sum_over_year = np.abs(sum(lag**power for power in range(frequency))) ** 2
     filters = [(sum_over_year, share, True) for share in _ROUNDING_SHARES]
     filters += [(np.abs(1 - rate * lag) ** -2, _ROUNDING_SHARES[0], False) for rate in _FADING_RATES]
-    distances = np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
 
-    covariances, is_overlapping = [], []
+    autocovariances, is_overlapping = [], []
     for persistence, noise_share, (gain, rounding_share, overlaps) in product(_PERSISTENCES, _NOISE_SHARES, filters):
         autoregression = (1 - persistence**2) / np.abs(1 - persistence * lag) ** 2
         spectrum = gain * ((1 - noise_share) * autoregression + noise_share)
         spectrum = spectrum / spectrum.mean() + rounding_share
-        autocovariances = np.fft.irfft(spectrum * np.abs(1 - lag) ** 2)
-        covariances.append(autocovariances[distances])
+        autocovariances.append(np.fft.irfft(spectrum * np.abs(1 - lag) ** 2)[:length])
         is_overlapping.append(overlaps)
-    factors = np.linalg.cholesky(np.array(covariances))
-    log_determinants = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    whiteners = [lapack.dtrtri(factor, lower=True)[0] for factor in factors]
-    return np.array(whiteners), log_determinants, np.array(is_overlapping)
+    return *_whiteners(np.array(autocovariances)), np.array(is_overlapping)
+
+
+def _whiteners(autocovariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse Cholesky factor and log determinant of each row's covariance, by Durbin and Levinson's method."""
+    models, length = autocovariances.shape
+    whiteners = np.zeros((models, length, length))
+    log_determinants = np.zeros(models)
+    weights = np.ones((models, 1))  # Those of the error in predicting a number from all before it, earliest first.
+    variances = autocovariances[:, 0]
+    for t in range(length):
+        if t:
+            partial = np.vecdot(weights, autocovariances[:, 1 : t + 1]) / variances
+            longer = np.pad(weights, ((0, 0), (1, 0)))
+            weights = longer - partial[:, None] * longer[:, ::-1]
+            variances = variances * (1 - partial**2)
+        whiteners[:, t, : t + 1] = weights / np.sqrt(variances)[:, None]
+        log_determinants += np.log(variances)
+    return whiteners, log_determinants
 
 
 def apparent_units(series: Series) -> str | None:
