@@ -262,7 +262,7 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help=f"a checkout of {RELEASE} (default: one made by git)")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "speed")
     parser.add_argument("--seeds", type=int, default=3, help="how many fits by HMC (default: 3)")
-    parser.add_argument("--repeats", type=int, default=3, help="how many runs of each short command (default: 3)")
+    parser.add_argument("--repeats", type=int, default=7, help="how many runs of each short command (default: 7)")
     given = parser.parse_args()
     if unknown := set(given.cases) - set(names):
         parser.error(f"there is no case {min(unknown)}")

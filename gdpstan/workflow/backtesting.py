@@ -29,8 +29,6 @@ from gdpstan.models.contract import Model
 from gdpstan.notices import Notice, gathering, note
 from gdpstan.options import YOY, BacktestOptions, Destination, Formats
 from gdpstan.reader.sources import Sources
-from gdpstan.report.backtest_page import backtest_page, backtest_sheets, backtest_summary
-from gdpstan.report.page import as_html
 from gdpstan.report.tables import write_table
 from gdpstan.report.workbook import WORKBOOK, write_workbook
 from gdpstan.workflow import backtest_inputs, rival_inputs
@@ -65,12 +63,18 @@ class Backtest:
         return reported_backtest(self.details, self.tables)
 
     def __repr__(self) -> str:
+        from gdpstan.report.backtest_page import backtest_summary  # Slow to import, so the data are read first.
+
         return backtest_summary(self.details, self._reported)
 
     def plots(self) -> "dict[str, p9.ggplot]":
+        from gdpstan.report.backtest_page import backtest_page
+
         return backtest_page(self.details, self._reported).plots()
 
     def _repr_html_(self) -> str:
+        from gdpstan.report.page import as_html
+
         return as_html(repr(self), self.plots().get("errors"), "The errors of the model and its rivals")
 
 
@@ -315,6 +319,8 @@ def _dfm_warnings(dfm: BlockRows | None, entries: BlockRows, tables: Tables) -> 
 
 
 def _write_results(folder: BacktestFolder, result: Backtest, formats: Formats) -> None:
+    from gdpstan.report.backtest_page import backtest_page, backtest_sheets
+
     def write_tables(stage: Path) -> None:
         for name, table in result.tables.items():
             write_table(table, stage / f"{name}.csv")

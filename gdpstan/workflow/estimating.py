@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -89,7 +89,7 @@ class Request:
 
 
 def fit_request(request: Request, *, checks: bool = True) -> Run:
-    """The fitted run. `checks` adds the model's checks, the priors' influence and the record, which backtests omit."""
+    """The fitted run. `checks` adds what backtests omit: the checks, weights, priors' influence and record."""
     started = time.perf_counter()
     sampling = request.sampling
     model, record, found = request.prepared()
@@ -166,10 +166,10 @@ class _Analysis:
         if not follows_model:
             self.tables |= _tables_from_paths_alone(model, draws)
             return
-        has_priors = not request.sampling.is_mle and not has_own_priors
+        has_priors = checks and not request.sampling.is_mle and not has_own_priors
         rng = np.random.default_rng([seed, 1])
         sensitivity = partial(_prior_sensitivity, model, draws, seed)
-        with in_background(sensitivity) if has_priors and checks else nullcontext(dict) as wait:
+        with in_background(sensitivity, is_worth_it=has_priors) as wait:
             self._add_estimates(model, draws, rng, request, checks)
             if has_priors:
                 with self._attempting("The comparisons with the priors"):
@@ -188,6 +188,8 @@ class _Analysis:
         with self._attempting("The findings of the checks"):
             self.misfits = misfits(model, self.tables)
 
+        if not checks:
+            return
         with self._attempting("The weights"):
             self.tables |= weight_tables(model, representative)
             if model.outputs.has_gains:
