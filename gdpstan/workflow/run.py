@@ -197,7 +197,7 @@ def load(folder: str | os.PathLike) -> Run:
     if not isinstance(folder, str | os.PathLike):
         raise InputError(Notice("not-a-folder-name", kind=type(folder).__name__))
     if folder == "" and not Path("run.json").exists():  # As from a shell's variable that was never set.
-        raise InputError(Notice("run-not-named"))
+        raise InputError(Notice("run-name-empty"))
     results, program, series = read_results(Path(folder))
     return Run(
         **vars(results),
