@@ -90,7 +90,8 @@ class Changes:
 
     def _results(self, targets: list[_Target]) -> Draws:
         """The targets' estimates at each step from the old model to the new, and each number's part."""
-        first, last = (extreme(target.position for target in targets) for extreme in (min, max))
+        first = min(target.position for target in targets)
+        last = max(target.position for target in targets)
         horizon = max(0, last + 1 - len(self.new.panel.values))
         positions, _ = self.new.panel.cells
         # Whole states are needed from the first target on, and from before any new number.

@@ -15,9 +15,8 @@ from gdpstan.analysis.paths import drawn_paths, growth_moments, path_tables
 from gdpstan.machine.processes import in_background
 from gdpstan.statespace.batches import run_smoother
 from gdpstan.statespace.form import Draws
+from gdpstan.statespace.summaries import Tables
 from gdpstan.statespace.system import System
-
-Tables = dict[str, pd.DataFrame]
 
 
 class Estimates(NamedTuple):

@@ -15,10 +15,9 @@ from gdpstan.data.periods import MONTHLY, label, parse_period
 from gdpstan.data.series import Series
 from gdpstan.data.units import within
 from gdpstan.options import ANNUALISED
-from gdpstan.statespace.summaries import BANDS, GROWTH, Output
+from gdpstan.statespace.summaries import BANDS, GROWTH, Output, Tables
 from gdpstan.statespace.system import System
 
-Tables: TypeAlias = dict[str, pd.DataFrame]
 Days: TypeAlias = Mapping[str, np.datetime64]  # The day of each vintage, by its label and in order of time.
 
 # Kinds of row in a block, besides those that are named after a run's tables.

@@ -49,8 +49,11 @@ def scenario(run: str, assume: list[str], **options: Any) -> int:
 
 
 def _target_outside(run: str, command: str, options: dict[str, Any]) -> Target:
+    from gdpstan.workflow.run_folder import require_name
+
     target = Target(command, options, layouts.RUN)
-    if (run or Path("run.json").exists()) and target.is_inside(run):
+    require_name(run)
+    if target.is_inside(run):
         raise InputError(Notice("out-inside-run", run=str(run), command=command))
     return target
 

@@ -18,7 +18,7 @@ from gdpstan.notices import Notice
 # Typical counts of gradients, from which a fit's time is guessed.
 _GRADIENTS_PER_ITERATION = 25
 _GRADIENTS_PER_SEARCH = 150  # And five more for each parameter.
-_GRADIENTS_PER_LAPLACE_DRAW = 2.5  # One for the check, and the rest stands for drawing the path.
+_GRADIENTS_PER_LAPLACE_DRAW = 2.5  # It stands for checking a draw and drawing its path.
 
 Starts = Sequence[StanValues] | None  # The parameters at which each chain starts, or None for random ones.
 

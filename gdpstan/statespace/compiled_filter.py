@@ -46,7 +46,7 @@ class CompiledFilter(Filter):
         self._groups = -(-form.n_draws // self._width)
         periods, series, states = rows.shape
         self._recent = periods - restart
-        self._first = np.searchsorted(observations.period, np.arange(periods + 1)).astype(np.int64)
+        self._first = observations.bounds(periods).astype(np.int64)
         self._kind = observations.kinds.astype(np.int64)
 
         shocks = form.shocks

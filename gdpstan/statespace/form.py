@@ -257,9 +257,13 @@ class Observations:
         parts = {"rows": self.rows @ np.linalg.inv(basis), "intercept": self.intercept, "variance": self.variance}
         return replace(self, **{name: part.mean(axis=0, keepdims=True) for name, part in parts.items()})
 
+    def bounds(self, periods: int) -> np.ndarray:
+        """Where each period's numbers begin, and then where the last one's end."""
+        return np.searchsorted(self.period, np.arange(periods + 1))
+
     def by_period(self, periods: int) -> list[slice]:
         """The slice of the numbers that each period has."""
-        bounds = np.searchsorted(self.period, np.arange(periods + 1)).tolist()
+        bounds = self.bounds(periods).tolist()
         return [slice(start, stop) for start, stop in zip(bounds[:-1], bounds[1:], strict=True)]
 
     def from_states(self, states: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 BANDS = ["mean", "sd", *QUANTILES]
 _TURNS_OF_HALLEY = 10  # Between two modes its steps may go round in a circle, so bisection ends the search.
 
+Tables = dict[str, pd.DataFrame]  # By name.
 Labels = Sequence[object] | np.ndarray | pd.Series | str  # A column of a table, or one text for all its rows.
 
 

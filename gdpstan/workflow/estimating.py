@@ -33,7 +33,7 @@ from gdpstan.priors.families import describe
 from gdpstan.statespace.abilities import official_growth
 from gdpstan.statespace.batches import representative_draws
 from gdpstan.statespace.form import Draws
-from gdpstan.statespace.summaries import BANDS, GROWTH, summarise
+from gdpstan.statespace.summaries import BANDS, GROWTH, Tables, summarise
 from gdpstan.workflow.assembling import as_edited_run, as_new_run, by_chain, data_details, with_record
 from gdpstan.workflow.edited_program import EditedProgram
 from gdpstan.workflow.reporting import default_convention, with_reported
@@ -42,8 +42,6 @@ from gdpstan.workflow.sampling import Posterior, draw_posterior
 from gdpstan.workflow.vetting import vet
 
 log = logging.getLogger(__name__)
-
-Tables = dict[str, pd.DataFrame]
 
 _PRIOR_DRAWS = 1000
 _MOST_PARAMETERS_SHOWN = 24

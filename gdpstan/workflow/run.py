@@ -36,7 +36,7 @@ from gdpstan.statespace.form import Draws
 from gdpstan.workflow import citing
 from gdpstan.workflow.config import FILE_NAME, Config
 from gdpstan.workflow.output import NO_INPUTS, Inputs, output_folder
-from gdpstan.workflow.run_folder import read_results, write_results
+from gdpstan.workflow.run_folder import read_results, require_name, write_results
 
 if TYPE_CHECKING:
     from gdpstan.report.page import Page
@@ -196,8 +196,7 @@ def load(folder: str | os.PathLike) -> Run:
     """Open a run folder."""
     if not isinstance(folder, str | os.PathLike):
         raise InputError(Notice("not-a-folder-name", kind=type(folder).__name__))
-    if folder == "" and not Path("run.json").exists():  # As from a shell's variable that was never set.
-        raise InputError(Notice("run-name-empty"))
+    require_name(folder)
     results, program, series = read_results(Path(folder))
     return Run(
         **vars(results),

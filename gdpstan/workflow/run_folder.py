@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -49,6 +50,12 @@ def write_results(results: Results, program: str | None, record: Record | None, 
         np.savez_compressed(folder / _SERIES, allow_pickle=False, **as_arrays(record))
     if program is not None:
         (folder / _PROGRAM).write_text(program, encoding="utf-8")
+
+
+def require_name(folder: str | os.PathLike) -> None:
+    """Refuse an empty name, as from a shell's variable that was never set, unless the current folder is a run."""
+    if folder == "" and not Path(RECORD).exists():
+        raise InputError(Notice("run-name-empty"))
 
 
 def read_results(folder: Path) -> tuple[Results, str | None, Record | None]:

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -42,12 +42,22 @@ def update_with(arguments: Arguments) -> Run:
     if sources is None:
         raise InputError(Notice("update-needs-data"))
     changes = arguments.record(ChangesToRun)
-    read = partial(_read_newer, sources, arguments["run"], arguments.record(ReadingOptions))
+    run, options = arguments["run"], arguments.record(ReadingOptions)
+
+    @cache
+    def starting_point() -> StartingPoint:
+        return StartingPoint.of(as_run(run), arguments["report_as"])
+
+    def read() -> Data:
+        """The newer data, at the frequencies of the run's series. Only an earlier release's run is opened for those."""
+        saved = run.series if isinstance(run, Run) else read_record(Path(run))
+        frequencies = {name: kept.series.frequency for name, kept in (saved or starting_point().record).items()}
+        return read_for_update(sources, frequencies, options)
+
     with reading_on_spare_core(read, sources) as wait:
-        old_run = as_run(arguments["run"])
-        start = StartingPoint.of(old_run, arguments["report_as"])
+        start = starting_point()
         data = wait()
-    forecast = forecast_of(old_run) if changes.forecast is None else changes.forecast
+    forecast = forecast_of(start.run) if changes.forecast is None else changes.forecast
     if arguments["series"] is not None:
         table = read_series_table(arguments["series"], arguments["encoding"])
         with gathering() as found:
@@ -56,12 +66,5 @@ def update_with(arguments: Arguments) -> Run:
     newer = NewerData(data, arguments["as_of"], arguments["end"], changes.volatile, arguments["trust_data"])
     new_run, _ = renewed_run(start, newer, forecast=forecast, seed=arguments["seed"], quiet=arguments["quiet"])
     config = Config.of_call("update", arguments.given, new_run.details.options)
-    inputs = Inputs.of(old_run.record, arguments.files)
+    inputs = Inputs.of(start.run.record, arguments.files)
     return replace(new_run, inputs=inputs, config=config, formats=arguments.record(Formats))
-
-
-def _read_newer(sources: Sources, run: Run | str | os.PathLike, options: ReadingOptions) -> Data:
-    """The newer data, read at the frequencies of the run's series. That needs no more of the run than its record."""
-    record = run.series if isinstance(run, Run) else read_record(Path(run))
-    record = record or StartingPoint.of(as_run(run)).record
-    return read_for_update(sources, {name: kept.series.frequency for name, kept in record.items()}, options)
